@@ -1,0 +1,47 @@
+"""Exact results: the theorems as equations, closed forms, and the equations of the MGF."""
+
+from ._catalogue import Theorem, theorem, theorems
+from ._formula import Equations, Formula, Step
+from ._odes import ODE
+from ._quantity import Quantity
+from ._roots import SumOverRoots
+from ._verbs import (
+    correlation,
+    covariance,
+    joint_moment,
+    laplace,
+    mgf,
+    mgf_equation,
+    mgf_ode,
+    mgf_system,
+    moment,
+    renewal_function,
+    skewness,
+    std,
+    variance,
+)
+
+__all__ = [
+    "ODE",
+    "Equations",
+    "Formula",
+    "Quantity",
+    "Step",
+    "SumOverRoots",
+    "Theorem",
+    "correlation",
+    "covariance",
+    "joint_moment",
+    "laplace",
+    "mgf",
+    "mgf_equation",
+    "mgf_ode",
+    "mgf_system",
+    "moment",
+    "renewal_function",
+    "skewness",
+    "std",
+    "theorem",
+    "theorems",
+    "variance",
+]

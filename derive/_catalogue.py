@@ -1,0 +1,211 @@
+"""Looking a theorem up, and specialising it to a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import sympy as sp
+
+from renewalsum.model import Model, ParameterError, UnsupportedError
+from renewalsum.model._errors import suggest
+from renewalsum.model._values import (
+    Bound,
+    Expr,
+    by_symbol,
+    exact,
+    needs_numbers,
+    real,
+    substitute,
+    whole,
+)
+
+from . import _notation as N
+from ._formula import Equations, Step, equation
+from ._moments import closed_form
+from ._quantity import Quantity
+from ._theorems import STATEMENTS
+
+
+@cache
+def stated(key: str) -> tuple[Expr, ...]:
+    return tuple(STATEMENTS[key].build())
+
+
+def written_out(expr: Expr, indices: Mapping[Expr, int]) -> Expr:
+    """The expression at the given indices, with each finite sum written as its terms."""
+
+    def terms(total: Expr) -> Expr:
+        *inner, (index, first, last) = total.limits
+        if not (first.is_Integer and last.is_Integer):
+            return total
+        body = sp.Sum(total.function, *inner) if inner else total.function
+        return sp.Add(*(written_out(body, {index: n}) for n in range(first, last + 1)))
+
+    expr = expr.subs(indices).replace(lambda x: isinstance(x, sp.Sum), terms)
+    return (
+        expr.replace(
+            N.joint,
+            lambda p, q, u, v: (
+                N.moment(q, v) if p == 0 else N.moment(p, u) if q == 0 else N.joint(p, q, u, v)
+            ),
+        )
+        .replace(N.moment, lambda n, h: sp.S.One if n == 0 else N.moment(n, h))
+        .replace(N.mu_given, lambda n, x: sp.S.One if n == 0 else N.mu_given(n, x))
+        .xreplace({N.mu(0): sp.S.One})
+    )
+
+
+def applied(expr: Expr, definition: Expr) -> Expr:
+    """The expression with a function replaced by its definition."""
+    left, right = definition.args
+    return expr.replace(
+        left.func, lambda *args: right.xreplace(dict(zip(left.args, args, strict=True)))
+    )
+
+
+class Theorem(Equations):
+    """A theorem of the catalogue, in general form or specialised to a model."""
+
+    def __init__(self, key: str, equations: Sequence[Expr], model: Model | None = None) -> None:
+        super().__init__(equations)
+        self.key, self.title, self.model = key, STATEMENTS[key].title, model
+        self._general = tuple(equations)
+        self._explain = lambda: [Step(f"{self.title}.", stated(key) if model else ())]
+
+    def specialise(self, model: Model, **indices: int) -> Theorem:
+        """The theorem with the model's density, renewal function, moments and interest put in.
+
+        Keywords fix its indices, as in `specialise(model, n=3)`. A function that has no closed
+        form for this model stays abstract.
+        """
+        if not isinstance(model, Model):
+            raise ParameterError(f"the model must be a renewalsum.Model, not {model!r:.60}")
+        if model._omega != 0 and not STATEMENTS[self.key].dependent:
+            raise UnsupportedError(
+                f"theorem {self.key} assumes that claims and gaps are independent; use '3.6' or 'lemma 3.1'"
+            )
+        known = {str(x): x for x in self.free_symbols if x.is_integer}
+        for name in indices.keys() - known:
+            raise ParameterError(
+                f"theorem {self.key} has no index {name!r}; {suggest(name, sorted(known))}"
+            )
+        table = {known[name]: whole(name, n) for name, n in indices.items()}
+        general = [equation(*(written_out(side, table) for side in x.args)) for x in self._general]
+        result = Theorem(
+            self.key,
+            [
+                equation(
+                    x.lhs.xreplace({N.delta: exact(model.discount)}), specialised(x.rhs, model)
+                )
+                for x in general
+            ],
+            model,
+        )
+        result._general = tuple(general)
+        return result
+
+    def _at(self, given: Mapping[Any, Any], number: int) -> tuple[Model, Expr, dict[Expr, float]]:
+        """The model, one general equation with its indices fixed, and the values of the rest."""
+        assert self.model is not None
+        if number not in range(len(self._general)):
+            raise ParameterError(
+                f"theorem {self.key} has equations 0 to {len(self._general) - 1}, not {number}"
+            )
+        general = self._general[number]
+        own = {str(x): x for side in stated(self.key)[number].args for x in side.free_symbols} | {
+            "a": N.a
+        }
+        own = {name: x for name, x in own.items() if x not in (N.delta, N.omega)}
+        table = {
+            str(x): entry
+            for x, entry in by_symbol(given, [*own.values(), *self.model.free_symbols]).items()
+        }
+        model = self.model.subs(
+            {x: table[str(x)] for x in self.model.free_symbols if str(x) in table}
+        )
+        point = {N.a: 0.0} | {x: real(table[name]) for name, x in own.items() if name in table}
+        for symbol, entry in point.items():
+            if symbol != N.s:
+                Bound(str(symbol), entry, ">=").check()
+        indices = {x: whole(str(x), point.pop(x)) for x in list(point) if x.is_integer}
+        general = equation(*(written_out(side, indices) for side in general.args))
+        if missing := general.rhs.free_symbols - {*point, N.delta, N.omega}:
+            raise needs_numbers(missing)
+        return model, general, point
+
+
+def specialised(expr: Expr, model: Model, point: Mapping[Expr, Expr] | None = None) -> Expr:
+    """The expression at `point`, with each abstract function replaced by the model's formula."""
+    time = sp.Dummy("x", positive=True)
+
+    @cache
+    def renewal() -> Expr:
+        return closed_form(Quantity("renewal_function", model, (time,)))[0]
+
+    def optional(function: Expr, formula: Callable[..., Expr]) -> Callable[..., Expr]:
+        def attempt(*args: Any) -> Expr:
+            try:
+                return (
+                    formula(*args)
+                    if function not in (N.mu, N.mu_min) or args[0].is_Integer
+                    else function(*args)
+                )
+            except UnsupportedError:
+                return function(*args)
+
+        return attempt
+
+    formulas: dict[Expr, Callable[..., Expr]] = {
+        N.m: lambda x: substitute(renewal(), {time: x}),
+        N.f: model.gaps.density,
+        N.S: model.gaps.survival,
+        N.F: lambda x: 1 - model.gaps.survival(x),
+        N.L: model.gaps.transform,
+        N.mu: lambda n: model.claims.exact_moment(int(n)),
+        N.mu_min: lambda n: (
+            model._smaller.exact_moment(int(n)) if model._omega != 0 else N.mu_min(n)
+        ),
+        N.claim_laplace: model.claims.transform,
+        N.claim_mgf: lambda s: model.claims.transform(-s),
+        N.min_laplace: lambda s: (
+            model._smaller.transform(s) if model._omega != 0 else N.min_laplace(s)
+        ),
+    }
+
+    for definition in (*stated("fgm"), *stated("residual")[::-1]):
+        expr = applied(expr, definition)
+    # The caller's own symbols must not be captured by a variable of integration.
+    table = {N.delta: exact(model.discount), N.omega: model._omega, **(point or {})}
+    taken = {str(x) for x in model.free_symbols.union(*(x.free_symbols for x in table.values()))}
+    bound = {x for part in expr.atoms(sp.Integral, sp.Sum) for x in part.variables}
+    table |= {x: sp.Symbol(f"{x}_0", **x.assumptions0) for x in bound if str(x) in taken}
+    expr = expr.xreplace(table)
+    for function, formula in formulas.items():
+        expr = expr.replace(function, optional(function, formula))
+    return expr.replace(lambda x: isinstance(x, sp.Derivative), lambda x: x.doit(deep=False))
+
+
+def theorems() -> dict[str, str]:
+    """The key and the title of each theorem."""
+    return {key: statement.title for key, statement in STATEMENTS.items()}
+
+
+def theorem(key: str, model: Model | None = None, **indices: int) -> Theorem:
+    """A theorem by its key, such as "3.2", "corollary 3.1" or "renewal"; see `theorems`.
+
+    With a model, it is specialised: see `Theorem.specialise`.
+
+    >>> theorem("renewal transform").expr.rhs
+    L(s)/(1 - L(s))
+    """
+    name = " ".join(str(key).lower().replace("-", " ").replace("_", " ").split()).removeprefix(
+        "theorem "
+    )
+    if name not in STATEMENTS:
+        raise ParameterError(f"there is no theorem {key!r}; {suggest(name, STATEMENTS)}")
+    general = Theorem(name, stated(name))
+    if model is None and indices:
+        raise ParameterError("indices need a model, as in theorem('3.5', model, n=3)")
+    return general if model is None else general.specialise(model, **indices)

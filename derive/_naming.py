@@ -1,0 +1,67 @@
+"""The left-hand side of a formula."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from renewalsum.model._values import Expr, exact
+
+from ._printing import latex, text
+from ._quantity import Quantity
+
+_OPERATORS = {
+    "variance": "Var",
+    "std": "SD",
+    "skewness": "Skew",
+    "covariance": "Cov",
+    "correlation": "Corr",
+}
+
+
+class Name(NamedTuple):
+    latex: str
+    text: str
+
+    def derivative(self, symbols: Sequence[Expr]) -> Name:
+        marks = "".join(rf"\frac{{\partial}}{{\partial {latex(x)}}}" for x in symbols)
+        return Name(f"{marks} {self.latex}", "".join(f"d/d{x} " for x in symbols) + self.text)
+
+    def at(self, table: Mapping[Expr, Expr]) -> Name:
+        def listed(show: Callable[[Expr], str]) -> str:
+            return ", ".join(f"{show(x)} = {show(entry)}" for x, entry in table.items())
+
+        return Name(rf"{self.latex}\big|_{{{listed(latex)}}}", f"{self.text} at ({listed(text)})")
+
+
+def name_of(quantity: Quantity) -> Name:
+    return Name(_name(quantity, True), _name(quantity, False))
+
+
+def _name(quantity: Quantity, tex: bool) -> str:
+    def show(entry: Expr) -> str:
+        if isinstance(entry, float) and "e" not in (digits := repr(entry)) and digits != "inf":
+            return digits
+        return (latex if tex else text)(exact(entry))
+
+    def sub(body: str) -> str:
+        return f"_{{{body}}}" if tex else f"_{body}"
+
+    aged = "" if quantity.age == 0 else sub(show(quantity.age))
+    if quantity.kind == "renewal_function":
+        return f"m{aged}({show(quantity.horizons[0])})"
+    sums, given = [f"Z{aged}({show(horizon)})" for horizon in quantity.horizons], ""
+    if quantity.observed is not None:
+        sums = [f"Z({show(exact(quantity.start) + exact(x))})" for x in quantity.horizons]
+        bar, age = (r" \mid ", r"\text{age }") if tex else (" | ", "age ")
+        given = (
+            f"{bar}Z({show(quantity.start)}) = {show(quantity.observed)}, {age}{show(quantity.age)}"
+        )
+    if quantity.kind in ("mgf", "laplace"):
+        return f"{quantity.kind[0].upper()}{sub(sums[0])}({show(quantity.s)})"
+    if quantity.orders:
+        powers = ("" if n == 1 else f"^{{{n}}}" if tex else f"**{n}" for n in quantity.orders)
+        operator, body = "E", " ".join(x + n for x, n in zip(sums, powers, strict=True))
+    else:
+        operator, body = _OPERATORS[quantity.kind], ", ".join(sums)
+    return (rf"\mathrm{{{operator}}}" if tex else operator) + f"[{body}{given}]"

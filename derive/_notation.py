@@ -1,0 +1,68 @@
+"""The symbols and abstract functions in which the theorems are written, and how each prints."""
+
+import sympy as sp
+
+from renewalsum.model._values import Expr
+
+h, u, v, t, x, y, r = sp.symbols("h u v t x y r", positive=True)
+a, z = sp.symbols("a z", nonnegative=True)
+delta, omega, s = sp.symbols("delta omega s", real=True)
+n, k, p, q, i, j = sp.symbols("n k p q i j", integer=True, nonnegative=True)
+
+PRINTED: dict[Expr, tuple[str, str]] = {}
+"""The LaTeX and the plain text of each function. #1, #2, ... stand for its arguments, and ^#1 for
+a power that is left out when it is 1."""
+
+
+def _function(name: str, latex: str, text: str) -> Expr:
+    function = sp.Function(name)
+    PRINTED[function] = latex, text
+    return function
+
+
+f, F, S, m, L = sp.symbols("f F S m L", cls=sp.Function)
+f_aged = _function("f_a", "f_{#2}(#1)", "f_#2(#1)")
+S_aged = _function("S_a", "S_{#2}(#1)", "S_#2(#1)")
+L_aged = _function("L_a", "L_{#2}(#1)", "L_#2(#1)")
+m_aged = _function("m_a", "m_{#2}(#1)", "m_#2(#1)")
+mu = _function("mu", r"\mu_{#1}", "mu_#1")
+mu_min = _function("mu_min", r"\mu^{\min}_{#1}", "mu_min_#1")
+mu_given = _function("mu_given", r"\mu_{#1}(#2)", "mu_#1(#2)")
+claim_mgf = _function("M_X", "M_X(#1)", "M_X(#1)")
+claim_laplace = _function("L_X", "L_X(#1)", "L_X(#1)")
+min_laplace = _function("L_min", r"L_{\min}(#1)", "L_min(#1)")
+given_laplace = _function("L_given", r"L_X(#1 \mid #2)", "L_X(#1 | #2)")
+
+moment = _function("E_Z", r"\mathrm{E}[Z(#2)^#1]", "E[Z(#2)^#1]")
+joint = _function("E_ZZ", r"\mathrm{E}[Z(#3)^#1 Z(#4)^#2]", "E[Z(#3)^#1 Z(#4)^#2]")
+mgf = _function("M_Z", "M_{Z(#1)}(#2)", "M_Z(#1)(#2)")
+laplace = _function("L_Z", "L_{Z(#1)}(#2)", "L_Z(#1)(#2)")
+moment_aged = _function("E_Za", r"\mathrm{E}[Z_{#3}(#2)^#1]", "E[Z_#3(#2)^#1]")
+joint_aged = _function(
+    "E_ZZa", r"\mathrm{E}[Z_{#5}(#3)^#1 Z_{#5}(#4)^#2]", "E[Z_#5(#3)^#1 Z_#5(#4)^#2]"
+)
+mgf_aged = _function("M_Za", "M_{Z_{#3}(#1)}(#2)", "M_Z_#3(#1)(#2)")
+laplace_aged = _function("L_Za", "L_{Z_{#3}(#1)}(#2)", "L_Z_#3(#1)(#2)")
+total = _function(
+    "E_total", r"\mathrm{E}[Z(#2)^#1 \mid \mathcal{F}_{#3}]", "E[Z(#2)^#1 | past up to #3]"
+)
+joint_total = _function(
+    "E_totals", r"\mathrm{E}[Z(#1) Z(#2) \mid \mathcal{F}_{#3}]", "E[Z(#1) Z(#2) | past up to #3]"
+)
+moment_transform = _function("M_hat", r"\widehat{M}_{#1}(#2)", "Mhat_#1(#2)")
+aged_transform = _function("M_hat_a", r"\widehat{M}^{(#3)}_{#1}(#2)", "Mhat_#1(#2; age #3)")
+phi = _function("phi", r"\varphi_{#1}(#2)", "phi_#1(#2)")
+phi_aged = _function("phi_a", r"\varphi^{(#3)}_{#1}(#2)", "phi_#1(#2; age #3)")
+derivative_at_zero = _function("M_0", "M^{(#1)}(0)", "M^(#1)(0)")
+
+arrival = _function("f_T", "f_{T_{#1}}(#2)", "f_T#1(#2)")
+count = _function("P_N", r"\mathrm{P}(N(#2) = #1)", "P(N(#2) = #1)")
+arrival_given = _function("f_T_N", r"f_{T_{#1} \mid N(#4)}(#2 \mid #3)", "f_T#1(#2 | N(#4) = #3)")
+arrivals_given = _function(
+    "f_TT_N", r"f_{T_{#1}, T_{#2} \mid N(#6)}(#3, #4 \mid #5)", "f_T#1,T#2(#3, #4 | N(#6) = #5)"
+)
+
+
+def dm(point: Expr) -> Expr:
+    """The renewal density."""
+    return sp.Derivative(m(point), point)

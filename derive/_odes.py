@@ -1,0 +1,155 @@
+"""The differential equations of the moment generating function, for phase-type gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+
+from renewalsum.model import Law, Model, Moments, NoClosedFormError, ParameterError
+from renewalsum.model._values import Expr, exact, substitute
+
+from . import _notation as N
+from ._ageing import start
+from ._catalogue import stated
+from ._formula import Equations, Step, equation
+from ._moments import closed_chain, restarted
+from ._quantity import Quantity
+from ._steps import setting
+
+
+class ODE(Equations):
+    """Differential equations in the horizon.
+
+    `functions` are the unknowns, and `initial_conditions` is in the form that `sympy.dsolve`
+    takes as `ics`. The generating function is the sum of `functions`.
+    """
+
+    def __init__(
+        self,
+        rows: Sequence[Expr],
+        initial: Mapping[Expr, Expr],
+        names: Mapping[Expr, Expr],
+        quantity: Quantity,
+    ) -> None:
+        time = quantity.horizons[0]
+
+        def filled(expr: Expr) -> Expr:
+            return substitute(expr.subs(names), names).replace(
+                lambda x: isinstance(x, sp.Derivative), lambda x: x.doit()
+            )
+
+        super().__init__([equation(row.lhs, filled(row.rhs)) for row in rows], quantity)
+        self.functions: tuple[Expr, ...] = tuple(row.lhs.expr for row in rows)
+        self.initial_conditions = {
+            left.subs(time, 0): filled(right) for left, right in initial.items()
+        }
+        at_zero = (equation(_at_zero(left, time), right) for left, right in initial.items())
+        self._shown, self._names = (*rows, *at_zero), names
+
+
+def _at_zero(expr: Expr, time: Expr) -> Expr:
+    """M''(0) for display, which SymPy would show as a substitution."""
+    if not isinstance(expr, sp.Derivative):
+        return expr.subs(time, 0)
+    return N.derivative_at_zero(expr.derivative_count)
+
+
+def claim_factors(model: Model, tilt: Expr) -> list[Expr]:
+    """E exp(tilt * X) at each exit of the model's chain."""
+
+    def of(law: Law, abstract: Expr) -> Expr:
+        known = None if isinstance(law, Moments) else law._transform(-tilt)
+        return abstract if known is None else known
+
+    plain = of(model.claims, N.claim_mgf(tilt))
+    if model._omega == 0:
+        return [plain]
+    return model._by_exit(plain, of(model._smaller, N.min_laplace(-tilt)), model._omega)
+
+
+def _prepared(quantity: Quantity) -> tuple[Expr, list[Expr], tuple[Expr, ...], dict[Expr, Expr]]:
+    """The time, the claim factors as functions of it, the starting weights, and all the names."""
+    model, time = quantity.model, quantity.horizons[0]
+    if not isinstance(time, sp.Symbol):
+        raise ParameterError(f"an ODE runs in the horizon, which must be a symbol, not {time}")
+    closed_chain(model)
+    weights, names = start(model, exact(quantity.age))
+    meanings = claim_factors(model, exact(quantity._tilt) * sp.exp(-exact(model.discount) * time))
+    factors = [
+        sp.Function("g" if len(meanings) == 1 else f"g_{n + 1}")(time) for n in range(len(meanings))
+    ]
+    return time, factors, weights, dict(zip(factors, meanings, strict=True)) | names
+
+
+def system(quantity: Quantity) -> ODE:
+    time, factors, weights, names = _prepared(quantity)
+    chain = quantity.model._chain
+    unknowns = [sp.Function(f"y_{n + 1}")(time) for n in range(chain.size)]
+    inflow: list[Expr] = [sp.S.Zero] * chain.size
+    for (i, j), rate in restarted(chain, factors).items():
+        inflow[j] += unknowns[i] * rate
+    rows = [equation(y.diff(time), flow) for y, flow in zip(unknowns, inflow, strict=True)]
+    ode = ODE(rows, dict(zip(unknowns, weights, strict=True)), names, quantity)
+    ode._derive = system
+    ode._explain = lambda: [
+        setting(quantity),
+        Step(
+            "Split the transform by the phase of the gap at the horizon. The phase moves as a Markov "
+            "chain, and each claim multiplies by g, the transform of its present value. The age only "
+            "sets the starting law. The transform is the sum of the unknowns."
+        ),
+    ]
+    return ode
+
+
+def scalar_ode(quantity: Quantity) -> ODE:
+    chain = quantity.model.gaps._chain
+    if chain is None or chain.erlang_rate is None or quantity.model._omega != 0:
+        remedy = "derive.mgf_equation" if chain is None else "derive.mgf_system"
+        raise NoClosedFormError(
+            f"the scalar ODE needs Erlang gaps and independent claims; use {remedy}"
+        )
+    if quantity.s == 0:
+        raise ParameterError("at s = 0 the transform is 1, and its ODE is singular; give another s")
+    time, (g,), weights, names = _prepared(quantity)
+    size, rate, unknown = chain.size, chain.erlang_rate, sp.Function("M")(time)
+    # M' = rate (g - 1) y[-1], and each earlier phase is (1 + D / rate) applied to the next. So
+    # M = sum(C(size, n + 1) D**n y[-1] / rate**n), and Leibniz's rule collects the derivatives.
+    inverse = [1 / (g - 1)]
+    for _ in range(size - 1):
+        inverse.append(inverse[-1].diff(time))
+    right = rate**size * (g - 1) * unknown
+    for order in range(1, size):
+        terms = (
+            sp.binomial(size, n + 1)
+            * sp.binomial(n, order - 1)
+            * rate ** (size - 1 - n)
+            * x
+            * (g - 1)
+            for n in range(order - 1, size)
+            for x in sp.Add.make_args(sp.expand_mul(inverse[n - order + 1], deep=False))
+        )
+        right -= sp.Add(*terms) * unknown.diff(time, order)
+    # Until a second claim can have come, y[-1] follows the first gap alone.
+    initial, phases, last = {unknown: sp.S.One}, list(weights), []
+    for order in range(1, size):
+        last.append(phases[-1])
+        phases = [
+            rate * (before - here) for before, here in zip([0, *phases], phases, strict=False)
+        ]
+        gain = [sp.diff(names[g] - 1, time, order - 1 - n).subs(time, 0) for n in range(order)]
+        terms = (
+            sp.binomial(order - 1, n) * sp.factor(gain[n]) * sp.expand(last[n])
+            for n in range(order)
+        )
+        initial[unknown.diff(time, order)] = rate * sp.Add(*terms)
+    ode = ODE([equation(unknown.diff(time, size), right)], initial, names, quantity)
+    ode._derive = scalar_ode
+    ode._explain = lambda: [
+        setting(quantity),
+        Step("Condition on the first claim.", stated("3.4")),
+        Step("Split the transform by the phase of the gap.", system(quantity)._shown),
+        Step("Eliminate the phases one by one, from the last."),
+    ]
+    return ode

@@ -1,0 +1,219 @@
+"""What a formula or a number stands for, so that every route can be asked the same question."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from renewalsum.model import (
+    Constant,
+    DoesNotExistError,
+    LimitError,
+    Model,
+    ParameterError,
+    residual,
+)
+from renewalsum.model._errors import suggest
+from renewalsum.model._values import (
+    Bound,
+    Expr,
+    Record,
+    Value,
+    exact,
+    is_symbolic,
+    items,
+    value,
+    whole,
+)
+
+MOST_ORDER = 20
+TRANSFORMS = ("mgf", "laplace")
+HORIZONS = {
+    "renewal_function": 1,
+    "moment": 1,
+    "variance": 1,
+    "std": 1,
+    "skewness": 1,
+    "joint_moment": 2,
+    "covariance": 2,
+    "correlation": 2,
+    "mgf": 1,
+    "laplace": 1,
+}
+_DEGREES = {"renewal_function": 0, "skewness": 3, "mgf": 0, "laplace": 0}
+
+
+@dataclass(frozen=True)
+class Quantity(Record):
+    """One quantity of one model. `kind` is the name of the verb that computes it.
+
+    >>> import renewalsum as rs
+    >>> model = rs.Model(rs.Weibull(2, 1), rs.Exponential(3))
+    >>> Quantity("moment", model, horizons=(5,), orders=(2,), age=0.3).kind
+    'moment'
+    """
+
+    kind: str
+    model: Model
+    horizons: Sequence[Value]
+    orders: Sequence[int] = ()
+    age: Value = 0
+    s: Value = 0
+    start: Value | None = None
+    observed: Value | None = None
+
+    def _normalise(self) -> None:
+        if self.kind not in HORIZONS:
+            raise ParameterError(
+                f"there is no quantity {self.kind!r}; {suggest(self.kind, HORIZONS)}"
+            )
+        if not isinstance(self.model, Model):
+            raise ParameterError(f"the model must be a renewalsum.Model, not {self.model!r:.60}")
+        if any(horizon is None for horizon in items("horizons", self.horizons)):
+            raise ParameterError("a horizon is needed; give horizon=, which may be infinite")
+        self._set("horizons", tuple(value("horizon", x, infinite=True) for x in self.horizons))
+        orders = items("orders", self.orders) if self.kind.endswith("moment") else ()
+        self._set("orders", tuple(whole("the order", n) for n in orders))
+        count = HORIZONS[self.kind]
+        if len(self.horizons) != count or len(orders) not in (0, count):
+            raise ParameterError(f"{self.kind} takes {count} horizon(s), and one order for each")
+        if sum(self.orders) > MOST_ORDER:
+            raise LimitError(f"the order is {sum(self.orders)}; the limit is {MOST_ORDER}")
+        if count == 2 and (exact(self.horizons[0]) > exact(self.horizons[1])) is sp.true:
+            self._set("horizons", self.horizons[::-1])
+            self._set("orders", self.orders[::-1])
+        self._set("age", value("age", self.age, infinite=True))
+        for field in ("s", "start", "observed"):
+            if getattr(self, field) is not None:
+                self._set(field, value(field, getattr(self, field)))
+        if self.observed is not None and self.start is None:
+            raise ParameterError("observed= is the total up to some time; give that time as start=")
+
+    def _domain(self) -> Iterable[Bound]:
+        yield from (Bound("horizon", horizon, ">=") for horizon in self.horizons)
+        if len(self.horizons) == 2:
+            yield Bound("the first horizon", self.horizons[0], "<=", self.horizons[1])
+        yield Bound("age", self.age, ">=")
+        if self.start is not None:
+            yield Bound("start", self.start, ">=")
+        if self.observed is not None:
+            yield Bound("observed", self.observed, ">=")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        gaps, claims = self.model.gaps, self.model.claims
+        if not (gaps.free_symbols or is_symbolic(self.age)) and gaps._support[1] < math.inf:
+            residual(gaps, self.age)
+        if self._horizon_matters:
+            claims._require_moment(self._degree)
+        for bound in self._existence():
+            try:
+                bound.check()
+            except ParameterError as error:
+                raise DoesNotExistError(str(error)) from None
+
+    def _existence(self) -> Iterable[Bound]:
+        """Where the quantity is finite and defined."""
+        last, delta = self.horizons[-1], self.model.discount
+        if last == math.inf:
+            force = 0 if self.kind == "renewal_function" else delta
+            yield Bound("over an infinite horizon the sum diverges: the discount", force, ">")
+        if self.kind in ("skewness", "correlation"):
+            yield Bound(f"a constant has no {self.kind}: the horizon", self.horizons[0], ">")
+        if is_symbolic(index := self.model.claims._tail_index) and self._degree:
+            yield Bound("the moment is infinite: the claims' tail index", index, ">", self._degree)
+        if self.kind in TRANSFORMS and self._horizon_matters:
+            sign = "" if self.kind == "mgf" else "minus "
+            for rate in self.model.claims._decay_rates:
+                cause = f"the claims {self.model.claims} have no MGF that far: {sign}s"
+                relation = "<=" if rate == 0 else "<"
+                yield Bound(cause, self._tilt, relation, rate)
+                if last != math.inf and rate != 0 and (is_symbolic(delta) or delta < 0):
+                    grown = self._tilt * sp.exp(-exact(delta) * exact(last))
+                    yield Bound(f"{cause} exp(-discount * horizon)", grown, "<", rate)
+
+    def _conditions(self) -> tuple[Expr, ...]:
+        extra = (
+            b.condition() for b in self._existence() if is_symbolic(b.left) or is_symbolic(b.right)
+        )
+        return tuple(dict.fromkeys((*super()._conditions(), *extra)))
+
+    @property
+    def _horizon_matters(self) -> bool:
+        return self.horizons[-1] != 0
+
+    @property
+    def _degree(self) -> int:
+        """The highest moment of the claims that is needed."""
+        return sum(self.orders) if self.orders else _DEGREES.get(self.kind, 2)
+
+    @property
+    def _tilt(self) -> Value:
+        """The quantity is E exp(tilt * Z)."""
+        return self.s if self.kind == "mgf" else -self.s
+
+    @property
+    def _sum(self) -> Model:
+        """The model whose sum is asked about: a count is a sum of undiscounted ones."""
+        return (
+            Model(self.model.gaps, Constant(1)) if self.kind == "renewal_function" else self.model
+        )
+
+    def _with(self, **changes: Any) -> Quantity:
+        return replace(self, **changes)
+
+    def _from_moments(
+        self,
+        raw: Callable[[int, int], Any],
+        total: Any,
+        factor: Any,
+        finish: Callable[[Any], Any] = lambda x: x,
+    ) -> Any:
+        """The statistic of total + factor * Z, from raw(p, q) = E[Z(u)**p Z(v)**q].
+
+        With one horizon, q is always 0. `finish` closes each part that is a polynomial in the
+        moments, before any root or quotient is taken.
+        """
+
+        def spread(p: int, q: int) -> Any:
+            return finish(raw(2 * p, 2 * q) - raw(p, q) * raw(p, q))
+
+        def covariance() -> Any:
+            return finish(raw(1, 1) - raw(1, 0) * raw(0, 1))
+
+        def root(x: Any) -> Any:
+            return sp.sqrt(x) if isinstance(x, sp.Basic) else x**0.5
+
+        match self.kind:
+            case "variance":
+                return spread(1, 0) * factor**2
+            case "std":
+                return root(spread(1, 0)) * factor
+            case "skewness":
+                mean = raw(1, 0)
+                third = raw(3, 0) - mean * raw(2, 0) * 3 + mean * mean * mean * 2
+                return finish(third) / root(spread(1, 0)) ** 3
+            case "covariance":
+                return covariance() * factor**2
+            case "correlation":
+                return covariance() / (root(spread(1, 0)) * root(spread(0, 1)))
+        p, q = (*(self.orders or (1,)), 0)[:2]
+        if self.observed is None:
+            return finish(raw(p, q))
+        return sum(
+            finish(raw(i, j))
+            * (math.comb(p, i) * math.comb(q, j) * total ** (p + q - i - j) * factor ** (i + j))
+            for i in range(p + 1)
+            for j in range(q + 1)
+        )
+
+    @property
+    def _past(self) -> tuple[Expr, Expr]:
+        """The total so far and the discount factor to time zero; (0, 1) for the increment alone."""
+        if self.observed is None:
+            return sp.S.Zero, sp.S.One
+        return exact(self.observed), sp.exp(-exact(self.model.discount) * exact(self.start))

@@ -1,0 +1,145 @@
+"""The public verbs. Each names a quantity, and returns its closed form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from renewalsum.model import Model, NoClosedFormError
+from renewalsum.model._values import Value, exact, pieces
+
+from . import _notation as N
+from ._catalogue import specialised, stated
+from ._formula import Equations, Formula, equation
+from ._moments import closed_form
+from ._odes import ODE, scalar_ode, system
+from ._quantity import TRANSFORMS, Quantity
+from ._steps import moment_steps
+from ._transforms import transform
+
+
+def formula_for(quantity: Quantity) -> Formula:
+    if quantity.kind in TRANSFORMS:
+        return transform(quantity)
+    body, source = closed_form(quantity)
+    if any(part is sp.nan or part is sp.zoo for part in pieces(body)):
+        raise NoClosedFormError(
+            "two poles coincide through a relation between irrational parameters; derive the "
+            "formula with plain symbols and evaluate it with numeric.lambdify"
+        )
+    return Formula._derived(
+        body, source.names, quantity, formula_for, lambda: moment_steps(quantity, source)
+    )
+
+
+def renewal_function(model: Model, *, horizon: Value, age: Value = 0) -> Formula:
+    """The expected number of claims within `horizon`, `age` after the last."""
+    return formula_for(Quantity("renewal_function", model, (horizon,), age=age))
+
+
+def moment(
+    model: Model,
+    n: int = 1,
+    *,
+    horizon: Value,
+    age: Value = 0,
+    start: Value = None,
+    observed: Value = None,
+) -> Formula:
+    """E Z_a(h)**n: a raw moment of the claims within `horizon`, valued now.
+
+    The horizon and the age may be infinite. With `observed`, the present value at time zero of
+    the claims up to time `start`, it is a moment of the total Z(start + horizon) instead.
+
+    >>> import renewalsum as rs
+    >>> moment(rs.Model(rs.Erlang(2, 10), rs.Exponential(1), 0.05), 1, horizon=sp.oo).expr
+    40000/401
+    """
+    return formula_for(Quantity("moment", model, (horizon,), (n,), age, 0, start, observed))
+
+
+def variance(
+    model: Model, *, horizon: Value, age: Value = 0, start: Value = None, observed: Value = None
+) -> Formula:
+    """The variance. The arguments are those of `moment`."""
+    return formula_for(Quantity("variance", model, (horizon,), (), age, 0, start, observed))
+
+
+def std(
+    model: Model, *, horizon: Value, age: Value = 0, start: Value = None, observed: Value = None
+) -> Formula:
+    """The standard deviation. The arguments are those of `moment`."""
+    return formula_for(Quantity("std", model, (horizon,), (), age, 0, start, observed))
+
+
+def skewness(model: Model, *, horizon: Value, age: Value = 0) -> Formula:
+    """The third central moment over the cube of the standard deviation."""
+    return formula_for(Quantity("skewness", model, (horizon,), age=age))
+
+
+def joint_moment(
+    model: Model,
+    *,
+    horizons: Sequence[Value],
+    orders: Sequence[int] = (1, 1),
+    age: Value = 0,
+    start: Value = None,
+    observed: Value = None,
+) -> Formula:
+    """E[Z_a(u)**p Z_a(v)**q]. Symbolic horizons (u, v) are taken to have u <= v."""
+    return formula_for(Quantity("joint_moment", model, horizons, orders, age, 0, start, observed))
+
+
+def covariance(
+    model: Model,
+    *,
+    horizons: Sequence[Value],
+    age: Value = 0,
+    start: Value = None,
+    observed: Value = None,
+) -> Formula:
+    """The covariance of Z_a(u) and Z_a(v). The arguments are those of `joint_moment`."""
+    return formula_for(Quantity("covariance", model, horizons, (), age, 0, start, observed))
+
+
+def correlation(model: Model, *, horizons: Sequence[Value], age: Value = 0) -> Formula:
+    """The correlation of Z_a(u) and Z_a(v)."""
+    return formula_for(Quantity("correlation", model, horizons, age=age))
+
+
+def mgf(model: Model, s: Value, *, horizon: Value, age: Value = 0) -> Formula:
+    """E exp(s Z_a(h)).
+
+    There is a closed form for Poisson arrivals with Erlang, hyper- or hypoexponential claims, for
+    Erlang(2) gaps with exponential claims, and for phase-type gaps without interest.
+    """
+    return formula_for(Quantity("mgf", model, (horizon,), age=age, s=s))
+
+
+def laplace(model: Model, s: Value, *, horizon: Value, age: Value = 0) -> Formula:
+    """E exp(-s Z_a(h)), in the cases that `mgf` lists."""
+    return formula_for(Quantity("laplace", model, (horizon,), age=age, s=s))
+
+
+def mgf_ode(model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0) -> ODE:
+    """The scalar ODE of the MGF in the horizon, for Erlang gaps of any order."""
+    return scalar_ode(Quantity("mgf", model, (horizon,), age=age, s=s))
+
+
+def mgf_system(model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0) -> ODE:
+    """The linear system whose unknowns add up to the MGF, for phase-type gaps, with or without FGM."""
+    return system(Quantity("mgf", model, (horizon,), age=age, s=s))
+
+
+def mgf_equation(model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0) -> Equations:
+    """The integral equation of the MGF, for any gaps: at the given age, and then at age zero."""
+    quantity = Quantity("mgf", model, (horizon,), age=age, s=s)
+    time, tilt = exact(quantity.horizons[0]), exact(quantity.s)
+    general = stated("3.6" if model._omega != 0 else "3.4")[-1].rhs
+    rows = []
+    for since in dict.fromkeys([exact(quantity.age), sp.S.Zero]):
+        right = specialised(general, model, {N.s: -tilt, N.h: time, N.a: since})
+        left = N.mgf(time, tilt) if since == 0 else N.mgf_aged(time, tilt, since)
+        rows.append(equation(left, right.replace(N.laplace, lambda h, s: N.mgf(h, -s))))
+    return Equations(rows, quantity)

@@ -1,0 +1,113 @@
+"""The renewal equation on equal panels of time, with a polynomial on each (discontinuous Galerkin).
+
+The unknown is the measure of claim arrivals, held as masses at each panel's Gauss nodes. A
+`Memory` says where the next claims fall, given those so far. It does not depend on the claims, so
+one serves every argument of a transform and every order of a moment.
+
+A quantity is a weighted total of that measure. Its error is the product of two local errors: in
+the solution, which is rough only near time zero, and in the adjoint solution, which is rough only
+near the horizon. So equal panels converge fast even when the gap density is infinite at zero, or
+when one panel spans thousands of gaps.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import linalg
+
+from renewalsum.model import Model
+from renewalsum.model._rule import gauss, to_legendre
+from renewalsum.model._values import Array
+
+NODES = 12
+
+
+def lagrange(points: Array, derivative: int = 0) -> Array:
+    """The Lagrange polynomials of the Gauss nodes on [0, 1], along a new last axis."""
+    series = legendre.legder(to_legendre(NODES).T, derivative, scl=2)
+    return legendre.legvander(2 * points - 1, len(series) - 1) @ series
+
+
+class Memory:
+    """Arrays have one column for each case that is solved at once."""
+
+    times: Array
+    """The nodes: panels by nodes."""
+    within: Array
+    """What arrives at each node of a panel from each node of the same: kinds by nodes by nodes."""
+
+    def begin(self, cases: int, kind: type, fed: Array = 1.0) -> None:
+        """Start at time zero. `fed` is the weight of the first claim in each case."""
+        raise NotImplementedError
+
+    def arrivals(self) -> Array:
+        """What arrives in this panel from the earlier ones: kinds by nodes by cases."""
+        raise NotImplementedError
+
+    def advance(self, masses: Array) -> None:
+        """Record this panel's claims, nodes by cases, and move to the next."""
+        raise NotImplementedError
+
+    def rescale(self) -> Array:
+        """Divide each case by a factor that keeps it within range, and return that factor."""
+        raise NotImplementedError
+
+    def survivors(self) -> Array:
+        """At the horizon: the total weight of the paths, all now waiting for their next claim."""
+        raise NotImplementedError
+
+
+@cache
+def _derivative() -> tuple[Array, Array]:
+    """The Schur form of the Galerkin time derivative."""
+    nodes, weights = gauss(NODES)
+    end = lagrange(np.ones(1))[0]
+    matrix = (np.outer(end, end) - lagrange(nodes, 1).T * weights) / weights[:, None]
+    return linalg.schur(matrix, output="complex")
+
+
+class PhaseMemory(Memory):
+    """For phase-type gaps the past is summed up by the law of the phase, which solves an ODE."""
+
+    def __init__(self, model: Model, age: float, horizon: float, panels: int) -> None:
+        initial, generator, exits = model._chain.arrays()
+        nodes, weights = gauss(NODES)
+        size, width = len(initial), horizon / panels
+        self.times, self._start = (np.arange(panels)[:, None] + nodes) * width, model._start(age)
+        # The response of the phase at each node to each phase on entry, and to a claim at each node.
+        entry, end = lagrange(np.array([0.0, 1.0]))
+        inputs = [
+            (entry / weights)[:, None, None] * np.eye(size),
+            np.diag(1 / weights)[..., None] * initial,
+        ]
+        triangle, basis = _derivative()
+        response = np.tensordot(basis.conj().T, np.concatenate(inputs, axis=1), 1)
+        for i in reversed(range(NODES)):
+            known = response[i] - np.tensordot(triangle[i, i + 1 :], response[i + 1 :], 1)
+            response[i] = np.linalg.solve(
+                triangle[i, i] * np.eye(size) - width * generator.T, known.T
+            ).T
+        response = np.tensordot(basis, response, 1).real
+        flux = np.moveaxis(response @ exits.T, -1, 0) * (width * weights)[:, None]
+        self._from_phase, self.within = flux[..., :size], flux[..., size:]
+        self._onward = np.tensordot(end, response, 1).T
+
+    def begin(self, cases: int, kind: type, fed: Array = 1.0) -> None:
+        self._phase = self._start[:, None] * np.ones(cases, dtype=kind) * fed
+
+    def arrivals(self) -> Array:
+        return self._from_phase @ self._phase
+
+    def advance(self, masses: Array) -> None:
+        self._phase = self._onward @ np.concatenate([self._phase, masses])
+
+    def rescale(self) -> Array:
+        factor = np.maximum(np.abs(self._phase).max(axis=0), 1e-300)
+        self._phase /= factor
+        return factor
+
+    def survivors(self) -> Array:
+        return self._phase.sum(axis=0)

@@ -1,0 +1,160 @@
+"""The routes from a quantity to a number, and the choice between them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from renewalsum.derive import Quantity
+from renewalsum.derive._quantity import TRANSFORMS
+from renewalsum.derive._verbs import formula_for
+from renewalsum.model import AccuracyError, AccuracyWarning, DoesNotExistError, ParameterError
+from renewalsum.model._errors import suggest
+from renewalsum.model._law import floats
+from renewalsum.model._phase_type import MOST_PHASES
+from renewalsum.model._values import Array, Expr, real
+
+from . import _matrix, _quadrature, _sample, _transform, _volterra
+from ._estimate import EPSILON, estimate
+from ._lambdify import broadcast_shape, lambdify
+
+_WARN_ABOVE, _REFUSE_ABOVE = 1e-6, 1e-2
+"""Relative errors of a deterministic route."""
+
+
+def _closed(quantity: Quantity) -> tuple[float, float]:
+    found = float(lambdify(formula_for(quantity), [], precision=17)())
+    return found, abs(found) * (EPSILON if quantity._sum.claims._moment(1) is not None else 1e-11)
+
+
+def _linear(quantity: Quantity) -> tuple[float, float]:
+    return (
+        _transform.transform(quantity, by_phase=True)
+        if quantity.kind in TRANSFORMS
+        else _matrix.statistic(quantity)
+    )
+
+
+ROUTES: dict[str, Callable[..., tuple[float, float]]] = {
+    "closed": _closed,
+    "matrix": _linear,
+    "ode": _linear,
+    "volterra": _volterra.statistic,
+    "quadrature": _quadrature.statistic,
+    "simulation": _sample.statistic,
+}
+
+
+def choose(quantity: Quantity, method: str) -> str:
+    if method != "auto":
+        if not isinstance(method, str) or method not in ROUTES:
+            raise ParameterError(
+                f"there is no method {method!r}; {suggest(method, ['auto', *ROUTES])}"
+            )
+        return method
+    if (quantity._sum._states or math.inf) <= MOST_PHASES:
+        return "ode" if quantity.kind in TRANSFORMS else "matrix"
+    # A second horizon puts a kink inside the mesh, which only quadrature adapts to.
+    kinked = len(set(quantity.horizons)) == 2 and not quantity.model.gaps._atoms[0].size
+    return "quadrature" if kinked else "volterra"
+
+
+def run(quantity: Quantity, method: str, **options: Any) -> tuple[float, float]:
+    """The value by one route, and its error, however large."""
+    quantity._require_numbers()
+    found, error = ROUTES[method](quantity, **(options if method == "simulation" else {}))
+    return float(found), float(error)
+
+
+def compute(
+    build: Callable[..., Quantity],
+    given: Mapping[str, Any],
+    method: str,
+    options: Mapping[str, Any],
+) -> Any:
+    """`build(**given)` as a number, or as an array if any of `given` is one."""
+    if extra := options.keys() - {"size", "seed", "executor", "progress"}:
+        raise TypeError(f"unexpected keyword argument {min(extra)!r}")
+    if options and method != "simulation":
+        raise ParameterError(f"{min(options)}= applies to method='simulation' only")
+    arrays = {
+        name: floats(name, x)
+        for name, x in given.items()
+        if isinstance(x, list | tuple) or np.ndim(x)
+    }
+    shape = broadcast_shape(arrays)
+    flat = {name: np.broadcast_to(x, shape).ravel() for name, x in arrays.items()}
+    if not math.prod(shape):
+        return np.empty(shape)
+
+    def case(index: Any) -> Quantity:
+        return build(**{**given, **{name: x[index] for name, x in flat.items()}})
+
+    quantity = case(0)
+    quantity._require_numbers()
+    method = choose(quantity, method)
+    if (
+        arrays
+        and ROUTES[method] is _linear
+        and quantity.kind not in TRANSFORMS
+        and len(quantity.horizons) == 1
+    ):
+        for x in flat.values():  # the domain is an interval in each argument
+            case(x.argmin()), case(x.argmax())
+        symbols = {name: sp.Dummy(name, real=True) for name in flat}
+        found, error = _in_batches(
+            build(**{**given, **symbols}), {symbols[name]: x for name, x in flat.items()}
+        )
+    else:
+        cases = (case(index) if index else quantity for index in range(math.prod(shape)))
+        found, error = np.transpose([run(x, method, **options) for x in cases])
+    return estimate(
+        vouch(quantity, found, error, method).reshape(shape), error.reshape(shape), method
+    )
+
+
+def _in_batches(general: Quantity, arrays: dict[Expr, Array]) -> tuple[Array, Array]:
+    count = len(next(iter(arrays.values())))
+    step = max(2**19 // (general._sum._chain.size * (general._degree + 2)) ** 2, 1)
+    found, error = np.empty((2, count))
+    for start in range(0, count, step):
+        part = {symbol: x[start : start + step] for symbol, x in arrays.items()}
+
+        def number(expr: Expr, part: dict[Expr, Array] = part) -> Array:
+            if expr in part or not expr.free_symbols:
+                return part[expr] if expr in part else real(expr)
+            return lambdify(expr, list(part))(*part.values())
+
+        found[start : start + step], error[start : start + step] = _matrix.statistic(
+            general, number
+        )
+    return found, error
+
+
+def vouch(quantity: Quantity, found: Array, error: Array, method: str) -> Array:
+    """The values, unless they are not to be trusted."""
+    if np.isinf(found).any() or (
+        np.isnan(found).any() and quantity.kind not in ("skewness", "correlation")
+    ):
+        raise DoesNotExistError(
+            f"the {quantity.kind} is too large for a float; use larger units of money, or "
+            "numeric.lambdify with precision="
+        )
+    if np.isnan(found).any():
+        raise DoesNotExistError(f"the {quantity.kind} is undefined, since the sum does not vary")
+    if method == "simulation":
+        return found
+    # Skewness and correlation are pure numbers, so an error beside 1 is small for them too.
+    scale = np.maximum(np.abs(found), quantity.kind in ("skewness", "correlation"))
+    worst = np.max(np.divide(error, scale, out=np.zeros(found.shape), where=scale > 0))
+    message = f"method '{method}' has a relative error of {worst:.1g} for this {quantity.kind}"
+    if not worst <= _REFUSE_ABOVE:
+        raise AccuracyError(f"{message}; use another method, such as 'simulation'")
+    if worst > _WARN_ABOVE:
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return found
