@@ -15,6 +15,7 @@ from ._verbs import (
     mgf_ode,
     mgf_system,
     moment,
+    premium,
     renewal_function,
     skewness,
     std,
@@ -22,9 +23,9 @@ from ._verbs import (
 )
 
 __all__ = [
-    "ODE",
     "Equations",
     "Formula",
+    "ODE",
     "Quantity",
     "Step",
     "SumOverRoots",
@@ -38,6 +39,7 @@ __all__ = [
     "mgf_ode",
     "mgf_system",
     "moment",
+    "premium",
     "renewal_function",
     "skewness",
     "std",

@@ -84,7 +84,8 @@ class Theorem(Equations):
             raise ParameterError(f"the model must be a renewalsum.Model, not {model!r:.60}")
         if model._omega != 0 and not STATEMENTS[self.key].dependent:
             raise UnsupportedError(
-                f"theorem {self.key} assumes that claims and gaps are independent; use '3.6' or 'lemma 3.1'"
+                f"theorem {self.key} assumes that claims and gaps are independent; use '3.6' "
+                "or 'lemma 3.1'"
             )
         known = {str(x): x for x in self.free_symbols if x.is_integer}
         for name in indices.keys() - known:

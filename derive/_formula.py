@@ -268,7 +268,7 @@ def _singularities(body: Expr, domain: Sequence[Expr]) -> list[Expr]:
     """The short denominators that the domain does not keep away from zero."""
     positive = {c.lhs for c in domain if isinstance(c, sp.Gt) and c.rhs == 0 and c.lhs.is_Symbol}
     bases = (x.base for x in pieces(body) if x.is_Pow and x.exp.is_negative)
-    found = {}
+    found: dict[Expr, None] = {}
     for base in bases:
         if len(pieces(base)) < 14 and base.free_symbols and base.is_polynomial():
             if any(x.is_Dummy for x in base.free_symbols):

@@ -104,7 +104,7 @@ class _Layout:
                 uses[part.base] += uses[part] - 1
         done: dict[Expr, Expr] = {}
         for part in parts:
-            new = substitute(part, {arg: done[arg] for arg in part.args})
+            new = substitute(part, {arg: done[arg] for arg in part.args if arg in done})
             size = nodes(new, 40) if uses[part] > 1 else 0
             worth = size >= _SMALLEST_REPEAT if new.is_Add else size > 40 and new.is_Mul
             done[part] = self._name(new) if worth and not new.has(sp.Derivative) else new
@@ -211,7 +211,7 @@ def _cleared(expr: Expr) -> Expr:
     done: dict[Expr, Expr] = {}
     budget = _MOST_CLEARED
     for part in pieces(expr):
-        new = substitute(part, {arg: done[arg] for arg in part.args})
+        new = substitute(part, {arg: done[arg] for arg in part.args if arg in done})
         if budget and new.is_Add and nodes(new, 70) <= 70 and len(new.free_symbols) <= 3:
             fractions = any(sp.fraction(term)[1].free_symbols for term in new.args)
             if fractions and not new.atoms(sp.Function):

@@ -150,4 +150,4 @@ def closed_form(quantity: Quantity) -> tuple[Expr, MomentSystem]:
         plain = quantity.kind in ("moment", "renewal_function")
         return (found if plain else found.tidied()).at(u, sp.S.Zero if u == v else v - u)
 
-    return quantity._from_moments(raw, *quantity._past, finish), system
+    return quantity._from_moments(raw, *quantity._constants, finish=finish), system

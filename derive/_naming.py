@@ -59,6 +59,10 @@ def _name(quantity: Quantity, tex: bool) -> str:
         )
     if quantity.kind in ("mgf", "laplace"):
         return f"{quantity.kind[0].upper()}{sub(sums[0])}({show(quantity.s)})"
+    if quantity.kind.endswith("premium"):
+        principle = {"e": "EV", "v": "Var", "s": "SD"}[quantity.kind[0]]
+        symbol = rf"\Pi_{{\mathrm{{{principle}}}}}" if tex else f"Premium_{principle}"
+        return f"{symbol}[{sums[0]}; {show(quantity.loading)}]"
     if quantity.orders:
         powers = ("" if n == 1 else f"^{{{n}}}" if tex else f"**{n}" for n in quantity.orders)
         operator, body = "E", " ".join(x + n for x, n in zip(sums, powers, strict=True))

@@ -95,8 +95,10 @@ def system(quantity: Quantity) -> ODE:
     ode._explain = lambda: [
         setting(quantity),
         Step(
-            "Split the transform by the phase of the gap at the horizon. The phase moves as a Markov "
-            "chain, and each claim multiplies by g, the transform of its present value. The age only "
+            "Split the transform by the phase of the gap at the horizon. The phase moves as "
+            "a Markov "
+            "chain, and each claim multiplies by g, the transform of its present value. The "
+            "age only "
             "sets the starting law. The transform is the sum of the unknowns."
         ),
     ]

@@ -126,7 +126,8 @@ class Latex(LatexPrinter):
         head = {1: "", -1: "- "}.get(rest) if rest in (1, -1) else self._print(rest) + r"\, "
         if rest.is_Add:
             head = rf"\left({self._print(rest)}\right) "
-        return f"{head}{' '.join(self.parenthesize(x, PRECEDENCE['Mul'], strict=True) if x.is_Add else self._print(x) for x in last)}"
+        tail = (rf"\left({self._print(x)}\right)" if x.is_Add else self._print(x) for x in last)
+        return f"{head}{' '.join(tail)}"
 
     def _print_hyper(self, expr: Expr, exp: str | None = None) -> str:
         lists = (", ".join(map(self._print, part)) for part in (expr.ap, expr.bq, [expr.argument]))

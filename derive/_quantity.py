@@ -43,8 +43,18 @@ HORIZONS = {
     "correlation": 2,
     "mgf": 1,
     "laplace": 1,
+    "expected_value_premium": 1,
+    "variance_premium": 1,
+    "standard_deviation_premium": 1,
 }
-_DEGREES = {"renewal_function": 0, "skewness": 3, "mgf": 0, "laplace": 0}
+PRINCIPLES = ("expected-value", "variance", "standard-deviation")
+_DEGREES = {
+    "renewal_function": 0,
+    "skewness": 3,
+    "mgf": 0,
+    "laplace": 0,
+    "expected_value_premium": 1,
+}
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,7 @@ class Quantity(Record):
     s: Value = 0
     start: Value | None = None
     observed: Value | None = None
+    loading: Value = 0
 
     def _normalise(self) -> None:
         if self.kind not in HORIZONS:
@@ -87,7 +98,7 @@ class Quantity(Record):
             self._set("horizons", self.horizons[::-1])
             self._set("orders", self.orders[::-1])
         self._set("age", value("age", self.age, infinite=True))
-        for field in ("s", "start", "observed"):
+        for field in ("s", "start", "observed", "loading"):
             if getattr(self, field) is not None:
                 self._set(field, value(field, getattr(self, field)))
         if self.observed is not None and self.start is None:
@@ -98,6 +109,7 @@ class Quantity(Record):
         if len(self.horizons) == 2:
             yield Bound("the first horizon", self.horizons[0], "<=", self.horizons[1])
         yield Bound("age", self.age, ">=")
+        yield Bound("loading", self.loading, ">=")
         if self.start is not None:
             yield Bound("start", self.start, ">=")
         if self.observed is not None:
@@ -171,6 +183,8 @@ class Quantity(Record):
         raw: Callable[[int, int], Any],
         total: Any,
         factor: Any,
+        loading: Any,
+        *,
         finish: Callable[[Any], Any] = lambda x: x,
     ) -> Any:
         """The statistic of total + factor * Z, from raw(p, q) = E[Z(u)**p Z(v)**q].
@@ -189,6 +203,12 @@ class Quantity(Record):
             return sp.sqrt(x) if isinstance(x, sp.Basic) else x**0.5
 
         match self.kind:
+            case "expected_value_premium":
+                return (1 + loading) * finish(raw(1, 0))
+            case "variance_premium":
+                return finish(raw(1, 0)) + loading * spread(1, 0)
+            case "standard_deviation_premium":
+                return finish(raw(1, 0)) + loading * root(spread(1, 0))
             case "variance":
                 return spread(1, 0) * factor**2
             case "std":
@@ -212,8 +232,23 @@ class Quantity(Record):
         )
 
     @property
-    def _past(self) -> tuple[Expr, Expr]:
-        """The total so far and the discount factor to time zero; (0, 1) for the increment alone."""
+    def _constants(self) -> tuple[Expr, Expr, Expr]:
+        """The total so far, the discount factor to time zero, and the loading."""
         if self.observed is None:
-            return sp.S.Zero, sp.S.One
-        return exact(self.observed), sp.exp(-exact(self.model.discount) * exact(self.start))
+            return sp.S.Zero, sp.S.One, exact(self.loading)
+        return (
+            exact(self.observed),
+            sp.exp(-exact(self.model.discount) * exact(self.start)),
+            exact(self.loading),
+        )
+
+
+def premium_kind(principle: str) -> str:
+    name = {"std": "standard-deviation"}.get(
+        str(principle), str(principle).replace("_", "-").replace(" ", "-")
+    )
+    if name not in PRINCIPLES:
+        raise ParameterError(
+            f"there is no premium principle {principle!r}; {suggest(name, PRINCIPLES)}"
+        )
+    return f"{name.replace('-', '_')}_premium"

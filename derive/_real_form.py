@@ -85,7 +85,7 @@ def _by_age(polynomial: Poly) -> Expr:
     groups: dict[tuple[int, ...], Poly] = {}
     for monomial, number in polynomial.items():
         key = tuple(n * flag for n, flag in zip(monomial, named, strict=True))
-        groups.setdefault(key, ring.zero)[ring.monomial_div(monomial, key)] = number
+        groups[key] = groups.get(key, ring.zero) + ring({ring.monomial_div(monomial, key): number})
     if len(groups) == 1 or len(ring.symbols) - sum(named) > 4:
         return polynomial.as_expr()
     terms = []

@@ -17,7 +17,7 @@ from sympy.polys.rings import sring
 
 from renewalsum.model._values import Expr
 
-from ._exppoly import ExpPoly
+from ._exppoly import ExpPoly, Key
 from ._real_form import ROOT, Poly, Roots, angle, real_terms
 from ._series import Series
 
@@ -152,7 +152,7 @@ class Resolvent:
                     key = roots.polynomial.compose(self._z, self._z + level * self._shift)
                     poles.setdefault(key, (roots, level))
                     orders[key] += order
-        terms = []
+        terms: list[tuple[Key, Expr]] = []
         for key, (roots, home) in poles.items():
             if limit and key != self._z:
                 continue

@@ -17,6 +17,9 @@ from ._quantity import Quantity
 _CLOSING = {
     "variance": "Subtract the square of the mean from the second moment.",
     "std": "Subtract the square of the mean from the second moment, and take the root.",
+    "expected_value_premium": "Load the mean in proportion.",
+    "variance_premium": "Add the loading times the variance to the mean.",
+    "standard_deviation_premium": "Add the loading times the standard deviation to the mean.",
     "skewness": "Divide the third central moment by the cube of the standard deviation.",
     "covariance": "Subtract the product of the means from the joint moment.",
     "correlation": "Divide the covariance by both standard deviations.",
@@ -28,7 +31,8 @@ def setting(quantity: Quantity) -> Step:
     tie = "independent of" if model._omega == 0 else f"tied by the FGM copula ({model._omega}) to"
     return Step(
         f"The gaps are {model.gaps}. Each claim is {model.claims}, {tie} the gap before it. "
-        f"The force of interest is {model.discount}, and the time since the last claim {quantity.age}."
+        f"The force of interest is {model.discount}, and the time since the last claim "
+        f"{quantity.age}."
     )
 
 
@@ -75,15 +79,19 @@ def moment_steps(quantity: Quantity, system: MomentSystem) -> Iterator[Step]:
     yield Step("For this model the transforms of the first gap are rational.", tuple(data))
     poles = resolvent.denominator(s)
     yield Step(
-        "Each pole is therefore zero, or a root of the polynomial Q below less a multiple of the force "
-        "of interest. The moment is the sum of the residues. Poles that coincide give powers of the "
+        "Each pole is therefore zero, or a root of the polynomial Q below less a multiple of "
+        "the force "
+        "of interest. The moment is the sum of the residues. Poles that coincide give powers "
+        "of the "
         "horizon, and complex pairs give cosines and sines.",
         (equation(sp.Function("Q")(s), poles),),
     )
     if len(quantity.horizons) == 2:
         yield Step(
-            "Given the phase of the gap at the first horizon, the claims after it are independent of "
-            "those before. Expand the later sum by the binomial theorem, and add up over that phase."
+            "Given the phase of the gap at the first horizon, the claims after it are "
+            "independent of "
+            "those before. Expand the later sum by the binomial theorem, and add up over "
+            "that phase."
         )
     if exact(quantity.horizons[-1]) is sp.oo:
         yield Step("Over an infinite horizon, only the residue at zero remains.")

@@ -14,7 +14,7 @@ from ._catalogue import specialised, stated
 from ._formula import Equations, Formula, equation
 from ._moments import closed_form
 from ._odes import ODE, scalar_ode, system
-from ._quantity import TRANSFORMS, Quantity
+from ._quantity import TRANSFORMS, Quantity, premium_kind
 from ._steps import moment_steps
 from ._transforms import transform
 
@@ -106,6 +106,15 @@ def covariance(
 def correlation(model: Model, *, horizons: Sequence[Value], age: Value = 0) -> Formula:
     """The correlation of Z_a(u) and Z_a(v)."""
     return formula_for(Quantity("correlation", model, horizons, age=age))
+
+
+def premium(
+    model: Model, principle: str, loading: Value, *, horizon: Value, age: Value = 0
+) -> Formula:
+    """The mean, plus `loading` times the "expected-value", "variance" or "standard-deviation"."""
+    return formula_for(
+        Quantity(premium_kind(principle), model, (horizon,), age=age, loading=loading)
+    )
 
 
 def mgf(model: Model, s: Value, *, horizon: Value, age: Value = 0) -> Formula:

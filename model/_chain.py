@@ -47,7 +47,7 @@ class Chain:
     def parallel(cls, weights: Sequence[Expr], chains: Sequence[Chain]) -> Chain:
         initial: list[Expr] = []
         exits: list[Expr] = []
-        moves = {}
+        moves: dict[tuple[int, int], Expr] = {}
         for weight, chain in zip(weights, chains, strict=True):
             if weight != 0:
                 shift = len(initial)

@@ -131,7 +131,7 @@ class Mixture(Law):
         choice = rng.choice(len(self._parts), shape, p=[real(weight) for weight, _ in self._parts])
         draws = np.empty(shape)
         for index, (_, law) in enumerate(self._parts):
-            draws[choice == index] = law._draw(rng, (np.count_nonzero(choice == index),))
+            draws[choice == index] = law._draw(rng, (int(np.sum(choice == index)),))
         return draws
 
     def _log_laplace(self, s: Array) -> Array | None:
@@ -182,7 +182,7 @@ class Layer(Law):
         chain = self.law._chain
         if chain is None or chain.size > 1 or order != int(order):
             return None
-        rate, limit = chain.erlang_rate, exact(self.limit)
+        rate, limit = chain.exits[0][0], exact(self.limit)
         head = sp.Add(*((rate * limit) ** i / sp.factorial(i) for i in range(order)))
         share = 1 if limit is sp.oo else 1 - sp.exp(-rate * limit) * head
         return sp.exp(-rate * exact(self.deductible)) * self.law._moment(order) * share

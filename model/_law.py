@@ -107,7 +107,7 @@ class Law(Record):
         self._require_moment(2)
         known = self._moment(2)
         if known is not None:
-            return real(sp.N(known - self._moment(1) ** 2, 20))
+            return real(sp.N(known - self.exact_moment(1) ** 2, 20))
         mean = self.mean()
         return self._expect(lambda x: (x - mean) ** 2)
 

@@ -98,7 +98,7 @@ class Model(Record):
         """The size of `_chain`, known before it is built. None unless the gaps are phase-type."""
         chain = self.gaps._chain
         if chain is None or self._omega == 0:
-            return chain and chain.size
+            return None if chain is None else chain.size
         return chain.size + (chain.size**2 if chain.erlang_rate is None else 2 * chain.size - 1)
 
     @property

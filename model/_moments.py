@@ -65,7 +65,7 @@ class Moments(Law):
             )
         return Moments(*self.minimum)
 
-    def _unknown(self, *_: Any) -> Array:
+    def _unknown(self, *_: Any, **__: Any) -> Array:
         raise UnsupportedError(
             "Moments does not determine a distribution, which this request needs; "
             "give a full law, such as Gamma(shape, rate)"

@@ -53,7 +53,7 @@ class _Absorption(Law):
         if any(i > j for i, j in chain.moves) and chain.size > 2:
             return None
         time = sp.Dummy("x", positive=True)
-        total = sum(sp.Matrix([chain.initial]) * (chain.matrix() * time).exp())
+        total = sp.Add(*(sp.Matrix([chain.initial]) * (chain.matrix() * time).exp()))
         return total.xreplace({time: x})
 
     def _transform(self, s: Expr) -> Expr:
@@ -104,7 +104,10 @@ class _Absorption(Law):
             series.append(series[-1] @ jumps / n)
         rest, steps = np.modf(np.minimum(np.ravel(x), 2.0**62 / rate) * rate)
         steps, index = np.unique(steps.astype(np.int64), return_inverse=True)
-        rows, power = np.tile(np.append(initial, 0.0), (len(steps), 1)), sum(series) / math.e
+        rows, power = (
+            np.tile(np.append(initial, 0.0), (len(steps), 1)),
+            np.sum(series, axis=0) / math.e,
+        )
         while steps.any():
             power /= power.sum(axis=1, keepdims=True)
             rows[steps % 2 == 1] = rows[steps % 2 == 1] @ power

@@ -101,14 +101,19 @@ def raised(base: Expr, exponent: Expr) -> Expr:
     return base**exponent
 
 
+def _inside(node: Expr) -> tuple[Expr, ...]:
+    """The arguments of a node. A root of a polynomial is a number, whatever its variable."""
+    return () if isinstance(node, sp.CRootOf) else node.args
+
+
 def substitute(expr: Expr, table: Mapping[Expr, Expr]) -> Expr:
     """SymPy's `xreplace`, but visiting each shared piece once and building powers by `raised`."""
     done = dict(table)
 
     def visit(node: Expr) -> Expr:
         if node not in done:
-            args = [visit(arg) for arg in node.args]
-            if all(new is old for new, old in zip(args, node.args, strict=True)):
+            args = [visit(arg) for arg in _inside(node)]
+            if all(new is old for new, old in zip(args, node.args, strict=False)):
                 done[node] = node
             else:
                 done[node] = raised(*args) if node.is_Pow else node.func(*args)
@@ -131,7 +136,7 @@ def pieces(expr: Expr) -> list[Expr]:
 
     def visit(node: Expr) -> None:
         if node not in found:
-            for arg in node.args:
+            for arg in _inside(node):
                 visit(arg)
             found[node] = None
 
@@ -201,7 +206,10 @@ class Bound(NamedTuple):
 
     def check(self) -> None:
         compare, _, words = _RELATIONS[self.relation]
-        holds = compare(self.left, self.right)
+        sides = (self.left, self.right)
+        holds = compare(
+            *(map(exact, sides) if any(isinstance(x, sp.Basic) for x in sides) else sides)
+        )
         if holds is sp.false or holds is False:
             raise ParameterError(f"{self.name} must be {words} {self.right}, not {self.left}")
 

@@ -1,7 +1,12 @@
 """Numbers: formulas made callable, solvers, and simulation."""
 
+from ._ageing import ageing_classes, mean_residual_life
+from ._distribution import Distribution
 from ._estimate import Estimate, Estimates
 from ._lambdify import lambdify
+from ._risk_verbs import count_distribution, distribution, simulate
+from ._sampled import Sample
+from ._thiele import Thiele
 from ._verbs import (
     correlation,
     covariance,
@@ -9,6 +14,7 @@ from ._verbs import (
     laplace,
     mgf,
     moment,
+    premium,
     quadrature,
     renewal_function,
     skewness,
@@ -17,17 +23,26 @@ from ._verbs import (
 )
 
 __all__ = [
+    "Distribution",
     "Estimate",
     "Estimates",
+    "Sample",
+    "Thiele",
+    "ageing_classes",
     "correlation",
+    "count_distribution",
     "covariance",
+    "distribution",
     "joint_moment",
     "lambdify",
     "laplace",
+    "mean_residual_life",
     "mgf",
     "moment",
+    "premium",
     "quadrature",
     "renewal_function",
+    "simulate",
     "skewness",
     "std",
     "variance",

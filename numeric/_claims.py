@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import special
 
 from renewalsum.model import AccuracyError, Law, Model
+from renewalsum.model._rule import gauss, to_legendre
 from renewalsum.model._values import Array, real
 
 Factors = Callable[[Array], tuple[Array, Array]]
 """From times, gives g and g - 1, each accurate where it is small: kinds by times by cases."""
 
 
-def log_laplace(law: Law, s: Array) -> Array:
-    """log E exp(-s X) at real s, by the law's formula or else by its quadrature rule."""
+def log_laplace(law: Law, s: Array, strict: bool = True) -> Array:
+    """log E exp(-s X) at real s, by the law's formula or else by its quadrature rule.
+
+    Where the rule does not reach far enough into the tail it is an error, or if not `strict` inf.
+    """
     known = law._log_laplace(s)
     if known is not None or not np.any(s):
         return np.zeros(np.shape(s)) if known is None else known
@@ -32,10 +38,13 @@ def log_laplace(law: Law, s: Array) -> Array:
             near = np.log1p(np.expm1(exponents) @ weights)
         found[first : first + rows] = np.where(np.abs(whole) < 0.5, near, whole)
         last = np.argmax(nodes)
-        if law._support[1] == math.inf and np.any(
-            exponents[:, last] + math.log(weights[last]) > whole - 35
-        ):
-            raise AccuracyError(f"s is too close to where the MGF of {law} ends; take a smaller s")
+        cut = (exponents[:, last] + math.log(weights[last]) > whole - 35) & (exponents[:, last] > 0)
+        if law._support[1] == math.inf and cut.any():
+            if strict:
+                raise AccuracyError(
+                    f"s is too close to where the MGF of {law} ends; take a smaller s"
+                )
+            found[first : first + rows][cut] = math.inf
     return found.reshape(np.shape(s))
 
 
@@ -55,3 +64,39 @@ def factors(model: Model, logs: Callable[[Law, Array], Array]) -> Factors:
         return pair[0], pair[1]
 
     return at
+
+
+def real_factors(model: Model, s: Array, horizon: float) -> Factors:
+    """The factors at real arguments s, up to the horizon."""
+    growth = real(model.discount) * horizon
+
+    @cache
+    def series(law: Law) -> Array:
+        """A rule is too dear to apply at every time, so its result is interpolated in time."""
+        pieces = math.ceil(abs(growth))
+        while True:
+            shares = (np.arange(pieces)[:, None] + gauss(20)[0]) / pieces
+            found = to_legendre(20).T @ log_laplace(law, np.exp(-growth * shares)[..., None] * s)
+            if np.all(np.abs(found[:, -1]) <= 1e-13 * np.abs(found[:, 0])) or pieces > 16 * abs(
+                growth
+            ):
+                return found
+            pieces *= 2
+
+    def logs(law: Law, discounts: Array) -> Array:
+        if growth == 0 or law._log_laplace(s) is not None:
+            return log_laplace(law, discounts[:, None] * s)
+        return in_pieces(series(law), -np.log(discounts) / growth)
+
+    return factors(model, logs)
+
+
+def in_pieces(series: Array, shares: Array) -> Array:
+    """Legendre series on equal pieces of [0, 1], as pieces by degrees by cases, at some shares."""
+    pieces, count, cases = series.shape
+    piece = np.clip((shares * pieces).astype(int), 0, pieces - 1)
+    basis = legendre.legvander(2 * (shares * pieces - piece) - 1, count - 1)
+    found = np.empty((len(shares), cases), dtype=series.dtype)
+    for index in np.unique(piece):
+        found[piece == index] = basis[piece == index] @ series[index]
+    return found

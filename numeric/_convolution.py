@@ -168,7 +168,9 @@ def on_lattice(model: Model, horizon: float) -> bool:
 
 
 class LatticeMemory(_Convolution):
-    """When every gap is a multiple of one step, claims fall on a lattice and nothing is approximated."""
+    """When every gap is a multiple of one step, claims fall on a lattice and nothing is
+    approximated.
+    """
 
     def __init__(self, model: Model, age: float, horizon: float) -> None:
         step, (points, masses) = tick(model.gaps), model.gaps._atoms

@@ -40,10 +40,10 @@ class Labelled(np.ndarray):
         return repr(np.asarray(self))
 
     def __reduce__(self) -> Any:
-        return _relabel, (type(self), np.asarray(self), self.__dict__)
+        return labelled, (type(self), np.asarray(self), self.__dict__)
 
 
-def _relabel(kind: type[Labelled], array: Array, labels: dict[str, Any]) -> Labelled:
+def labelled(kind: type[Labelled], array: Array, labels: dict[str, Any]) -> Any:
     result = array.view(kind)
     result.__dict__.update(labels)
     return result
@@ -64,4 +64,4 @@ def estimate(number: Array, error: Array, method: str) -> Any:
     if np.ndim(number) == 0:
         return Estimate(number, error, method)
     errors = np.broadcast_to(error, np.shape(number))
-    return _relabel(Estimates, np.asarray(number, dtype=float), {"error": errors, "method": method})
+    return labelled(Estimates, np.asarray(number, dtype=float), {"error": errors, "method": method})

@@ -98,7 +98,7 @@ class _Function:
         return [
             (c, Program(c.lhs, self._symbols), Program(c.rhs, self._symbols))
             for c in self._formula._domain
-            if c.free_symbols <= set(self._symbols)
+            if c.free_symbols <= set(self._symbols) and not c.has(sp.oo)
         ]
 
     def __call__(self, *given: Any) -> Any:

@@ -94,15 +94,17 @@ def statistic(quantity: Quantity, number: Number = real) -> tuple[Array, Array]:
                 for n in range(q + 1)
             )
 
-        total, factor = map(number, quantity._past)
-        found = quantity._from_moments(raw, total, factor)
+        constants = [number(x) for x in quantity._constants]
+        found = quantity._from_moments(raw, *constants)
         growth = order * np.maximum(-delta * v, 0)
         noise = EPSILON * ((order + 1) * (doublings + chain.size + 8) + growth)
         error = noise * np.abs(found)
-        if quantity.kind in _CENTRAL:  # each moment in turn is moved by its own rounding
+        if quantity.kind in _CENTRAL or quantity.kind.endswith(
+            "premium"
+        ):  # each moment in turn is moved by its own rounding
             for key in ((1, 0), (0, 1), (1, 1), (2, 0), (0, 2), (3, 0)):
                 moved = quantity._from_moments(
-                    lambda *k, key=key: raw(*k) * (1 + noise * (k == key)), total, factor
+                    lambda *k, key=key: raw(*k) * (1 + noise * (k == key)), *constants
                 )
                 error = error + np.abs(moved - found)
     return found, error

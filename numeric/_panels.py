@@ -20,7 +20,7 @@ from scipy import linalg
 
 from renewalsum.model import Model
 from renewalsum.model._rule import gauss, to_legendre
-from renewalsum.model._values import Array
+from renewalsum.model._values import Array, real
 
 NODES = 12
 
@@ -38,6 +38,8 @@ class Memory:
     """The nodes: panels by nodes."""
     within: Array
     """What arrives at each node of a panel from each node of the same: kinds by nodes by nodes."""
+    poisson: Array = None
+    """If arrivals ignore the past altogether, their expected number at each node."""
 
     def begin(self, cases: int, kind: type, fed: Array = 1.0) -> None:
         """Start at time zero. `fed` is the weight of the first claim in each case."""
@@ -69,40 +71,59 @@ def _derivative() -> tuple[Array, Array]:
     return linalg.schur(matrix, output="complex")
 
 
+def _response(initial: Array, generator: Array, exits: Array) -> tuple[Array, Array, Array]:
+    """On a panel of unit width: the arrivals that the phase on entry causes, the arrivals that the
+    panel's own claims cause, and the phase on exit that both cause."""
+    size, weights = len(initial), gauss(NODES)[1]
+    entry, end = lagrange(np.array([0.0, 1.0]))
+    inputs = [
+        (entry / weights)[:, None, None] * np.eye(size),
+        np.diag(1 / weights)[..., None] * initial,
+    ]
+    triangle, basis = _derivative()
+    phases = np.tensordot(basis.conj().T, np.concatenate(inputs, axis=1), 1)
+    for i in reversed(range(NODES)):
+        known = phases[i] - np.tensordot(triangle[i, i + 1 :], phases[i + 1 :], 1)
+        phases[i] = np.linalg.solve(triangle[i, i] * np.eye(size) - generator.T, known.T).T
+    phases = np.tensordot(basis, phases, 1).real
+    flux = np.moveaxis(phases @ exits.T, -1, 0) * weights[:, None]
+    return flux[..., :size], flux[..., size:], np.tensordot(end, phases, 1).T
+
+
 class PhaseMemory(Memory):
-    """For phase-type gaps the past is summed up by the law of the phase, which solves an ODE."""
+    """For phase-type gaps the past is summed up by the law of the phase, which solves an ODE.
+
+    Panels need not be equal here, so they widen as interest makes later claims matter less.
+    """
 
     def __init__(self, model: Model, age: float, horizon: float, panels: int) -> None:
         initial, generator, exits = model._chain.arrays()
-        nodes, weights = gauss(NODES)
-        size, width = len(initial), horizon / panels
-        self.times, self._start = (np.arange(panels)[:, None] + nodes) * width, model._start(age)
-        # The response of the phase at each node to each phase on entry, and to a claim at each node.
-        entry, end = lagrange(np.array([0.0, 1.0]))
-        inputs = [
-            (entry / weights)[:, None, None] * np.eye(size),
-            np.diag(1 / weights)[..., None] * initial,
-        ]
-        triangle, basis = _derivative()
-        response = np.tensordot(basis.conj().T, np.concatenate(inputs, axis=1), 1)
-        for i in reversed(range(NODES)):
-            known = response[i] - np.tensordot(triangle[i, i + 1 :], response[i + 1 :], 1)
-            response[i] = np.linalg.solve(
-                triangle[i, i] * np.eye(size) - width * generator.T, known.T
-            ).T
-        response = np.tensordot(basis, response, 1).real
-        flux = np.moveaxis(response @ exits.T, -1, 0) * (width * weights)[:, None]
-        self._from_phase, self.within = flux[..., :size], flux[..., size:]
-        self._onward = np.tensordot(end, response, 1).T
+        force = real(model.discount)
+        ends = [x / force for x in (2, 4, 8, 16) if 1.5 * x < force * horizon]
+        edges = np.array([0.0, *ends, horizon])
+        widths, self._each = np.diff(edges) / panels, panels
+        steps = (np.arange(panels)[:, None] + gauss(NODES)[0]) * widths[:, None, None]
+        self.times = (edges[:-1, None, None] + steps).reshape(-1, NODES)
+        if len(initial) == 1:
+            self.poisson = exits[0, 0] * np.outer(np.repeat(widths, panels), gauss(NODES)[1])
+        else:
+            self._start = model._start(age)
+            self._responses = [_response(initial, generator * x, exits * x) for x in widths]
 
     def begin(self, cases: int, kind: type, fed: Array = 1.0) -> None:
-        self._phase = self._start[:, None] * np.ones(cases, dtype=kind) * fed
+        self._phase, self._panel = self._start[:, None] * np.ones(cases, dtype=kind) * fed, 0
+        self._from_phase, self.within, self._onward = self._responses[0]
 
     def arrivals(self) -> Array:
         return self._from_phase @ self._phase
 
     def advance(self, masses: Array) -> None:
-        self._phase = self._onward @ np.concatenate([self._phase, masses])
+        self._phase, self._panel = (
+            self._onward @ np.concatenate([self._phase, masses]),
+            self._panel + 1,
+        )
+        if self._panel < len(self.times):
+            self._from_phase, self.within, self._onward = self._responses[self._panel // self._each]
 
     def rescale(self) -> Array:
         factor = np.maximum(np.abs(self._phase).max(axis=0), 1e-300)

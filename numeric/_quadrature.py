@@ -32,6 +32,11 @@ from ._transform import expected_count, finite_horizon
 _LEVELS = (Accuracy(14, 1e-9), Accuracy(18, 1e-11))
 _DENSITY = sp.Function("dm")
 _END = sp.Dummy("b", positive=True)
+_OPERATORS: dict[Expr, Callable[[Array, Array], Array]] = {
+    sp.Add: operator.add,
+    sp.Mul: operator.mul,
+    sp.Pow: np.power,
+}
 Point = Mapping[Expr, Array]
 
 
@@ -125,9 +130,7 @@ class Quadrature:
         parts = [self._evaluate(arg, point, inner) for arg in node.args]
         if isinstance(node, sp.exp):
             return np.exp(parts[0])
-        return reduce(
-            {sp.Add: operator.add, sp.Mul: operator.mul, sp.Pow: np.power}[node.func], parts
-        )
+        return reduce(_OPERATORS[node.func], parts)
 
     def _nodes(self, integral: Expr, point: Point) -> Iterator[tuple[Expr, Point, Array, Array]]:
         """For each half of the range: the integrand, its nodes, their weights and their owners."""
@@ -387,6 +390,6 @@ def statistic(quantity: Quantity) -> tuple[float, float]:
             solver._point[N.h] = u if p else v
             return solver.value(stated(key)[0].rhs, n=p + q)
 
-        return float(quantity._from_moments(raw, *map(real, quantity._past)))
+        return float(quantity._from_moments(raw, *map(real, quantity._constants)))
 
     return twice(model, point, v, compute)

@@ -13,7 +13,13 @@ import sympy as sp
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantity import TRANSFORMS
 from renewalsum.derive._verbs import formula_for
-from renewalsum.model import AccuracyError, AccuracyWarning, DoesNotExistError, ParameterError
+from renewalsum.model import (
+    AccuracyError,
+    AccuracyWarning,
+    DoesNotExistError,
+    Model,
+    ParameterError,
+)
 from renewalsum.model._errors import suggest
 from renewalsum.model._law import floats
 from renewalsum.model._phase_type import MOST_PHASES
@@ -50,6 +56,11 @@ ROUTES: dict[str, Callable[..., tuple[float, float]]] = {
 }
 
 
+def by_phase(model: Model) -> bool:
+    """Whether the gaps are phase-type, with few enough phases for the routes that use that."""
+    return (model._states or math.inf) <= MOST_PHASES
+
+
 def choose(quantity: Quantity, method: str) -> str:
     if method != "auto":
         if not isinstance(method, str) or method not in ROUTES:
@@ -57,7 +68,7 @@ def choose(quantity: Quantity, method: str) -> str:
                 f"there is no method {method!r}; {suggest(method, ['auto', *ROUTES])}"
             )
         return method
-    if (quantity._sum._states or math.inf) <= MOST_PHASES:
+    if by_phase(quantity._sum):
         return "ode" if quantity.kind in TRANSFORMS else "matrix"
     # A second horizon puts a kink inside the mesh, which only quadrature adapts to.
     kinked = len(set(quantity.horizons)) == 2 and not quantity.model.gaps._atoms[0].size

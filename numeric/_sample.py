@@ -23,9 +23,13 @@ def mean_and_error(values: Array) -> tuple[float, float]:
     return float(np.mean(values)), spread / math.sqrt(len(values)) if spread else math.inf
 
 
+def sections(draws: Array) -> list[Array]:
+    return np.array_split(draws, max(min(_SECTIONS, len(draws) // 20), 1))
+
+
 def by_sections(statistic: Callable[[Array], Any], draws: Array) -> tuple[float, float]:
     """A statistic of the whole sample, with an error from its spread over equal sections."""
-    parts = np.array_split(draws, max(min(_SECTIONS, len(draws) // 20), 1))
+    parts = sections(draws)
     return float(statistic(draws)), mean_and_error(np.array([statistic(part) for part in parts]))[1]
 
 
@@ -42,15 +46,29 @@ _SHAPES: dict[str, Callable[[Array], Any]] = {
 }
 
 
+_RISKS: dict[str, Callable[[Array], Any]] = {
+    "expected_value_premium": np.mean,
+    "variance_premium": _SHAPES["variance"],
+    "standard_deviation_premium": _SHAPES["std"],
+}
+
+
 def statistic(quantity: Quantity, **options: Any) -> tuple[float, float]:
+    horizons = [real(x) for x in quantity.horizons]
+    return from_draws(quantity, totals(quantity._sum, horizons, real(quantity.age), **options))
+
+
+def from_draws(quantity: Quantity, increments: Array) -> tuple[float, float]:
     model, tilt = quantity._sum, real(quantity._tilt)
-    total, factor = map(real, quantity._past)
-    draws = total + factor * totals(
-        model, [real(x) for x in quantity.horizons], real(quantity.age), **options
-    )
+    total, factor, loading = map(real, quantity._constants)
+    draws = total + factor * increments
     with np.errstate(all="ignore"):
         if quantity.kind in _SHAPES:
             found, error = by_sections(_SHAPES[quantity.kind], draws)
+        elif quantity.kind in _RISKS:
+            found, error = by_sections(
+                lambda x: x.mean() + loading * _RISKS[quantity.kind](x), draws
+            )
         elif quantity.kind in TRANSFORMS:
             found, error = mean_and_error(np.exp(tilt * draws[:, 0]))
         else:

@@ -12,22 +12,42 @@ from renewalsum.derive import Quantity
 from renewalsum.model import Model
 from renewalsum.model._values import Array, real
 
-from ._claims import Factors, factors, log_laplace
+from ._claims import Factors, real_factors
 from ._convolution import LatticeMemory, PanelMemory, on_lattice
 from ._estimate import EPSILON
-from ._panels import NODES, Memory, PhaseMemory
+from ._panels import Memory, PhaseMemory
 
 
 class Meshes:
     """The memories of one problem, by number of panels. `most` is 1 where one mesh is exact."""
 
     def __init__(self, model: Model, age: float, horizon: float, by_phase: bool) -> None:
+        self._by_phase = by_phase
         self._problem, self._built = (model, age, horizon), dict[int, Memory]()
         self._kind: Callable[..., Memory] = PhaseMemory if by_phase else PanelMemory
         # A long tail makes every panel remember every other, which costs their number squared.
         self.most = 20_000 if by_phase or model.gaps.sf(horizon / 30) < 1e-40 else 1500
         if not by_phase and on_lattice(model, horizon):
             self.most, self._built[1] = 1, LatticeMemory(model, age, horizon)
+
+    def least(self, claims: Factors, each: bool = True) -> int:
+        """Enough panels to follow the growth and the oscillation of every case that matters.
+
+        With fewer, the method damps what it cannot follow, and two meshes could agree on zero.
+        Unless `each` case counts, those far smaller than the largest do not matter.
+        """
+        model, _, horizon = self._problem
+        force = real(model.discount)
+        span = 2 / force if self._by_phase and force * horizon > 3 else horizon
+        least = math.ceil(max(abs(force) * span / 5, 1 if self._by_phase else 2))
+        if self._by_phase and model._states == 1:
+            return least
+        count = expected_count(model, span)
+        logs = np.log(claims(span * np.arange(8) / 8)[0].mean(axis=0) + 1e-300 + 0j)
+        sizes = count * np.expm1(logs.real).mean(axis=0)
+        logs = logs[:, (sizes >= sizes.max() - 60) | each]
+        action = count * max(np.abs(logs.imag).max(), min(np.abs(logs.real).max(), 1))
+        return max(math.ceil(action / 10), least)
 
     def __call__(self, panels: int) -> Memory:
         if panels not in self._built:
@@ -37,11 +57,11 @@ class Meshes:
 
 
 def finite_horizon(model: Model, horizon: float, digits: float = 17) -> float:
-    """The horizon, or if it is infinite the time after which claims are worth nothing."""
-    if horizon < math.inf:
+    """The horizon, or if that is sooner the time after which claims are worth nothing."""
+    force = real(model.discount) * min(real(model.claims._tail_index), 1.0) if horizon > 0 else 0.0
+    if force <= 0 or force * horizon < digits:
         return horizon
-    index = min(real(model.claims._tail_index), 1.0)
-    return digits * math.log(10) / (real(model.discount) * index) + model.gaps.isf(0.5)
+    return min(horizon, digits * math.log(10) / force + 2 * model.gaps.isf(0.5))
 
 
 def expected_count(model: Model, horizon: float) -> float:
@@ -49,46 +69,49 @@ def expected_count(model: Model, horizon: float) -> float:
     return horizon / model.gaps._typical[0]
 
 
+def _within_panel(g: Array, earlier: Array, within: Array) -> Array:
+    """Solve masses = sum(g * (earlier + within @ masses)) over the kinds, for each case."""
+    masses = first = (g * earlier).sum(axis=0)
+    feedback = np.abs(within).sum(axis=(0, 1)).max() * np.abs(g).max() if g.shape[-1] > 100 else 1.0
+    if feedback < 0.1:  # at high frequencies, a few passes are cheaper than a factorisation
+        for _ in range(math.ceil(-16 / math.log10(feedback + 1e-20))):
+            masses = first + (g * (within @ masses)).sum(axis=0)
+        return masses
+    system = np.eye(len(first)) - (g.swapaxes(1, 2)[..., None] * within[:, None]).sum(axis=0)
+    return np.linalg.solve(system, first.T[..., None])[..., 0].T
+
+
 def march(memory: Memory, claims: Factors) -> Array:
     """log E[product of g(T) over the claims], for each case."""
     panels, nodes = memory.times.shape
     loss = scale = 0.0
-    index, stride = 0, 1
+    index, stride = 0, 2
     while index < panels:
-        g, gain = claims(memory.times[index : index + stride].ravel())
-        if not index:
+        block = slice(index, index + stride)
+        g, gain = claims(memory.times[block].ravel())
+        index, stride = index + stride, max(2**16 // (nodes * g.shape[-1]), 1)
+        if memory.poisson is not None:
+            loss = loss + memory.poisson[block].ravel() @ gain[0]
+            continue
+        # One more case has g = 1. Its result should be 1, so it measures the rounding of the rest.
+        g, gain = (np.insert(x, 0, fill, axis=-1) for x, fill in ((g, 1), (gain, 0)))
+        if not block.start:
             memory.begin(g.shape[-1], g.dtype.type)
         for first in range(0, g.shape[1], nodes):
             here, earlier = g[:, first : first + nodes], memory.arrivals()
-            system = np.eye(nodes) - (here.swapaxes(1, 2)[..., None] * memory.within[:, None]).sum(
-                axis=0
-            )
-            masses = np.linalg.solve(system, (here * earlier).sum(axis=0).T[..., None])[..., 0].T
+            masses = _within_panel(here, earlier, memory.within)
             arrived = earlier + memory.within @ masses
             loss = loss + (gain[:, first : first + nodes] * arrived).sum(axis=(0, 1)) * np.exp(
                 scale
             )
             memory.advance(masses)
             scale = scale + np.log(memory.rescale())
-        index, stride = index + stride, max(2**16 // (nodes * g.shape[-1]), 1)
-    logs = np.log(memory.survivors() + 0j) + scale
+    if memory.poisson is not None:
+        return loss + 0j
+    logs = np.log(memory.survivors() + 1e-300 + 0j) + scale
+    logs = logs - logs[0]
     # Near 1, the sum of the changes that the claims make keeps the digits of 1 - transform.
-    return np.where(np.abs(special.expm1(logs)) < 0.5, special.log1p(loss + 0j), logs)
-
-
-def least_panels(model: Model, horizon: float, claims: Factors) -> int:
-    """Enough panels to follow the growth and the oscillation of every case that matters.
-
-    With fewer, the method damps what it cannot follow, and two meshes could agree on zero.
-    """
-    count = expected_count(model, horizon)
-    g = claims(horizon * (np.arange(8) / 8) ** 2)[0].mean(axis=0)
-    shares = np.diff((np.arange(9) / 8) ** 2)
-    sizes = count * shares @ (np.abs(g) - 1)
-    matters = sizes > np.max(sizes) - 60
-    stages = min(np.abs(np.log(np.abs(g[:, matters]) + 1e-300)).max(), 1) if count else 0
-    action = count * max(np.abs(np.angle(g[:, matters])).max(), stages)
-    return math.ceil(max(action / NODES, abs(real(model.discount)) * horizon / 5, 2))
+    return np.where(np.abs(special.expm1(logs)) < 0.5, special.log1p(loss + 0j), logs)[1:]
 
 
 def refine(
@@ -112,7 +135,11 @@ def refine(
         errors.append(float(np.nan_to_num(misfit(before, found), nan=math.inf, posinf=math.inf)))
         if errors[-1] <= tolerance:
             return found, errors[-1], panels
-        if len(errors) > 3 and errors[-1] > errors[-3] / 2 and max(errors[-3:]) < 1e3 * tolerance:
+        if (
+            len(errors) > 3
+            and errors[-1] > errors[-3] / 2
+            and max(errors[-3:]) < min(1e3 * tolerance, 1e-6)
+        ):
             break
     return found, 3 * max(errors[1:][-3:]), panels
 
@@ -123,13 +150,15 @@ def transform(quantity: Quantity, by_phase: bool) -> tuple[float, float]:
     if s[0] == 0 or horizon == 0:
         return 1.0, 0.0
     meshes = Meshes(model, age, horizon, by_phase)
-    claims = factors(model, lambda law, discounts: log_laplace(law, discounts[:, None] * s))
+    claims = real_factors(model, s, horizon)
     rounding = 20 * EPSILON * (100 + expected_count(model, horizon))
     with np.errstate(all="ignore"):
         logs, error, _ = refine(
             lambda panels: march(meshes(panels), claims),
-            min(least_panels(model, horizon, claims), 400),
-            lambda a, b: 0.0 if max(a[0].real, b[0].real) < -800 else abs(np.expm1(a - b)[0]),
+            min(meshes.least(claims), 400),
+            lambda a, b: (
+                0.0 if min(abs(a[0].real), abs(b[0].real)) > 800 else abs(np.expm1(a - b)[0])
+            ),
             max(1e-12, rounding),
             meshes.most,
         )

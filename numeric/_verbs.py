@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from renewalsum.derive import Quantity, Theorem
+from renewalsum.derive._quantity import premium_kind
 from renewalsum.model import Model, ParameterError
 from renewalsum.model._values import Array, items
 
@@ -153,6 +154,22 @@ def correlation(
 ) -> Any:
     """The correlation of Z_a(u) and Z_a(v). See `moment`."""
     return _number("correlation", model, horizons, (), method, options, age=age)
+
+
+def premium(
+    model: Model,
+    principle: str,
+    loading: Array,
+    *,
+    horizon: Array,
+    age: Array = 0,
+    method: str = "auto",
+    **options: Any,
+) -> Any:
+    """A premium that needs only moments, as in `derive.premium`. See `moment`."""
+    return _number(
+        premium_kind(principle), model, [horizon], (), method, options, age=age, loading=loading
+    )
 
 
 def mgf(

@@ -56,18 +56,16 @@ def statistic(quantity: Quantity) -> tuple[float, float]:
     u, v = (finite_horizon(model, real(quantity.horizons[i])) for i in (0, -1))
     v, degree = max(u, v), max(quantity._degree, 1)
     orders = [(p, q) for p in range(degree + 1) for q in range(degree + 1 - p if u < v else 1)]
-    total, factor = map(real, quantity._past)
+    constants = [real(x) for x in quantity._constants]
     if v == 0:
-        return float(
-            quantity._from_moments(lambda p, q: np.float64(p + q == 0), total, factor)
-        ), 0.0
+        return float(quantity._from_moments(lambda p, q: np.float64(p + q == 0), *constants)), 0.0
     sizes = np.array([[real(x) for x in model._exit_moments(n)] for n in range(degree + 1)])
     meshes = Meshes(model, real(quantity.age), v, by_phase=False)
 
     def solve(panels: int) -> Array:
         found = dict(zip(orders, _expand(meshes(panels), sizes, delta, orders, u), strict=True))
         value = quantity._from_moments(
-            lambda p, q: found[(p, q) if u < v else (p + q, 0)], total, factor
+            lambda p, q: found[(p, q) if u < v else (p + q, 0)], *constants
         )
         return np.array([value, *found.values()])
 

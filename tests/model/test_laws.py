@@ -43,7 +43,7 @@ WITH_ATOMS = [
 ]
 
 
-@pytest.mark.parametrize(("law", "peer"), WITH_SCIPY, ids=str)
+@pytest.mark.parametrize(("law", "peer"), WITH_SCIPY)
 def test_laws_agree_with_scipy(law, peer):
     levels = np.array([1e-6, 0.1, 0.5, 0.97, 1 - 1e-6])
     x = peer.ppf(levels)
@@ -54,7 +54,7 @@ def test_laws_agree_with_scipy(law, peer):
     assert (law.mean(), law.var()) == pytest.approx(peer.stats(), rel=1e-8, abs=0)
 
 
-@pytest.mark.parametrize("law", SMOOTH + WITH_ATOMS, ids=str)
+@pytest.mark.parametrize("law", SMOOTH + WITH_ATOMS)
 def test_rule_moments_and_draws_describe_one_law(law):
     nodes, weights = law._rule()
     assert weights.sum() == pytest.approx(1, abs=1e-13)
@@ -71,7 +71,7 @@ def test_rule_moments_and_draws_describe_one_law(law):
     assert (draws[:, None] <= x).mean(axis=0) == pytest.approx(law.cdf(x), abs=4.5 * 0.5 / 141)
 
 
-@pytest.mark.parametrize("law", SMOOTH[:1] + SMOOTH[2:10] + SMOOTH[11:16], ids=str)
+@pytest.mark.parametrize("law", SMOOTH[:1] + SMOOTH[2:10] + SMOOTH[11:16])
 def test_formulas_match_numbers(law):
     x = law.ppf(0.4)
     assert float(law.survival(x)) == pytest.approx(0.6, rel=1e-9)
@@ -81,7 +81,6 @@ def test_formulas_match_numbers(law):
 @pytest.mark.parametrize(
     "law",
     [rs.Gamma(2.5, 3), CYCLE, rs.Uniform(1, 4), rs.Constant(2), minimum(rs.Erlang(3, 2))],
-    ids=str,
 )
 @pytest.mark.parametrize("s", [-0.3, 1e-9, 0.02, 4.0])
 def test_transforms_match_the_rule(law, s):

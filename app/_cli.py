@@ -1,0 +1,230 @@
+"""The command line. It only declares options, so that `--help` loads neither SymPy nor SciPy."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+app = typer.Typer(
+    help="Exact formulas and checked numbers for the present value of future claims.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _text(help: str, *names: str) -> Any:
+    return typer.Option(*names, help=help, show_default=True)
+
+
+What = Annotated[
+    str,
+    typer.Argument(
+        metavar="QUANTITY",
+        help=(
+            "moment, variance, std, skewness, joint-moment, covariance, correlation, "
+            "renewal-function, mgf, laplace, or expected-value-, variance- or "
+            "standard-deviation-premium. derive also takes mgf-ode, mgf-system and mgf-equation."
+        ),
+    ),
+]
+Gaps = Annotated[str, _text('The law of the time between claims, such as "Erlang(2, lambda)".')]
+Claims = Annotated[str, _text('The law of a claim, such as "Exponential(theta)".')]
+Discount = Annotated[str, _text("The net force of interest.")]
+Dependence = Annotated[str | None, _text('Between a claim and the gap before it: "FGM(0.5)".')]
+Age = Annotated[str, _text("The time since the last claim.")]
+Horizon = Annotated[
+    str | None,
+    _text(
+        "The length of the period, which may be inf. Joint quantities take two: u,v.",
+        "--horizon",
+        "--horizons",
+    ),
+]
+Order = Annotated[
+    str | None,
+    _text("The order of a moment. A joint moment takes two: 2,1.", "--order", "--orders"),
+]
+Argument = Annotated[str | None, _text("The argument of a transform.", "--s", "-s")]
+Start = Annotated[str | None, _text("The time now, for use with --observed.")]
+Observed = Annotated[str | None, _text("The present value, at time zero, of the claims so far.")]
+At = Annotated[
+    list[str] | None, _text("A value for a symbol, such as lambda=10. Repeat it, or use commas.")
+]
+Method = Annotated[str, _text("The route to the number.")]
+Size = Annotated[int | None, _text("The number of simulated paths.")]
+Seed = Annotated[int | None, _text("The seed of a simulation.")]
+Plot = Annotated[str | None, _text("Save a plot to this file: .png, .pdf or .svg.")]
+Loading = Annotated[str | None, _text("The loading of a premium.")]
+Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def _run(command: str, options: dict[str, Any]) -> None:
+    from renewalsum import _commands
+
+    raise typer.Exit(getattr(_commands, command)(options))
+
+
+@app.command()
+def derive(
+    quantity: What,
+    gaps: Gaps,
+    claims: Claims = "Constant(1)",
+    discount: Discount = "0",
+    dependence: Dependence = None,
+    age: Age = "0",
+    horizon: Horizon = None,
+    order: Order = None,
+    s: Argument = None,
+    start: Start = None,
+    observed: Observed = None,
+    loading: Loading = None,
+    at: At = None,
+    latex: Latex = False,
+    document: Annotated[
+        bool, typer.Option("--document", help="Print a whole LaTeX document, with the derivation.")
+    ] = False,
+    steps: Annotated[bool, typer.Option("--steps", help="Print the derivation too.")] = False,
+    json: Json = False,
+) -> None:
+    """Derive a closed form. The horizon is the symbol h unless it is given."""
+    _run("derive", locals())
+
+
+@app.command()
+def evaluate(
+    quantity: What,
+    gaps: Gaps,
+    claims: Claims = "Constant(1)",
+    discount: Discount = "0",
+    dependence: Dependence = None,
+    age: Age = "0",
+    horizon: Horizon = None,
+    order: Order = None,
+    s: Argument = None,
+    start: Start = None,
+    observed: Observed = None,
+    loading: Loading = None,
+    at: At = None,
+    method: Method = "auto",
+    size: Size = None,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Compute a number, with its error."""
+    _run("evaluate", locals())
+
+
+@app.command()
+def check(
+    quantity: What,
+    gaps: Gaps,
+    claims: Claims = "Constant(1)",
+    discount: Discount = "0",
+    dependence: Dependence = None,
+    age: Age = "0",
+    horizon: Horizon = None,
+    order: Order = None,
+    s: Argument = None,
+    start: Start = None,
+    observed: Observed = None,
+    loading: Loading = None,
+    at: At = None,
+    formula: Annotated[
+        str | None, _text("A formula of your own, in place of the derived one.")
+    ] = None,
+    size: Size = None,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Compare a closed form with quadrature and simulation. The exit status is 1 unless it passes."""
+    _run("check", locals())
+
+
+@app.command()
+def risk(
+    gaps: Gaps,
+    claims: Claims,
+    horizon: Annotated[str, _text("The length of the period, which may be inf.")],
+    discount: Discount = "0",
+    dependence: Dependence = None,
+    age: Age = "0",
+    level: Annotated[
+        list[str] | None, _text("The levels of VaR and TVaR; 0.9, 0.95, 0.99 and 0.995 by default.")
+    ] = None,
+    deductible: Annotated[str, _text("The deductible on each claim.")] = "0",
+    limit: Annotated[str, _text("The most that is paid on each claim.")] = "inf",
+    method: Method = "auto",
+    size: Size = None,
+    seed: Seed = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Compute the distribution, with its VaR and TVaR."""
+    _run("risk", locals())
+
+
+@app.command()
+def theorem(
+    key: Annotated[
+        str | None, typer.Argument(help="Such as 3.2. Without it, list them all.")
+    ] = None,
+    latex: Latex = False,
+) -> None:
+    """Show a theorem in general form."""
+    _run("theorem", locals())
+
+
+@app.command()
+def verify(
+    table: Annotated[str | None, _text("One table only, such as 3.7.")] = None,
+    identities: Annotated[
+        bool, typer.Option("--identities", help="Test the identities instead.")
+    ] = False,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print the errata page.")] = False,
+    json: Json = False,
+) -> None:
+    """Recompute the published tables. The exit status is 1 on a regression."""
+    _run("verify", locals())
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    from renewalsum import __version__
+
+    if version or context.invoked_subcommand is None:
+        print(__version__ if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. A refusal is one line on standard error, and exit status 2."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            return app(arguments, prog_name="renewalsum", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        if hasattr(error, "format_message"):  # one of Typer's usage errors
+            message = error.format_message()
+        else:
+            from renewalsum.model import RenewalSumError
+
+            if not isinstance(error, RenewalSumError):
+                raise
+            message = str(error)
+        print(f"error: {' '.join(message.split())}", file=sys.stderr)
+        return 2

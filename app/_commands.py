@@ -1,0 +1,259 @@
+"""What each command does. Each takes the options as text, prints, and returns the exit status."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from renewalsum import derive as exact
+from renewalsum import identities, numeric
+from renewalsum.derive._exppoly import nodes
+from renewalsum.derive._naming import name_of
+from renewalsum.derive._printing import text
+from renewalsum.derive._verbs import formula_for
+from renewalsum.identities._report import aligned
+from renewalsum.model import DoesNotExistError, LimitError, ParameterError
+from renewalsum.model._law import floats
+from renewalsum.numeric._routes import compute
+
+from ._extras import require
+from ._options import EQUATIONS, Options, kind_of, model_of, quantity_of, read, read_list, values_of
+
+_MOST_NODES = 300_000
+
+
+def print_json(document: Any) -> None:
+    """Strict JSON, in which a number that is not finite is null."""
+
+    def finite(entry: Any) -> Any:
+        if isinstance(entry, dict):
+            return {key: finite(x) for key, x in entry.items()}
+        if isinstance(entry, list | tuple):
+            return [finite(x) for x in entry]
+        return None if isinstance(entry, float) and not math.isfinite(entry) else entry
+
+    print(json.dumps(finite(document), indent=2, allow_nan=False))
+
+
+def described(number: numeric.Estimate) -> str:
+    if number.method == "simulation":
+        return f"{number:.6g}  (simulation, standard error {number.error:.2g})"
+    return f"{number:.12g}  ({number.method}, error {number.error:.0e})"
+
+
+def simulation_options(options: Options) -> dict[str, Any]:
+    return {name: options[name] for name in ("size", "seed") if options.get(name) is not None}
+
+
+def require_horizon(options: Options) -> None:
+    if options["horizon"] is None and not options.get("at"):
+        raise ParameterError(
+            "a number needs the length of the period; give --horizon, which may be inf"
+        )
+
+
+def derive(options: Options) -> int:
+    kind = kind_of(options, equations=True)
+    quantity = quantity_of(options, kind).subs(values_of(options))
+    if kind in EQUATIONS:
+        formula = getattr(exact, kind)(
+            quantity.model, quantity.s, horizon=quantity.horizons[0], age=quantity.age
+        )
+    else:
+        formula = formula_for(quantity)
+    return show(formula, options)
+
+
+def show(formula: exact.Formula, options: Options) -> int:
+    conditions = [text(condition) for condition in formula.conditions]
+    if options["json"]:
+        if nodes(formula.expr, _MOST_NODES) > _MOST_NODES:
+            raise LimitError(
+                "written out in full, the formula is too long for JSON; leave out --json"
+            )
+        found = {
+            "quantity": formula._name.text,
+            "expression": text(formula.expr),
+            "text": str(formula),
+        }
+        found["latex"] = formula.latex(document=options["document"])
+        symbols = sorted(map(str, formula.free_symbols))
+        print_json(
+            found
+            | {
+                "symbols": symbols,
+                "conditions": conditions,
+                "steps": [str(x) for x in formula.steps],
+            }
+        )
+    elif options["latex"] or options["document"]:
+        print(formula.latex(document=options["document"] or options["steps"]))
+    else:
+        print(*(formula.steps if options["steps"] else ()), formula, sep="\n\n")
+        if conditions:
+            print("for", ", ".join(conditions))
+    return 0
+
+
+def evaluate(options: Options) -> int:
+    kind = kind_of(options)
+    quantity = quantity_of(options, kind).subs(values_of(options))
+    require_horizon(options)
+    number = compute(lambda: quantity, {}, options["method"], simulation_options(options))
+    name = name_of(quantity).text
+    if options["json"]:
+        print_json(
+            {"quantity": name, "value": number, "error": number.error, "method": number.method}
+        )
+    else:
+        print(f"{name} = {described(number)}")
+    return 0
+
+
+def check(options: Options) -> int:
+    quantity, own = quantity_of(options, kind_of(options)), read(options, "formula")
+    require_horizon(options)
+    formula = formula_for(quantity) if own is None else exact.Formula(own, quantity)
+    report = identities.check(formula, values_of(options), **simulation_options(options))
+    if options["json"]:
+        comparisons = [
+            dataclasses.asdict(x) | {"difference": x.difference} for x in report.comparisons
+        ]
+        print_json(
+            {"quantity": report.title, "verdict": report.verdict, "comparisons": comparisons}
+        )
+    else:
+        print(report)
+    return int(not report.passed)
+
+
+def if_it_exists(measure: Callable[..., numeric.Estimate], *args: Any) -> numeric.Estimate:
+    """A measure that a heavy tail makes infinite is shown as such, beside those that exist."""
+    try:
+        return measure(*args)
+    except DoesNotExistError:
+        return numeric.Estimate(math.inf, 0.0)
+
+
+def save_plot(path: str, draw: Callable[[Any, Any], object]) -> None:
+    """`draw(plot, axes)` fills a pair of axes."""
+    from renewalsum import plot
+
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ParameterError(
+            f"--plot needs a file name that ends in .png, .pdf or .svg, not {path!r}"
+        )
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(10, 3.6), layout="constrained")
+    draw(plot, figure.subplots(1, 2))
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise ParameterError(
+            f"--plot cannot write {path!r}: {error.strerror}; choose another place"
+        ) from None
+
+
+def risk(options: Options) -> int:
+    given = {name: read(options, name) for name in ("horizon", "age", "deductible", "limit")}
+    levels = (
+        floats(
+            "--level",
+            read_list(
+                {"level": ",".join(options["level"] or ["0.9, 0.95, 0.99, 0.995"])}, "level", ""
+            ),
+        )
+        .ravel()
+        .tolist()
+    )
+    law = numeric.distribution(
+        model_of(options), method=options["method"], **given, **simulation_options(options)
+    )
+    summary = {"mean": if_it_exists(law.mean), "std": if_it_exists(law.std)}
+    rows = [(x, law.value_at_risk(x), if_it_exists(law.tvar, x)) for x in levels]
+    if options["json"]:
+        columns = {
+            name: {str(row[0]): row[n] for row in rows}
+            for n, name in ((1, "value_at_risk"), (2, "tvar"))
+        }
+        errors = {
+            name: {key: x.error for key, x in column.items()} for name, column in columns.items()
+        }
+        print_json({"method": law.method, "atom": law.atom, **summary, **columns, "errors": errors})
+    else:
+        kind = "standard error" if law.method == "simulation" else "error"
+        head = [
+            ["P(Z = 0)", f"{law.atom:.6g}"],
+            *([name, f"{x:.8g}"] for name, x in summary.items()),
+            ["method", law.method],
+        ]
+        table = [
+            [f"{x:g}", f"{var:.8g}", f"{tail:.8g}", f"{max(var.error, tail.error):.0e}"]
+            for x, var, tail in rows
+        ]
+        print(*aligned(head), "", *aligned([["level", "VaR", "TVaR", kind], *table]), sep="\n")
+    if options["plot"]:
+        second = "cdf" if law.method == "simulation" else "density"
+        save_plot(
+            options["plot"],
+            lambda plot, axes: (plot.cdf(law, ax=axes[0]), getattr(plot, second)(law, ax=axes[1])),
+        )
+    return 0
+
+
+def theorem(options: Options) -> int:
+    if options["key"] is None:
+        print(*aligned([list(row) for row in exact.theorems().items()]), sep="\n")
+    else:
+        found = exact.theorem(options["key"])
+        print(found.latex() if options["latex"] else f"{found.title}.\n\n{found}")
+    return 0
+
+
+def verify(options: Options) -> int:
+    rows: list[dict[str, Any]]
+    if options["identities"]:
+        reports = [identity.test() for identity in identities.catalogue().values()]
+        rows = [
+            {
+                "identity": x.title,
+                "cases": len(x.comparisons),
+                "verdict": x.verdict,
+                "regression": not x.passed,
+            }
+            for x in reports
+        ]
+    else:
+        findings = identities.verify(options["table"])
+        rows = [
+            {name: getattr(x.figure, name) for name in ("source", "table", "label", "printed")}
+            | {
+                name: getattr(x, name)
+                for name in ("computed", "confirmed", "verdict", "regression")
+            }
+            for x in findings
+        ]
+    regressions = sum(row["regression"] for row in rows)
+    if options["json"]:
+        print_json(rows)
+    elif options["markdown"] and not options["identities"]:
+        print(identities.errata(findings), end="")
+    else:
+        columns = [name for name in rows[0] if name not in ("confirmed", "regression")]
+        cells = [
+            [
+                f"{row[name]:.8g}" if isinstance(row[name], float) else str(row[name])
+                for name in columns
+            ]
+            + ["REGRESSION" * row["regression"]]
+            for row in rows
+        ]
+        counts = ", ".join(
+            f"{verdict}: {n}" for verdict, n in Counter(row["verdict"] for row in rows).items()
+        )
+        print(*aligned([[*columns, ""], *cells]), f"{counts}, regressions: {regressions}", sep="\n")
+    return int(regressions > 0)

@@ -1,0 +1,129 @@
+"""Quantiles and tail means. Errors are relative, except where a row says otherwise."""
+
+import logging
+
+import numpy as np
+from harness import Row, Rows, external, peak_megabytes, timed
+from scipy import optimize, special, stats
+
+import renewalsum as rs
+from renewalsum import numeric
+
+ACTUAR = """suppressMessages(library(actuar))
+seconds <- system.time({
+  claims <- discretize(pgamma(x, 2, 1), from = 0, to = 40, step = 0.001, method = "rounding")
+  law <- aggregateDist("recursive", model.freq = "poisson", model.sev = claims, lambda = 10, x.scale = 0.001, maxit = 1e6, tol = 1e-3)
+  found <- quantile(law, 0.99)
+})[["elapsed"]]
+cat("RESULT", seconds, format(found, digits = 12), "\\n")
+"""
+
+
+def quantile(rate: float, claims: rs.Law, level: float) -> float:
+    return numeric.distribution(rs.Model(rs.Exponential(rate), claims), horizon=1).ppf(level)
+
+
+def compound_poisson() -> Rows:
+    import gemact
+    from aggregate import build
+
+    logging.disable(logging.WARNING)
+    n = np.arange(1, 80)
+    exact = optimize.brentq(
+        lambda x: stats.poisson.pmf(n, 10) @ special.gammaincc(2 * n, x) - 0.01, 1, 99, xtol=1e-13
+    )
+
+    def by_gemact() -> float:
+        parts = {
+            "frequency": gemact.Frequency(dist="poisson", par={"mu": 10}),
+            "severity": gemact.Severity(dist="gamma", par={"a": 2, "scale": 1}),
+        }
+        return gemact.LossModel(
+            aggr_loss_dist_method="fft",
+            sev_discr_step=0.002,
+            n_aggr_dist_nodes=2**16,
+            n_sev_discr_nodes=2**15,
+            **parts,
+        ).ppf(0.99)
+
+    ours, actuar = (
+        timed(lambda: quantile(10, rs.Gamma(2, 1), 0.99)),
+        external(["R", "--slave"], ACTUAR, "r-cran-actuar"),
+    )
+    peers = {
+        "gemact": timed(by_gemact),
+        "aggregate": timed(
+            lambda: build("agg A 10 claims sev gamma 2 poisson", log2=16, bs=1 / 512).q(0.99), 3
+        ),
+        "R's actuar": actuar._replace(result=actuar.result[0]),
+    }
+    for name, theirs in peers.items():
+        errors = (abs(run.result / exact - 1) for run in (ours, theirs))
+        yield Row(
+            "Poisson(10) × Gamma(2, 1), 0.99 quantile",
+            name,
+            ours.seconds,
+            theirs.seconds,
+            5,
+            *errors,
+        )
+    ours = timed(lambda: quantile(100, rs.Lognormal(0, 2), 0.999))
+    theirs = timed(
+        lambda: build(
+            "agg B 100 claims sev lognorm 2 poisson", log2=20, bs=1 / 8, normalize=False
+        ).q(0.999),
+        1,
+    )
+    errors = (abs(run.result - 5853.1) for run in (ours, theirs))
+    yield Row(
+        "Poisson(100) × Lognormal(0, 2), 0.999 quantile; distance from 5853.1",
+        "aggregate, 2²⁰ buckets",
+        ours.seconds,
+        theirs.seconds,
+        5,
+        *errors,
+    )
+
+
+def risk(rate: float = 10, method: str = "auto") -> np.ndarray:
+    law = numeric.distribution(
+        rs.Model(rs.Erlang(2, rate), rs.Exponential(1), 0.05), horizon=1, age=0.85, method=method
+    )
+    return np.array([law.value_at_risk(0.99), law.tvar(0.99)])
+
+
+def simulation() -> Rows:
+    def paths(size: int = 10**6, most: int = 20) -> np.ndarray:
+        rng = np.random.default_rng(0)
+        gaps = rng.gamma(2, 0.1, (size, most))
+        gaps[:, 0] = rng.gamma(np.where(rng.random(size) < 8.5 / 9.5, 1, 2), 0.1)
+        times = gaps.cumsum(axis=1)
+        totals = (rng.exponential(1, times.shape) * np.exp(-0.05 * times) * (times <= 1)).sum(
+            axis=1
+        )
+        cut = np.quantile(totals, 0.99)
+        return np.array([cut, totals[totals > cut].mean()])
+
+    ours, theirs, exact = timed(risk), timed(paths, 3), risk(method="volterra")
+    errors = (np.abs(run.result / exact - 1).max() for run in (ours, theirs))
+    yield Row(
+        "VaR and TVaR of the Erlang(2) example",
+        "a million NumPy paths",
+        ours.seconds,
+        theirs.seconds,
+        50,
+        *errors,
+    )
+
+
+def scaling() -> Rows:
+    times = {n: timed(lambda n=n: risk(2 * 10**n), 3).seconds for n in range(1, 6)}
+    worst = max(range(2, 6), key=lambda n: times[n] / times[n - 1])
+    memory = peak_megabytes(
+        "numeric.distribution(rs.Model(rs.Erlang(2, 2e5), rs.Exponential(1), 0.05), horizon=1).tvar(0.99)"
+    )
+    task = f"The same with 1e{worst} claims, the steepest step up to 1e5 ({memory:.0f} MB there)"
+    yield Row(task, "ourselves, a tenth of the claims", times[worst], times[worst - 1], 0.1)
+
+
+ALL = (compound_poisson, simulation, scaling)

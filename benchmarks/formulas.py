@@ -1,0 +1,127 @@
+"""Deriving formulas, and turning them into numbers."""
+
+import sys
+
+import numpy as np
+import sympy as sp
+from harness import Row, Rows, external, peak_megabytes, timed
+
+import renewalsum as rs
+from renewalsum import derive, numeric
+
+SYMBOLS = lam, theta, delta, h, a = sp.symbols("lambda theta delta h a", positive=True)
+POINT = (10, 1, 0.05, 1, 0.15)
+
+MAXIMA = """display2d: false$ assume(l > 0, d > 0, h > 0, a > 0, b > 0, d - 2*l < 0, d - l < 0)$
+t0: elapsed_real_time()$
+dm(v) := l/2*(1 - exp(-2*l*v))$
+fa: l^2*(x + a)*exp(-l*x)/(1 + l*a)$
+one: integrate(expand(exp(-d*v)*dm(v)), v, 0, b)$
+two: integrate(expand(exp(-2*d*v)*dm(v)), v, 0, b)$
+pairs: integrate(expand(exp(-2*d*u)*dm(u)*subst(b - u, b, one)), u, 0, b)$
+second: integrate(expand(exp(-2*d*x)*fa*subst(h - x, b, 2/t^2*(1 + two) + 2/t^2*(one + pairs))), x, 0, h)$
+print("RESULT", elapsed_real_time() - t0, float(subst([l = 10, t = 1, d = 1/20, h = 1, a = 3/20], second)))$
+"""
+
+
+def symbolic(shape: int, order: int, dependent: bool = False) -> sp.Expr:
+    dependence = rs.FGM(sp.Symbol("omega")) if dependent else None
+    model = rs.Model(rs.Erlang(shape, lam), rs.Exponential(theta), delta, dependence)
+    return derive.moment(model, order, horizon=h, age=a).expr
+
+
+def maxima() -> Rows:
+    ours, theirs = (
+        timed(lambda: symbolic(2, 2)),
+        external(["maxima", "--very-quiet"], MAXIMA, "maxima"),
+    )
+    assert abs(numeric.lambdify(ours.result, SYMBOLS)(*POINT) / theirs.result[0] - 1) < 1e-8
+    yield Row("Symbolic Erlang(2) second moment", "Maxima", ours.seconds, theirs.seconds, 3)
+
+
+def sympy_integrate() -> Rows:
+    def mean() -> sp.Expr:
+        x, y = sp.symbols("x y", positive=True)
+        inner = sp.integrate(
+            sp.exp(-delta * y) * lam / 2 * (1 - sp.exp(-2 * lam * y)), (y, 0, h - x)
+        )
+        wait = lam**2 * (x + a) * sp.exp(-lam * x) / (1 + lam * a)
+        return sp.integrate(sp.exp(-delta * x) * (1 + inner) * wait, (x, 0, h)) / theta
+
+    theirs = timed(mean, 1)
+    for task, case in {
+        "Erlang(2), order 6": (2, 6, False),
+        "Erlang(5), order 2": (5, 2, False),
+        "Erlang(2) with FGM, order 2": (2, 2, True),
+    }.items():
+        memory = peak_megabytes(
+            f"import sys; sys.path[:0] = {sys.path[:1]}; import formulas; formulas.symbolic{case}"
+        )
+        ours = timed(lambda case=case: symbolic(*case), 3)
+        yield Row(
+            f"Symbolic {task} ({memory:.0f} MB)",
+            "`sympy.integrate`, the mean",
+            ours.seconds,
+            theirs.seconds,
+            5,
+        )
+
+
+def million_points() -> Rows:
+    formula = derive.moment(
+        rs.Model(rs.Erlang(2, lam), rs.Exponential(theta), delta), 2, horizon=h, age=a
+    )
+    ranges = ((1, 20), (0.5, 2), (0.03, 0.2), (1, 10), (0, 2))
+    points = [np.random.default_rng(n).uniform(*ends, 10**6) for n, ends in enumerate(ranges)]
+    functions = numeric.lambdify(formula, SYMBOLS), sp.lambdify(SYMBOLS, formula.expr, cse=True)
+    ours, theirs = (timed(lambda f=f: f(*points)) for f in functions)
+    exact = numeric.lambdify(formula, SYMBOLS, precision=17)(*(x[:300] for x in points)).astype(
+        float
+    )
+    errors = (np.abs(run.result[:300] / exact - 1).max() for run in (ours, theirs))
+    yield Row(
+        "Second moment at a million points",
+        "`sympy.lambdify` with `cse`",
+        ours.seconds,
+        theirs.seconds,
+        1 / 3,
+        *errors,
+    )
+
+
+def relife() -> Rows:
+    from relife.lifetime_models import Gamma
+    from relife.stochastic_processes import RenewalRewardProcess
+
+    def mean(method: str = "auto") -> float:
+        return numeric.moment(
+            rs.Model(rs.Erlang(2, 10), rs.Exponential(1), 0.05),
+            1,
+            horizon=1,
+            age=0.15,
+            method=method,
+        )
+
+    def peer(steps: int) -> float:
+        options = {"cf": 1.0, "a0": 0.15, "discounting_rate": 0.05}
+        return float(
+            np.ravel(
+                RenewalRewardProcess(Gamma(2, 10)).expected_total_reward(1, steps, **options)[1]
+            )[-1]
+        )
+
+    exact, ours = mean("closed"), timed(mean, 30)
+    steps = next(n for n in range(2000, 40_000, 2000) if abs(peer(n) - exact) < 1e-8)
+    theirs = timed(lambda: peer(steps), 3)
+    errors = (abs(run.result - exact) for run in (ours, theirs))
+    yield Row(
+        "Aged discounted mean",
+        f"relife, {steps:,} steps",
+        ours.seconds,
+        theirs.seconds,
+        1000,
+        *errors,
+    )
+
+
+ALL = (maxima, sympy_integrate, million_points, relife)

@@ -1,0 +1,24 @@
+"""Evidence: checks of formulas, a catalogue of identities, and the published figures."""
+
+from . import _of_moments, _of_risk  # noqa: F401  (importing fills the catalogue)
+from ._check import check, pin
+from ._figure import Figure, Finding
+from ._identity import Identity, catalogue, identity, register
+from ._published import errata, figures, verify
+from ._report import Comparison, Report
+
+__all__ = [
+    "Comparison",
+    "Figure",
+    "Finding",
+    "Identity",
+    "Report",
+    "catalogue",
+    "check",
+    "errata",
+    "figures",
+    "identity",
+    "pin",
+    "register",
+    "verify",
+]

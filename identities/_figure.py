@@ -1,0 +1,85 @@
+"""Published figures as records, and the verdict on each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from renewalsum.model import UnsupportedError
+from renewalsum.numeric import Estimate
+
+from ._report import AGREES, UNDECIDED, compare
+
+ERRATUM, NOT_REPRODUCED = "erratum", "not reproduced"
+_SAMPLING_ERRORS = 3
+"""A simulated figure that is further than this from the true value is not chance."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One printed number. `compute(method)` recomputes it, by each of two independent `methods`."""
+
+    source: str
+    table: str
+    label: str
+    printed: str
+    compute: Callable[[str], Estimate]
+    methods: Sequence[str]
+    corrected: str | None = None
+    """The recomputed value, where the print is known to differ from it."""
+    note: str = ""
+    sampling_error: Callable[[], float] | None = None
+    """For a figure that its authors simulated: the standard error of their simulation."""
+    settled: bool = True
+    """False where the source leaves open a convention that the figure depends on."""
+
+    @property
+    def verdict(self) -> str:
+        """What is on record: "agrees", "erratum" or "not reproduced"."""
+        return AGREES if self.corrected is None else ERRATUM if self.settled else NOT_REPRODUCED
+
+    def recompute(self) -> Finding:
+        try:
+            first, second = map(self.compute, self.methods)
+        except UnsupportedError:
+            return Finding(self, math.nan, math.nan, UNDECIDED)
+        allowed = _last_digit(self.printed) * 1.5  # rounding, and a last digit that is off by one
+        if self.sampling_error is not None:
+            allowed += _SAMPLING_ERRORS * self.sampling_error()
+        if first.method == "simulation":
+            allowed += _SAMPLING_ERRORS * first.error
+        if compare("", first, second).verdict != AGREES:
+            verdict = UNDECIDED
+        elif abs(first - float(self.printed)) <= allowed:
+            verdict = AGREES
+        else:
+            verdict = ERRATUM if self.settled else NOT_REPRODUCED
+        return Finding(self, first, second, verdict)
+
+
+def _last_digit(number: str) -> float:
+    return 10.0 ** int(Decimal(number).as_tuple().exponent)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A figure, recomputed by two routes."""
+
+    figure: Figure
+    computed: float
+    confirmed: float
+    verdict: str
+
+    @property
+    def regression(self) -> bool:
+        """Whether this departs from the record: another verdict, or another corrected value."""
+        corrected = self.figure.corrected
+        if self.verdict != self.figure.verdict:
+            return True
+        noise = 4.5 * getattr(self.computed, "error", 0.0)
+        return (
+            corrected is not None
+            and abs(self.computed - float(corrected)) > _last_digit(corrected) + noise
+        )

@@ -1,0 +1,75 @@
+"""All the published figures, and the errata page that they make."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from functools import cache
+
+from renewalsum.model import ParameterError
+from renewalsum.model._errors import suggest
+
+from . import _tables_of_moments, _tables_of_risk
+from ._figure import Figure, Finding
+from ._report import AGREES
+from ._sources import CITATIONS
+
+
+@cache
+def _all() -> tuple[Figure, ...]:
+    return (*_tables_of_moments.figures(), *_tables_of_risk.figures())
+
+
+def figures(table: str | None = None) -> tuple[Figure, ...]:
+    """The published figures: all, or those of one table, such as "3.7"."""
+    found = tuple(x for x in _all() if table in (None, x.table))
+    if not found:
+        raise ParameterError(
+            f"there is no table {table!r}; {suggest(table, (x.table for x in _all()))}"
+        )
+    return found
+
+
+def verify(table: str | None = None) -> tuple[Finding, ...]:
+    """Recompute the published figures, each by two independent routes."""
+    return tuple(figure.recompute() for figure in figures(table))
+
+
+def errata(findings: Sequence[Finding]) -> str:
+    """A Markdown page that lists the figures which do not agree."""
+    wrong = [x for x in findings if x.verdict != AGREES]
+    lines = [
+        "# Errata",
+        "",
+        f"Of {len(findings)} published figures, the {len(wrong)} below differ from their "
+        "recomputed values.",
+        "A figure is an *erratum* only where two independent routes agree with each other and not",
+        "with the print. A last digit that is off by one is not counted, and a figure that "
+        "its authors",
+        "simulated may be three standard errors out. It is *not reproduced* where the source "
+        "leaves open",
+        "a convention that the figure depends on.",
+        "",
+        "`renewalsum verify` recomputes every figure, and `renewalsum verify --markdown` "
+        "writes this page.",
+    ]
+    for source, of_source in itertools.groupby(wrong, lambda x: x.figure.source):
+        lines += ["", f"## {source}", "", CITATIONS[source]]
+        for table, group in itertools.groupby(of_source, lambda x: x.figure.table):
+            rows = list(group)
+            first = rows[0].figure
+            lines += [
+                "",
+                f"### Table {table}",
+                "",
+                f"{first.note} Routes: {' and '.join(first.methods)}.",
+                "",
+            ]
+            lines += ["| Figure | Printed | Recomputed | Verdict |", "|---|---|---|---|"]
+            lines += [
+                f"| {x.figure.label} | {x.figure.printed} | "
+                f"{f'{x.computed:.8g}' if x.regression else x.figure.corrected} | "
+                f"{x.verdict} |"
+                for x in rows
+            ]
+    return "\n".join([*lines, ""])

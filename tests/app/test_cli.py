@@ -1,0 +1,169 @@
+import contextlib
+import json
+import shlex
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import renewalsum as rs
+from renewalsum._cli import main
+from renewalsum._grammar import parse
+
+SYMBOLIC = '--gaps "Erlang(2, lambda)" --claims "Exponential(theta)" --discount delta --age a'
+NUMBERS = '--gaps "Erlang(2, 10)" --claims "Exponential(1)" --discount 5% --horizon 1'
+
+
+@pytest.fixture
+def run(capsys):
+    def call(line, status=0):
+        assert main(shlex.split(line)) == status
+        printed = capsys.readouterr()
+        return printed.err if status == 2 else printed.out
+
+    return call
+
+
+def test_derive(run):
+    assert run(f"derive moment --order 2 {SYMBOLIC} --latex").startswith(r"\begin{aligned}")
+    assert run(f"derive variance {SYMBOLIC} --document").startswith(r"\documentclass")
+    assert "Condition on the first claim" in run(f"derive mean {SYMBOLIC} --steps")
+    assert "M''(h) =" in run(f"derive mgf-ode {SYMBOLIC}")
+    found = json.loads(run(f"derive joint-moment --order 1,2 {SYMBOLIC} --at theta=2 --json"))
+    assert (
+        found["symbols"] == ["a", "delta", "lambda", "u", "v"] and "u <= v" in found["conditions"]
+    )
+    assert "f_a(x)" in run("theorem 3.2") and "lemma 3.1" in run("theorem")
+
+
+def test_evaluate(run):
+    found = json.loads(run(f"evaluate moment --order 2 {NUMBERS} --age 0.1596282 --json"))
+    assert (found["value"], found["method"]) == (pytest.approx(31.657850, abs=1e-6), "matrix")
+    assert "= 0.706918" in run(f"evaluate correlation {NUMBERS} --horizon 0.3,0.6 --age 0.1484837")
+    assert "= 4.96030" in run(
+        f"evaluate mean {SYMBOLIC} --dependence 'FGM(1)' --at lambda=10,theta=1,delta=1/20 "
+        "--at a=0.15,h=1"
+    )
+    assert "standard error" in run(
+        f"evaluate laplace --s 0.3 {NUMBERS} --method simulation --size 1000 --seed 1"
+    )
+
+
+def test_check(run):
+    assert "passed" in run(f"check mean {NUMBERS}")
+    assert (
+        json.loads(run(f"check mean {NUMBERS} --formula 4.6276 --json", 1))["verdict"] == "failed"
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ('derive moment --gaps "Erlng(2, lambda)"', "did you mean 'Erlang'?"),
+        ("derive moment --gaps exponential", "did you mean 'Exponential'?"),
+        ('derive moment --gaps "Erlang(2, rat=3)"', "did you mean 'rate'?"),
+        ('derive moment --gaps "Erlang(2)"', "Erlang(shape, rate)"),
+        ('derive moment --gaps "Erlang(2, 3"', "expected ')'"),
+        (f"derive momnet {SYMBOLIC}", "did you mean 'moment'?"),
+        (f"derive moment {SYMBOLIC} --ordre 2", "--order"),
+        (f"derive variance {SYMBOLIC} --order 2", "does not apply"),
+        (f"derive moment {SYMBOLIC} --discount 0,05", "with a point"),
+        (f"derive moment {SYMBOLIC} --discount 2delta", "with *"),
+        (f"derive moment {SYMBOLIC} --discount 1/0", "divides by zero"),
+        (f"derive moment {SYMBOLIC} --discount 9^9^9^9", "too large"),
+        (f"derive moment {SYMBOLIC} --discount {'(' * 99}1{')' * 99}", "nested"),
+        (f"derive moment {SYMBOLIC} --discount \"open('x')\"", "no law or function 'open'"),
+        (
+            f"evaluate moment {SYMBOLIC} --horizon 1",
+            "no value was given for a, delta, lambda, theta",
+        ),
+        (f"evaluate moment {SYMBOLIC} --at lamda=1", "did you mean 'lambda'?"),
+        ('evaluate moment --gaps "Erlang(2, 1)"', "--horizon"),
+        ("derve", "derive"),
+    ],
+)
+def test_a_typo_gets_one_line_and_status_two(run, line, words):
+    message = run(line, 2)
+    assert words in message and message.count("\n") == 1
+
+
+def test_the_grammar_reads_what_people_write():
+    assert parse("PhaseType([0.5, .5], [[-2, 1], [0, -3e0]])", "") == rs.PhaseType(
+        [0.5, 0.5], [[-2, 1], [0, -3]]
+    )
+    assert parse(
+        "Mixture((0.25, 0.75), [Constant(2), Gamma(rate=1/4, shape=2^-1)])", ""
+    ) == rs.Mixture([0.25, 0.75], [rs.Constant(2), rs.Gamma(0.5, 0.25)])
+    assert parse("-2^2 + 12/2/3 - 1", "") == -3
+    assert str(parse("E * I + S + N + gamma + λ", "")) == "E*I + N + S + gamma + λ"
+
+
+WORDS = [
+    "Erlang",
+    "Mixture",
+    "Moments",
+    "PhaseType",
+    "Empirical",
+    "Layer",
+    "FGM",
+    "exp",
+    "log",
+    "sqrt",
+    "x",
+    "inf",
+    "0",
+    "2",
+    "1e300",
+    "-",
+    "^",
+    "*",
+    "/",
+    "(",
+    "(",
+    ")",
+    ")",
+    "[",
+    "]",
+    ",",
+    ",",
+    "=",
+    "%",
+    "rate",
+]
+
+
+@settings(max_examples=600)
+@given(st.lists(st.sampled_from(WORDS), max_size=14).map(" ".join) | st.text(max_size=20))
+def test_any_text_parses_or_is_refused(text):
+    with contextlib.suppress(rs.RenewalSumError):
+        assert parse(text, "--option") is not None
+
+
+def test_help_loads_no_mathematics():
+    code = (
+        "import sys; from renewalsum._cli import main; main(['--help']); print({'sympy', "
+        "'scipy', 'numpy'} & set(sys.modules))"
+    )
+    printed = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout
+    assert "derive" in printed and printed.endswith("set()\n")
+
+
+def test_risk(run, tmp_path):
+    found = json.loads(
+        run(
+            f"risk {NUMBERS} --age 0.85 --level 99% --level 0.9 --json --plot "
+            f"{tmp_path / 'law.png'}"
+        )
+    )
+    assert found["tvar"] == pytest.approx({"0.99": 14.75129, "0.9": 10.66666}, abs=1e-5)
+    assert (tmp_path / "law.png").read_bytes().startswith(b"\x89PNG")
+    heavy = run(f"risk {NUMBERS} --claims 'Pareto(0.8, 1)' --level 0.5")
+    assert heavy.splitlines()[1].split() == ["mean", "inf"]
+    assert "0.99" in run(f"risk {NUMBERS} --level 99", 2)
+    assert "= 6.27819" in run(
+        f"evaluate standard-deviation-premium --loading 0.5 {NUMBERS} --age 0.15"
+    )

@@ -1,0 +1,111 @@
+import re
+import shutil
+import subprocess
+
+import pytest
+import sympy as sp
+
+import renewalsum as rs
+from renewalsum import derive
+from renewalsum.derive import _layout
+
+lam, theta, delta, h, a, s, omega = sp.symbols("lambda theta delta h a s omega", positive=True)
+ERLANG = rs.Model(rs.Erlang(2, lam), rs.Exponential(theta), delta)
+TIED = rs.Model(ERLANG.gaps, ERLANG.claims, delta, rs.FGM(omega))
+TIMES = {"horizon": h, "age": a}
+FORMULAS = {
+    "third": lambda: derive.moment(ERLANG, 3, **TIMES),
+    "dependent": lambda: derive.moment(TIED, 2, **TIMES),
+    "waves": lambda: derive.moment(rs.Model(rs.Erlang(5, lam), ERLANG.claims, delta), 1, **TIMES),
+    "correlation": lambda: derive.correlation(ERLANG, horizons=(h, s), age=a),
+    "numbers": lambda: derive.moment(
+        ERLANG.subs({lam: 10.123457, delta: 0.0512347}), 3, horizon=h, age=0.1596282
+    ),
+    "roots": lambda: derive.moment(
+        rs.Model(rs.Hypoexponential([1, 2, 3, lam]), ERLANG.claims, delta), 1, **TIMES
+    ),
+    "mgf": lambda: derive.mgf(ERLANG, s, **TIMES),
+}
+
+
+def compiled(source, folder):
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    (folder / "page.tex").write_text(source)
+    command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "page.tex"]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stdout[-2000:]
+    return run.stdout
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+def test_documents_compile_with_no_overfull_line(name, tmp_path):
+    assert "Overfull" not in compiled(FORMULAS[name]().latex(document=True), tmp_path)
+
+
+def test_theorems_and_odes_paste_into_a_display(tmp_path):
+    shown = [derive.theorem(key) for key in derive.theorems()]
+    shown += [
+        derive.mgf_ode(ERLANG, s, **TIMES),
+        derive.mgf_system(TIED, s, **TIMES),
+        derive.theorem("3.2", ERLANG),
+    ]
+    body = "\n\n".join(rf"\[{x.latex()}\]" for x in shown)
+    page = (
+        rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+    )
+    assert "Overfull" not in compiled(page, tmp_path)
+
+
+def test_the_compiler_would_report_an_overfull_line(tmp_path):
+    wide = FORMULAS["third"]().latex(document=True, width=900).replace("900pt", "345pt")
+    assert "Overfull" in compiled(wide, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["third", "dependent", "waves", "correlation", "mgf"])
+def test_the_printed_lines_are_the_formula(name):
+    """Read the page layout back: its named pieces must rebuild the same value."""
+    formula, seen = FORMULAS[name](), []
+
+    def show(expr):
+        seen.append(expr)
+        return f"@{len(seen) - 1}@"
+
+    def measure(line):
+        return _layout.PAGE.measure(
+            re.sub(r"@(\d+)@", lambda x: _layout.PAGE.show(seen[int(x[1])]), line)
+        )
+
+    medium = _layout.PAGE._replace(show=show, measure=measure)
+    text = "".join(_layout.lines([("F", formula._body)], formula._names, medium))
+    sides = [[seen[int(n)] for n in re.findall(r"@(\d+)@", part)] for part in text.split(" = ")[1:]]
+    names = [side.pop() for side in sides[:-1]]
+    point = {lam: 3, theta: 2, delta: 0.7, h: 0.9, a: 0.4, s: 1.3, omega: 0.6}
+    point = {x: sp.Float(value, 30) for x, value in point.items()}
+    meanings = dict(zip(names, sides[1:], strict=True))
+
+    def value(terms):
+        total = sp.Add(*terms)
+        for x in total.free_symbols - set(point):
+            point[x] = value(meanings[x])
+        return total.xreplace(point).evalf(30)
+
+    assert abs(value(sides[0]) / formula.expr.xreplace(point).evalf(30) - 1) < 1e-20
+
+
+def test_the_mean_reads_as_in_a_paper():
+    mean = derive.moment(ERLANG, 1, **TIMES)
+    assert mean.latex().startswith("\\begin{aligned}\n&\\mathrm{E}[Z_{a}(h)] = ")
+    assert r"\text{where}\quad p = \frac{a \lambda}{a \lambda + 1}" in mean.latex()
+    assert mean.latex().count("e^{") == 2
+    assert mean._repr_latex_().startswith("$$")
+    assert max(map(len, str(FORMULAS["dependent"]()).splitlines())) <= 88
+
+
+def test_names_stay_text(tmp_path):
+    odd, p, greek = sp.symbols(r"\input{x}%$&#~^ p λ", positive=True)
+    formula = derive.moment(rs.Model(rs.Erlang(2, odd), rs.Exponential(p), greek), 1, **TIMES)
+    source = formula.latex(document=True)
+    assert r"\input{" not in source
+    assert r"\text{where}\quad \xi =" in source  # the user's p is not ours
+    compiled(source, tmp_path)
