@@ -11,8 +11,9 @@ from renewalsum import numeric
 
 ACTUAR = """suppressMessages(library(actuar))
 seconds <- system.time({
-  claims <- discretize(pgamma(x, 2, 1), from = 0, to = 40, step = 0.001, method = "rounding")
-  law <- aggregateDist("recursive", model.freq = "poisson", model.sev = claims, lambda = 10, x.scale = 0.001, maxit = 1e6, tol = 1e-3)
+  claims <- discretize(pgamma(x, 2, 1), from = 0, to = 40, step = 0.002, method = "rounding")
+  law <- aggregateDist("recursive", model.freq = "poisson", model.sev = claims, lambda = 10,
+                       x.scale = 0.002, maxit = 1e6, tol = 1e-3)
   found <- quantile(law, 0.99)
 })[["elapsed"]]
 cat("RESULT", seconds, format(found, digits = 12), "\\n")
@@ -25,9 +26,11 @@ def quantile(rate: float, claims: rs.Law, level: float) -> float:
 
 def compound_poisson() -> Rows:
     import gemact
+    import twiggy
     from aggregate import build
 
     logging.disable(logging.WARNING)
+    twiggy.emitters.clear()  # gemact logs through it
     n = np.arange(1, 80)
     exact = optimize.brentq(
         lambda x: stats.poisson.pmf(n, 10) @ special.gammaincc(2 * n, x) - 0.01, 1, 99, xtol=1e-13

@@ -12,15 +12,18 @@ from renewalsum import derive, numeric
 SYMBOLS = lam, theta, delta, h, a = sp.symbols("lambda theta delta h a", positive=True)
 POINT = (10, 1, 0.05, 1, 0.15)
 
-MAXIMA = """display2d: false$ assume(l > 0, d > 0, h > 0, a > 0, b > 0, d - 2*l < 0, d - l < 0)$
+MAXIMA = """display2d: false$ assume(l > 0, d > 0, h > 0, a > 0, b > 0)$
 t0: elapsed_real_time()$
+/* Antiderivatives spare Maxima its search for poles, which makes it several times faster. */
+upto(e, x, b) := block([F: integrate(expand(e), x)], subst(b, x, F) - subst(0, x, F))$
 dm(v) := l/2*(1 - exp(-2*l*v))$
-fa: l^2*(x + a)*exp(-l*x)/(1 + l*a)$
-one: integrate(expand(exp(-d*v)*dm(v)), v, 0, b)$
-two: integrate(expand(exp(-2*d*v)*dm(v)), v, 0, b)$
-pairs: integrate(expand(exp(-2*d*u)*dm(u)*subst(b - u, b, one)), u, 0, b)$
-second: integrate(expand(exp(-2*d*x)*fa*subst(h - x, b, 2/t^2*(1 + two) + 2/t^2*(one + pairs))), x, 0, h)$
-print("RESULT", elapsed_real_time() - t0, float(subst([l = 10, t = 1, d = 1/20, h = 1, a = 3/20], second)))$
+one: upto(exp(-d*v)*dm(v), v, b)$
+two: upto(exp(-2*d*v)*dm(v), v, b)$
+pairs: upto(exp(-2*d*u)*dm(u)*subst(b - u, b, one), u, b)$
+later: subst(h - x, b, 1 + two + one + pairs)$
+second: 2/t^2*l^2/(1 + l*a)*upto(exp(-2*d*x - l*x)*(x + a)*later, x, h)$
+t1: elapsed_real_time()$
+print("RESULT", t1 - t0, float(subst([l = 10, t = 1, d = 1/20, h = 1, a = 3/20], second)))$
 """
 
 

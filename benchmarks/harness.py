@@ -1,6 +1,5 @@
 """Timing, and the table that the results go in."""
 
-import gc
 import math
 import shutil
 import subprocess
@@ -72,7 +71,6 @@ def cold() -> None:
             for entry in vars(module).values():
                 if hasattr(entry, "cache_clear"):
                     entry.cache_clear()
-    gc.collect()
 
 
 def timed(task: Callable[[], Any], repeats: int = 7) -> Timed:

@@ -248,7 +248,7 @@ class Law(Record):
         if real(value("order", order)) < 0:
             raise ParameterError(f"the order of a moment must be at least 0, not {order}")
         index = self._tail_index
-        if order and (exact(order) >= exact(index)) is sp.true:
+        if order and index != math.inf and (exact(order) >= exact(index)) is sp.true:
             raise DoesNotExistError(
                 f"the moment of order {order} of {self} is infinite: only orders below "
                 f"{float(index):.6g} exist; use a quantile, or cap the claims with Layer"
@@ -332,11 +332,9 @@ class Law(Record):
         return float(terms[np.isfinite(terms)].sum())
 
     @cached_property
-    def _typical(self) -> tuple[float, float]:
-        """The mean and the standard deviation, or robust stand-ins where they are infinite."""
-        index = real(self._tail_index)
-        centre = self.mean() if index > 1.05 else self.isf(0.1)
-        return centre, self.std() if index > 2.05 else max(centre, self.isf(0.05))
+    def _typical(self) -> float:
+        """The mean, or a high quantile where the mean is infinite or nearly so."""
+        return self.mean() if real(self._tail_index) > 1.05 else self.isf(0.1)
 
     @property
     def _mgf_limit(self) -> float:

@@ -66,8 +66,8 @@ def ageing_classes(law: Any) -> frozenset[str]:
     # Far out, the hazard rate tends to the rate at which the tail decays.
     limit = law._mgf_limit
     wears, improves = (
-        limit * law._typical[0] >= 1 - 1e-6,
-        limit * law._typical[0] <= 1 + 1e-6 and limit < math.inf,
+        limit * law._typical >= 1 - 1e-6,
+        limit * law._typical <= 1 + 1e-6 and limit < math.inf,
     )
     found = set()
     for (wearing, improving), (smaller, larger) in orders.items():

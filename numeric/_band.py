@@ -278,6 +278,8 @@ class Band:
                 for _ in range(6):  # Newton's method, inside a bracket
                     here = level(found)
                     miss = sign * here.tail - wanted
+                    if np.all(np.abs(miss) <= here.noise / 10):
+                        break
                     left, right = np.where(miss < 0, found, left), np.where(miss < 0, right, found)
                     step = found - miss / np.maximum(
                         here.density, 1e-300 + np.abs(miss) / (1e3 * level.spacing)

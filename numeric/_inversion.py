@@ -174,7 +174,7 @@ class Inverted(Distribution):
         tails = self._atom[1] * np.array([1 - 1e-3, 1e-6])
         first, last = self._index(self._quantiles(1 - tails, tails, thorough=False)[0])
         bands = (self._band(index) for index in range(max(first, -12), last + 1))
-        return max(band.worst_error() for band in bands if band is not None)
+        return float(max(band.worst_error() for band in bands if band is not None))
 
     def _octaves(self) -> tuple[float, float]:
         return self._origin

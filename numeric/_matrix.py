@@ -14,6 +14,7 @@ import math
 from functools import cache
 
 import numpy as np
+from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.model._chain import Number, stack
@@ -27,8 +28,8 @@ _CENTRAL = ("variance", "std", "skewness", "covariance", "correlation")
 @cache
 def _pascal(order: int) -> tuple[Array, Array]:
     """C(n, k), and n - k where that is not negative."""
-    n, k = np.indices((order + 1, order + 1))
-    return np.vectorize(math.comb)(n, k).astype(float), np.maximum(n - k, 0)
+    orders = np.arange(order + 1)
+    return special.binom(orders[:, None], orders), np.maximum(orders[:, None] - orders, 0)
 
 
 def _triangle(blocks: Array, columns: Array) -> Array:

@@ -63,28 +63,29 @@ class Memory:
 
 
 @cache
-def _derivative() -> tuple[Array, Array]:
-    """The Schur form of the Galerkin time derivative."""
+def _derivative() -> tuple[Array, ...]:
+    """The basis at both ends of a panel, and the Schur form of the Galerkin time derivative."""
     nodes, weights = gauss(NODES)
-    end = lagrange(np.ones(1))[0]
+    entry, end = lagrange(np.array([0.0, 1.0]))
     matrix = (np.outer(end, end) - lagrange(nodes, 1).T * weights) / weights[:, None]
-    return linalg.schur(matrix, output="complex")
+    return entry, end, *linalg.schur(matrix, output="complex")
 
 
 def _response(initial: Array, generator: Array, exits: Array) -> tuple[Array, Array, Array]:
     """On a panel of unit width: the arrivals that the phase on entry causes, the arrivals that the
     panel's own claims cause, and the phase on exit that both cause."""
     size, weights = len(initial), gauss(NODES)[1]
-    entry, end = lagrange(np.array([0.0, 1.0]))
+    entry, end, triangle, basis = _derivative()
     inputs = [
         (entry / weights)[:, None, None] * np.eye(size),
         np.diag(1 / weights)[..., None] * initial,
     ]
-    triangle, basis = _derivative()
     phases = np.tensordot(basis.conj().T, np.concatenate(inputs, axis=1), 1)
+    inverses = np.linalg.inv(np.diag(triangle)[:, None, None] * np.eye(size) - generator)
     for i in reversed(range(NODES)):
-        known = phases[i] - np.tensordot(triangle[i, i + 1 :], phases[i + 1 :], 1)
-        phases[i] = np.linalg.solve(triangle[i, i] * np.eye(size) - generator.T, known.T).T
+        phases[i] = (
+            phases[i] - phases[i + 1 :].transpose(1, 2, 0) @ triangle[i, i + 1 :]
+        ) @ inverses[i]
     phases = np.tensordot(basis, phases, 1).real
     flux = np.moveaxis(phases @ exits.T, -1, 0) * weights[:, None]
     return flux[..., :size], flux[..., size:], np.tensordot(end, phases, 1).T

@@ -66,7 +66,7 @@ def finite_horizon(model: Model, horizon: float, digits: float = 17) -> float:
 
 def expected_count(model: Model, horizon: float) -> float:
     """Roughly how many claims there are, for sizing work."""
-    return horizon / model.gaps._typical[0]
+    return horizon / model.gaps._typical
 
 
 def _within_panel(g: Array, earlier: Array, within: Array) -> Array:

@@ -1,0 +1,57 @@
+"""The manual, the docstrings and the notebooks say what the code does."""
+
+import doctest
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from renewalsum._cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = ("model", "derive", "numeric", "identities")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text(encoding="utf-8")
+    assert doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed == 0
+    for command in re.findall(r"^renewalsum (.*)$", text, re.MULTILINE):
+        assert main(shlex.split(command)) == 0, command
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_docstrings(layer):
+    modules = [
+        importlib.import_module(f"renewalsum.{layer}.{x.stem}")
+        for x in (ROOT / layer).glob("_[a-z]*.py")
+    ]
+    results = [doctest.testmod(module) for module in modules]
+    assert sum(x.attempted for x in results) > 0 and sum(x.failed for x in results) == 0
+
+
+def test_the_reference_lists_every_public_name():
+    words = set(re.findall(r"`(\w+)", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")))
+    for layer in (*LAYERS, "plot"):
+        assert set(importlib.import_module(f"renewalsum.{layer}").__all__) <= words
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_notebook(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = NotebookClient(nbformat.read(path, as_version=4), timeout=200).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any(
+        output.get("name") == "stderr" and "Warning" in output["text"] for output in outputs
+    )
