@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from renewalsum.model._values import Expr, substitute
+from renewalsum.model._values import Expr, substitute, times
 
 CLOCKS = (sp.Dummy("u", positive=True), sp.Dummy("w", positive=True))
 """The first horizon, and the time from it to the second."""
@@ -42,12 +42,12 @@ def tidy(expr: Expr, slack: int = 0) -> Expr:
     return factored if nodes(factored, size + slack) <= size + slack else expr
 
 
-def exponential(rates: Sequence[Expr], times: Sequence[Expr]) -> Expr:
-    """exp(rates . times), written with the signs in front: exp(-(a + b) h)."""
+def exponential(rates: Sequence[Expr], readings: Sequence[Expr]) -> Expr:
+    """exp(rates . readings), written with the signs in front: exp(-(a + b) h)."""
     exponent = sp.Add(
         *(
             sp.Mul(-1, time, -rate) if rate.could_extract_minus_sign() else rate * time
-            for rate, time in zip(rates, times, strict=False)
+            for rate, time in zip(rates, readings, strict=False)
             if rate != 0
         )
     )
@@ -91,10 +91,10 @@ class ExpPoly:
     def tidied(self) -> ExpPoly:
         return ExpPoly((key, tidy(x)) for key, x in self.terms.items())
 
-    def at(self, *times: Expr) -> Expr:
+    def at(self, *readings: Expr) -> Expr:
         """The expression at the given clock readings, with one term for each exponential."""
-        readings = dict(zip(CLOCKS, times, strict=False))
+        clocks = dict(zip(CLOCKS, readings, strict=False))
         groups = defaultdict(list)
         for (first, second, basis), coefficient in self.terms.items():
-            groups[first, second].append(coefficient * substitute(basis, readings))
-        return sp.Add(*(sp.Add(*x) * exponential(rates, times) for rates, x in groups.items()))
+            groups[first, second].append(coefficient if basis == 1 else coefficient * substitute(basis, clocks))
+        return sp.Add(*(times(sp.Add(*x), exponential(rates, readings)) for rates, x in groups.items()))

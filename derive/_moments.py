@@ -115,9 +115,7 @@ class MomentSystem:
             for n in range(1, order + 1):
                 parts = []
                 for kind, ratio in enumerate(levels[n]):
-                    earlier = [
-                        (math.comb(n, k) * self.sizes(n - k)[kind], x) for k, x in enumerate(found)
-                    ]
+                    earlier = [(math.comb(n, k) * self.sizes(n - k)[kind], x) for k, x in enumerate(found)]
                     parts.append((sp.S.One, expand(ratio, n).times(combine(earlier))))
                 found.append(combine(parts))
             return found[-1]

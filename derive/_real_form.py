@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 import sympy as sp
@@ -33,7 +33,11 @@ class Roots:
             self.centre = -polynomial.coeff_wrt(z, self.degree - 1) / self.degree
         else:
             self.centre = -circle[0] if circle else z.ring.zero
-        self.minimal = polynomial.compose(z, z + self.centre)
+        self.minimal = self.moved(z + self.centre)
+
+    def moved(self, z: Poly) -> Poly:
+        """The polynomial at another argument."""
+        return self.polynomial + (z - self._z) if self.degree == 1 else self.polynomial.compose(self._z, z)
 
     @classmethod
     def on_circle(cls, z: Poly, rate: Poly, order: int) -> Roots:
@@ -47,9 +51,9 @@ class Roots:
         """The series of polynomial(ROOT + x), whose first `zeros` terms are known to vanish."""
         terms = []
         for n in range(zeros + length):
+            polynomial = polynomial.diff(self._z).quo_ground(n) if n else polynomial
             if n >= zeros:
                 terms.append(self._value(polynomial))
-            polynomial = polynomial.diff(self._z) / (n + 1)
         return Series(zeros, tuple(terms))
 
     def _value(self, polynomial: Poly) -> Expr:
@@ -65,6 +69,7 @@ class Roots:
         return sp.Add(*(_expression(polynomial.coeff_wrt(z, n)) * ROOT**n for n in degrees))
 
 
+@lru_cache(maxsize=1024)
 def _expression(polynomial: Poly) -> Expr:
     """A polynomial as number * monomial * rest, with a sign that does not depend on the caller."""
     if len(polynomial) < 2:
@@ -111,7 +116,7 @@ def real_terms(
     """The inverse transform of sum(principal[n] / (s - centre - ROOT)**(n + 1)) over the roots."""
     time, zero = CLOCKS[0], sp.S.Zero
     for n, residue in enumerate(principal):
-        power, residue = time**n, residue / math.factorial(n)
+        power, residue = time**n, residue / math.factorial(n) if n > 1 else residue
         if roots.degree == 1:
             yield (centre, zero, power), tidy(residue) if len(principal) > 1 else residue
         elif roots.degree == 2:

@@ -7,6 +7,7 @@ which poles coincide, which is how zero interest and resonant rates come out rig
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from renewalsum.model._values import Expr
 
 from ._exppoly import ExpPoly, Key
 from ._real_form import ROOT, Poly, Roots, angle, real_terms
-from ._series import Series
+from ._series import Series, product
 
 Matrix = dict[tuple[int, int], Expr]
 
@@ -149,7 +150,7 @@ class Resolvent:
         for level, ratios in enumerate(levels):
             for index, (roots, _) in enumerate(self.factors):
                 if order := max(ratio.powers[index] for ratio in ratios):
-                    key = roots.polynomial.compose(self._z, self._z + level * self._shift)
+                    key = roots.moved(self._z + level * self._shift)
                     poles.setdefault(key, (roots, level))
                     orders[key] += order
         terms: list[tuple[Key, Expr]] = []
@@ -172,22 +173,17 @@ class Resolvent:
         if key not in self._expanded:
             z, moved = self._z, self._z + roots.centre + offset
             below = [
-                (other.polynomial.compose(z, moved), power)
+                (other.moved(moved), power)
                 for (other, _), power in zip(self.factors, ratio.powers, strict=True)
                 if power
             ]
             if roots.degree > 1:  # one division keeps real and imaginary parts short
                 zeros = sum(power for factor, power in below if factor == roots.minimal)
-                product = self._ring.one
-                for factor, power in below:
-                    product *= factor**power
-                parts = [roots.taylor(product, zeros, length).power(-1)]
+                whole = math.prod((factor**power for factor, power in below), start=self._ring.one)
+                parts = [roots.taylor(whole, zeros, length).power(-1)]
             else:
                 parts = [roots.taylor(x, int(x == z), length).power(-power) for x, power in below]
-            series = roots.taylor(ratio.numerator.compose(z, moved), 0, length)
-            for part in parts:
-                series = series.times(part)
-            self._expanded[key] = series
+            self._expanded[key] = product([roots.taylor(ratio.numerator.compose(z, moved), 0, length), *parts])
         return self._expanded[key]
 
 

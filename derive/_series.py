@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import sympy as sp
@@ -36,8 +37,16 @@ class Series(NamedTuple):
         return Series(self.lowest * exponent, tuple(found))
 
 
+def product(parts: Sequence[Series]) -> Series:
+    if len(parts[0].terms) == 1:  # a simple pole, which is the common case, needs one multiplication
+        return Series(sum(x.lowest for x in parts), (sp.Mul(*(x.terms[0] for x in parts)),))
+    return reduce(Series.times, parts)
+
+
 def combine(parts: Sequence[tuple[Expr, Series]]) -> Series:
     """The sum of weight * series."""
+    if len(parts) == 1 and parts[0][0] == 1:
+        return parts[0][1]
     lowest = min(series.lowest for _, series in parts)
     return Series(
         lowest,
@@ -50,7 +59,7 @@ def combine(parts: Sequence[tuple[Expr, Series]]) -> Series:
 
 def _sum(terms: list[Expr]) -> Expr:
     """A sum with the factors that all terms share taken outside."""
-    terms = [term for term in terms if term != 0]
+    terms = [term for term in terms if term is not sp.S.Zero]
     if len(terms) < 2:
         return sp.Add(*terms)
     split = [term.as_coeff_Mul(rational=True) for term in terms]

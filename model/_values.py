@@ -9,7 +9,7 @@ import operator
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, cmp_to_key
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -101,6 +101,18 @@ def raised(base: Expr, exponent: Expr) -> Expr:
     return base**exponent
 
 
+def times(*factors: Expr) -> Expr:
+    """`sympy.Mul`, except that a lone exponential is not simplified all over again."""
+    waves = [x for x in factors if isinstance(x, sp.exp)]
+    if len(waves) != 1 or waves[0].args[0].is_number:
+        return sp.Mul(*factors)
+    number, rest = sp.Mul(*(x for x in factors if x is not waves[0])).as_coeff_mul()
+    if not number.is_Rational or number == 0 or any(x.is_number or x.as_base_exp()[0] is sp.E for x in rest):
+        return sp.Mul(*factors)
+    ordered = sorted([*rest, *waves], key=cmp_to_key(sp.Basic.compare))
+    return sp.Mul(*([] if number == 1 else [number]), *ordered, evaluate=False)
+
+
 def _inside(node: Expr) -> tuple[Expr, ...]:
     """The arguments of a node. A root of a polynomial is a number, whatever its variable."""
     return () if isinstance(node, sp.CRootOf) else node.args
@@ -116,7 +128,7 @@ def substitute(expr: Expr, table: Mapping[Expr, Expr]) -> Expr:
             if all(new is old for new, old in zip(args, node.args, strict=False)):
                 done[node] = node
             else:
-                done[node] = raised(*args) if node.is_Pow else node.func(*args)
+                done[node] = {sp.Pow: raised, sp.Mul: times}.get(node.func, node.func)(*args)
         return done[node]
 
     return visit(expr) if table else expr

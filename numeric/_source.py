@@ -176,7 +176,7 @@ class RenewalSource:
             usable = usable[(np.abs(logs) < 30) & (self._count * (np.expm1(logs) - logs) < 400)]
         if usable.size:
             claims = real_factors(self.model, -tilts[usable], self._span)
-            logs, errors, _ = self._solve(claims, 1e-2, Work())
+            logs, errors, _ = self._solve(claims, 0.1, Work())
             found[usable] = np.where(errors < 0.5, logs.real + errors, math.inf)
         return found
 
