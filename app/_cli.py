@@ -29,7 +29,8 @@ What = Annotated[
         help=(
             "moment, variance, std, skewness, joint-moment, covariance, correlation, "
             "renewal-function, mgf, laplace, or expected-value-, variance- or "
-            "standard-deviation-premium. derive also takes mgf-ode, mgf-system and mgf-equation."
+            "standard-deviation-premium. derive also takes ruin-probability, mgf-ode, "
+            "mgf-system and mgf-equation."
         ),
     ),
 ]
@@ -61,6 +62,8 @@ Size = Annotated[int | None, _text("The number of simulated paths.")]
 Seed = Annotated[int | None, _text("The seed of a simulation.")]
 Plot = Annotated[str | None, _text("Save a plot to this file: .png, .pdf or .svg.")]
 Loading = Annotated[str | None, _text("The loading of a premium.")]
+Reserve = Annotated[str | None, _text("The reserve at the start.")]
+Premium = Annotated[str | None, _text("The rate at which premiums come in.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -85,6 +88,8 @@ def derive(
     start: Start = None,
     observed: Observed = None,
     loading: Loading = None,
+    reserve: Reserve = None,
+    premium: Premium = None,
     at: At = None,
     latex: Latex = False,
     document: Annotated[
@@ -168,6 +173,30 @@ def risk(
 ) -> None:
     """Compute the distribution, with its VaR and TVaR."""
     _run("risk", locals())
+
+
+@app.command()
+def ruin(
+    gaps: Gaps,
+    claims: Claims,
+    reserve: Reserve = None,
+    premium: Premium = None,
+    target: Annotated[
+        str | None,
+        _text("A probability of ruin. It finds whichever of --reserve and --premium is left out."),
+    ] = None,
+    horizon: Annotated[str, _text("The length of the period.")] = "inf",
+    discount: Discount = "0",
+    dependence: Dependence = None,
+    age: Age = "0",
+    method: Method = "auto",
+    size: Size = None,
+    seed: Seed = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Compute the probability of ruin, or the reserve or the premium that meets a target."""
+    _run("ruin", locals())
 
 
 @app.command()

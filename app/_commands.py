@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -10,14 +11,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from renewalsum import derive as exact
 from renewalsum import identities, numeric
 from renewalsum.derive._exppoly import nodes
 from renewalsum.derive._naming import name_of
 from renewalsum.derive._printing import text
+from renewalsum.derive._ruin import ruin_quantity
 from renewalsum.derive._verbs import formula_for
 from renewalsum.identities._report import aligned
-from renewalsum.model import DoesNotExistError, LimitError, ParameterError
+from renewalsum.model import DoesNotExistError, LimitError, ParameterError, RenewalSumError
 from renewalsum.model._law import floats
 from renewalsum.numeric._routes import compute
 
@@ -41,8 +45,8 @@ def print_json(document: Any) -> None:
 
 
 def described(number: numeric.Estimate) -> str:
-    if number.method == "simulation":
-        return f"{number:.6g}  (simulation, standard error {number.error:.2g})"
+    if number.simulated:
+        return f"{number:.6g}  ({number.method}, standard error {number.error:.2g})"
     return f"{number:.12g}  ({number.method}, error {number.error:.0e})"
 
 
@@ -201,6 +205,63 @@ def risk(options: Options) -> int:
         save_plot(
             options["plot"],
             lambda plot, axes: (plot.cdf(law, ax=axes[0]), getattr(plot, second)(law, ax=axes[1])),
+        )
+    return 0
+
+
+def ruin(options: Options) -> int:
+    model, given = (
+        model_of(options),
+        {name: read(options, name) for name in ("reserve", "premium", "horizon", "age")},
+    )
+    route, target = (
+        {"method": options["method"], **simulation_options(options)},
+        read(options, "target"),
+    )
+    unknown = [name for name, entry in given.items() if entry is None]
+    if len(unknown) != (target is not None):
+        raise ParameterError("give two of --reserve, --premium and --target")
+    ruin_quantity(model, **{name: entry or 0 for name, entry in given.items()})._require_numbers()
+    found = {}
+    for name in unknown:
+        known = {key: entry for key, entry in given.items() if key != name}
+        found[name] = given[name] = getattr(numeric, f"required_{name}")(
+            model, target, **known, **route
+        )
+    chance = found["ruin probability"] = numeric.ruin_probability(model, **given, **route)
+    # Heavy tails, negative interest and a premium below cost have no coefficient.
+    with contextlib.suppress(RenewalSumError):
+        found["adjustment coefficient"] = numeric.adjustment_coefficient(
+            model, premium=given["premium"]
+        )
+        found["lundberg bound"] = numeric.lundberg_bound(
+            model, **{x: given[x] for x in ("reserve", "premium", "age")}
+        )
+    if options["json"]:
+        values = {name.replace(" ", "_"): x for name, x in found.items()}
+        print_json(
+            {name: float(x) for name, x in given.items()}
+            | values
+            | {"method": chance.method, "error": chance.error, "interval": chance.interval()}
+        )
+    else:
+        print(*aligned([[name, described(x)] for name, x in found.items()]), sep="\n")
+    if options["plot"]:
+        shown = given | {
+            "horizon": min(float(given["horizon"]), 100 * model.gaps._typical),
+            "seed": options["seed"] or 0,
+        }
+        reserves = np.linspace(
+            0,
+            2 * float(given.pop("reserve")) or 10 * model.claims._typical,
+            15 if chance.simulated else 100,
+        )
+        save_plot(
+            options["plot"],
+            lambda plot, axes: (
+                plot.reserve_paths(model, ax=axes[0], **shown),
+                plot.ruin_curve(model, reserves, ax=axes[1], **given, **route),
+            ),
         )
     return 0
 

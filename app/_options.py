@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from renewalsum.derive import Quantity
-from renewalsum.derive._quantity import HORIZONS, TRANSFORMS
+from renewalsum.derive._quantity import HORIZONS, RUIN, TRANSFORMS
 from renewalsum.model import Law, Model, ParameterError
 from renewalsum.model._errors import suggest
 
@@ -64,6 +64,7 @@ def quantity_of(options: Options, kind: str) -> Quantity:
     applies = {"order": kind.endswith("moment"), "s": kind in (*TRANSFORMS, *EQUATIONS)}
     applies["observed"] = kind.endswith(("moment", "variance", "std", "mean"))
     applies["loading"] = kind.endswith("premium")
+    applies["reserve"] = applies["premium"] = kind == RUIN
     for name, used in applies.items():
         if options.get(name) is not None and not used:
             raise ParameterError(f"--{name} does not apply to {options['quantity']}; leave it out")
@@ -72,11 +73,13 @@ def quantity_of(options: Options, kind: str) -> Quantity:
     return Quantity(
         kind,
         model_of(options),
-        read_list(options, "horizon", "u, v" if joint else "h"),
+        read_list(options, "horizon", "u, v" if joint else "inf" if kind == RUIN else "h"),
         read_list(options, "order", "1, 1" if joint else "1"),
         read(options, "age"),
         read(options, "s", "s" if kind in TRANSFORMS else "0"),
         read(options, "start"),
         read(options, "observed"),
         read(options, "loading", "c" if kind.endswith("premium") else "0"),
+        read(options, "reserve", "u" if kind == RUIN else "0"),
+        read(options, "premium", "c" if kind == RUIN else "0"),
     )

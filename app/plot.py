@@ -15,7 +15,7 @@ from renewalsum.numeric import Distribution
 
 from ._extras import require
 
-__all__ = ["against_age", "cdf", "density", "moments_against_age"]
+__all__ = ["against_age", "cdf", "density", "moments_against_age", "reserve_paths", "ruin_curve"]
 
 
 def _axes(ax: Any, x: str, y: str) -> Any:
@@ -127,3 +127,23 @@ def moments_against_age(
         name,
         ax,
     )
+
+
+def ruin_curve(
+    model: Model, reserves: Array, *, ax: Any = None, label: str | None = None, **question: Any
+) -> Any:
+    """The probability of ruin against the reserve. Keywords go to `numeric.ruin_probability`."""
+    found = numeric.ruin_probability(model, reserve=reserves, **question)
+    ax = _axes(ax, "Reserve", "Probability of ruin")
+    ax.set_yscale("log" if found.min() > 0 else "linear")
+    return _draw(ax, reserves, found, label)
+
+
+def reserve_paths(model: Model, *, ax: Any = None, **question: Any) -> Any:
+    """Simulated reserves, with the ruined ones in red. Keywords go to `numeric.reserve_paths`."""
+    ax = _axes(ax, "Time", "Reserve")
+    for times, values in numeric.reserve_paths(model, **question):
+        style = {"color": "C3", "zorder": 3} if values[-1] < 0 else {"color": "C0", "alpha": 0.5}
+        _draw(ax, times, values, None, linewidth=0.9, **style)
+    ax.axhline(0, color="black", linewidth=0.8)
+    return ax

@@ -12,10 +12,9 @@ from renewalsum import derive, numeric
 SYMBOLS = lam, theta, delta, h, a = sp.symbols("lambda theta delta h a", positive=True)
 POINT = (10, 1, 0.05, 1, 0.15)
 
-MAXIMA = """display2d: false$ assume(l > 0, d > 0, h > 0, a > 0, b > 0)$
+MAXIMA = """display2d: false$ assume(l > d, d > 0, h > 0, a > 0, b > 0)$
 t0: elapsed_real_time()$
-/* Antiderivatives spare Maxima its search for poles, which makes it several times faster. */
-upto(e, x, b) := block([F: integrate(expand(e), x)], subst(b, x, F) - subst(0, x, F))$
+upto(e, x, b) := INTEGRAL$
 dm(v) := l/2*(1 - exp(-2*l*v))$
 one: upto(exp(-d*v)*dm(v), v, b)$
 two: upto(exp(-2*d*v)*dm(v), v, b)$
@@ -34,12 +33,16 @@ def symbolic(shape: int, order: int, dependent: bool = False) -> sp.Expr:
 
 
 def maxima() -> Rows:
-    ours, theirs = (
-        timed(lambda: symbolic(2, 2)),
-        external(["maxima", "--very-quiet"], MAXIMA, "maxima"),
-    )
-    assert abs(numeric.lambdify(ours.result, SYMBOLS)(*POINT) / theirs.result[0] - 1) < 1e-8
-    yield Row("Symbolic Erlang(2) second moment", "Maxima", ours.seconds, theirs.seconds, 3)
+    ours = timed(lambda: symbolic(2, 2), 15)
+    ways = {
+        "Maxima, definite integrals": "integrate(expand(e), x, 0, b)",
+        # This spares Maxima its search for poles.
+        "Maxima, by antiderivatives": "(e: integrate(expand(e), x), subst(b, x, e) - subst(0, x, e))",
+    }
+    for name, way in ways.items():
+        theirs = external(["maxima", "--very-quiet"], MAXIMA.replace("INTEGRAL", way), "maxima")
+        assert abs(numeric.lambdify(ours.result, SYMBOLS)(*POINT) / theirs.result[0] - 1) < 1e-8
+        yield Row("Symbolic Erlang(2) second moment", name, ours.seconds, theirs.seconds, 3)
 
 
 def sympy_integrate() -> Rows:

@@ -4,7 +4,8 @@ from ._catalogue import Theorem, theorem, theorems
 from ._formula import Equations, Formula, Step
 from ._odes import ODE
 from ._quantity import Quantity
-from ._roots import SumOverRoots
+from ._roots import RankedRoot, SumOverRoots
+from ._ruin import adjustment_equation, lundberg_bound, ruin_equation, ruin_probability
 from ._verbs import (
     correlation,
     covariance,
@@ -27,13 +28,16 @@ __all__ = [
     "Formula",
     "ODE",
     "Quantity",
+    "RankedRoot",
     "Step",
     "SumOverRoots",
     "Theorem",
+    "adjustment_equation",
     "correlation",
     "covariance",
     "joint_moment",
     "laplace",
+    "lundberg_bound",
     "mgf",
     "mgf_equation",
     "mgf_ode",
@@ -41,6 +45,8 @@ __all__ = [
     "moment",
     "premium",
     "renewal_function",
+    "ruin_equation",
+    "ruin_probability",
     "skewness",
     "std",
     "theorem",

@@ -139,7 +139,7 @@ class Theorem(Equations):
 
 def specialised(expr: Expr, model: Model, point: Mapping[Expr, Expr] | None = None) -> Expr:
     """The expression at `point`, with each abstract function replaced by the model's formula."""
-    time = sp.Dummy("x", positive=True)
+    time, force = sp.Dummy("x", positive=True), exact(model.discount)
 
     @cache
     def renewal() -> Expr:
@@ -168,6 +168,9 @@ def specialised(expr: Expr, model: Model, point: Mapping[Expr, Expr] | None = No
         N.mu_min: lambda n: (
             model._smaller.exact_moment(int(n)) if model._omega != 0 else N.mu_min(n)
         ),
+        N.accumulated: lambda x: (sp.exp(force * x) - 1) / force if force != 0 else x,
+        N.claim_density: model.claims.density,
+        N.claim_survival: model.claims.survival,
         N.claim_laplace: model.claims.transform,
         N.claim_mgf: lambda s: model.claims.transform(-s),
         N.min_laplace: lambda s: (

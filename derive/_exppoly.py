@@ -96,5 +96,9 @@ class ExpPoly:
         clocks = dict(zip(CLOCKS, readings, strict=False))
         groups = defaultdict(list)
         for (first, second, basis), coefficient in self.terms.items():
-            groups[first, second].append(coefficient if basis == 1 else coefficient * substitute(basis, clocks))
-        return sp.Add(*(times(sp.Add(*x), exponential(rates, readings)) for rates, x in groups.items()))
+            groups[first, second].append(
+                coefficient if basis == 1 else coefficient * substitute(basis, clocks)
+            )
+        return sp.Add(
+            *(times(sp.Add(*x), exponential(rates, readings)) for rates, x in groups.items())
+        )

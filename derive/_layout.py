@@ -87,6 +87,9 @@ class _Layout:
 
     def _name(self, piece: Expr) -> Expr:
         """A placeholder for the piece, which gets its number when it is first printed."""
+        for name in self.unlabelled:
+            if self.meanings[name] == piece:
+                return name
         variables = sorted(symbols_of(piece) & self.bound, key=str)
         stem = f"c_{'8' * len(str(len(self.meanings)))}"
         name = (

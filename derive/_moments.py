@@ -54,6 +54,12 @@ def restarted(chain: Chain, weights: Sequence[Expr]) -> Matrix:
     return generator
 
 
+def exit_transform(chain: Chain, weights: Sequence[Expr], exits: Sequence[Expr], s: Expr) -> Expr:
+    """The transform of the density of the first exit, from the given law of the state."""
+    first = Resolvent(chain.moves, chain.size, [*weights, *exits])
+    return first.expression(first.ratio(weights, exits), s)
+
+
 class MomentSystem:
     """The moments of one model at one age."""
 
@@ -93,11 +99,6 @@ class MomentSystem:
             self._sizes[order] = sizes
         return self._sizes[order]
 
-    def gap_transform(self, weights: Sequence[Expr], exits: Sequence[Expr], s: Expr) -> Expr:
-        """The transform of the density of the first exit, from the given law of the state."""
-        first = Resolvent(self.chain.moves, self.chain.size, [*weights, *exits])
-        return first.expression(first.ratio(weights, exits), s)
-
     def moment(
         self, order: int, limit: bool, first: int | None = None, last: int | None = None
     ) -> ExpPoly:
@@ -115,7 +116,9 @@ class MomentSystem:
             for n in range(1, order + 1):
                 parts = []
                 for kind, ratio in enumerate(levels[n]):
-                    earlier = [(math.comb(n, k) * self.sizes(n - k)[kind], x) for k, x in enumerate(found)]
+                    earlier = [
+                        (math.comb(n, k) * self.sizes(n - k)[kind], x) for k, x in enumerate(found)
+                    ]
                     parts.append((sp.S.One, expand(ratio, n).times(combine(earlier))))
                 found.append(combine(parts))
             return found[-1]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from renewalsum.model._values import Expr, exact
 
 from ._printing import latex, text
-from ._quantity import Quantity
+from ._quantity import RUIN, Quantity
 
 _OPERATORS = {
     "variance": "Var",
@@ -48,6 +49,9 @@ def _name(quantity: Quantity, tex: bool) -> str:
         return f"_{{{body}}}" if tex else f"_{body}"
 
     aged = "" if quantity.age == 0 else sub(show(quantity.age))
+    if quantity.kind == RUIN:
+        within = "" if quantity.horizons[0] == math.inf else f", {show(quantity.horizons[0])}"
+        return ("\\psi" if tex else "psi") + f"{aged}({show(quantity.reserve)}{within})"
     if quantity.kind == "renewal_function":
         return f"m{aged}({show(quantity.horizons[0])})"
     sums, given = [f"Z{aged}({show(horizon)})" for horizon in quantity.horizons], ""

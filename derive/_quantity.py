@@ -31,6 +31,7 @@ from renewalsum.model._values import (
 )
 
 MOST_ORDER = 20
+RUIN = "ruin_probability"
 TRANSFORMS = ("mgf", "laplace")
 HORIZONS = {
     "renewal_function": 1,
@@ -46,6 +47,7 @@ HORIZONS = {
     "expected_value_premium": 1,
     "variance_premium": 1,
     "standard_deviation_premium": 1,
+    RUIN: 1,
 }
 PRINCIPLES = ("expected-value", "variance", "standard-deviation")
 _DEGREES = {
@@ -53,6 +55,7 @@ _DEGREES = {
     "skewness": 3,
     "mgf": 0,
     "laplace": 0,
+    RUIN: 0,
     "expected_value_premium": 1,
 }
 
@@ -76,6 +79,8 @@ class Quantity(Record):
     start: Value | None = None
     observed: Value | None = None
     loading: Value = 0
+    reserve: Value = 0
+    premium: Value = 0
 
     def _normalise(self) -> None:
         if self.kind not in HORIZONS:
@@ -98,7 +103,7 @@ class Quantity(Record):
             self._set("horizons", self.horizons[::-1])
             self._set("orders", self.orders[::-1])
         self._set("age", value("age", self.age, infinite=True))
-        for field in ("s", "start", "observed", "loading"):
+        for field in ("s", "start", "observed", "loading", "reserve", "premium"):
             if getattr(self, field) is not None:
                 self._set(field, value(field, getattr(self, field)))
         if self.observed is not None and self.start is None:
@@ -109,7 +114,7 @@ class Quantity(Record):
         if len(self.horizons) == 2:
             yield Bound("the first horizon", self.horizons[0], "<=", self.horizons[1])
         yield Bound("age", self.age, ">=")
-        yield Bound("loading", self.loading, ">=")
+        yield from (Bound(x, getattr(self, x), ">=") for x in ("loading", "reserve", "premium"))
         if self.start is not None:
             yield Bound("start", self.start, ">=")
         if self.observed is not None:
@@ -131,7 +136,7 @@ class Quantity(Record):
     def _existence(self) -> Iterable[Bound]:
         """Where the quantity is finite and defined."""
         last, delta = self.horizons[-1], self.model.discount
-        if last == math.inf:
+        if last == math.inf and self.kind != RUIN:
             force = 0 if self.kind == "renewal_function" else delta
             yield Bound("over an infinite horizon the sum diverges: the discount", force, ">")
         if self.kind in ("skewness", "correlation"):

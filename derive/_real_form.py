@@ -37,7 +37,11 @@ class Roots:
 
     def moved(self, z: Poly) -> Poly:
         """The polynomial at another argument."""
-        return self.polynomial + (z - self._z) if self.degree == 1 else self.polynomial.compose(self._z, z)
+        return (
+            self.polynomial + (z - self._z)
+            if self.degree == 1
+            else self.polynomial.compose(self._z, z)
+        )
 
     @classmethod
     def on_circle(cls, z: Poly, rate: Poly, order: int) -> Roots:

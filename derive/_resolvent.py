@@ -183,7 +183,9 @@ class Resolvent:
                 parts = [roots.taylor(whole, zeros, length).power(-1)]
             else:
                 parts = [roots.taylor(x, int(x == z), length).power(-power) for x, power in below]
-            self._expanded[key] = product([roots.taylor(ratio.numerator.compose(z, moved), 0, length), *parts])
+            self._expanded[key] = product(
+                [roots.taylor(ratio.numerator.compose(z, moved), 0, length), *parts]
+            )
         return self._expanded[key]
 
 

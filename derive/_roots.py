@@ -1,4 +1,4 @@
-"""A sum over the roots of a polynomial.
+"""The roots of a polynomial with symbolic coefficients: their sum, and one of them.
 
 SymPy's `RootSum` ignores the polynomial's own parameters when it is differentiated, and factors
 and expands whenever it is rebuilt, so formulas with symbolic rates cannot use it.
@@ -47,8 +47,7 @@ class SumOverRoots(sp.Expr):
         if self.free_symbols:
             return None
         term, root, polynomial = self.args
-        digits = 2 * mpmath.libmp.prec_to_dps(prec) + 30
-        roots = sp.Poly(polynomial.evalf(digits), root).nroots(n=digits, maxsteps=500)
+        digits, roots = _working_digits(prec), _numeric_roots(polynomial, root, prec)
         total = sp.Add(*(term.evalf(digits, subs={root: x}) for x in roots))
         return sp.Float(sp.re(total), precision=prec)
 
@@ -56,3 +55,47 @@ class SumOverRoots(sp.Expr):
         term, root, polynomial = self.args
         body = printer.parenthesize(term, sp.printing.precedence.PRECEDENCE["Mul"], strict=True)
         return rf"\sum_{{{printer._print(root)}:\, {printer._print(polynomial)} = 0}} {body}"
+
+
+class RankedRoot(sp.Expr):
+    """`RankedRoot(polynomial, root, rank)`: a root of a polynomial, ranked by its real part.
+
+    Rank 1 has the largest. Unlike SymPy's `CRootOf`, the coefficients may hold symbols.
+    """
+
+    is_commutative = True
+
+    def __new__(cls, polynomial: Expr, root: Expr, rank: Expr) -> Expr:
+        return sp.Expr.__new__(cls, polynomial, root, sp.Integer(rank))
+
+    bound_symbols = SumOverRoots.bound_symbols
+    is_number = SumOverRoots.is_number
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        return self.args[0].free_symbols - {self.args[1]}
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        polynomial, root, _ = self.args
+        return (-polynomial.diff(symbol) / polynomial.diff(root)).xreplace({root: self})
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        if self.free_symbols:
+            return None
+        polynomial, root, rank = self.args
+        return sorted(_numeric_roots(polynomial, root, prec), key=lambda x: x.as_real_imag())[
+            -rank
+        ]._eval_evalf(prec)
+
+    def _latex(self, printer: Any) -> str:
+        polynomial, root, rank = map(printer._print, self.args)
+        return rf"\operatorname{{root}}_{{{rank}}}\left({root}:\, {polynomial}\right)"
+
+
+def _numeric_roots(polynomial: Expr, root: Expr, prec: int) -> list[Expr]:
+    digits = _working_digits(prec)
+    return list(sp.Poly(polynomial.evalf(digits), root).nroots(n=digits, maxsteps=500))
+
+
+def _working_digits(prec: int) -> int:
+    return int(2 * mpmath.libmp.prec_to_dps(prec) + 30)

@@ -38,7 +38,9 @@ class Series(NamedTuple):
 
 
 def product(parts: Sequence[Series]) -> Series:
-    if len(parts[0].terms) == 1:  # a simple pole, which is the common case, needs one multiplication
+    if (
+        len(parts[0].terms) == 1
+    ):  # a simple pole, which is the common case, needs one multiplication
         return Series(sum(x.lowest for x in parts), (sp.Mul(*(x.terms[0] for x in parts)),))
     return reduce(Series.times, parts)
 

@@ -11,7 +11,7 @@ from renewalsum.model._values import Expr, exact, substitute
 from . import _notation as N
 from ._catalogue import stated
 from ._formula import Step, equation
-from ._moments import MomentSystem
+from ._moments import MomentSystem, exit_transform
 from ._quantity import Quantity
 
 _CLOSING = {
@@ -54,7 +54,7 @@ def moment_steps(quantity: Quantity, system: MomentSystem) -> Iterator[Step]:
         """The transform of the gap density, weighted by the claim's moment of order j."""
         sizes = [N.mu(j), model._omega * (N.mu_min(j) - N.mu(j))]
         parts = (
-            size * system.gap_transform(weights, row, s)
+            size * exit_transform(system.chain, weights, row, s)
             for size, row in zip(sizes, system.exits, strict=False)
         )
         return substitute(sp.Add(*parts), system.names)

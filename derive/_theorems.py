@@ -248,3 +248,43 @@ def _() -> list[Expr]:
         equation(N.S_aged(x, a), S(x + a) / S(a)),
         equation(N.L_aged(s, a), integral(exp(-s * x) * N.f_aged(x, a), x, oo)),
     ]
+
+
+def _reserve(wait: Expr) -> Expr:
+    """The reserve just before the first claim."""
+    return u * exp(delta * wait) + N.c * N.accumulated(wait)
+
+
+@states("ruin equation", "The probability of ruin, by conditioning on the first claim")
+def _() -> list[Expr]:
+    survived = integral(N.ruin(_reserve(x) - y) * N.claim_density(y), y, _reserve(x))
+    return [
+        equation(N.ruin_aged(u, a), _after_first(0, N.claim_survival(_reserve(x)) + survived, oo))
+    ]
+
+
+@states(
+    "adjustment", "Cai and Dickson's coefficient R > 0, which is Lundberg's without interest", True
+)
+def _() -> list[Expr]:
+    step = exp(-N.R * N.c * N.accumulated(x)) * N.given_laplace(-N.R, x)
+    return [equation(sp.S.One, integral(step * f(x), x, oo))]
+
+
+@states("ruin bound", "An upper bound of the probability of ruin, given the age", True)
+def _() -> list[Expr]:
+    step = exp(-N.R * _reserve(x)) * N.given_laplace(-N.R, x + a)
+    return [equation(N.ruin_bound(u, a), _after_first(0, step, oo))]
+
+
+@states(
+    "finite ruin",
+    "Ruin after time h for Poisson arrivals and exponential claims, without interest. The "
+    "unit of money is the mean claim, the premium rate is 1, and rho is the claim rate",
+)
+def _() -> list[Expr]:
+    root = sp.sqrt(N.rho)
+    distance = (1 - root) ** 2 + 4 * root * sp.sin(x / 2) ** 2
+    wave = sp.sin(x) * sp.sin(x + u * root * sp.sin(x))
+    body = exp(u * (root * sp.cos(x) - 1) - h * distance) * wave / distance
+    return [equation(N.ruin_after(u, h), 2 * N.rho / sp.pi * integral(body, x, sp.pi))]

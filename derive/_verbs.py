@@ -14,7 +14,8 @@ from ._catalogue import specialised, stated
 from ._formula import Equations, Formula, equation
 from ._moments import closed_form
 from ._odes import ODE, scalar_ode, system
-from ._quantity import TRANSFORMS, Quantity, premium_kind
+from ._quantity import RUIN, TRANSFORMS, Quantity, premium_kind
+from ._ruin import ruin
 from ._steps import moment_steps
 from ._transforms import transform
 
@@ -22,6 +23,8 @@ from ._transforms import transform
 def formula_for(quantity: Quantity) -> Formula:
     if quantity.kind in TRANSFORMS:
         return transform(quantity)
+    if quantity.kind == RUIN:
+        return ruin(quantity)
     body, source = closed_form(quantity)
     if any(part is sp.nan or part is sp.zoo for part in pieces(body)):
         raise NoClosedFormError(

@@ -13,6 +13,7 @@ import sympy as sp
 from renewalsum import numeric
 from renewalsum.derive import Equations, Formula, Quantity, Theorem
 from renewalsum.derive import _notation as N
+from renewalsum.derive._quantity import RUIN
 from renewalsum.model import DoesNotExistError, Model, Moments, ParameterError, UnsupportedError
 from renewalsum.model._values import Expr, Value, by_symbol, items, needs_numbers, real, whole
 from renewalsum.numeric import Estimate
@@ -65,10 +66,13 @@ def check(
             raise needs_numbers(missing)
         target.subs(table)  # a point outside the domain is an error, not a failure
         value, title = evaluated(formula, table), formula._name.text
-        usual = ("quadrature", "auto" if variables else "simulation")
+        usual = (
+            "galerkin" if target.kind == RUIN else "quadrature",
+            "auto" if variables else "simulation",
+        )
     comparisons = []
     for method in items("methods", usual if methods is None else methods):
-        method = choose(target.subs(table), method)
+        method = method if target.kind == RUIN else choose(target.subs(table), method)
 
         def route(point: Mapping[Expr, Value], method: str = method) -> Estimate:
             return by_route(target.subs(point), method, size=size, seed=seed)
@@ -107,7 +111,13 @@ def evaluated(formula: Formula, table: Mapping[Expr, Value]) -> Estimate:
 
 
 def by_route(quantity: Quantity, method: str, **options: Any) -> Estimate:
-    claims = quantity.model.claims
+    if quantity.kind == RUIN:
+        where = {name: getattr(quantity, name) for name in ("reserve", "premium", "age")}
+        options = options if method == "simulation" else {}
+        return numeric.ruin_probability(
+            quantity.model, horizon=quantity.horizons[0], method=method, **where, **options
+        )
+    claims, method = quantity.model.claims, choose(quantity, method)
     if method == "simulation" and isinstance(claims, Moments) and quantity._degree:
         if quantity.model._omega != 0:
             raise UnsupportedError(
@@ -204,7 +214,7 @@ def pin(
     for point in given:
         table = by_symbol(point, symbols)
         if isinstance(reference, Quantity):
-            expected = by_route(reference.subs(table), choose(reference.subs(table), "auto"))
+            expected = by_route(reference.subs(table), "auto")
         else:
             expected = evaluated(reference, table)
         label = ", ".join(f"{x} = {float(entry):.3g}" for x, entry in table.items())

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from renewalsum.model import UnsupportedError
+from renewalsum.model import ParameterError, UnsupportedError
 from renewalsum.numeric import Estimate
 
 from ._report import AGREES, UNDECIDED, compare
@@ -35,6 +35,10 @@ class Figure:
     settled: bool = True
     """False where the source leaves open a convention that the figure depends on."""
 
+    def __post_init__(self) -> None:
+        if self.settled and len(set(self.methods)) < 2:
+            raise ParameterError("a figure that could be called an erratum needs two routes")
+
     @property
     def verdict(self) -> str:
         """What is on record: "agrees", "erratum" or "not reproduced"."""
@@ -42,15 +46,15 @@ class Figure:
 
     def recompute(self) -> Finding:
         try:
-            first, second = map(self.compute, self.methods)
+            first, second = (self.compute(self.methods[n]) for n in (0, -1))
         except UnsupportedError:
             return Finding(self, math.nan, math.nan, UNDECIDED)
         allowed = _last_digit(self.printed) * 1.5  # rounding, and a last digit that is off by one
         if self.sampling_error is not None:
             allowed += _SAMPLING_ERRORS * self.sampling_error()
-        if first.method == "simulation":
+        if first.simulated:
             allowed += _SAMPLING_ERRORS * first.error
-        if compare("", first, second).verdict != AGREES:
+        if len(self.methods) > 1 and compare("", first, second).verdict != AGREES:
             verdict = UNDECIDED
         elif abs(first - float(self.printed)) <= allowed:
             verdict = AGREES

@@ -12,6 +12,9 @@ from renewalsum.model._errors import suggest
 
 from ._report import Report, compare, unavailable
 
+Sides = Sequence[Any]
+"""The left side and the right."""
+
 _CATALOGUE: dict[str, Identity] = {}
 
 
@@ -31,7 +34,7 @@ class Identity:
 
     name: str
     statement: str
-    sides: Callable[..., Sequence[Any]]
+    sides: Callable[..., Sides]
     cases: Sequence[Mapping[str, Any]]
     assumptions: str = ""
     source: str = ""
@@ -84,13 +87,13 @@ def holds(
     assumptions: str = "",
     source: str = "",
     relation: str = "==",
-) -> Callable[[Callable[..., Sequence[Any]]], None]:
+) -> Callable[[Callable[..., Sides]], None]:
     """Make a function a built-in identity, named after it and stated by its docstring.
 
     The test suite and `renewalsum verify --identities` run these, so that importing stays quick.
     """
 
-    def add(sides: Callable[..., Sequence[Any]]) -> None:
+    def add(sides: Callable[..., Sides]) -> None:
         name, statement = sides.__name__.replace("_", "-"), " ".join((sides.__doc__ or "").split())
         _CATALOGUE[name] = Identity(name, statement, sides, cases, assumptions, source, relation)
 

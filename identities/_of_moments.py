@@ -26,10 +26,8 @@ from renewalsum.model import (
 from renewalsum.numeric import Estimate
 
 from ._check import by_route, evaluated, stated_quantity
-from ._identity import holds
+from ._identity import Sides, holds
 from ._sources import HAMEL, INCREMENTS
-
-Sides = tuple[Any, Any]
 
 _ERLANG = Model(Erlang(2, 7), Exponential(0.4), 0.08)
 _POISSON = Model(Exponential(3.5), Erlang(3, 0.02), -0.1)

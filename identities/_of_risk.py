@@ -21,10 +21,8 @@ from renewalsum.model import (
 )
 from renewalsum.numeric import Estimate
 
-from ._identity import holds
+from ._identity import Sides, holds
 from ._sources import INCREMENTS
-
-Sides = tuple[Any, Any]
 
 _LIGHT = Model(Erlang(2, 7), Gamma(1.5, 0.4), 0.08, FGM(0.6))
 _HEAVY = Model(Weibull(0.7, 0.3), Pareto(2.6, 40), -0.1)

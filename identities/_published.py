@@ -9,7 +9,7 @@ from functools import cache
 from renewalsum.model import ParameterError
 from renewalsum.model._errors import suggest
 
-from . import _tables_of_moments, _tables_of_risk
+from . import _tables_of_moments, _tables_of_risk, _tables_of_ruin
 from ._figure import Figure, Finding
 from ._report import AGREES
 from ._sources import CITATIONS
@@ -17,7 +17,7 @@ from ._sources import CITATIONS
 
 @cache
 def _all() -> tuple[Figure, ...]:
-    return (*_tables_of_moments.figures(), *_tables_of_risk.figures())
+    return (*_tables_of_moments.figures(), *_tables_of_risk.figures(), *_tables_of_ruin.figures())
 
 
 def figures(table: str | None = None) -> tuple[Figure, ...]:
@@ -62,7 +62,7 @@ def errata(findings: Sequence[Finding]) -> str:
                 "",
                 f"### Table {table}",
                 "",
-                f"{first.note} Routes: {' and '.join(first.methods)}.",
+                f"{first.note} Computed by {' and '.join(first.methods)}.",
                 "",
             ]
             lines += ["| Figure | Printed | Recomputed | Verdict |", "|---|---|---|---|"]

@@ -12,15 +12,18 @@ AGREES, DIFFERS, UNDECIDED = "agrees", "differs", "undecided"
 
 STANDARD_ERRORS = 4.5
 """A correct value is this far from a simulation about once in 150,000 comparisons."""
-_SHARPEST = {"simulation": 0.25}
-_SHARPEST_OTHERWISE = 1e-6
+_SHARPEST, _SHARPEST_SIMULATED = 1e-6, 0.25
 """A comparison that allows a larger relative difference than this shows too little to count."""
+
+
+def _simulated(number: Any) -> bool:
+    return bool(getattr(number, "simulated", False))
 
 
 def error_of(number: Any) -> float:
     """The largest difference that a number's own error explains."""
     error = getattr(number, "error", 0.0)
-    if getattr(number, "method", "") == "simulation":
+    if _simulated(number):
         return STANDARD_ERRORS * error
     return 3 * error + 1e-14 * abs(float(number))  # error estimates are good to a small factor
 
@@ -48,9 +51,7 @@ def compare(
     allowed = error_of(value) + error_of(reference)
     excess = float(value) - float(reference)
     excess = abs(excess) if relation == "==" else excess
-    sharpest = max(
-        _SHARPEST.get(getattr(x, "method", ""), _SHARPEST_OTHERWISE) for x in (value, reference)
-    )
+    sharpest = _SHARPEST_SIMULATED if _simulated(value) or _simulated(reference) else _SHARPEST
     verdict, reason = AGREES, ""
     if excess > allowed:
         verdict = DIFFERS

@@ -183,3 +183,28 @@ def _flow(initial: Array, generator: Array, age: Array) -> tuple[Array, Array]:
         logs, offset = logs - top, 2 * offset + top
     phases, gain = advance(initial[..., None, :])
     return phases[..., 0, :].astype(float), np.exp(gain + offset)[..., 0].astype(float)
+
+
+def absorption(initial: Array, generator: Array, out: Array, x: Array, columns: Array) -> Array:
+    """(initial, 0) @ exp(Q x) @ columns, where Q is `generator` with the absorbing state added.
+
+    Whole steps use binary powers and the rest a Taylor series of a non-negative matrix, so small
+    values keep their relative accuracy, which `scipy.linalg.expm` does not promise.
+    """
+    size, rate = len(out) + 1, np.abs(generator).max()
+    jumps = np.eye(size)
+    jumps[:-1] += np.column_stack([generator, out]) / rate
+    series = [np.eye(size)]
+    for n in range(1, size + 20):
+        series.append(series[-1] @ jumps / n)
+    rest, steps = np.modf(np.minimum(np.ravel(x), 2.0**62 / rate) * rate)
+    steps, index = np.unique(steps.astype(np.int64), return_inverse=True)
+    rows, power = np.tile(np.append(initial, 0.0), (len(steps), 1)), np.sum(series, axis=0) / math.e
+    while steps.any():
+        power /= power.sum(axis=1, keepdims=True)
+        rows[steps % 2 == 1] = rows[steps % 2 == 1] @ power
+        steps, power = steps // 2, power @ power
+    total = np.zeros((*columns.shape[1:], len(rest)))
+    for term in reversed(series):
+        total = total * rest + (rows @ (term @ columns)).T[..., index]
+    return (total * np.exp(-rest)).reshape((*columns.shape[1:], *np.shape(x)))

@@ -12,7 +12,7 @@ import sympy as sp
 from scipy import linalg, special
 from sympy.polys.matrices import DomainMatrix
 
-from ._chain import Chain
+from ._chain import Chain, absorption
 from ._errors import LimitError, ParameterError
 from ._law import Law
 from ._values import (
@@ -90,32 +90,7 @@ class _Absorption(Law):
         return (float(-linalg.eigvals(self._arrays[1]).real.max()),)
 
     def _flow(self, x: Array, column: Array) -> Array:
-        """(initial, 0) @ exp(Q x) @ column, where Q also holds the absorbing state.
-
-        Whole steps use binary powers and the rest a Taylor series of a non-negative matrix, so
-        small values keep their relative accuracy, which `scipy.linalg.expm` does not promise.
-        """
-        initial, generator, out = self._arrays
-        size, rate = len(out) + 1, np.abs(generator).max()
-        jumps = np.eye(size)
-        jumps[:-1] += np.column_stack([generator, out]) / rate
-        series = [np.eye(size)]
-        for n in range(1, size + 20):
-            series.append(series[-1] @ jumps / n)
-        rest, steps = np.modf(np.minimum(np.ravel(x), 2.0**62 / rate) * rate)
-        steps, index = np.unique(steps.astype(np.int64), return_inverse=True)
-        rows, power = (
-            np.tile(np.append(initial, 0.0), (len(steps), 1)),
-            np.sum(series, axis=0) / math.e,
-        )
-        while steps.any():
-            power /= power.sum(axis=1, keepdims=True)
-            rows[steps % 2 == 1] = rows[steps % 2 == 1] @ power
-            steps, power = steps // 2, power @ power
-        total = np.zeros_like(rest)
-        for term in reversed(series):
-            total = total * rest + (rows @ (term @ column))[index]
-        return (total * np.exp(-rest)).reshape(np.shape(x))
+        return absorption(self._arrays[0], self._arrays[1], self._arrays[2], x, column)
 
     def _pdf(self, x: Array) -> Array:
         return self._flow(x, np.append(self._arrays[2], 0.0))

@@ -107,7 +107,11 @@ def times(*factors: Expr) -> Expr:
     if len(waves) != 1 or waves[0].args[0].is_number:
         return sp.Mul(*factors)
     number, rest = sp.Mul(*(x for x in factors if x is not waves[0])).as_coeff_mul()
-    if not number.is_Rational or number == 0 or any(x.is_number or x.as_base_exp()[0] is sp.E for x in rest):
+    if (
+        not number.is_Rational
+        or number == 0
+        or any(x.is_number or x.as_base_exp()[0] is sp.E for x in rest)
+    ):
         return sp.Mul(*factors)
     ordered = sorted([*rest, *waves], key=cmp_to_key(sp.Basic.compare))
     return sp.Mul(*([] if number == 1 else [number]), *ordered, evaluate=False)

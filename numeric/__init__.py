@@ -1,10 +1,13 @@
 """Numbers: formulas made callable, solvers, and simulation."""
 
+from ._adjustment import adjustment_coefficient, lundberg_bound
 from ._ageing import ageing_classes, mean_residual_life
 from ._distribution import Distribution
 from ._estimate import Estimate, Estimates
 from ._lambdify import lambdify
+from ._reserves import MultiPeriodRuin, multi_period_ruin, reserve_paths
 from ._risk_verbs import count_distribution, distribution, simulate
+from ._ruin import required_premium, required_reserve, ruin_probability
 from ._sampled import Sample
 from ._thiele import Thiele
 from ._verbs import (
@@ -26,8 +29,10 @@ __all__ = [
     "Distribution",
     "Estimate",
     "Estimates",
+    "MultiPeriodRuin",
     "Sample",
     "Thiele",
+    "adjustment_coefficient",
     "ageing_classes",
     "correlation",
     "count_distribution",
@@ -36,12 +41,18 @@ __all__ = [
     "joint_moment",
     "lambdify",
     "laplace",
+    "lundberg_bound",
     "mean_residual_life",
     "mgf",
     "moment",
+    "multi_period_ruin",
     "premium",
     "quadrature",
     "renewal_function",
+    "required_premium",
+    "required_reserve",
+    "reserve_paths",
+    "ruin_probability",
     "simulate",
     "skewness",
     "std",

@@ -26,7 +26,8 @@ class Arithmetic(Protocol):
 
     def where(self, test: Any, yes: Any, no: Any) -> Any: ...
 
-    def roots(self, coefficients: Sequence[Any]) -> Sequence[Any]: ...
+    def roots(self, coefficients: Sequence[Any]) -> Sequence[Any]:
+        """From the largest real part down."""
 
     def special(self, node: Expr, symbols: Sequence[Expr], values: Sequence[Any]) -> Any:
         """The value of a function that programs have no operation for."""
@@ -51,9 +52,10 @@ def _roots(coefficients: tuple[Any, ...], bits: int) -> Sequence[Any]:
     )
     scaled = [x / scale**n for n, x in enumerate(coefficients)]
     try:
-        return [scale * x for x in mpmath.polyroots(scaled, maxsteps=400, extraprec=bits)]
+        found = mpmath.polyroots(scaled, maxsteps=400, extraprec=bits)
     except mpmath.libmp.NoConvergence:  # the roots coincide
         raise ZeroDivisionError from None
+    return [scale * x for x in sorted(found, key=lambda x: (-x.real, -x.imag))]
 
 
 class Floats:
@@ -90,7 +92,9 @@ class Floats:
         degree = rows.shape[-1] - 1
         companion = np.zeros((*rows.shape[:-1], degree, degree)) + np.eye(degree, k=-1)
         companion[..., 0, :] = np.nan_to_num(-rows[..., 1:] / rows[..., :1])
-        found = np.linalg.eigvals(companion).astype(np.result_type(self.kind, complex))
+        found = np.sort_complex(np.linalg.eigvals(companion))[..., ::-1].astype(
+            np.result_type(self.kind, complex)
+        )
         return list(np.moveaxis(found, -1, 0))
 
     def special(self, node: Expr, symbols: Sequence[Expr], values: Sequence[Any]) -> Any:

@@ -100,3 +100,10 @@ def in_pieces(series: Array, shares: Array) -> Array:
     for index in np.unique(piece):
         found[piece == index] = basis[piece == index] @ series[index]
     return found
+
+
+def shortness(law: Law, x: Array) -> Array:
+    """2 S(x) - 1, with a tie counted as half: the factor that a value has in the FGM copula."""
+    if not law._atoms[0].size:
+        return 2 * law.sf(x) - 1
+    return law.sf(x * (1 - 1e-14)) + law.sf(x * (1 + 1e-14)) - 1

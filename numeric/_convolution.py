@@ -13,6 +13,7 @@ from renewalsum.model import Law, Model, residual
 from renewalsum.model._rule import gauss, to_legendre
 from renewalsum.model._values import Array, exact
 
+from ._claims import shortness
 from ._panels import NODES, Memory, lagrange
 
 _MOST_TICKS, _MOST_PRODUCTS = 200_000, 2e9
@@ -87,9 +88,7 @@ def _by_kind(model: Model, gaps: Array, weights: Array) -> Array:
     """Splits gaps into those shorter and longer than an independent one, as FGM needs."""
     if model._omega == 0:
         return weights[None]
-    shorter = model.gaps.sf(gaps)
-    if model.gaps._atoms[0].size:  # a tie counts as half
-        shorter = (model.gaps.sf(gaps * (1 - 1e-14)) + model.gaps.sf(gaps * (1 + 1e-14))) / 2
+    shorter = (1 + shortness(model.gaps, gaps)) / 2
     return np.array([weights * shorter, weights * (1 - shorter)])
 
 

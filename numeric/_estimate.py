@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from renewalsum.model import ParameterError
 from renewalsum.model._values import Array
 
+SIMULATED = ("simulation", "importance sampling")
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -24,6 +27,17 @@ class Estimate(float):
         self = super().__new__(cls, number)
         self.error, self.method = float(error), method
         return self
+
+    @property
+    def simulated(self) -> bool:
+        return self.method in SIMULATED
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """A confidence interval after simulation, and otherwise the value give or take its error."""
+        if not 0 < confidence < 1:
+            raise ParameterError(f"confidence must be strictly between 0 and 1, not {confidence}")
+        reach = self.error * (NormalDist().inv_cdf((1 + confidence) / 2) if self.simulated else 1)
+        return self - reach, self + reach
 
     def __format__(self, spec: str) -> str:
         return format(float(self), spec)
@@ -54,14 +68,27 @@ class Estimates(Labelled):
 
     error: Array
     method: str
+    """If the entries took different routes, all of those; each entry then names its own."""
+    _methods: Array
 
     def __getitem__(self, key: Any) -> Any:
         found = np.asarray(self)[key]
-        return estimate(found, self.error[key], self.method) if hasattr(self, "error") else found
+        if not hasattr(self, "error"):
+            return found
+        return estimate(
+            found, self.error[key], self._methods[key] if self._methods.ndim else self.method
+        )
 
 
-def estimate(number: Array, error: Array, method: str) -> Any:
+def estimate(number: Array, error: Array, method: Array) -> Any:
+    """`method` is one name, or an array with a name for each entry."""
+    methods = np.asarray(method)
+    names = " and ".join(sorted(set(methods.ravel().tolist())))
     if np.ndim(number) == 0:
-        return Estimate(number, error, method)
-    errors = np.broadcast_to(error, np.shape(number))
-    return labelled(Estimates, np.asarray(number, dtype=float), {"error": errors, "method": method})
+        return Estimate(number, error, names)
+    labels = {
+        "error": np.broadcast_to(error, np.shape(number)),
+        "method": names,
+        "_methods": methods,
+    }
+    return labelled(Estimates, np.asarray(number, dtype=float), labels)

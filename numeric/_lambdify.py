@@ -13,7 +13,7 @@ import sympy as sp
 
 from renewalsum.derive import Formula
 from renewalsum.derive._printing import text
-from renewalsum.derive._quantity import TRANSFORMS
+from renewalsum.derive._quantity import RUIN, TRANSFORMS
 from renewalsum.model import DoesNotExistError, LimitError, ParameterError, UnsupportedError
 from renewalsum.model._law import floats, plain
 from renewalsum.model._values import (
@@ -163,7 +163,7 @@ class _Function:
         result = self._program.run(arithmetic, _tracked(part, signs, arithmetic.kind))
         allowed = abs(result.value) * (TOLERANCE / (self._program.margin * arithmetic.roundoff))
         floor = arithmetic.tiny * 1e30 if arithmetic is _DOUBLE else 0  # underflow loses digits too
-        return result.value, (result.size + floor <= allowed) & (allowed < math.inf)
+        return result.value.real, (result.size + floor <= allowed) & (allowed < math.inf)
 
     def _limits(self, flat: list[Array], position: int, found: Array, sure: Array) -> None:
         """Fill in the points where one argument is infinite, from the formula's limit there."""
@@ -184,7 +184,12 @@ class _Function:
     def _stable(self, part: list[Array]) -> tuple[Array, Array]:
         """A derived formula's quantity, by a route in which nothing cancels."""
         formula, quantity = self._formula, self._formula.quantity
-        if quantity is None or formula._derive is None or formula._variables:
+        if (
+            quantity is None
+            or formula._derive is None
+            or formula._variables
+            or quantity.kind == RUIN
+        ):
             return math.nan, False
         # A symbol that is no argument has dropped out of the formula, so any value serves.
         quantity = quantity.subs(dict.fromkeys(quantity.free_symbols - set(self._symbols), 1))

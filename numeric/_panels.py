@@ -25,9 +25,9 @@ from renewalsum.model._values import Array, real
 NODES = 12
 
 
-def lagrange(points: Array, derivative: int = 0) -> Array:
+def lagrange(points: Array, derivative: int = 0, count: int = NODES) -> Array:
     """The Lagrange polynomials of the Gauss nodes on [0, 1], along a new last axis."""
-    series = legendre.legder(to_legendre(NODES).T, derivative, scl=2)
+    series = legendre.legder(to_legendre(count).T, derivative, scl=2)
     return legendre.legvander(2 * points - 1, len(series) - 1) @ series
 
 

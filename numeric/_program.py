@@ -10,13 +10,13 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive import SumOverRoots
+from renewalsum.derive import RankedRoot, SumOverRoots
 from renewalsum.model._values import Expr, symbols_of
 
 from ._arithmetic import Arithmetic
@@ -120,23 +120,22 @@ def _choose(test: Callable[[Any, Any], Any]) -> Operation:
     return operation
 
 
+def _roots(arithmetic: Arithmetic, coefficients: list[Tracked]) -> Iterator[Tracked]:
+    """The roots, from the largest real part down. Newton's method also gives their conditioning."""
+    for root in arithmetic.roots([x.value for x in coefficients]):
+        for _ in range(arithmetic.polishing):
+            height = slope = size = 0
+            for x in coefficients:
+                slope, height = slope * root + height, height * root + x.value
+                size = size * abs(root) + x.size
+            root = root - height / slope
+        yield Tracked(root, abs(root) + size / abs(slope))
+
+
 def _root_sum(term: Program, degree: int) -> Operation:
     def operation(arithmetic: Arithmetic, parts: list[Tracked]) -> Tracked:
-        coefficients, others = parts[: degree + 1], parts[degree + 1 :]
-        terms = []
-        for root in arithmetic.roots([x.value for x in coefficients]):
-            for _ in range(
-                arithmetic.polishing
-            ):  # Newton's method, which also gives the root's conditioning
-                height = slope = size = 0
-                for x in coefficients:
-                    slope, height = slope * root + height, height * root + x.value
-                    size = size * abs(root) + x.size
-                root = root - height / slope
-            terms.append(
-                term.run(arithmetic, [Tracked(root, abs(root) + size / abs(slope)), *others])
-            )
-        total = _add(arithmetic, terms)
+        roots, others = _roots(arithmetic, parts[: degree + 1]), parts[degree + 1 :]
+        total = _add(arithmetic, [term.run(arithmetic, [root, *others]) for root in roots])
         return Tracked(total.value.real, total.size)
 
     return operation
@@ -211,6 +210,9 @@ class Program:
                 1,
             )
         symbols = sorted(symbols_of(node), key=sp.default_sort_key)
+        if isinstance(node, RankedRoot):
+            coefficients, rank = sp.Poly(*node.args[:2]).all_coeffs(), int(node.args[2])
+            return lambda m, parts: list(_roots(m, parts))[rank - 1], coefficients, 1
         if isinstance(node, SumOverRoots):
             term, root, polynomial = node.args
             coefficients, inner = (

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from renewalsum.derive import Quantity
-from renewalsum.derive._quantity import TRANSFORMS
+from renewalsum.derive._quantity import RUIN, TRANSFORMS
 from renewalsum.derive._verbs import formula_for
 from renewalsum.model import (
     AccuracyError,
@@ -62,6 +62,10 @@ def by_phase(model: Model) -> bool:
 
 
 def choose(quantity: Quantity, method: str) -> str:
+    if quantity.kind == RUIN:
+        raise ParameterError(
+            "ruin has routes of its own; use numeric.ruin_probability, or the command ruin"
+        )
     if method != "auto":
         if not isinstance(method, str) or method not in ROUTES:
             raise ParameterError(

@@ -107,7 +107,7 @@ def in_tasks(
             f"paths and {MOST_CLAIMS:.0e} claims; take a smaller size"
         )
     each = int(np.clip(_CLAIMS_PER_TASK / (claims + 1), 1, _CELLS))
-    root, firsts = _seed_sequence(seed), range(0, size, each)
+    root, firsts = seed_sequence(seed), range(0, size, each)
     jobs = (
         (
             min(each, size - first),
@@ -124,7 +124,7 @@ def in_tasks(
     return found
 
 
-def _seed_sequence(seed: Any) -> np.random.SeedSequence:
+def seed_sequence(seed: Any) -> np.random.SeedSequence:
     if isinstance(seed, np.random.SeedSequence):
         return seed
     if isinstance(seed, np.random.Generator):

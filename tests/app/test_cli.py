@@ -167,3 +167,23 @@ def test_risk(run, tmp_path):
     assert "= 6.27819" in run(
         f"evaluate standard-deviation-premium --loading 0.5 {NUMBERS} --age 0.15"
     )
+
+
+def test_ruin(run, tmp_path):
+    book = '--gaps "Erlang(2, 10)" --claims "Exponential(1)"'
+    found = json.loads(
+        run(f"ruin {book} --reserve 10 --premium 6 --json --plot {tmp_path / 'ruin.svg'}")
+    )
+    assert (
+        found["ruin_probability"] == pytest.approx(0.0886274, abs=1e-7)
+        and found["ruin_probability"] < found["lundberg_bound"]
+    )
+    assert (tmp_path / "ruin.svg").read_text().count("Reserve") == 2
+    assert json.loads(run(f"ruin {book} --target 0.0886274 --premium 6 --json"))[
+        "reserve"
+    ] == pytest.approx(10, abs=1e-5)
+    assert "standard error" in run(
+        f"ruin {book} --reserve 1 --premium 6 --horizon 1 --method simulation --size 500"
+    )
+    assert "two of" in run(f"ruin {book} --reserve 10", 2)
+    assert run(f"derive ruin-probability {book} --age a").startswith("psi_a(u) = ")
