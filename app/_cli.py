@@ -36,8 +36,16 @@ What = Annotated[
 ]
 Gaps = Annotated[str, _text('The law of the time between claims, such as "Erlang(2, lambda)".')]
 Claims = Annotated[str, _text('The law of a claim, such as "Exponential(theta)".')]
-Discount = Annotated[str, _text("The net force of interest.")]
+Discount = Annotated[
+    str, _text("The net force of interest, which may depend on the time t, or a Vasicek or HoLee.")
+]
 Dependence = Annotated[str | None, _text('Between a claim and the gap before it: "FGM(0.5)".')]
+Trend = Annotated[
+    str | None,
+    _text(
+        'The cumulative trend in the time t, such as "sqrt(t)", or a RandomTrend or LogGaussian.'
+    ),
+]
 Age = Annotated[str, _text("The time since the last claim.")]
 Horizon = Annotated[
     str | None,
@@ -52,7 +60,7 @@ Order = Annotated[
     _text("The order of a moment. A joint moment takes two: 2,1.", "--order", "--orders"),
 ]
 Argument = Annotated[str | None, _text("The argument of a transform.", "--s", "-s")]
-Start = Annotated[str | None, _text("The time now, for use with --observed.")]
+Start = Annotated[str | None, _text("The date now, for a trend or for --observed.")]
 Observed = Annotated[str | None, _text("The present value, at time zero, of the claims so far.")]
 At = Annotated[
     list[str] | None, _text("A value for a symbol, such as lambda=10. Repeat it, or use commas.")
@@ -81,6 +89,7 @@ def derive(
     claims: Claims = "Constant(1)",
     discount: Discount = "0",
     dependence: Dependence = None,
+    trend: Trend = None,
     age: Age = "0",
     horizon: Horizon = None,
     order: Order = None,
@@ -109,6 +118,7 @@ def evaluate(
     claims: Claims = "Constant(1)",
     discount: Discount = "0",
     dependence: Dependence = None,
+    trend: Trend = None,
     age: Age = "0",
     horizon: Horizon = None,
     order: Order = None,
@@ -133,6 +143,7 @@ def check(
     claims: Claims = "Constant(1)",
     discount: Discount = "0",
     dependence: Dependence = None,
+    trend: Trend = None,
     age: Age = "0",
     horizon: Horizon = None,
     order: Order = None,
@@ -159,7 +170,9 @@ def risk(
     horizon: Annotated[str, _text("The length of the period, which may be inf.")],
     discount: Discount = "0",
     dependence: Dependence = None,
+    trend: Trend = None,
     age: Age = "0",
+    start: Start = None,
     level: Annotated[
         list[str] | None, _text("The levels of VaR and TVaR; 0.9, 0.95, 0.99 and 0.995 by default.")
     ] = None,
@@ -212,7 +225,7 @@ def theorem(
 
 @app.command()
 def verify(
-    table: Annotated[str | None, _text("One table only, such as 3.7.")] = None,
+    table: Annotated[str | None, _text("One table only, such as 3.7, H6 or T7.")] = None,
     identities: Annotated[
         bool, typer.Option("--identities", help="Test the identities instead.")
     ] = False,

@@ -66,7 +66,11 @@ def derive(options: Options) -> int:
     quantity = quantity_of(options, kind).subs(values_of(options))
     if kind in EQUATIONS:
         formula = getattr(exact, kind)(
-            quantity.model, quantity.s, horizon=quantity.horizons[0], age=quantity.age
+            quantity.model,
+            quantity.s,
+            horizon=quantity.horizons[0],
+            age=quantity.age,
+            start=quantity.start,
         )
     else:
         formula = formula_for(quantity)
@@ -163,7 +167,9 @@ def save_plot(path: str, draw: Callable[[Any, Any], object]) -> None:
 
 
 def risk(options: Options) -> int:
-    given = {name: read(options, name) for name in ("horizon", "age", "deductible", "limit")}
+    given = {
+        name: read(options, name) for name in ("horizon", "age", "start", "deductible", "limit")
+    }
     levels = (
         floats(
             "--level",

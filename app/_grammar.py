@@ -21,7 +21,7 @@ import sympy as sp
 from renewalsum import model
 from renewalsum.model import LimitError, ParameterError
 from renewalsum.model._errors import suggest
-from renewalsum.model._values import exact, raised, readable
+from renewalsum.model._values import Record, exact, raised, readable
 
 MOST_CHARACTERS, MOST_NESTING, MOST_DIGITS = 20_000, 20, 1000
 
@@ -32,11 +32,18 @@ NOUNS = {
     name: noun
     for name in model.__all__
     if isinstance(noun := getattr(model, name), type)
-    and issubclass(noun, model.Law | model.FGM)
-    and noun is not model.Law
+    and issubclass(noun, Record)
+    and noun not in (model.Law, model.Model)
 }
 _FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt}
-_CONSTANTS = {"inf": sp.oo, "oo": sp.oo, "infinity": sp.oo, "pi": sp.pi}
+_CONSTANTS = {
+    "inf": sp.oo,
+    "oo": sp.oo,
+    "infinity": sp.oo,
+    "pi": sp.pi,
+    "true": True,
+    "false": False,
+}
 
 
 def parse(text: str, option: str) -> Any:
@@ -44,7 +51,7 @@ def parse(text: str, option: str) -> Any:
     try:
         if len(text) > MOST_CHARACTERS:
             raise LimitError(f"it has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
-        parser = _Parser(text.replace("\N{MINUS SIGN}", "-"))
+        parser = _Parser(text.replace("\N{MINUS SIGN}", "-"), option == "--claims")
         found = parser.sum()
         if parser.tokens:
             parser.fail("an operator or the end")
@@ -60,9 +67,9 @@ def _plain(found: Any) -> Any:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, dated: bool) -> None:
         self.tokens = [(str(x.lastgroup), x[x.lastgroup or 0]) for x in _TOKEN.finditer(text)][::-1]
-        self.depth = 0
+        self.depth, self.dated = 0, dated
 
     def fail(self, wanted: str) -> NoReturn:
         found = repr(self.tokens[-1][1][:30]) if self.tokens else "the end"
@@ -128,6 +135,8 @@ class _Parser:
             raise ParameterError(f"{word} needs its parameters, as in {_usage(word)}")
         if word.lower() == "nan":
             raise ParameterError("nan is not a value; give a number")
+        if word == "t" and self.dated:
+            return model.t
         return _CONSTANTS.get(word.lower(), sp.Symbol(word, real=True))
 
     def listed(self, closing: str, entry: Callable[[], Any]) -> list[Any]:

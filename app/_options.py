@@ -28,10 +28,12 @@ def read_list(options: Options, name: str, default: str) -> list[Any]:
 
 
 def model_of(options: Options) -> Model:
-    parts = {name: read(options, name) for name in ("gaps", "claims", "discount", "dependence")}
+    parts = {
+        name: read(options, name) for name in ("gaps", "claims", "discount", "dependence", "trend")
+    }
     for name in ("gaps", "claims"):
         if not isinstance(parts[name], Law):
-            hint = suggest(options[name].strip(), NOUNS)
+            hint = suggest(options[name].strip(), (x for x in NOUNS if issubclass(NOUNS[x], Law)))
             raise ParameterError(
                 f"--{name} must be a law with its parameters, such as Exponential(2); {hint}"
             )

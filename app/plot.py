@@ -100,6 +100,7 @@ def against_age(
     ages: Array,
     *,
     horizon: float,
+    start: float | None = None,
     name: str = "Risk measure",
     ax: Any = None,
 ) -> Any:
@@ -108,7 +109,7 @@ def against_age(
         models,
         ages,
         lambda model, ages: [
-            measure(numeric.distribution(model, horizon=horizon, age=x)) for x in ages
+            measure(numeric.distribution(model, horizon=horizon, age=x, start=start)) for x in ages
         ],
         name,
         ax,
@@ -116,14 +117,20 @@ def against_age(
 
 
 def moments_against_age(
-    models: Model | Mapping[str, Model], n: int, ages: Array, *, horizon: float, ax: Any = None
+    models: Model | Mapping[str, Model],
+    n: int,
+    ages: Array,
+    *,
+    horizon: float,
+    start: float | None = None,
+    ax: Any = None,
 ) -> Any:
     """The raw moment of order n, for one model or for several by label."""
     name = "Mean" if n == 1 else f"Moment of order {n}"
     return _curves(
         models,
         ages,
-        lambda model, ages: numeric.moment(model, n, horizon=horizon, age=ages),
+        lambda model, ages: numeric.moment(model, n, horizon=horizon, age=ages, start=start),
         name,
         ax,
     )

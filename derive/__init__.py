@@ -6,6 +6,7 @@ from ._odes import ODE
 from ._quantity import Quantity
 from ._roots import RankedRoot, SumOverRoots
 from ._ruin import adjustment_equation, lundberg_bound, ruin_equation, ruin_probability
+from ._truncated import cdf_series, mgf_series
 from ._verbs import (
     correlation,
     covariance,
@@ -33,6 +34,7 @@ __all__ = [
     "SumOverRoots",
     "Theorem",
     "adjustment_equation",
+    "cdf_series",
     "correlation",
     "covariance",
     "joint_moment",
@@ -41,6 +43,7 @@ __all__ = [
     "mgf",
     "mgf_equation",
     "mgf_ode",
+    "mgf_series",
     "mgf_system",
     "moment",
     "premium",

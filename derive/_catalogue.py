@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import sympy as sp
 
-from renewalsum.model import Model, ParameterError, UnsupportedError
+from renewalsum.model import Constant, Model, ParameterError, UnsupportedError, t
 from renewalsum.model._errors import suggest
+from renewalsum.model._time import varies
 from renewalsum.model._values import (
     Bound,
     Expr,
+    Record,
     by_symbol,
     exact,
     needs_numbers,
@@ -22,7 +25,9 @@ from renewalsum.model._values import (
 )
 
 from . import _notation as N
-from ._formula import Equations, Step, equation
+from . import _theorems_of_trend  # noqa: F401  (it registers its statements)
+from ._clock import date_at, discounts, factors_at, reading
+from ._formula import Equations, Step, equation, on_both_sides
 from ._moments import closed_form
 from ._quantity import Quantity
 from ._theorems import STATEMENTS
@@ -52,6 +57,7 @@ def written_out(expr: Expr, indices: Mapping[Expr, int]) -> Expr:
             ),
         )
         .replace(N.moment, lambda n, h: sp.S.One if n == 0 else N.moment(n, h))
+        .replace(N.moment_from, lambda n, *times: sp.S.One if n == 0 else N.moment_from(n, *times))
         .replace(N.mu_given, lambda n, x: sp.S.One if n == 0 else N.mu_given(n, x))
         .xreplace({N.mu(0): sp.S.One})
     )
@@ -87,18 +93,21 @@ class Theorem(Equations):
                 f"theorem {self.key} assumes that claims and gaps are independent; use '3.6' "
                 "or 'lemma 3.1'"
             )
+        _require_covered(self.key, model)
         known = {str(x): x for x in self.free_symbols if x.is_integer}
         for name in indices.keys() - known:
             raise ParameterError(
                 f"theorem {self.key} has no index {name!r}; {suggest(name, sorted(known))}"
             )
         table = {known[name]: whole(name, n) for name, n in indices.items()}
-        general = [equation(*(written_out(side, table) for side in x.args)) for x in self._general]
+        general = [on_both_sides(x, lambda side: written_out(side, table)) for x in self._general]
         result = Theorem(
             self.key,
             [
-                equation(
-                    x.lhs.xreplace({N.delta: exact(model.discount)}), specialised(x.rhs, model)
+                x.func(
+                    x.lhs.xreplace({N.delta: _force(model)}),
+                    specialised(x.rhs, model),
+                    evaluate=False,
                 )
                 for x in general
             ],
@@ -110,6 +119,10 @@ class Theorem(Equations):
     def _at(self, given: Mapping[Any, Any], number: int) -> tuple[Model, Expr, dict[Expr, float]]:
         """The model, one general equation with its indices fixed, and the values of the rest."""
         assert self.model is not None
+        if STATEMENTS[self.key] not in (x for key, x in STATEMENTS.items() if key[0] != "H"):
+            raise UnsupportedError(
+                f"theorem {self.key} is not integrated as it stands; use the verbs of renewalsum.numeric"
+            )
         if number not in range(len(self._general)):
             raise ParameterError(
                 f"theorem {self.key} has equations 0 to {len(self._general) - 1}, not {number}"
@@ -137,20 +150,70 @@ class Theorem(Equations):
         return model, general, point
 
 
+def _require_covered(key: str, model: Model) -> None:
+    statement = STATEMENTS[key]
+    features = {
+        "trend": (model.trend is not None, "a trend"),
+        "interest": (
+            isinstance(model.discount, Record) or varies(model.discount),
+            "a force that changes",
+        ),
+        "dated": (varies(model.claims), "claims that depend on their date"),
+        "streams": (len(model._streams) > 1, "two streams of cost"),
+    }
+    for name, (present, words) in features.items():
+        if present and name not in statement.allows:
+            others = [other for other, x in STATEMENTS.items() if name in x.allows]
+            raise UnsupportedError(
+                f"theorem {key} does not cover {words}; see {', '.join(others[-6:])}"
+            )
+    if statement.poisson and model._states != 1:
+        raise UnsupportedError(f"theorem {key} needs exponential gaps; see H16 and H18")
+    if "streams" in statement.allows and len(model._streams) == 1:
+        raise UnsupportedError(f"theorem {key} needs claims that are Streams; see H18")
+    if isinstance(model.trend, Record) and key not in ("H13", "H14"):
+        raise UnsupportedError(f"theorem {key} holds given the trend; fix it, or see H13")
+    if isinstance(model.discount, Record) and not stated(key)[0].has(N.E):
+        raise UnsupportedError(f"theorem {key} holds given the interest; fix it, or see H17")
+
+
+def _force(model: Model) -> Expr:
+    return N.delta if isinstance(model.discount, Record) else exact(model.discount)
+
+
+def _by_calendar(model: Model) -> dict[Expr, Callable[..., Expr]]:
+    """The functions of time that are known for this model."""
+    formulas: dict[Expr, Callable[..., Expr]] = {
+        N.dated_moment: lambda n, date: substitute(model.claims.exact_moment(int(n)), {t: date}),
+        N.dated_mgf: lambda s, date: substitute(model.claims.transform(-N.s), {N.s: s, t: date}),
+    }
+    if isinstance(model.trend, sp.Basic | None):
+        trend = t if model.trend is None else exact(model.trend)
+        formulas[N.trend_inverse] = lambda x: date_at(trend, sp.S.Zero, x)
+        formulas[N.trend] = lambda x: reading(trend, sp.S.Zero, x)
+        formulas[N.trend_rate] = lambda x: substitute(trend.diff(t), {t: x})
+    if not isinstance(model.discount, Record):
+        zero = sp.S.Zero
+        formulas[N.D] = lambda x: discounts(model, zero, x)[0]
+        formulas[N.stream_discount] = lambda n, x: discounts(model, zero, x)[n - 1]
+        formulas[N.streams_mgf] = lambda u, v, date: factors_at(model, [u, v], date)[0]
+    return formulas
+
+
 def specialised(expr: Expr, model: Model, point: Mapping[Expr, Expr] | None = None) -> Expr:
     """The expression at `point`, with each abstract function replaced by the model's formula."""
-    time, force = sp.Dummy("x", positive=True), exact(model.discount)
+    time, force = sp.Dummy("x", positive=True), _force(model)
 
     @cache
     def renewal() -> Expr:
-        return closed_form(Quantity("renewal_function", model, (time,)))[0]
+        return closed_form(Quantity("renewal_function", Model(model.gaps, Constant(1)), (time,)))[0]
 
     def optional(function: Expr, formula: Callable[..., Expr]) -> Callable[..., Expr]:
         def attempt(*args: Any) -> Expr:
             try:
                 return (
                     formula(*args)
-                    if function not in (N.mu, N.mu_min) or args[0].is_Integer
+                    if function not in (N.mu, N.mu_min, N.dated_moment) or args[0].is_Integer
                     else function(*args)
                 )
             except UnsupportedError:
@@ -160,6 +223,7 @@ def specialised(expr: Expr, model: Model, point: Mapping[Expr, Expr] | None = No
 
     formulas: dict[Expr, Callable[..., Expr]] = {
         N.m: lambda x: substitute(renewal(), {time: x}),
+        N.renewal_density: lambda x: substitute(renewal().diff(time), {time: x}),
         N.f: model.gaps.density,
         N.S: model.gaps.survival,
         N.F: lambda x: 1 - model.gaps.survival(x),
@@ -181,13 +245,19 @@ def specialised(expr: Expr, model: Model, point: Mapping[Expr, Expr] | None = No
     for definition in (*stated("fgm"), *stated("residual")[::-1]):
         expr = applied(expr, definition)
     # The caller's own symbols must not be captured by a variable of integration.
-    table = {N.delta: exact(model.discount), N.omega: model._omega, **(point or {})}
+    table = {N.delta: force, N.omega: model._omega, **(point or {})}
+    if model._states == 1:
+        table[N.poisson_rate] = model._chain.exits[0][0]
     taken = {str(x) for x in model.free_symbols.union(*(x.free_symbols for x in table.values()))}
     bound = {x for part in expr.atoms(sp.Integral, sp.Sum) for x in part.variables}
     table |= {x: sp.Symbol(f"{x}_0", **x.assumptions0) for x in bound if str(x) in taken}
     expr = expr.xreplace(table)
-    for function, formula in formulas.items():
+    for function, formula in (formulas | _by_calendar(model)).items():
         expr = expr.replace(function, optional(function, formula))
+    if not isinstance(model.trend, Record):
+        expr = expr.replace(
+            N.E, lambda x: N.E(x) if x.has(N.D, N.sum_from) or x.has(N.theta) else x
+        )
     return expr.replace(lambda x: isinstance(x, sp.Derivative), lambda x: x.doit(deep=False))
 
 
@@ -197,7 +267,7 @@ def theorems() -> dict[str, str]:
 
 
 def theorem(key: str, model: Model | None = None, **indices: int) -> Theorem:
-    """A theorem by its key, such as "3.2", "corollary 3.1" or "renewal"; see `theorems`.
+    """A theorem by its key, such as "3.2", "corollary 3.1", "H16" or "renewal"; see `theorems`.
 
     With a model, it is specialised: see `Theorem.specialise`.
 
@@ -207,6 +277,7 @@ def theorem(key: str, model: Model | None = None, **indices: int) -> Theorem:
     name = " ".join(str(key).lower().replace("-", " ").replace("_", " ").split()).removeprefix(
         "theorem "
     )
+    name = re.sub(r"^h ?(?=\d)|^h(?= )", "H", name)
     if name not in STATEMENTS:
         raise ParameterError(f"there is no theorem {key!r}; {suggest(name, STATEMENTS)}")
     general = Theorem(name, stated(name))

@@ -203,7 +203,7 @@ class Formula:
 
     def _rows(self, medium: _layout.Medium) -> list[str]:
         left = self._name.latex if medium.show is _printing.latex else self._name.text
-        return _layout.lines([(left, self._body)], self._names, medium)
+        return _layout.lines([_layout.Row(left, self._body)], self._names, medium)
 
     def latex(
         self, *, document: bool = False, environment: str = "aligned", width: float = 345
@@ -260,8 +260,12 @@ def _display(rows: Sequence[str], environment: str) -> str:
     return f"\\begin{{{environment}}}\n{body}\n\\end{{{environment}}}"
 
 
-def _sides(equations: Iterable[Expr], medium: _layout.Medium) -> list[tuple[str, Expr]]:
-    return [(medium.show(equation.lhs), equation.rhs) for equation in equations]
+def _sides(equations: Iterable[Expr], medium: _layout.Medium) -> list[_layout.Row]:
+    signs = {"==": "="} | ({"<=": r"\leq", ">=": r"\geq"} if medium.show is _printing.latex else {})
+    return [
+        _layout.Row(medium.show(x.lhs), x.rhs, f" {signs.get(x.rel_op, x.rel_op)} ")
+        for x in equations
+    ]
 
 
 def _singularities(body: Expr, domain: Sequence[Expr]) -> list[Expr]:
@@ -307,12 +311,18 @@ class Equations(Formula):
         return _layout.lines(_sides(self._shown, medium), self._names, medium)
 
     def _substituted(self, table: Mapping[Expr, Expr]) -> Formula:
-        return Equations([equation(x.lhs.subs(table), x.rhs.subs(table)) for x in self.equations])
+        return Equations([on_both_sides(x, lambda side: side.subs(table)) for x in self.equations])
 
     def diff(self, *variables: Any) -> Formula:
+        if not all(isinstance(x, sp.Eq) for x in self.equations):
+            raise ParameterError("an inequality cannot be differentiated; differentiate one side")
         return Equations(
-            [equation(x.lhs.diff(*variables), x.rhs.diff(*variables)) for x in self.equations]
+            [on_both_sides(x, lambda side: side.diff(*variables)) for x in self.equations]
         )
+
+
+def on_both_sides(relation: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    return relation.func(*map(change, relation.args), evaluate=False)
 
 
 def equation(left: Expr, right: Expr) -> Expr:

@@ -32,6 +32,12 @@ class Medium(NamedTuple):
     """How many lines one term may take before its pieces are named."""
 
 
+class Row(NamedTuple):
+    left: str
+    right: Expr
+    relation: str = " = "
+
+
 PAGE = Medium(
     _printing.latex,
     _printing.points,
@@ -45,19 +51,17 @@ PAGE = Medium(
 TERMINAL = Medium(_printing.text, len, 88, "    ", "where ", "      ", 2)
 
 
-def lines(
-    equations: Sequence[tuple[str, Expr]], names: Mapping[Expr, Expr], medium: Medium
-) -> list[str]:
-    """The lines of `left = right` for each equation, followed by what each name stands for."""
+def lines(equations: Sequence[Row], names: Mapping[Expr, Expr], medium: Medium) -> list[str]:
+    """The lines of each equation, followed by what each name stands for."""
     return list(_Layout(equations, names, medium).lines())
 
 
 class _Layout:
     def __init__(
-        self, equations: Sequence[tuple[str, Expr]], names: Mapping[Expr, Expr], medium: Medium
+        self, equations: Sequence[Row], names: Mapping[Expr, Expr], medium: Medium
     ) -> None:
         self.medium = medium
-        everything = sp.Tuple(*(right for _, right in equations), *names.values())
+        everything = sp.Tuple(*(row.right for row in equations), *names.values())
         parts = pieces(everything)
         self.bound = {x for part in parts for x in getattr(part, "bound_symbols", ())}
         self.taken = {x.name for x in parts if x.is_Symbol and not x.is_Dummy}
@@ -75,8 +79,10 @@ class _Layout:
         self.unlabelled: set[Expr] = set()
         self.labels: dict[Expr, Expr] = {}
         self.numbers = (n for n in itertools.count(1) if f"c_{n}" not in self.taken)
-        rights = self._name_repeats([_cleared(substitute(right, table)) for _, right in equations])
-        self.equations = [(left, right) for (left, _), right in zip(equations, rights, strict=True)]
+        rights = self._name_repeats([_cleared(substitute(row.right, table)) for row in equations])
+        self.equations = [
+            row._replace(right=right) for row, right in zip(equations, rights, strict=True)
+        ]
 
     def _rename(self, symbol: Expr) -> Expr:
         _, mark, index = symbol.name.partition("_")
@@ -115,20 +121,20 @@ class _Layout:
 
     def lines(self) -> Iterator[str]:
         queue: list[Expr] = []
-        for left, right in self.equations:
-            yield from self._equation(left, right, queue)
+        for row in self.equations:
+            yield from self._equation(row, queue)
         for index, name in enumerate(queue):  # the queue grows as it is printed
             left = self.medium.show(self.labels.get(name, name))
             lead = self.medium.also if index else self.medium.where
-            yield from self._equation(lead + left, self.meanings[name], queue)
+            yield from self._equation(Row(lead + left, self.meanings[name]), queue)
 
-    def _equation(self, left: str, right: Expr, queue: list[Expr]) -> Iterator[str]:
-        medium = self.medium
+    def _equation(self, row: Row, queue: list[Expr]) -> Iterator[str]:
+        medium, (left, right, relation) = self.medium, row
         if not isinstance(right, sp.Expr) or right.is_Matrix:
             self._label(right, queue)
-            yield f"{left} = {medium.show(right)}"
+            yield left + relation + medium.show(right)
             return
-        line, sign = left, " = "
+        line, sign = left, relation
         defining = left.startswith((medium.where, medium.also))
         indent = medium.also * defining + medium.indent
         for term in _terms(right):
@@ -137,7 +143,7 @@ class _Layout:
                 self._fit(term, medium.width - medium.measure(lead + " + 88")), queue
             )
             shown = medium.show(term).strip()
-            if sign != " = " and shown.startswith("-"):
+            if sign != relation and shown.startswith("-"):
                 sign, shown = " - ", shown[1:].strip()
             if medium.measure(line + sign + shown) > medium.width and not (
                 defining and sign == " = "

@@ -39,11 +39,25 @@ def name_of(quantity: Quantity) -> Name:
     return Name(_name(quantity, True), _name(quantity, False))
 
 
+def shown(entry: Expr, tex: bool) -> str:
+    if isinstance(entry, float) and "e" not in (digits := repr(entry)) and digits != "inf":
+        return digits
+    return (latex if tex else text)(exact(entry))
+
+
+def sum_name(quantity: Quantity, tex: bool, index: int = 0, letter: str = "Z") -> str:
+    """Z_a(h), or Z_a(h; start) if the date matters."""
+    age = shown(quantity.age, tex)
+    aged = "" if quantity.age == 0 else f"_{{{age}}}" if tex else f"_{age}"
+    dated = (
+        "" if quantity.model._plain or quantity._start == 0 else f"; {shown(quantity.start, tex)}"
+    )
+    return f"{letter}{aged}({shown(quantity.horizons[index], tex)}{dated})"
+
+
 def _name(quantity: Quantity, tex: bool) -> str:
     def show(entry: Expr) -> str:
-        if isinstance(entry, float) and "e" not in (digits := repr(entry)) and digits != "inf":
-            return digits
-        return (latex if tex else text)(exact(entry))
+        return shown(entry, tex)
 
     def sub(body: str) -> str:
         return f"_{{{body}}}" if tex else f"_{body}"
@@ -53,8 +67,8 @@ def _name(quantity: Quantity, tex: bool) -> str:
         within = "" if quantity.horizons[0] == math.inf else f", {show(quantity.horizons[0])}"
         return ("\\psi" if tex else "psi") + f"{aged}({show(quantity.reserve)}{within})"
     if quantity.kind == "renewal_function":
-        return f"m{aged}({show(quantity.horizons[0])})"
-    sums, given = [f"Z{aged}({show(horizon)})" for horizon in quantity.horizons], ""
+        return sum_name(quantity, tex, letter="m")
+    sums, given = [sum_name(quantity, tex, n) for n in range(len(quantity.horizons))], ""
     if quantity.observed is not None:
         sums = [f"Z({show(exact(quantity.start) + exact(x))})" for x in quantity.horizons]
         bar, age = (r" \mid ", r"\text{age }") if tex else (" | ", "age ")

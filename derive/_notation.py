@@ -64,12 +64,42 @@ ruin_aged = _function("psi_a", r"\psi_{#2}(#1)", "psi_#2(#1)")
 ruin_bound = _function("psi_bar", r"\bar{\psi}_{#2}(#1)", "bound_#2(#1)")
 ruin_after = _function("psi_less", r"\psi(#1) - \psi(#1, #2)", "psi(#1) - psi(#1, #2)")
 
-arrival = _function("f_T", "f_{T_{#1}}(#2)", "f_T#1(#2)")
+arrival = _function("f_T", "f_{T_{#1}}(#2)", "f_T[#1](#2)")
 count = _function("P_N", r"\mathrm{P}(N(#2) = #1)", "P(N(#2) = #1)")
 arrival_given = _function("f_T_N", r"f_{T_{#1} \mid N(#4)}(#2 \mid #3)", "f_T#1(#2 | N(#4) = #3)")
 arrivals_given = _function(
     "f_TT_N", r"f_{T_{#1}, T_{#2} \mid N(#6)}(#3, #4 \mid #5)", "f_T#1,T#2(#3, #4 | N(#6) = #5)"
 )
+
+D, trend = sp.symbols("D Lambda", cls=sp.Function)
+poisson_rate = sp.Symbol("lambda", positive=True, abstract=True)
+E = _function("E_of", r"\mathrm{E}\left[#1\right]", "E[#1]")
+trend_inverse = _function("Lambda_inverse", r"\Lambda^{-1}(#1)", "Lambda_inv(#1)")
+trend_rate = _function("Lambda_rate", r"\Lambda'(#1)", "Lambda'(#1)")
+renewal_density = _function("m_rate", "m'(#1)", "m'(#1)")
+weighted_rate = _function("rho_of", r"\rho(#1)", "rho(#1)")
+date = _function("t_of", "t_{#1}", "t[#1]")
+number = _function("i_of", "i_{#1}", "i[#1]")
+sum_from = _function("Z_from", "Z(#1, #2)", "Z(#1, #2)")
+moment_from = _function("E_Z_from", r"\mathrm{E}[Z(#2, #3)^#1]", "E[Z(#2, #3)^#1]")
+mgf_from = _function("M_Z_from", "M_{Z(#1, #2)}(#3)", "M_Z(#1, #2)(#3)")
+dated_moment = _function("mu_dated", r"\mathrm{E}[X^#1 \mid T = #2]", "E[X^#1 | T = #2]")
+dated_mgf = _function("M_dated", r"M_X(#1 \mid T = #2)", "M_X(#1 | T = #2)")
+streams_mgf = _function("M_UV", r"M_{U, V}(#1, #2 \mid T = #3)", "M_UV(#1, #2 | T = #3)")
+stream_discount = _function("D_of", "D_{#1}(#2)", "D_#1(#2)")
+fewer = _function("P_fewer", r"\mathrm{P}(N(#2) < #1)", "P(N(#2) < #1)")
+count_variance = _function("Var_N", r"\mathrm{Var}[N(#1)]", "Var[N(#1)]")
+clock_count = _function("P_clock", r"\mathrm{P}(\tilde{N}(#2) = #1)", "P(N~(#2) = #1)")
+all_arrivals = _function(
+    "f_all", r"f(t_1, \dots, t_{#1} \mid N(#2) = #1)", "f(t[1], ..., t[#1] | N(#2) = #1)"
+)
+some_arrivals = _function(
+    "f_some", r"f(t_1, \dots, t_{#1} \mid N(#3) = #2)", "f(t[1], ..., t[#1] | N(#3) = #2)"
+)
+arrived = _function("P_T", r"\mathrm{P}(T_{#1} \leq #2)", "P(T_#1 <= #2)")
+poisson_arrived = _function("P_T_hat", r"\mathrm{P}(\hat{T}_{#1} \leq #2)", "P(That_#1 <= #2)")
+tail = _function("P_Z", r"\mathrm{P}(Z(#1) > #2)", "P(Z(#1) > #2)")
+poisson_tail = _function("P_Z_hat", r"\mathrm{P}(\hat{Z}(#1) > #2)", "P(Zhat(#1) > #2)")
 
 
 def dm(point: Expr) -> Expr:

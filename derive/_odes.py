@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from renewalsum.model import Law, Model, Moments, NoClosedFormError, ParameterError
+from renewalsum.model import NoClosedFormError, ParameterError
 from renewalsum.model._values import Expr, exact, substitute
 
 from . import _notation as N
 from ._ageing import start
 from ._catalogue import stated
+from ._clock import claim_factors, clock_age, date_at, reading, require_known
 from ._formula import Equations, Step, equation
 from ._moments import closed_chain, restarted
 from ._quantity import Quantity
@@ -22,7 +23,8 @@ class ODE(Equations):
     """Differential equations in the horizon.
 
     `functions` are the unknowns, and `initial_conditions` is in the form that `sympy.dsolve`
-    takes as `ics`. The generating function is the sum of `functions`.
+    takes as `ics`. The generating function is the sum of `functions` where `variable` is `end`.
+    Under a trend, the variable is the time on its clock since the start.
     """
 
     def __init__(
@@ -32,7 +34,9 @@ class ODE(Equations):
         names: Mapping[Expr, Expr],
         quantity: Quantity,
     ) -> None:
-        time = quantity.horizons[0]
+        self.variable = time = _variable(quantity)
+        first = exact(quantity._start)
+        self.end = reading(quantity.model.trend, first, first + exact(quantity.horizons[0]))
 
         def filled(expr: Expr) -> Expr:
             return substitute(expr.subs(names), names).replace(
@@ -45,7 +49,8 @@ class ODE(Equations):
             left.subs(time, 0): filled(right) for left, right in initial.items()
         }
         at_zero = (equation(_at_zero(left, time), right) for left, right in initial.items())
-        self._shown, self._names = (*rows, *at_zero), names
+        clock = [equation(time, self.end)] if time != self.end else []
+        self._shown, self._names = (*rows, *at_zero, *clock), names
 
 
 def _at_zero(expr: Expr, time: Expr) -> Expr:
@@ -55,31 +60,49 @@ def _at_zero(expr: Expr, time: Expr) -> Expr:
     return N.derivative_at_zero(expr.derivative_count)
 
 
-def claim_factors(model: Model, tilt: Expr) -> list[Expr]:
-    """E exp(tilt * X) at each exit of the model's chain."""
-
-    def of(law: Law, abstract: Expr) -> Expr:
-        known = None if isinstance(law, Moments) else law._transform(-tilt)
-        return abstract if known is None else known
-
-    plain = of(model.claims, N.claim_mgf(tilt))
-    if model._omega == 0:
-        return [plain]
-    return model._by_exit(plain, of(model._smaller, N.min_laplace(-tilt)), model._omega)
-
-
 def _prepared(quantity: Quantity) -> tuple[Expr, list[Expr], tuple[Expr, ...], dict[Expr, Expr]]:
     """The time, the claim factors as functions of it, the starting weights, and all the names."""
-    model, time = quantity.model, quantity.horizons[0]
-    if not isinstance(time, sp.Symbol):
-        raise ParameterError(f"an ODE runs in the horizon, which must be a symbol, not {time}")
+    model, time, first = quantity.model, _variable(quantity), exact(quantity._start)
     closed_chain(model)
-    weights, names = start(model, exact(quantity.age))
-    meanings = claim_factors(model, exact(quantity._tilt) * sp.exp(-exact(model.discount) * time))
+    weights, names = start(model, clock_age(quantity))
+    meanings = claim_factors(model, exact(quantity._tilt), first, date_at(model.trend, first, time))
     factors = [
         sp.Function("g" if len(meanings) == 1 else f"g_{n + 1}")(time) for n in range(len(meanings))
     ]
     return time, factors, weights, dict(zip(factors, meanings, strict=True)) | names
+
+
+def _variable(quantity: Quantity) -> Expr:
+    require_known(quantity.model)
+    if quantity.model.trend is not None:
+        taken = {str(x) for x in quantity.free_symbols}
+        return sp.Symbol(next(x for x in ("tau", "xi", "tau_0") if x not in taken), positive=True)
+    if not isinstance(time := quantity.horizons[0], sp.Symbol):
+        raise ParameterError(f"an ODE runs in the horizon, which must be a symbol, not {time}")
+    return time
+
+
+def calendar_equation(quantity: Quantity) -> Equations:
+    """The MGF's integral equation on the trend's clock. Z(r, v) follows a claim at the reading v."""
+    model, first, s = quantity.model, exact(quantity._start), exact(quantity.s)
+    require_known(model)
+    v, x = sp.Dummy("v", nonnegative=True), sp.Dummy("x", positive=True)
+    end = reading(model.trend, first, first + exact(quantity.horizons[0]))
+    factors = claim_factors(model, s, first, date_at(model.trend, first, v + x))
+
+    def right(age: Expr) -> Expr:
+        survival = model.gaps.survival
+        claim = survival(age + x) * factors[0] + (1 - survival(age + x)) * factors[-1]
+        body = (claim if len(factors) > 1 else factors[0]) * N.mgf_from(end, v + x, s)
+        later = sp.Integral(body * model.gaps.density(age + x), (x, 0, end - v))
+        return (survival(age + end - v) + later) / (survival(age) if age != 0 else 1)
+
+    now = N.mgf_aged(exact(quantity.horizons[0]), s, exact(quantity.age))
+    rows = [
+        equation(now, right(clock_age(quantity)).xreplace({v: sp.S.Zero})),
+        equation(N.mgf_from(end, v, s), right(sp.S.Zero)),
+    ]
+    return Equations(rows, quantity)
 
 
 def system(quantity: Quantity) -> ODE:
@@ -146,6 +169,10 @@ def scalar_ode(quantity: Quantity) -> ODE:
             for n in range(order)
         )
         initial[unknown.diff(time, order)] = rate * sp.Add(*terms)
+    if any(x.has(sp.zoo, sp.nan, sp.oo) for x in initial.values()):
+        raise NoClosedFormError(
+            "the trend makes the initial conditions infinite; use derive.mgf_system"
+        )
     ode = ODE([equation(unknown.diff(time, size), right)], initial, names, quantity)
     ode._derive = scalar_ode
     ode._explain = lambda: [

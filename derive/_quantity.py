@@ -15,9 +15,11 @@ from renewalsum.model import (
     LimitError,
     Model,
     ParameterError,
+    UnsupportedError,
     residual,
 )
 from renewalsum.model._errors import suggest
+from renewalsum.model._time import GaussianForce, accrued, t, varies
 from renewalsum.model._values import (
     Bound,
     Expr,
@@ -106,8 +108,38 @@ class Quantity(Record):
         for field in ("s", "start", "observed", "loading", "reserve", "premium"):
             if getattr(self, field) is not None:
                 self._set(field, value(field, getattr(self, field)))
+        if not self.model._plain:
+            self._check_calendar()
         if self.observed is not None and self.start is None:
             raise ParameterError("observed= is the total up to some time; give that time as start=")
+
+    def _check_calendar(self) -> None:
+        model = self.model
+
+        def apart(given: Value) -> Value:
+            """A horizon that is called t is not the variable of the trend."""
+            return given.xreplace({t: sp.Symbol("t", positive=True)}) if varies(given) else given
+
+        self._set("horizons", tuple(map(apart, self.horizons)))
+        for field in ("age", "start", "s"):
+            self._set(field, apart(getattr(self, field)))
+        if self.kind == RUIN or self.horizons[-1] == math.inf:
+            model._require_plain("ruin" if self.kind == RUIN else "an infinite horizon")
+        if model.trend is not None and self.age != 0 and self.start is None:
+            raise ParameterError(
+                "under a trend the age is calendar time, so it needs the date; give start="
+            )
+        if self.observed is not None and (
+            isinstance(model.discount, Record) or len(model._streams) > 1
+        ):
+            raise UnsupportedError(
+                "observed= needs one deterministic discount factor up to start; value the "
+                "past yourself, and add it"
+            )
+
+    @property
+    def _start(self) -> Value:
+        return 0 if self.start is None else self.start
 
     def _domain(self) -> Iterable[Bound]:
         yield from (Bound("horizon", horizon, ">=") for horizon in self.horizons)
@@ -117,13 +149,18 @@ class Quantity(Record):
         yield from (Bound(x, getattr(self, x), ">=") for x in ("loading", "reserve", "premium"))
         if self.start is not None:
             yield Bound("start", self.start, ">=")
+        if self.model.trend is not None and self.start is not None:
+            yield Bound(
+                "the last claim cannot precede time zero: the age", self.age, "<=", self.start
+            )
         if self.observed is not None:
             yield Bound("observed", self.observed, ">=")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         gaps, claims = self.model.gaps, self.model.claims
-        if not (gaps.free_symbols or is_symbolic(self.age)) and gaps._support[1] < math.inf:
+        known = not (gaps.free_symbols or is_symbolic(self.age)) and self.model.trend is None
+        if known and gaps._support[1] < math.inf:
             residual(gaps, self.age)
         if self._horizon_matters:
             claims._require_moment(self._degree)
@@ -145,11 +182,18 @@ class Quantity(Record):
             yield Bound("the moment is infinite: the claims' tail index", index, ">", self._degree)
         if self.kind in TRANSFORMS and self._horizon_matters:
             sign = "" if self.kind == "mgf" else "minus "
+            if isinstance(delta, GaussianForce) and delta._fields()["volatility"] != 0:
+                yield Bound(f"a lognormal discount factor leaves no MGF: {sign}s", self._tilt, "<=")
             for rate in self.model.claims._decay_rates:
                 cause = f"the claims {self.model.claims} have no MGF that far: {sign}s"
                 relation = "<=" if rate == 0 else "<"
                 yield Bound(cause, self._tilt, relation, rate)
-                if last != math.inf and rate != 0 and (is_symbolic(delta) or delta < 0):
+                if (
+                    self.model._plain
+                    and last != math.inf
+                    and rate != 0
+                    and (is_symbolic(delta) or delta < 0)
+                ):
                     grown = self._tilt * sp.exp(-exact(delta) * exact(last))
                     yield Bound(f"{cause} exp(-discount * horizon)", grown, "<", rate)
 
@@ -177,7 +221,9 @@ class Quantity(Record):
     def _sum(self) -> Model:
         """The model whose sum is asked about: a count is a sum of undiscounted ones."""
         return (
-            Model(self.model.gaps, Constant(1)) if self.kind == "renewal_function" else self.model
+            Model(self.model.gaps, Constant(1), trend=self.model.trend)
+            if self.kind == "renewal_function"
+            else self.model
         )
 
     def _with(self, **changes: Any) -> Quantity:
@@ -243,7 +289,7 @@ class Quantity(Record):
             return sp.S.Zero, sp.S.One, exact(self.loading)
         return (
             exact(self.observed),
-            sp.exp(-exact(self.model.discount) * exact(self.start)),
+            sp.exp(-accrued(self.model.discount, 0, self.start)),
             exact(self.loading),
         )
 

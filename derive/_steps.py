@@ -33,6 +33,8 @@ def setting(quantity: Quantity) -> Step:
         f"The gaps are {model.gaps}. Each claim is {model.claims}, {tie} the gap before it. "
         f"The force of interest is {model.discount}, and the time since the last claim "
         f"{quantity.age}."
+        + ("" if model.trend is None else f" The gaps are measured on the clock {model.trend}.")
+        + ("" if model._plain else f" The date is {quantity._start}.")
     )
 
 

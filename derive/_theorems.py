@@ -50,16 +50,19 @@ class Statement(NamedTuple):
     build: Callable[[], list[Expr]]
     dependent: bool
     """Whether it still holds when each claim depends on the gap before it."""
+    allows: frozenset[str]
+    """Those of "trend", "interest", "dated" and "streams" that may change with the calendar."""
+    poisson: bool
 
 
 STATEMENTS: dict[str, Statement] = {}
 
 
 def states(
-    key: str, title: str, dependent: bool = False
+    key: str, title: str, dependent: bool = False, allows: str = "", poisson: bool = False
 ) -> Callable[[Callable[[], list[Expr]]], None]:
     def register(build: Callable[[], list[Expr]]) -> None:
-        STATEMENTS[key] = Statement(title, build, dependent)
+        STATEMENTS[key] = Statement(title, build, dependent, frozenset(allows.split()), poisson)
 
     return register
 

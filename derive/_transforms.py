@@ -12,10 +12,11 @@ from renewalsum.model._values import Expr, exact, raised, substitute
 
 from ._ageing import start
 from ._catalogue import stated
+from ._clock import claim_factors
 from ._exppoly import exponential
 from ._formula import Formula, Step, equation
 from ._moments import closed_chain, restarted
-from ._odes import claim_factors, scalar_ode
+from ._odes import scalar_ode
 from ._quantity import Quantity
 from ._resolvent import Resolvent
 from ._steps import setting

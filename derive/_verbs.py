@@ -13,14 +13,19 @@ from . import _notation as N
 from ._catalogue import specialised, stated
 from ._formula import Equations, Formula, equation
 from ._moments import closed_form
-from ._odes import ODE, scalar_ode, system
+from ._odes import ODE, calendar_equation, scalar_ode, system
 from ._quantity import RUIN, TRANSFORMS, Quantity, premium_kind
 from ._ruin import ruin
 from ._steps import moment_steps
 from ._transforms import transform
+from ._trended import trended
 
 
 def formula_for(quantity: Quantity) -> Formula:
+    if not quantity._sum._plain and not (
+        quantity.kind in TRANSFORMS and 0 in (quantity.s, *quantity.horizons)
+    ):
+        return trended(quantity, formula_for)
     if quantity.kind in TRANSFORMS:
         return transform(quantity)
     if quantity.kind == RUIN:
@@ -36,9 +41,11 @@ def formula_for(quantity: Quantity) -> Formula:
     )
 
 
-def renewal_function(model: Model, *, horizon: Value, age: Value = 0) -> Formula:
+def renewal_function(
+    model: Model, *, horizon: Value, age: Value = 0, start: Value = None
+) -> Formula:
     """The expected number of claims within `horizon`, `age` after the last."""
-    return formula_for(Quantity("renewal_function", model, (horizon,), age=age))
+    return formula_for(Quantity("renewal_function", model, (horizon,), age=age, start=start))
 
 
 def moment(
@@ -76,9 +83,9 @@ def std(
     return formula_for(Quantity("std", model, (horizon,), (), age, 0, start, observed))
 
 
-def skewness(model: Model, *, horizon: Value, age: Value = 0) -> Formula:
+def skewness(model: Model, *, horizon: Value, age: Value = 0, start: Value = None) -> Formula:
     """The third central moment over the cube of the standard deviation."""
-    return formula_for(Quantity("skewness", model, (horizon,), age=age))
+    return formula_for(Quantity("skewness", model, (horizon,), age=age, start=start))
 
 
 def joint_moment(
@@ -106,47 +113,65 @@ def covariance(
     return formula_for(Quantity("covariance", model, horizons, (), age, 0, start, observed))
 
 
-def correlation(model: Model, *, horizons: Sequence[Value], age: Value = 0) -> Formula:
+def correlation(
+    model: Model, *, horizons: Sequence[Value], age: Value = 0, start: Value = None
+) -> Formula:
     """The correlation of Z_a(u) and Z_a(v)."""
-    return formula_for(Quantity("correlation", model, horizons, age=age))
+    return formula_for(Quantity("correlation", model, horizons, age=age, start=start))
 
 
 def premium(
-    model: Model, principle: str, loading: Value, *, horizon: Value, age: Value = 0
+    model: Model,
+    principle: str,
+    loading: Value,
+    *,
+    horizon: Value,
+    age: Value = 0,
+    start: Value = None,
 ) -> Formula:
     """The mean, plus `loading` times the "expected-value", "variance" or "standard-deviation"."""
     return formula_for(
-        Quantity(premium_kind(principle), model, (horizon,), age=age, loading=loading)
+        Quantity(premium_kind(principle), model, (horizon,), age=age, start=start, loading=loading)
     )
 
 
-def mgf(model: Model, s: Value, *, horizon: Value, age: Value = 0) -> Formula:
+def mgf(model: Model, s: Value, *, horizon: Value, age: Value = 0, start: Value = None) -> Formula:
     """E exp(s Z_a(h)).
 
     There is a closed form for Poisson arrivals with Erlang, hyper- or hypoexponential claims, for
     Erlang(2) gaps with exponential claims, and for phase-type gaps without interest.
     """
-    return formula_for(Quantity("mgf", model, (horizon,), age=age, s=s))
+    return formula_for(Quantity("mgf", model, (horizon,), age=age, start=start, s=s))
 
 
-def laplace(model: Model, s: Value, *, horizon: Value, age: Value = 0) -> Formula:
+def laplace(
+    model: Model, s: Value, *, horizon: Value, age: Value = 0, start: Value = None
+) -> Formula:
     """E exp(-s Z_a(h)), in the cases that `mgf` lists."""
-    return formula_for(Quantity("laplace", model, (horizon,), age=age, s=s))
+    return formula_for(Quantity("laplace", model, (horizon,), age=age, start=start, s=s))
 
 
-def mgf_ode(model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0) -> ODE:
+def mgf_ode(
+    model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
+) -> ODE:
     """The scalar ODE of the MGF in the horizon, for Erlang gaps of any order."""
-    return scalar_ode(Quantity("mgf", model, (horizon,), age=age, s=s))
+    return scalar_ode(Quantity("mgf", model, (horizon,), age=age, start=start, s=s))
 
 
-def mgf_system(model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0) -> ODE:
+def mgf_system(
+    model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
+) -> ODE:
     """The linear system whose unknowns add up to the MGF, for phase-type gaps, with or without FGM."""
-    return system(Quantity("mgf", model, (horizon,), age=age, s=s))
+    return system(Quantity("mgf", model, (horizon,), age=age, start=start, s=s))
 
 
-def mgf_equation(model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0) -> Equations:
+def mgf_equation(
+    model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
+) -> Equations:
     """The integral equation of the MGF, for any gaps: at the given age, and then at age zero."""
-    quantity = Quantity("mgf", model, (horizon,), age=age, s=s)
+    quantity = Quantity("mgf", model, (horizon,), age=age, start=start, s=s)
+    if not model._plain:
+        return calendar_equation(quantity)
     time, tilt = exact(quantity.horizons[0]), exact(quantity.s)
     general = stated("3.6" if model._omega != 0 else "3.4")[-1].rhs
     rows = []

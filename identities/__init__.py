@@ -4,6 +4,7 @@ from . import _of_moments, _of_risk, _of_ruin  # noqa: F401  (importing fills th
 from ._check import check, pin
 from ._figure import Figure, Finding
 from ._identity import Identity, catalogue, identity, register
+from ._of_trend import associated_poisson
 from ._published import errata, figures, verify
 from ._report import Comparison, Report
 
@@ -13,6 +14,7 @@ __all__ = [
     "Finding",
     "Identity",
     "Report",
+    "associated_poisson",
     "catalogue",
     "check",
     "errata",

@@ -16,7 +16,7 @@ from renewalsum.derive import _notation as N
 from renewalsum.derive._quantity import RUIN
 from renewalsum.model import DoesNotExistError, Model, Moments, ParameterError, UnsupportedError
 from renewalsum.model._values import Expr, Value, by_symbol, items, needs_numbers, real, whole
-from renewalsum.numeric import Estimate
+from renewalsum.numeric import Estimate, _cubature
 from renewalsum.numeric._routes import choose, run
 
 from ._report import Report, compare, unavailable
@@ -67,7 +67,7 @@ def check(
         target.subs(table)  # a point outside the domain is an error, not a failure
         value, title = evaluated(formula, table), formula._name.text
         usual = (
-            "galerkin" if target.kind == RUIN else "quadrature",
+            _second_route(target.subs(table)),
             "auto" if variables else "simulation",
         )
     comparisons = []
@@ -86,6 +86,12 @@ def check(
                 compare(method, value, reference, scale=target.kind in ("skewness", "correlation"))
             )
     return Report(title, tuple(comparisons))
+
+
+def _second_route(quantity: Quantity) -> str:
+    if quantity.kind == RUIN:
+        return "galerkin"
+    return "quadrature" if quantity._sum._plain or _cubature.applies(quantity) else "auto"
 
 
 def _as_formula(formula: Any, quantity: Quantity | Formula | None) -> Formula:

@@ -12,7 +12,7 @@ from renewalsum.numeric import Estimate
 
 from ._report import AGREES, UNDECIDED, compare
 
-ERRATUM, NOT_REPRODUCED = "erratum", "not reproduced"
+ERRATUM, IMPRECISE, NOT_REPRODUCED = "erratum", "imprecise", "not reproduced"
 _SAMPLING_ERRORS = 3
 """A simulated figure that is further than this from the true value is not chance."""
 
@@ -34,6 +34,8 @@ class Figure:
     """For a figure that its authors simulated: the standard error of their simulation."""
     settled: bool = True
     """False where the source leaves open a convention that the figure depends on."""
+    approximate: bool = False
+    """Whether its authors used an approximate method, and did not say how precise it was."""
 
     def __post_init__(self) -> None:
         if self.settled and len(set(self.methods)) < 2:
@@ -41,8 +43,14 @@ class Figure:
 
     @property
     def verdict(self) -> str:
-        """What is on record: "agrees", "erratum" or "not reproduced"."""
-        return AGREES if self.corrected is None else ERRATUM if self.settled else NOT_REPRODUCED
+        """What is on record: "agrees", "erratum", "imprecise" or "not reproduced"."""
+        return AGREES if self.corrected is None else self._against(float(self.corrected))
+
+    def _against(self, value: float) -> str:
+        """The verdict, given that the print differs from this value."""
+        if self.approximate and abs(value - float(self.printed)) <= 0.01 * max(abs(value), 1):
+            return IMPRECISE
+        return ERRATUM if self.settled else NOT_REPRODUCED
 
     def recompute(self) -> Finding:
         try:
@@ -50,16 +58,15 @@ class Figure:
         except UnsupportedError:
             return Finding(self, math.nan, math.nan, UNDECIDED)
         allowed = _last_digit(self.printed) * 1.5  # rounding, and a last digit that is off by one
-        if self.sampling_error is not None:
-            allowed += _SAMPLING_ERRORS * self.sampling_error()
-        if first.simulated:
-            allowed += _SAMPLING_ERRORS * first.error
-        if len(self.methods) > 1 and compare("", first, second).verdict != AGREES:
+        theirs = self.sampling_error() if self.sampling_error else 0.0
+        allowed += _SAMPLING_ERRORS * math.hypot(theirs, first.error if first.simulated else 0.0)
+        zero = float(self.printed) == 0
+        if len(self.methods) > 1 and compare("", first, second, scale=zero).verdict != AGREES:
             verdict = UNDECIDED
         elif abs(first - float(self.printed)) <= allowed:
             verdict = AGREES
         else:
-            verdict = ERRATUM if self.settled else NOT_REPRODUCED
+            verdict = self._against(first)
         return Finding(self, first, second, verdict)
 
 

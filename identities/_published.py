@@ -9,24 +9,28 @@ from functools import cache
 from renewalsum.model import ParameterError
 from renewalsum.model._errors import suggest
 
-from . import _tables_of_moments, _tables_of_risk, _tables_of_ruin
+from . import _tables_of_moments, _tables_of_risk, _tables_of_ruin, _tables_of_trend
 from ._figure import Figure, Finding
 from ._report import AGREES
-from ._sources import CITATIONS
+from ._sources import CITATIONS, INCREMENTS
 
 
 @cache
 def _all() -> tuple[Figure, ...]:
-    return (*_tables_of_moments.figures(), *_tables_of_risk.figures(), *_tables_of_ruin.figures())
+    modules = (_tables_of_moments, _tables_of_risk, _tables_of_ruin, _tables_of_trend)
+    return tuple(figure for module in modules for figure in module.figures())
+
+
+def _key(figure: Figure) -> str:
+    """Two sources have a table 6, so their initials go in front, as in "H6"."""
+    return figure.table if figure.source == INCREMENTS else figure.source[0] + figure.table
 
 
 def figures(table: str | None = None) -> tuple[Figure, ...]:
-    """The published figures: all, or those of one table, such as "3.7"."""
-    found = tuple(x for x in _all() if table in (None, x.table))
+    """The published figures: all, or those of one table, such as "3.7", "H6" or "T6"."""
+    found = tuple(x for x in _all() if table in (None, _key(x)))
     if not found:
-        raise ParameterError(
-            f"there is no table {table!r}; {suggest(table, (x.table for x in _all()))}"
-        )
+        raise ParameterError(f"there is no table {table!r}; {suggest(table, map(_key, _all()))}")
     return found
 
 
@@ -48,7 +52,8 @@ def errata(findings: Sequence[Finding]) -> str:
         "its authors",
         "simulated may be three standard errors out. It is *not reproduced* where the source "
         "leaves open",
-        "a convention that the figure depends on.",
+        "a convention that the figure depends on, and *imprecise* where its authors used an",
+        "approximate method of unstated precision and it is within 1%, or 0.01 if it is below 1.",
         "",
         "`renewalsum verify` recomputes every figure, and `renewalsum verify --markdown` "
         "writes this page.",

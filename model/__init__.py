@@ -2,6 +2,7 @@
 
 from ._composed import Layer, Mixture
 from ._continuous import Gompertz, Lognormal, Makeham, Pareto, Uniform
+from ._dependence import FGM
 from ._discrete import Constant, Empirical
 from ._errors import (
     AccuracyError,
@@ -15,27 +16,32 @@ from ._errors import (
 )
 from ._gamma import Erlang, Exponential, Gamma, TransformedGamma, Weibull
 from ._law import Law
-from ._model import FGM, Model
+from ._model import Model
 from ._moments import Moments
 from ._phase_type import Hyperexponential, Hypoexponential, PhaseType
 from ._residual import residual
+from ._streams import Cost, Streams
+from ._time import HoLee, LogGaussian, RandomTrend, Vasicek, t
 
 __all__ = [
-    "FGM",
     "AccuracyError",
     "AccuracyWarning",
     "Constant",
+    "Cost",
     "DoesNotExistError",
     "Empirical",
     "Erlang",
     "Exponential",
+    "FGM",
     "Gamma",
     "Gompertz",
+    "HoLee",
     "Hyperexponential",
     "Hypoexponential",
     "Law",
     "Layer",
     "LimitError",
+    "LogGaussian",
     "Lognormal",
     "Makeham",
     "Mixture",
@@ -45,10 +51,14 @@ __all__ = [
     "ParameterError",
     "Pareto",
     "PhaseType",
+    "RandomTrend",
     "RenewalSumError",
+    "Streams",
     "TransformedGamma",
     "Uniform",
     "UnsupportedError",
+    "Vasicek",
     "Weibull",
     "residual",
+    "t",
 ]

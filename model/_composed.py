@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -17,7 +18,19 @@ from ._errors import ParameterError
 from ._law import Law
 from ._phase_type import as_phase_type
 from ._scipy import as_law
-from ._values import Array, Bound, Expr, Value, exact, items, probabilities, real, value, values
+from ._values import (
+    Array,
+    Bound,
+    Expr,
+    Value,
+    exact,
+    is_symbolic,
+    items,
+    probabilities,
+    real,
+    value,
+    values,
+)
 
 
 def _merged(points: Array, masses: Array) -> tuple[Array, Array]:
@@ -168,6 +181,14 @@ class Layer(Law):
     @cached_property
     def _floats(self) -> tuple[float, ...]:
         return real(self.deductible), real(self.limit)
+
+    def _varying(self, number: Callable[[Expr], Array]) -> Law:
+        twin = copy.copy(self)
+        twin.__dict__["law"] = self.law._varying(number) if self.law.free_symbols else self.law
+        twin.__dict__["_floats"] = tuple(
+            number(exact(x)) if is_symbolic(x) else real(x) for x in (self.deductible, self.limit)
+        )
+        return twin
 
     def _pay(self, x: Array) -> Array:
         return np.clip(x - self._floats[0], 0, self._floats[1])

@@ -20,6 +20,7 @@ class Lognormal(Law):
 
     mu: Value
     sigma: Value
+    _broadcasts = True
 
     def _domain(self) -> Iterable[Bound]:
         return self._positive("sigma")
@@ -89,6 +90,7 @@ class Pareto(_ByHazard):
 
     shape: Value
     scale: Value
+    _broadcasts = True
 
     def _domain(self) -> Iterable[Bound]:
         return self._positive("shape", "scale")
@@ -196,6 +198,7 @@ class Uniform(Law):
 
     low: Value
     high: Value
+    _broadcasts = True
 
     def _domain(self) -> Iterable[Bound]:
         yield Bound(self._label("low"), self.low, ">=")

@@ -59,6 +59,7 @@ class Constant(Atomic):
     """Always `value`."""
 
     value: Value
+    _broadcasts = True
 
     def _domain(self) -> Iterable[Bound]:
         return [Bound(self._label("value"), self.value, ">=")]

@@ -13,7 +13,7 @@ from scipy import special
 
 from ._chain import Chain
 from ._law import Law
-from ._values import Array, Bound, Expr, Value, exact, raised, real, whole
+from ._values import Array, Bound, Expr, Value, exact, raised, whole
 
 
 def _log_unit_density(shape: float, y: Array) -> Array:
@@ -45,6 +45,8 @@ def _unit_hazard(shape: float, y: Array) -> Array:
 class _GammaFamily(Law):
     """X = scale * G**(1 / power), where G is Gamma(shape, 1)."""
 
+    _broadcasts = True
+
     @property
     def _form(self) -> tuple[Expr, Expr, Expr]:
         """Shape, power and scale."""
@@ -53,9 +55,9 @@ class _GammaFamily(Law):
     def _domain(self) -> Iterable[Bound]:
         return self._positive(*self._fields())
 
-    @cached_property
-    def _floats(self) -> tuple[float, ...]:
-        return tuple(map(real, self._form))
+    @property
+    def _parameters(self) -> tuple[Value, ...]:
+        return self._form
 
     def density(self, x: Value) -> Expr:
         shape, power, scale = self._form
@@ -145,7 +147,7 @@ class _GammaFamily(Law):
 
     def _from_unit(self, y: Array) -> Array:
         _, power, scale = self._floats
-        return scale * (y if power == 1 else y ** (1 / power))
+        return scale * (y if np.all(power == 1) else y ** (1 / power))
 
     def _ppf(self, p: Array) -> Array:
         return self._from_unit(special.gammaincinv(self._floats[0], p))
@@ -155,7 +157,7 @@ class _GammaFamily(Law):
         return self._from_unit(-np.log(q) if shape == 1 else special.gammainccinv(shape, q))
 
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        if self._floats[0] == 2:  # twice as fast as the general sampler
+        if np.all(self._floats[0] == 2):  # twice as fast as the general sampler
             return self._from_unit(
                 rng.standard_exponential(shape) + rng.standard_exponential(shape)
             )
@@ -163,7 +165,7 @@ class _GammaFamily(Law):
 
     def _log_laplace(self, s: Array) -> Array | None:
         shape, power, scale = self._floats
-        return -shape * special.log1p(s * scale) if power == 1 else None
+        return -shape * special.log1p(s * scale) if np.all(power == 1) else None
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import sympy as sp
 
-from ._errors import DoesNotExistError, NoClosedFormError, ParameterError
+from ._errors import DoesNotExistError, NoClosedFormError, ParameterError, UnsupportedError
 from ._rule import composite, smooth_panels
 from ._values import Array, Expr, Record, Value, exact, real, substitute, value
 
@@ -67,6 +68,8 @@ class Law(Record):
     numbers, as in SciPy. `density`, `survival`, `transform` and `exact_moment` give SymPy
     expressions.
     """
+
+    _broadcasts: ClassVar[bool] = False
 
     def pdf(self, x: Array) -> Array:
         """Density of the continuous part."""
@@ -241,8 +244,23 @@ class Law(Record):
 
     @cached_property
     def _floats(self) -> tuple[Any, ...]:
-        """The fields as floats, in order."""
-        return tuple(real(entry) for entry in self._fields().values())
+        return tuple(map(real, self._parameters))
+
+    @property
+    def _parameters(self) -> tuple[Value, ...]:
+        """What the numeric formulas are written in."""
+        return tuple(self._fields().values())
+
+    def _varying(self, number: Callable[[Expr], Array]) -> Law:
+        """A twin whose parameters are arrays, on which only `_draw` and `_log_laplace` work."""
+        if not self._broadcasts:
+            raise UnsupportedError(
+                f"claims that depend on their date must be exponential, gamma, Weibull, lognormal, "
+                f"Pareto, uniform or constant for this, not {self}"
+            )
+        twin = copy.copy(self)
+        twin.__dict__["_floats"] = tuple(number(exact(x)) for x in self._parameters)
+        return twin
 
     def _require_moment(self, order: float) -> None:
         if real(value("order", order)) < 0:

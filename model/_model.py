@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,33 +12,25 @@ import sympy as sp
 
 from ._chain import Chain, Number
 from ._composed import minimum
+from ._dependence import FGM
 from ._errors import LimitError, ParameterError, UnsupportedError
 from ._law import Law
 from ._moments import Moments
 from ._phase_type import MOST_PHASES
 from ._scipy import as_law
-from ._values import Array, Bound, Expr, Record, Value, exact, real, value
-
-
-@dataclass(frozen=True)
-class FGM(Record):
-    """The Farlie-Gumbel-Morgenstern copula between each claim and the gap before it.
-
-    With `omega` above zero, a long gap tends to end in a large claim.
-    """
-
-    omega: Value
-
-    def _domain(self) -> Iterable[Bound]:
-        name = self._label("omega")
-        return Bound(name, self.omega, ">=", -1), Bound(name, self.omega, "<=", 1)
+from ._streams import Streams
+from ._time import LogGaussian, RandomTrend, as_interest, as_trend, t, varies
+from ._values import Array, Expr, Record, Value, exact, real
 
 
 @dataclass(frozen=True)
 class Model(Record):
     """Claims that arrive after independent, identically distributed gaps, and are discounted.
 
-    `discount` is the net force of interest, which may be zero or negative.
+    `discount` is the net force of interest, which may be zero or negative: a value, an expression
+    in the time `t`, a `Vasicek` or a `HoLee`. With a cumulative `trend`, the gaps are measured on
+    its clock: it is an increasing expression in `t` or function, a `RandomTrend` or a `LogGaussian`.
+    The claims' parameters may depend on `t`, and the claims may be two `Streams`.
 
     >>> from renewalsum import Erlang, Exponential
     >>> Model(Erlang(2, 10), Exponential(1), discount=0.05).gaps.mean()
@@ -54,9 +46,11 @@ class Model(Record):
     def _normalise(self) -> None:
         self._set("gaps", as_law("gaps", self.gaps))
         self._set("claims", as_law("claims", self.claims))
-        self._set("discount", value("discount", self.discount))
-        if isinstance(self.gaps, Moments):
-            raise ParameterError("Moments can describe claims only; give the gaps a full law")
+        self._set("discount", as_interest("discount", self.discount))
+        if isinstance(self.gaps, Moments | Streams):
+            raise ParameterError(
+                f"{type(self.gaps).__name__} can describe claims only; give the gaps a full law"
+            )
         if not self.gaps.free_symbols and 0 in self.gaps._atoms[0][:1]:
             raise ParameterError(
                 f"gaps must be positive, but {self.gaps} can be zero; merge simultaneous claims"
@@ -71,8 +65,80 @@ class Model(Record):
             raise ParameterError(
                 f"dependence must be None or FGM(omega), not {self.dependence!r:.60}"
             )
-        if self.trend is not None:
-            raise UnsupportedError("arrivals with a trend are not supported; leave trend=None")
+        if not isinstance(self.trend, RandomTrend | LogGaussian | None):
+            self._set("trend", as_trend("trend", self.trend))
+        if varies(self.gaps):
+            raise ParameterError(
+                "the gaps cannot depend on the time; give the model a trend instead"
+            )
+
+    def _symbols(self) -> frozenset[Expr]:
+        return super()._symbols() - {t}
+
+    def _conditions(self) -> tuple[Expr, ...]:
+        return tuple(c for c in super()._conditions() if not c.has(t))
+
+    @cached_property
+    def _plain(self) -> bool:
+        """Whether nothing depends on the calendar."""
+        steady = not (
+            isinstance(self.discount, Record) or varies(self.discount) or varies(self.claims)
+        )
+        return steady and self.trend is None and not isinstance(self.claims, Streams)
+
+    def _require_plain(self, what: str) -> None:
+        if not self._plain:
+            raise UnsupportedError(
+                f"{what} needs a model without a trend, with a constant force of interest and "
+                "with one claim law for all dates"
+            )
+
+    @cached_property
+    def _streams(self) -> tuple[tuple[Law, Any], ...]:
+        """The law and the interest of each stream of cost."""
+        if not isinstance(self.claims, Streams):
+            return ((self.claims, self.discount),)
+        return tuple(
+            (x.law, self.discount if x.discount is None else x.discount) for x in self.claims.costs
+        )
+
+    @property
+    def _tie(self) -> Expr:
+        """The FGM parameter between two streams."""
+        tied = isinstance(self.claims, Streams) and self.claims.dependence
+        return exact(tied.omega) if tied else sp.S.Zero
+
+    @cached_property
+    def _laws(self) -> tuple[tuple[Law, ...], ...]:
+        """For each stream its law, and if a copula needs it the law of the smaller of two draws."""
+        tied = (self._omega != 0 or self._tie != 0, self._tie != 0)
+        return tuple(
+            (law, minimum(law)) if both else (law,)
+            for (law, _), both in zip(self._streams, tied, strict=False)
+        )
+
+    def _joined(
+        self,
+        parts: Sequence[Sequence[Any]],
+        product: Callable[[Any, Any], Any],
+        number: Number = real,
+    ) -> list[Any]:
+        """A claim's expectation at each exit of the chain, from one for each of `_laws`.
+
+        `product` gives that of a sum from those of its independent terms. Given whether the first
+        cost is the smaller or the larger of two, the streams are independent.
+        """
+        pair = parts[0]
+        if len(parts) == 2:
+            first, second = (
+                self._by_exit(x[0], x[-1], y)
+                for x, y in zip(parts, (1, number(self._tie)), strict=True)
+            )
+            smaller, larger = map(product, first, second)
+            pair = ((smaller + larger) / 2, smaller)
+        return (
+            [pair[0]] if self._omega == 0 else self._by_exit(pair[0], pair[1], number(self._omega))
+        )
 
     @property
     def _omega(self) -> Expr:

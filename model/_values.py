@@ -285,6 +285,9 @@ class Record:
     @cached_property
     def free_symbols(self) -> frozenset[Expr]:
         """The symbols that still need a value."""
+        return self._symbols()
+
+    def _symbols(self) -> frozenset[Expr]:
         return frozenset().union(
             *(x.free_symbols for x in self._leaves() if isinstance(x, Record | sp.Basic))
         )

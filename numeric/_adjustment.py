@@ -89,6 +89,7 @@ def adjustment_coefficient(
     >>> round(adjustment_coefficient(rs.Model(rs.Exponential(3), rs.Exponential(2)), premium=2), 12)
     0.5
     """
+    ruin_quantity(model, 0, premium)
     name = str(kind).lower().replace("_", "-").replace(" ", "-").replace("\N{EN DASH}", "-")
     if name not in _KINDS:
         raise ParameterError(f"there is no coefficient {kind!r}; {suggest(name, _KINDS)}")

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from renewalsum.model import AccuracyError, Law, Model
-from renewalsum.model._rule import gauss, to_legendre
-from renewalsum.model._values import Array, real
+from renewalsum.model import AccuracyError, Law
+from renewalsum.model._values import Array
 
-Factors = Callable[[Array], tuple[Array, Array]]
-"""From times, gives g and g - 1, each accurate where it is small: kinds by times by cases."""
+Factors = Callable[[Array], Array]
+"""From times, gives g and g - 1, each accurate where it is small: times by 2 by kinds by cases."""
 
 
 def log_laplace(law: Law, s: Array, strict: bool = True) -> Array:
@@ -48,49 +46,6 @@ def log_laplace(law: Law, s: Array, strict: bool = True) -> Array:
     return found.reshape(np.shape(s))
 
 
-def factors(model: Model, logs: Callable[[Law, Array], Array]) -> Factors:
-    """`logs(law, discounts)` is the log-transform of discount * X: discounts by cases."""
-    delta, omega = real(model.discount), real(model._omega)
-
-    def at(times: Array) -> tuple[Array, Array]:
-        discounts = np.exp(-delta * times) if delta else np.ones(1)
-        laws = [model.claims, model._smaller] if omega else [model.claims]
-        found = [logs(law, discounts) for law in laws]
-        pair = []
-        for function in (np.exp, special.expm1):
-            parts = [function(x) for x in found]
-            by_kind = np.array(model._by_exit(parts[0], parts[1], omega) if omega else parts)
-            pair.append(np.broadcast_to(by_kind, (len(laws), len(times), by_kind.shape[-1])))
-        return pair[0], pair[1]
-
-    return at
-
-
-def real_factors(model: Model, s: Array, horizon: float) -> Factors:
-    """The factors at real arguments s, up to the horizon."""
-    growth = real(model.discount) * horizon
-
-    @cache
-    def series(law: Law) -> Array:
-        """A rule is too dear to apply at every time, so its result is interpolated in time."""
-        pieces = math.ceil(abs(growth))
-        while True:
-            shares = (np.arange(pieces)[:, None] + gauss(20)[0]) / pieces
-            found = to_legendre(20).T @ log_laplace(law, np.exp(-growth * shares)[..., None] * s)
-            if np.all(np.abs(found[:, -1]) <= 1e-13 * np.abs(found[:, 0])) or pieces > 16 * abs(
-                growth
-            ):
-                return found
-            pieces *= 2
-
-    def logs(law: Law, discounts: Array) -> Array:
-        if growth == 0 or law._log_laplace(s) is not None:
-            return log_laplace(law, discounts[:, None] * s)
-        return in_pieces(series(law), -np.log(discounts) / growth)
-
-    return factors(model, logs)
-
-
 def in_pieces(series: Array, shares: Array) -> Array:
     """Legendre series on equal pieces of [0, 1], as pieces by degrees by cases, at some shares."""
     pieces, count, cases = series.shape
@@ -107,3 +62,11 @@ def shortness(law: Law, x: Array) -> Array:
     if not law._atoms[0].size:
         return 2 * law.sf(x) - 1
     return law.sf(x * (1 - 1e-14)) + law.sf(x * (1 + 1e-14)) - 1
+
+
+def series_at(series: Array, edges: Array, x: Array) -> Array:
+    """Legendre series between `edges`, as any axes by panels by degrees, at the points x."""
+    panel = np.clip(np.searchsorted(edges, x, side="right") - 1, 0, len(edges) - 2)
+    local = 2 * (x - edges[panel]) / np.diff(edges)[panel] - 1
+    basis = legendre.legvander(local, series.shape[-1] - 1).reshape(*np.shape(x), -1)
+    return (series[..., panel, :] * basis).sum(axis=-1)

@@ -109,8 +109,11 @@ class Inverted(Distribution):
         inside = np.clip(
             x, floor if floor else unit * 2.0 ** (self._lowest - 1), floor + unit * 2.0**_HIGHEST
         )
-        indices = self._index(inside)
-        for index in np.unique(indices):
+        indices, under = self._index(inside), x < floor
+        found[:, under] = np.outer([0, 1, 0, 0, 0, _BELOW, _BELOW * floor], np.ones(under.sum()))
+        found[3:5, under] = x[under], mean - x[under]
+        indices[under] = _HIGHEST + 1
+        for index in np.unique(indices[~under]):
             here, band = indices == index, self._band(int(index))
             if band is None:
                 found[0, here], found[3, here] = 1.0, mean
@@ -141,10 +144,9 @@ class Inverted(Distribution):
         below = p - none if none < 0.5 else some - q
         guess = centre - spread * special.ndtri(np.clip(q / some, 1e-300, 1 - 1e-16))
         if self._source.mgf_limit == 0:  # one large claim may be what it takes
-            claims = self._source.model.claims
             guess = np.where(
                 q < 0.1 * some,
-                np.maximum(guess, claims.isf(np.minimum(q / self._source._count, 1))),
+                np.maximum(guess, self._source.largest_claim(q)),
                 guess,
             )
         indices = self._index(np.maximum(guess, centre / 4))

@@ -12,7 +12,7 @@ when one panel spans thousands of gaps.
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -97,19 +97,28 @@ class PhaseMemory(Memory):
     Panels need not be equal here, so they widen as interest makes later claims matter less.
     """
 
-    def __init__(self, model: Model, age: float, horizon: float, panels: int) -> None:
-        initial, generator, exits = model._chain.arrays()
-        force = real(model.discount)
-        ends = [x / force for x in (2, 4, 8, 16) if 1.5 * x < force * horizon]
-        edges = np.array([0.0, *ends, horizon])
-        widths, self._each = np.diff(edges) / panels, panels
-        steps = (np.arange(panels)[:, None] + gauss(NODES)[0]) * widths[:, None, None]
+    def __init__(self, model: Model, age: float, horizon: float, panels: int, pause: float) -> None:
+        """`pause` is a time at which a panel must end."""
+        self._model, self._age, force = model, age, real(model.discount)
+        edges = np.unique(
+            [0.0, *(x / force for x in (2, 4, 8, 16) if 1.5 * x < force * horizon), pause, horizon]
+        )
+        self._widths, self._each = np.diff(edges) / panels, panels
+        steps = (np.arange(panels)[:, None] + gauss(NODES)[0]) * self._widths[:, None, None]
         self.times = (edges[:-1, None, None] + steps).reshape(-1, NODES)
-        if len(initial) == 1:
-            self.poisson = exits[0, 0] * np.outer(np.repeat(widths, panels), gauss(NODES)[1])
-        else:
-            self._start = model._start(age)
-            self._responses = [_response(initial, generator * x, exits * x) for x in widths]
+        if model._chain.size == 1:
+            self.poisson = (
+                np.outer(np.repeat(self._widths, panels), gauss(NODES)[1]) / model.gaps._typical
+            )
+
+    @cached_property
+    def _start(self) -> Array:
+        return self._model._start(self._age)
+
+    @cached_property
+    def _responses(self) -> list[tuple[Array, Array, Array]]:
+        initial, generator, exits = self._model._chain.arrays()
+        return [_response(initial, generator * x, exits * x) for x in self._widths]
 
     def begin(self, cases: int, kind: type, fed: Array = 1.0) -> None:
         self._phase, self._panel = self._start[:, None] * np.ones(cases, dtype=kind) * fed, 0

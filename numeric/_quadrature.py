@@ -26,8 +26,8 @@ from renewalsum.model._values import Array, Expr, needs_numbers, real
 
 from ._claims import log_laplace
 from ._estimate import EPSILON
+from ._frame import expected_count, finite_horizon
 from ._table import Accuracy, Table
-from ._transform import expected_count, finite_horizon
 
 _LEVELS = (Accuracy(14, 1e-9), Accuracy(18, 1e-11))
 _DENSITY = sp.Function("dm")

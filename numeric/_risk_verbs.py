@@ -8,23 +8,26 @@ from concurrent.futures import Executor
 from typing import Any
 
 from renewalsum.derive import Quantity
-from renewalsum.model import Layer, Model, ParameterError
+from renewalsum.model import Layer, Model, ParameterError, UnsupportedError
 from renewalsum.model._errors import suggest
-from renewalsum.model._values import real
+from renewalsum.model._time import GaussianForce
 
+from ._blend import Blend
 from ._distribution import Distribution
 from ._estimate import labelled
 from ._inversion import Inverted
+from ._routes import choose
+from ._sample import draws_of
 from ._sampled import Sample
-from ._simulation import totals
+from ._scenarios import is_random
 from ._source import RenewalSource
 from ._thiele import Thiele
 
-_METHODS = ("auto", "ode", "volterra", "thiele", "simulation")
+_METHODS = ("auto", "ode", "volterra", "thiele", "one-factor", "simulation")
 
 
-def _request(model: Model, horizon: float, age: float) -> Quantity:
-    quantity = Quantity("moment", model, [horizon], [0], age)
+def _request(model: Model, horizon: float, age: float, start: float | None) -> Quantity:
+    quantity = Quantity("moment", model, [horizon], [0], age, start=start)
     quantity._require_numbers()
     return quantity
 
@@ -34,6 +37,7 @@ def distribution(
     *,
     horizon: float,
     age: float = 0,
+    start: float | None = None,
     deductible: float = 0,
     limit: float = math.inf,
     method: str = "auto",
@@ -42,8 +46,9 @@ def distribution(
     """The law of Z_a(h). Its values are computed as they are asked for, with no grid to choose.
 
     `deductible` and `limit` apply to each claim, as in `Layer`. `method` is "auto", "ode" or
-    "volterra", which invert the transform; "thiele", which takes `points`; or "simulation", which
-    takes the options of `simulate`.
+    "volterra", which invert the transform; "thiele", which takes `points`; "one-factor", which
+    approximates a Gaussian process by one normal variable; or "simulation", which takes the options
+    of `simulate`. `start` is the date now, which matters if the model changes with the calendar.
 
     >>> import renewalsum as rs
     >>> book = rs.Model(rs.Erlang(2, 10), rs.Exponential(1), discount=0.05)
@@ -52,22 +57,44 @@ def distribution(
     """
     if method not in _METHODS:
         raise ParameterError(f"there is no method {method!r}; {suggest(method, _METHODS)}")
-    quantity = _request(model, horizon, age)
+    quantity = _request(model, horizon, age, start)
     if (deductible, limit) != (0, math.inf):
         quantity = _request(
-            dataclasses.replace(model, claims=Layer(model.claims, deductible, limit)), horizon, age
+            dataclasses.replace(model, claims=Layer(model.claims, deductible, limit)),
+            horizon,
+            age,
+            start,
         )
+    if method == "auto" and choose(quantity._with(kind="laplace"), method) == "simulation":
+        method = "simulation"
     if method == "simulation":
-        return simulate(quantity.model, horizon=horizon, age=age, **options).distribution()
+        return simulate(
+            quantity.model, horizon=horizon, age=age, start=start, **options
+        ).distribution()
     points = options.pop("points", 11) if method == "thiele" else 0
-    if options:
+    if options and (method != "auto" or model._plain):
         raise ParameterError(f"{min(options)}= does not apply to method {method!r}")
+    if is_random(model):
+        if method == "thiele" or (
+            isinstance(model.discount, GaussianForce) and method != "one-factor"
+        ):
+            raise UnsupportedError(
+                f"method {method!r} does not apply when the trend or the interest is random; "
+                "leave out method="
+            )
+        return Blend(quantity, method)
     exact = Inverted(RenewalSource(quantity, method))
     return Thiele(exact, points) if method == "thiele" else exact
 
 
 def count_distribution(
-    model: Model, *, horizon: float, age: float = 0, method: str = "auto", **options: Any
+    model: Model,
+    *,
+    horizon: float,
+    age: float = 0,
+    start: float | None = None,
+    method: str = "auto",
+    **options: Any,
 ) -> Distribution:
     """The law of the number of claims within `horizon`. Its `pmf(n)` is P(N = n).
 
@@ -76,8 +103,8 @@ def count_distribution(
     >>> round(count.pmf(2), 6), round(4.5 * math.exp(-3), 6)
     (0.224042, 0.224042)
     """
-    counted = Quantity("renewal_function", model, [horizon], age=age)._sum
-    return distribution(counted, horizon=horizon, age=age, method=method, **options)
+    counted = Quantity("renewal_function", model, [horizon], age=age, start=start)._sum
+    return distribution(counted, horizon=horizon, age=age, start=start, method=method, **options)
 
 
 def simulate(
@@ -85,6 +112,7 @@ def simulate(
     *,
     horizon: float,
     age: float = 0,
+    start: float | None = None,
     size: int | None = None,
     seed: Any = None,
     executor: Executor | None = None,
@@ -102,7 +130,7 @@ def simulate(
     >>> bool(abs(draws.mean() - 6) < 3 * draws.standard_error)
     True
     """
-    quantity = _request(model, horizon, age)
+    quantity = _request(model, horizon, age, start)
     options = {"size": size, "seed": seed, "executor": executor, "progress": progress}
-    draws = totals(model, [real(quantity.horizons[0])], real(quantity.age), **options)
+    draws = draws_of(quantity, **options)
     return labelled(Sample, draws[:, 0], {"_quantity": quantity})

@@ -17,15 +17,17 @@ from renewalsum.model import (
     AccuracyError,
     AccuracyWarning,
     DoesNotExistError,
+    LogGaussian,
     Model,
     ParameterError,
 )
 from renewalsum.model._errors import suggest
 from renewalsum.model._law import floats
 from renewalsum.model._phase_type import MOST_PHASES
+from renewalsum.model._time import GaussianForce, varies
 from renewalsum.model._values import Array, Expr, real
 
-from . import _matrix, _quadrature, _sample, _transform, _volterra
+from . import _cubature, _matrix, _quadrature, _sample, _volterra
 from ._estimate import EPSILON, estimate
 from ._lambdify import broadcast_shape, lambdify
 
@@ -34,16 +36,23 @@ _WARN_ABOVE, _REFUSE_ABOVE = 1e-6, 1e-2
 
 
 def _closed(quantity: Quantity) -> tuple[float, float]:
-    found = float(lambdify(formula_for(quantity), [], precision=17)())
-    return found, abs(found) * (EPSILON if quantity._sum.claims._moment(1) is not None else 1e-11)
+    formula = formula_for(quantity)
+    found = float(lambdify(formula, [], precision=17)())
+    return found, abs(found) * (EPSILON if not formula.expr.has(sp.Float) else 1e-11)
 
 
 def _linear(quantity: Quantity) -> tuple[float, float]:
-    return (
-        _transform.transform(quantity, by_phase=True)
-        if quantity.kind in TRANSFORMS
-        else _matrix.statistic(quantity)
-    )
+    if quantity._sum._plain and quantity.kind not in TRANSFORMS:
+        return _matrix.statistic(quantity)
+    return _volterra.statistic(quantity, by_phase=True)
+
+
+def _by_quadrature(quantity: Quantity) -> tuple[float, float]:
+    return (_quadrature if quantity._sum._plain else _cubature).statistic(quantity)
+
+
+def _one_factor(quantity: Quantity) -> tuple[float, float]:
+    return _volterra.statistic(quantity, by_phase(quantity._sum), one_factor=True)
 
 
 ROUTES: dict[str, Callable[..., tuple[float, float]]] = {
@@ -51,7 +60,8 @@ ROUTES: dict[str, Callable[..., tuple[float, float]]] = {
     "matrix": _linear,
     "ode": _linear,
     "volterra": _volterra.statistic,
-    "quadrature": _quadrature.statistic,
+    "quadrature": _by_quadrature,
+    "one-factor": _one_factor,
     "simulation": _sample.statistic,
 }
 
@@ -59,6 +69,22 @@ ROUTES: dict[str, Callable[..., tuple[float, float]]] = {
 def by_phase(model: Model) -> bool:
     """Whether the gaps are phase-type, with few enough phases for the routes that use that."""
     return (model._states or math.inf) <= MOST_PHASES
+
+
+def _by_calendar(quantity: Quantity) -> str:
+    """The route for a model that changes with the calendar."""
+    model, transform = quantity._sum, quantity.kind in TRANSFORMS
+    if isinstance(model.trend, LogGaussian):
+        return "quadrature" if _cubature.applies(quantity) else "simulation"
+    random = [isinstance(force, GaussianForce) for _, force in model._streams]
+    dated = [law for laws in model._laws for law in laws if varies(law)]
+    if transform:
+        unknown = any(not law._broadcasts or law._transform(sp.Dummy()) is None for law in dated)
+    else:
+        unknown = any(law._moment(n + 1) is None for law in dated for n in range(quantity._degree))
+    if unknown or (any(random) and (transform or not all(random))):
+        return "simulation"
+    return "ode" if by_phase(model) else "volterra"
 
 
 def choose(quantity: Quantity, method: str) -> str:
@@ -72,6 +98,8 @@ def choose(quantity: Quantity, method: str) -> str:
                 f"there is no method {method!r}; {suggest(method, ['auto', *ROUTES])}"
             )
         return method
+    if not quantity._sum._plain:
+        return _by_calendar(quantity)
     if by_phase(quantity._sum):
         return "ode" if quantity.kind in TRANSFORMS else "matrix"
     # A second horizon puts a kink inside the mesh, which only quadrature adapts to.
@@ -95,8 +123,6 @@ def compute(
     """`build(**given)` as a number, or as an array if any of `given` is one."""
     if extra := options.keys() - {"size", "seed", "executor", "progress"}:
         raise TypeError(f"unexpected keyword argument {min(extra)!r}")
-    if options and method != "simulation":
-        raise ParameterError(f"{min(options)}= applies to method='simulation' only")
     arrays = {
         name: floats(name, x)
         for name, x in given.items()
@@ -112,10 +138,13 @@ def compute(
 
     quantity = case(0)
     quantity._require_numbers()
-    method = choose(quantity, method)
+    asked, method = method, choose(quantity, method)
+    if options and method != "simulation" and (asked != "auto" or quantity.model._plain):
+        raise ParameterError(f"{min(options)}= applies to method='simulation' only")
     if (
         arrays
         and ROUTES[method] is _linear
+        and quantity.model._plain
         and quantity.kind not in TRANSFORMS
         and len(quantity.horizons) == 1
     ):

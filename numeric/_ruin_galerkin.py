@@ -20,6 +20,7 @@ from renewalsum.model import Law
 from renewalsum.model._rule import composite, gauss, to_legendre
 from renewalsum.model._values import Array, real
 
+from ._claims import series_at
 from ._panels import lagrange
 from ._ruin_case import Case, require
 
@@ -149,12 +150,6 @@ def _solve(case: Case, edges: Array, count: int, horizons: Array, sketch: bool =
     return np.reshape(found, (len(found), len(initial), -1, count)) @ to_legendre(count)
 
 
-def _at(series: Array, edges: Array, reserves: Array) -> Array:
-    panel = np.clip(np.searchsorted(edges, reserves, side="right") - 1, 0, len(edges) - 2)
-    local = 2 * (reserves - edges[panel]) / np.diff(edges)[panel] - 1
-    return (series[..., panel, :] * legendre.legvander(local, series.shape[-1] - 1)).sum(axis=-1)
-
-
 def galerkin(case: Case) -> tuple[Array, Array]:
     claims, states = case.model.claims, case.model._states
     most = _MOST_UNKNOWNS[case.endless] // (_FINE * (states or 10**6))
@@ -174,7 +169,7 @@ def galerkin(case: Case) -> tuple[Array, Array]:
         sketch = sketch and remaining > 0
         series = _solve(case, edges, _COARSE, horizons[-1:], sketch)
         # The top is taken to be safe. What the solution still is near there measures that error.
-        outside = np.abs(_at(series, edges, np.array([edges[-1] / 4]))).max()
+        outside = np.abs(series_at(series, edges, np.array([edges[-1] / 4]))).max()
         roughness = np.abs(series[..., -2:]).max(axis=(0, 1, 3))
         room = most - len(roughness)
         if outside > 1e-10 and edges[-1] < furthest and room > 2 and remaining:
@@ -199,7 +194,7 @@ def galerkin(case: Case) -> tuple[Array, Array]:
         series if len(horizons) == 1 else _solve(case, edges, _COARSE, horizons),
         _solve(case, edges, _FINE, horizons),
     ]
-    coarse, fine = ((start @ _at(x, edges, case.reserves))[which, index] for x in levels)
+    coarse, fine = ((start @ series_at(x, edges, case.reserves))[which, index] for x in levels)
     panel = np.searchsorted(edges, case.reserves, side="right") - 1
     unresolved = np.abs(levels[1][..., -2:]).max(axis=(1, 3))[which, panel]
     rounding = 1e-12 + (0 if case.endless else 1e-13 * case.horizons / case.model.gaps._typical)

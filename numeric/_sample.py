@@ -10,8 +10,10 @@ import numpy as np
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantity import TRANSFORMS
-from renewalsum.model._values import Array, real
+from renewalsum.model._time import t, varies
+from renewalsum.model._values import Array, exact, real
 
+from . import _calendar_paths
 from ._simulation import totals
 
 _SECTIONS = 50
@@ -53,13 +55,31 @@ _RISKS: dict[str, Callable[[Array], Any]] = {
 }
 
 
+def draws_of(quantity: Quantity, **options: Any) -> Array:
+    """Draws of Z at each horizon: paths by horizons."""
+    if not quantity._sum._plain:
+        return _calendar_paths.totals(quantity, **options)
+    return totals(
+        quantity._sum, [real(x) for x in quantity.horizons], real(quantity.age), **options
+    )
+
+
 def statistic(quantity: Quantity, **options: Any) -> tuple[float, float]:
-    horizons = [real(x) for x in quantity.horizons]
-    return from_draws(quantity, totals(quantity._sum, horizons, real(quantity.age), **options))
+    return from_draws(quantity, draws_of(quantity, **options))
+
+
+def tail_index(quantity: Quantity) -> float:
+    """That of the claims, and if it changes with the date, the lower of its first and last values."""
+    index, start = exact(quantity._sum.claims._tail_index), real(quantity._start)
+    return (
+        min(real(index.subs(t, start + x)) for x in (1e-9, real(quantity.horizons[-1])))
+        if varies(index)
+        else real(index)
+    )
 
 
 def from_draws(quantity: Quantity, increments: Array) -> tuple[float, float]:
-    model, tilt = quantity._sum, real(quantity._tilt)
+    tilt = real(quantity._tilt)
     total, factor, loading = map(real, quantity._constants)
     draws = total + factor * increments
     with np.errstate(all="ignore"):
@@ -77,5 +97,5 @@ def from_draws(quantity: Quantity, increments: Array) -> tuple[float, float]:
             )
     if quantity.horizons[0] == 0 and np.ptp(draws[:, 0]) == 0 and error == math.inf:
         return found, 0.0
-    wild = 2 * quantity._degree >= real(model.claims._tail_index)  # the estimator has no variance
+    wild = 2 * quantity._degree >= tail_index(quantity)  # the estimator has no variance
     return found, math.inf if wild or math.isnan(error) else error

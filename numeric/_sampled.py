@@ -15,7 +15,7 @@ from renewalsum.model._values import Array
 from ._distortion import Distortion
 from ._distribution import Distribution, Measure, Point
 from ._estimate import Labelled, estimate
-from ._sample import from_draws, sections
+from ._sample import from_draws, sections, tail_index
 
 
 class Sample(Labelled):
@@ -43,7 +43,7 @@ class Sampled(Distribution):
     def __init__(self, draws: Array, quantity: Quantity) -> None:
         self._draws, self._quantity, self._sorted = draws, quantity, np.sort(draws)
         none = np.count_nonzero(draws == 0) / len(draws)
-        self._atom, self._tail_index = (none, 1 - none), float(quantity.model.claims._tail_index)
+        self._atom, self._tail_index = (none, 1 - none), tail_index(quantity)
 
     @property
     def error(self) -> float:
@@ -58,6 +58,8 @@ class Sampled(Distribution):
         with np.errstate(all="ignore"):
             found, parts = measure(self)[0], np.array([measure(part)[0] for part in self._sections])
             spread = parts.std(axis=0) / math.sqrt(max(len(parts) - 1, 0))
+        # An event that no path showed may still have a chance of about one in the sample's size.
+        spread = np.where((spread == 0) & np.isin(found, (0, 1)), 1 / len(self._draws), spread)
         return estimate(found, np.nan_to_num(spread, nan=math.inf, posinf=math.inf), self.method)
 
     def _statistic(self, kind: str, orders: Any = (), loading: float = 0) -> Any:

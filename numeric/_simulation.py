@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from renewalsum.model import LimitError, Model, ParameterError, residual
+from renewalsum.model import Law, LimitError, Model, ParameterError, residual
 from renewalsum.model._values import Array, real, whole
 
-from ._transform import expected_count, finite_horizon
+from ._frame import expected_count, finite_horizon
 
 MOST_PATHS = 200_000_000
 MOST_CLAIMS = 1e11
@@ -33,34 +33,54 @@ class Paths:
         self.index, self.time = np.arange(count), np.zeros(count)
         self._first = True
 
-    def draw(self, wanted: float) -> tuple[Array, Array]:
-        """The times and the amounts of the next claims, about `wanted` for each path (a column)."""
-        model, rng = self._model, self._rng
+    def arrivals(self, wanted: float) -> tuple[Array, Array]:
+        """The times of the next claims, about `wanted` for each path (a column), and their gaps."""
         steps = 1 if self._first else max(min(int(wanted), _CELLS // len(self.index)), 1)
         shape, waited = (steps, len(self.index)), self._age if self._first else 0.0
-        waits = residual(model.gaps, waited)._draw(rng, shape)
+        waits = residual(self._model.gaps, waited)._draw(self._rng, shape)
         times = self.time + (np.cumsum(waits, axis=0) if steps > 1 else waits)
         self.time, self._first = times[-1], False
-        return times, claims_after(model, waits + waited, rng)
+        return times, waits + waited
+
+    def draw(self, wanted: float) -> tuple[Array, Array]:
+        """The times and the amounts of the next claims."""
+        times, gaps = self.arrivals(wanted)
+        return times, claims_after(self._model, gaps, self._rng)
 
     def keep(self, going: Array) -> None:
         self.index, self.time = self.index[going], self.time[going]
 
 
-def claims_after(model: Model, gaps: Array, rng: np.random.Generator) -> Array:
-    """Claims that end the given whole gaps.
+def smaller_of_two(model: Model, gaps: Array, rng: np.random.Generator) -> Array:
+    """Whether the claim that ends each whole gap is the smaller of two independent ones.
 
-    Given the gap, the FGM copula makes the claim the smaller of two independent ones with
-    probability (1 + omega (2 S - 1)) / 2, and otherwise the larger. S is found by a second,
-    independent gap, so no law needs a quantile function.
+    The FGM copula makes it so with probability (1 + omega (2 S - 1)) / 2, and otherwise it is the
+    larger. S is found by a second, independent gap, so no law needs a quantile function.
     """
-    claims = model.claims._draw(rng, gaps.shape)
-    if model._omega == 0:
-        return claims
-    rivals, others = model.gaps._draw(rng, gaps.shape), model.claims._draw(rng, gaps.shape)
+    rivals = model.gaps._draw(rng, gaps.shape)
     side = np.where(np.isclose(rivals, gaps, rtol=1e-14, atol=0), 0.0, np.sign(rivals - gaps))
-    smaller = 2 * rng.random(gaps.shape) < 1 + real(model._omega) * side
-    return np.where(smaller, np.minimum(claims, others), np.maximum(claims, others))
+    return 2 * rng.random(gaps.shape) < 1 + real(model._omega) * side
+
+
+def draw_marked(
+    law: Law, shape: tuple[int, ...], smaller: Array | None, rng: np.random.Generator
+) -> Array:
+    """Draws of the law, or of the `smaller` or the larger of two."""
+    first = law._draw(rng, shape)
+    if smaller is None:
+        return first
+    second = law._draw(rng, shape)
+    return np.where(smaller, np.minimum(first, second), np.maximum(first, second))
+
+
+def claims_after(model: Model, gaps: Array, rng: np.random.Generator) -> Array:
+    """Claims that end the given whole gaps."""
+    return draw_marked(
+        model.claims,
+        gaps.shape,
+        smaller_of_two(model, gaps, rng) if model._omega != 0 else None,
+        rng,
+    )
 
 
 def _totals(model: Model, horizons: Sequence[float], age: float, count: int, seed: Any) -> Array:

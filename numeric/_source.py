@@ -11,15 +11,17 @@ import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import AccuracyError, Layer, residual
+from renewalsum.model import AccuracyError, Cost, Law, Layer, Streams, residual
+from renewalsum.model._time import varies
 from renewalsum.model._values import Array, real
 
-from ._claims import Factors, factors, log_laplace, real_factors
+from ._claims import Factors, log_laplace
 from ._convolution import tick
 from ._estimate import EPSILON
 from ._fourier import ClaimLine, Line, Work
+from ._frame import Frame, expected_count
 from ._routes import by_phase, choose, compute, run
-from ._transform import Meshes, expected_count, finite_horizon, march, refine
+from ._transform import Meshes, march, refine
 
 _MOST_SOLVES = 1_500_000
 """Panels times frequencies, in one pass over one batch of frequencies."""
@@ -69,25 +71,31 @@ class RenewalSource:
     """The sum Z_a(h) of a model."""
 
     def __init__(self, quantity: Quantity, method: str) -> None:
-        self._quantity, model = quantity, quantity.model
-        self.model, self._method = model, method
-        self.horizon, self.age = real(self._quantity.horizons[0]), real(self._quantity.age)
-        self.tail_index, self._force = real(model.claims._tail_index), real(model.discount)
-        self.mgf_limit = model.claims._mgf_limit * math.exp(min(self._force * self.horizon, 0))
-        self._span = finite_horizon(model, self.horizon)
-        self._phases = method != "volterra" and by_phase(model) or method == "ode"
-        self.method = "ode" if self._phases else "volterra"
-        self._meshes = Meshes(model, self.age, self._span, self._phases)
-        self._lasting = min(self.horizon, 1 / self._force if self._force > 0 else math.inf)
-        self._count = expected_count(model, self._lasting)
-        self._laws = [model.claims, model._smaller] if model._omega != 0 else [model.claims]
-        self.step = tick(model.claims) if self._force == 0 else None
-        """If the sum lives on a lattice, the step of that lattice."""
-        lumps = model.claims._atoms[0]
-        self.lumpy = bool(lumps.any()) and (
-            abs(self._force) * self._span < 3e-3 or bool(model.gaps._atoms[0].size)
+        self._quantity, self._method, frame = quantity, method, Frame(quantity)
+        self._frame, self._renewal, self.model = frame, frame.renewal, quantity.model
+        self.tail_index, self.mgf_limit = (
+            min(real(law._tail_index) for law in frame.typical_laws),
+            frame.mgf_limit,
         )
+        self._phases = (method != "volterra" and by_phase(frame.renewal)) or method == "ode"
+        self.method = "ode" if self._phases else "volterra"
+        self._meshes, force = Meshes(frame, self._phases), real(frame.renewal.discount)
+        self._lasting = min(frame.span, 1 / force if force > 0 else math.inf)
+        self._count = expected_count(frame.renewal, self._lasting)
+        self._laws = [law for laws in self.model._laws for law in laws if not varies(law)]
+        self._simple = frame.steady and len(self.model._streams) == 1
+        self.step = tick(self.model.claims) if self._simple else None
+        """If the sum lives on a lattice, the step of that lattice."""
+        lumps = any(law._atoms[0].any() for law in frame.typical_laws)
+        self.lumpy = lumps and (abs(frame.growth) < 3e-3 or bool(self.model.gaps._atoms[0].size))
         """Whether the law has atoms above zero, or clusters too narrow to tell from atoms."""
+
+    def largest_claim(self, chance: Array) -> Array:
+        """Roughly the amount that some claim exceeds with the given chance."""
+        return np.max(
+            [law.isf(np.minimum(chance / self._count, 1)) for law in self._frame.typical_laws],
+            axis=0,
+        )
 
     def statistic(self, kind: str, orders: Any = (), loading: float = 0) -> Any:
         quantity = self._quantity._with(kind=kind, orders=orders, loading=loading)
@@ -98,13 +106,15 @@ class RenewalSource:
     @cached_property
     def atom(self) -> tuple[float, float]:
         """P(Z = 0) and P(Z > 0), each with its own relative accuracy."""
+        frame, endless = self._frame, self._quantity.horizons[0] == math.inf
+        reach = real(self._quantity.horizons[0]) if self.model._plain else frame.span
         wait, reach = (
-            residual(self.model.gaps, self.age),
-            self.horizon * (1 + 1e-12 * bool(self.model.gaps._atoms[0].size)),
+            residual(self.model.gaps, frame.age),
+            reach * (1 + 1e-12 * bool(self.model.gaps._atoms[0].size)),
         )
-        if self.model.claims.cdf(0) == 0 or self.horizon in (0, math.inf):
+        if endless or frame.span == 0 or any(law.cdf(0) == 0 for law in frame.typical_laws):
             return wait.sf(reach), wait.cdf(reach)
-        nothing = factors(self.model, lambda law, _: np.log([[law.cdf(0)]]))
+        nothing = frame.factors(np.zeros(1), lambda law, _: np.log([[law.cdf(0)]]))
         logs = self._solve(nothing, 1e-13, Work()).logs[0].real
         return math.exp(logs), -math.expm1(logs)
 
@@ -113,7 +123,13 @@ class RenewalSource:
         """The mean and the standard deviation given Z > 0, with a heavy tail's extremes cut off."""
         claims = self.model.claims
         if self.mgf_limit == 0:
-            claims = Layer(claims, limit=claims.isf(claims.sf(0) * min(0.3, 1 / self._count)))
+            streams = claims.costs if isinstance(claims, Streams) else [Cost(claims)]
+            capped = [dataclasses.replace(x, law=self._capped(x.law)) for x in streams]
+            claims = (
+                dataclasses.replace(claims, costs=tuple(capped))
+                if isinstance(claims, Streams)
+                else capped[0].law
+            )
         quantity = self._quantity._with(model=dataclasses.replace(self.model, claims=claims))
         mean, variance = (
             run(x, choose(x, "auto"))[0]
@@ -123,10 +139,15 @@ class RenewalSource:
         spread = math.sqrt(max(variance / some - (mean / some) ** 2 * none, 0))
         return mean / some, max(spread, 1e-4 * mean / some)
 
+    def _capped(self, law: Law) -> Law:
+        return (
+            law if varies(law) else Layer(law, limit=law.isf(law.sf(0) * min(0.3, 1 / self._count)))
+        )
+
     def _march(self, panels: int, claims: Factors, work: Work) -> Array:
         memory = self._meshes(panels)
         with np.errstate(all="ignore"):
-            logs = march(memory, claims)
+            logs = march(self._frame, memory, claims)
         each = 0.8 if memory.poisson is not None else 0.2 + 0.05 * memory.times.shape[1] ** 2
         work.done += len(memory.times) * (30 + each * len(logs))
         return logs
@@ -155,7 +176,7 @@ class RenewalSource:
 
         with np.errstate(all="ignore"):
             least = max(self._meshes.least(claims, each=size is None), pieces)
-            most = max(_MOST_SOLVES // claims(np.zeros(1))[0].shape[-1], 8)
+            most = max(_MOST_SOLVES // claims(np.full(1, self._frame.span)).shape[-1], 8)
             most = min(self._meshes.most, most, 4 * least + 2 if pieces else most)
             logs, error, _ = refine(solve, least, misfit, tolerance, most)
             panels, coarse = history[-2:][0]
@@ -165,17 +186,21 @@ class RenewalSource:
     def cumulants(self, tilts: Array) -> Array:
         """log E exp(tilt * Z), roughly, for placing windows. It is infinite where out of reach."""
         found = np.full(len(tilts), math.inf)
-        peak = math.exp(max(-self._force * self._span, 0))
+        peak = self._frame.top * math.exp(max(-self._frame.growth, 0))
         with np.errstate(all="ignore"):
             usable = (
                 np.flatnonzero(tilts < 0.93 * self.mgf_limit)
                 if self.mgf_limit
                 else np.flatnonzero(tilts < 0)
             )
-            logs = log_laplace(self.model.claims, -tilts[usable] * peak, strict=False)
+            each = [
+                log_laplace(law, -tilts[usable] * peak, strict=False)
+                for law in self._frame.typical_laws
+            ]
+            logs = np.max(np.abs(each), axis=0) * np.sign(tilts[usable]) * len(self.model._streams)
             usable = usable[(np.abs(logs) < 30) & (self._count * (np.expm1(logs) - logs) < 400)]
         if usable.size:
-            claims = real_factors(self.model, -tilts[usable], self._span)
+            claims = self._frame.real_factors(-tilts[usable])
             logs, errors, _ = self._solve(claims, 0.1, Work())
             found[usable] = np.where(errors < 0.5, logs.real + errors, math.inf)
         return found
@@ -183,7 +208,7 @@ class RenewalSource:
     def on_line(self, line: Line, memo: dict[str, Any], work: Work) -> Transform:
         """The transform on a stretch of a line. `memo` lasts along the whole line."""
         found: list[Transform] = []
-        first, growth = line.first, self._force * self._span
+        first, growth = line.first, self._frame.growth
         while first < line.stop:
             pieces = memo.setdefault("pieces", math.ceil(abs(growth)))
             part = line._replace(
@@ -203,20 +228,23 @@ class RenewalSource:
         return values
 
     def _stretch(self, line: Line, memo: dict[str, Any], work: Work) -> Transform:
-        growth, discounts, count = self._force * self._span, None, line.stop - line.first
+        frame, discounts, count = self._frame, None, line.stop - line.first
+        # On a lattice of times, the claims are needed at those times and no others.
+        times = self._meshes(1).times.ravel() if self._meshes.most == 1 else None
         if (
-            self._meshes.most == 1 and self._meshes(1).times.size * count < 2**24
-        ):  # a lattice of times
-            times = self._meshes(1).times.ravel()
-            discounts = (
-                np.exp(-self._force * times) if len(times) <= 400 or self._count < 50 else None
-            )
+            times is not None
+            and times.size * count < 2**24
+            and (times.size <= 400 or self._count < 50)
+        ):
+            discounts = np.ravel(frame.discounts(frame.elapsed(times))) / frame.top
+        scaled = line._replace(damping=line.damping * frame.top, period=line.period / frame.top)
         parts = {
-            law: ClaimLine(law, line, growth, work, discounts, memo["pieces"]) for law in self._laws
+            law: ClaimLine(law, scaled, frame.growth, work, discounts, memo["pieces"])
+            for law in self._laws
         }
         rough, none = any(part.rough for part in parts.values()), self.atom[0]
         if (
-            growth == 0
+            self._simple
             and len(parts) == 1
             and (self._poisson or (count > 2000 and self._count < 30))
         ):
@@ -229,7 +257,9 @@ class RenewalSource:
             return Transform(logs, errors, np.zeros(count))
 
         def claims(cases: Array, coarse: bool = False) -> Factors:
-            return factors(self.model, lambda law, discounts: parts[law](discounts, cases, coarse))
+            return frame.factors(
+                line.points[cases], lambda law, discounts: parts[law](discounts, cases, coarse)
+            )
 
         logs, errors = (
             np.full(count, math.log(none) if none else -math.inf, dtype=complex),
@@ -243,7 +273,9 @@ class RenewalSource:
                 self._count > 50
             ):  # once the transform has died away it stays so, unless g comes back
                 with np.errstate(all="ignore"):
-                    sampled = claims(cases)(self._lasting * np.linspace(0, 1, 5))[0].mean(axis=0)
+                    sampled = claims(cases)(self._lasting * np.linspace(0.01, 1, 5))[:, 0].mean(
+                        axis=1
+                    )
                 distance = np.abs(sampled - memo.setdefault("origin", sampled[:, :1])).mean(axis=0)
                 if not (live := cases[distance < memo.get("dead", math.inf)]).size:
                     continue
@@ -251,7 +283,9 @@ class RenewalSource:
                 memo["size"] = self._solve(claims(live[:1]), 1e-2, work).logs[0].real
             # A term of the series is the transform over its frequency, so later ones need fewer
             # digits.
-            tolerance = (2e-12 + 2 * EPSILON * self._count) * (1 + (line.first + first) / 128)
+            tolerance = ((2e-12 if self.model._plain else 5e-11) + 2 * EPSILON * self._count) * (
+                1 + (line.first + first) / 128
+            )
             sample = live[:: 1 + len(live) // 300]  # of many frequencies, a sample chooses the mesh
             solved = self._solve(
                 claims(sample), tolerance, work, memo["size"], memo["pieces"] * rough
@@ -274,16 +308,16 @@ class RenewalSource:
 
     def _flat(self, logs: Array) -> Factors:
         """Factors that are the same at all times."""
-        return factors(self.model, lambda *_: logs[None])
+        return self._frame.factors(logs, lambda *_: logs[None])
 
     @property
     def _poisson(self) -> bool:
-        return self._phases and self.model._states == 1
+        return self._phases and self._renewal._states == 1
 
     def _through_the_count(self, gains: Array, work: Work) -> Array:
         """Without interest or dependence, the transform is the count's generating function of g."""
         if self._poisson:
-            return gains * (self.horizon / self.model.gaps.mean())
+            return gains * (self._frame.span / self.model.gaps.mean())
         work.done += 0.004 * len(gains) * len(self._beyond)
         return special.log1p(gains * np.polyval(self._beyond[::-1], 1 + gains))
 

@@ -63,11 +63,13 @@ class Thiele(Distribution):
         source, self._exact, self._tail_index = exact._source, exact, math.inf
         if exact._atom[1] == 0:
             raise ParameterError("the sum is always zero, so there is nothing to approximate")
-        reach = 2 / sum(source.scale)
+        reach, asked = 2 / sum(source.scale), source._quantity
         lowest = -min(source.mgf_limit / 2, reach)
         nodes = np.linspace(lowest, -lowest or 2 * reach, points)
         nodes[np.argmin(np.abs(nodes))] = 0.0
-        values = laplace(source.model, nodes, horizon=source.horizon, age=source.age)
+        values = laplace(
+            source.model, nodes, horizon=asked.horizons[0], age=asked.age, start=asked.start
+        )
         with mpmath.workdps(60):
             top, bottom = _rational(nodes / reach, values.tolist())
             poles = mpmath.polyroots(list(bottom), maxsteps=500, extraprec=200)

@@ -9,26 +9,27 @@ import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import Model
+from renewalsum.model import DoesNotExistError, UnsupportedError
+from renewalsum.model._time import GaussianForce
 from renewalsum.model._values import Array, real
 
-from ._claims import Factors, real_factors
+from ._claims import Factors
 from ._convolution import LatticeMemory, PanelMemory, on_lattice
 from ._estimate import EPSILON
+from ._frame import Frame, expected_count
 from ._panels import Memory, PhaseMemory
 
 
 class Meshes:
     """The memories of one problem, by number of panels. `most` is 1 where one mesh is exact."""
 
-    def __init__(self, model: Model, age: float, horizon: float, by_phase: bool) -> None:
-        self._by_phase = by_phase
-        self._problem, self._built = (model, age, horizon), dict[int, Memory]()
-        self._kind: Callable[..., Memory] = PhaseMemory if by_phase else PanelMemory
+    def __init__(self, frame: Frame, by_phase: bool) -> None:
+        self._frame, self._by_phase, model = frame, by_phase, frame.renewal
+        self._built: dict[int, Memory] = {}
         # A long tail makes every panel remember every other, which costs their number squared.
-        self.most = 20_000 if by_phase or model.gaps.sf(horizon / 30) < 1e-40 else 1500
-        if not by_phase and on_lattice(model, horizon):
-            self.most, self._built[1] = 1, LatticeMemory(model, age, horizon)
+        self.most = 20_000 if by_phase or model.gaps.sf(frame.span / 30) < 1e-40 else 1500
+        if not by_phase and on_lattice(model, frame.span):
+            self.most, self._built[1] = 1, LatticeMemory(model, frame.age, frame.span)
 
     def least(self, claims: Factors, each: bool = True) -> int:
         """Enough panels to follow the growth and the oscillation of every case that matters.
@@ -36,37 +37,36 @@ class Meshes:
         With fewer, the method damps what it cannot follow, and two meshes could agree on zero.
         Unless `each` case counts, those far smaller than the largest do not matter.
         """
-        model, _, horizon = self._problem
+        model, horizon = self._frame.renewal, self._frame.span
         force = real(model.discount)
         span = 2 / force if self._by_phase and force * horizon > 3 else horizon
-        least = math.ceil(max(abs(force) * span / 5, 1 if self._by_phase else 2))
+        least = math.ceil(
+            max(abs(self._frame.growth) * span / horizon / 5, 1 if self._by_phase else 2)
+        )
         if self._by_phase and model._states == 1:
             return least
         count = expected_count(model, span)
-        logs = np.log(claims(span * np.arange(8) / 8)[0].mean(axis=0) + 1e-300 + 0j)
+        logs = np.log(claims(span * (np.arange(8) + 0.01) / 8)[:, 0].mean(axis=1) + 1e-300 + 0j)
         sizes = count * np.expm1(logs.real).mean(axis=0)
         logs = logs[:, (sizes >= sizes.max() - 60) | each]
         action = count * max(np.abs(logs.imag).max(), min(np.abs(logs.real).max(), 1))
         return max(math.ceil(action / 10), least)
 
     def __call__(self, panels: int) -> Memory:
+        first, span = self._frame.horizons
+        if first < span and not self._by_phase and self.most > 1:
+            # The first horizon is a kink, which does least harm at the edge of a panel.
+            counts = np.arange(panels, panels + 2 * panels // 5 + 1)
+            panels = int(counts[np.abs((counts * first / span + 0.5) % 1 - 0.5).round(9).argmin()])
         if panels not in self._built:
             self._built = dict(list(self._built.items())[-3:])
-            self._built[panels] = self._kind(*self._problem, panels)
+            problem = (self._frame.renewal, self._frame.age, self._frame.span, panels)
+            self._built[panels] = (
+                PhaseMemory(*problem, self._frame.horizons[0])
+                if self._by_phase
+                else PanelMemory(*problem)
+            )
         return self._built[panels]
-
-
-def finite_horizon(model: Model, horizon: float, digits: float = 17) -> float:
-    """The horizon, or if that is sooner the time after which claims are worth nothing."""
-    force = real(model.discount) * min(real(model.claims._tail_index), 1.0) if horizon > 0 else 0.0
-    if force <= 0 or force * horizon < digits:
-        return horizon
-    return min(horizon, digits * math.log(10) / force + 2 * model.gaps.isf(0.5))
-
-
-def expected_count(model: Model, horizon: float) -> float:
-    """Roughly how many claims there are, for sizing work."""
-    return horizon / model.gaps._typical
 
 
 def _within_panel(g: Array, earlier: Array, within: Array) -> Array:
@@ -81,14 +81,14 @@ def _within_panel(g: Array, earlier: Array, within: Array) -> Array:
     return np.linalg.solve(system, first.T[..., None])[..., 0].T
 
 
-def march(memory: Memory, claims: Factors) -> Array:
+def march(frame: Frame, memory: Memory, claims: Factors) -> Array:
     """log E[product of g(T) over the claims], for each case."""
     panels, nodes = memory.times.shape
     loss = scale = 0.0
     index, stride = 0, 2
     while index < panels:
         block = slice(index, index + stride)
-        g, gain = claims(memory.times[block].ravel())
+        g, gain = np.moveaxis(frame.at_nodes(claims, memory.times[block], not index), 0, 2)
         index, stride = index + stride, max(2**16 // (nodes * g.shape[-1]), 1)
         if memory.poisson is not None:
             loss = loss + memory.poisson[block].ravel() @ gain[0]
@@ -120,10 +120,11 @@ def refine(
     misfit: Callable[[Array, Array], float],
     tolerance: float,
     most: int,
+    floor: float = 1e-6,
 ) -> tuple[Array, float, int]:
     """Solve on finer and finer meshes. Gives the last result, its misfit, and its mesh.
 
-    It stops early once rounding, which grows with the mesh, is all that is left.
+    It stops early once rounding, which grows with the mesh and is below `floor`, is all that is left.
     """
     if most == 1:
         return solve(1), 0.0, 1
@@ -138,28 +139,34 @@ def refine(
         if (
             len(errors) > 3
             and errors[-1] > errors[-3] / 2
-            and max(errors[-3:]) < min(1e3 * tolerance, 1e-6)
+            and max(errors[-3:]) < min(1e3 * tolerance, floor)
         ):
             break
     return found, 3 * max(errors[1:][-3:]), panels
 
 
 def transform(quantity: Quantity, by_phase: bool) -> tuple[float, float]:
-    model, s, age = quantity.model, np.array([-real(quantity._tilt)]), real(quantity.age)
-    horizon = finite_horizon(model, real(quantity.horizons[0]))
-    if s[0] == 0 or horizon == 0:
+    if isinstance(quantity.model.discount, GaussianForce):
+        raise UnsupportedError(
+            "under random interest the transform needs method='simulation' or 'one-factor'"
+        )
+    frame, s = Frame(quantity), np.array([-real(quantity._tilt)])
+    if s[0] == 0 or frame.span == 0:
         return 1.0, 0.0
-    meshes = Meshes(model, age, horizon, by_phase)
-    claims = real_factors(model, s, horizon)
-    rounding = 20 * EPSILON * (100 + expected_count(model, horizon))
+    if s[0] < 0 and not frame.model._plain and -s[0] >= frame.mgf_limit:
+        raise DoesNotExistError(
+            f"the discounted claims have no MGF at or beyond {frame.mgf_limit:g}; take a smaller s"
+        )
+    meshes, claims = Meshes(frame, by_phase), frame.real_factors(s)
+    rounding = 20 * EPSILON * (100 + expected_count(frame.renewal, frame.span))
     with np.errstate(all="ignore"):
         logs, error, _ = refine(
-            lambda panels: march(meshes(panels), claims),
+            lambda panels: march(frame, meshes(panels), claims),
             min(meshes.least(claims), 400),
             lambda a, b: (
                 0.0 if min(abs(a[0].real), abs(b[0].real)) > 800 else abs(np.expm1(a - b)[0])
             ),
-            max(1e-12, rounding),
+            max(1e-12 if frame.model._plain else 1e-10, rounding),
             meshes.most,
         )
         found = float(np.exp(logs[0]).real)

@@ -36,10 +36,16 @@ def _number(
 
 
 def renewal_function(
-    model: Model, *, horizon: Array, age: Array = 0, method: str = "auto", **options: Any
+    model: Model,
+    *,
+    horizon: Array,
+    age: Array = 0,
+    start: Array = None,
+    method: str = "auto",
+    **options: Any,
 ) -> Any:
     """The expected number of claims within `horizon`, `age` after the last. See `moment`."""
-    return _number("renewal_function", model, [horizon], (), method, options, age=age)
+    return _number("renewal_function", model, [horizon], (), method, options, age=age, start=start)
 
 
 def moment(
@@ -62,7 +68,7 @@ def moment(
     >>> import renewalsum as rs
     >>> book = rs.Model(rs.Erlang(2, 10), rs.Exponential(1), discount=0.05)
     >>> moment(book, 2, horizon=1, age=[0, 0.15]).round(4)
-    array([28.3601, 31.5782])
+    array([28.3601, 31.5783])
     """
     return _number(
         "moment", model, [horizon], [n], method, options, age=age, start=start, observed=observed
@@ -102,10 +108,16 @@ def std(
 
 
 def skewness(
-    model: Model, *, horizon: Array, age: Array = 0, method: str = "auto", **options: Any
+    model: Model,
+    *,
+    horizon: Array,
+    age: Array = 0,
+    start: Array = None,
+    method: str = "auto",
+    **options: Any,
 ) -> Any:
     """The third central moment over the cube of the standard deviation. See `moment`."""
-    return _number("skewness", model, [horizon], (), method, options, age=age)
+    return _number("skewness", model, [horizon], (), method, options, age=age, start=start)
 
 
 def joint_moment(
@@ -150,10 +162,16 @@ def covariance(
 
 
 def correlation(
-    model: Model, *, horizons: Sequence[Array], age: Array = 0, method: str = "auto", **options: Any
+    model: Model,
+    *,
+    horizons: Sequence[Array],
+    age: Array = 0,
+    start: Array = None,
+    method: str = "auto",
+    **options: Any,
 ) -> Any:
     """The correlation of Z_a(u) and Z_a(v). See `moment`."""
-    return _number("correlation", model, horizons, (), method, options, age=age)
+    return _number("correlation", model, horizons, (), method, options, age=age, start=start)
 
 
 def premium(
@@ -163,27 +181,50 @@ def premium(
     *,
     horizon: Array,
     age: Array = 0,
+    start: Array = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
     """A premium that needs only moments, as in `derive.premium`. See `moment`."""
     return _number(
-        premium_kind(principle), model, [horizon], (), method, options, age=age, loading=loading
+        premium_kind(principle),
+        model,
+        [horizon],
+        (),
+        method,
+        options,
+        age=age,
+        start=start,
+        loading=loading,
     )
 
 
 def mgf(
-    model: Model, s: Array, *, horizon: Array, age: Array = 0, method: str = "auto", **options: Any
+    model: Model,
+    s: Array,
+    *,
+    horizon: Array,
+    age: Array = 0,
+    start: Array = None,
+    method: str = "auto",
+    **options: Any,
 ) -> Any:
     """E exp(s Z_a(h)), at real s. Whether it exists is decided from the claims' tail. See `moment`."""
-    return _number("mgf", model, [horizon], (), method, options, age=age, s=s)
+    return _number("mgf", model, [horizon], (), method, options, age=age, start=start, s=s)
 
 
 def laplace(
-    model: Model, s: Array, *, horizon: Array, age: Array = 0, method: str = "auto", **options: Any
+    model: Model,
+    s: Array,
+    *,
+    horizon: Array,
+    age: Array = 0,
+    start: Array = None,
+    method: str = "auto",
+    **options: Any,
 ) -> Any:
     """E exp(-s Z_a(h)), at real s. See `moment`."""
-    return _number("laplace", model, [horizon], (), method, options, age=age, s=s)
+    return _number("laplace", model, [horizon], (), method, options, age=age, start=start, s=s)
 
 
 def quadrature(theorem: Theorem, at: Mapping[Any, Any], *, equation: int = 0) -> Estimate:

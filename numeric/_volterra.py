@@ -1,82 +1,234 @@
-"""The Volterra route, for any gap law: the transform, and the moments that are its coefficients."""
+"""The Volterra equation as a route: the transform, and the moments that are its coefficients."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
+from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantity import TRANSFORMS
+from renewalsum.model import RandomTrend, UnsupportedError
+from renewalsum.model._rule import composite, gauss
+from renewalsum.model._time import GaussianForce, Noise
 from renewalsum.model._values import Array, real
 
 from ._estimate import EPSILON
-from ._panels import Memory
-from ._transform import Meshes, expected_count, finite_horizon, refine, transform
+from ._frame import Frame, expected_count
+from ._panels import NODES, Memory, lagrange
+from ._scenarios import LEVELS, converged, is_random, scenarios
+from ._transform import Meshes, refine, transform
+
+Orders = list[tuple[int, int]]
+_MOST_POWERS = 60
 
 
-def _expand(
-    memory: Memory, sizes: Array, delta: float, orders: list[tuple[int, int]], cutoff: float
-) -> Array:
-    """E[Z(cutoff)**p Z(horizon)**q] for each (p, q), which come in increasing order.
+class _Coupling:
+    """How a Gaussian force of interest ties the discount factors of different claims.
 
-    This is the transform's equation with g expanded in powers of its two arguments.
+    For s <= t the covariance of the integrated force is alpha(s) + beta(s) gamma(t). So a claim
+    feels the earlier ones only through b, the sum of their orders times beta, and the solver
+    carries the powers of b beside the moments.
     """
-    panels, nodes = memory.times.shape
-    ways = np.array(
-        [[math.comb(p, i) * math.comb(q, j) for i, j in orders] for p, q in orders], dtype=float
-    )
-    np.fill_diagonal(ways, 0)
-    steps = np.maximum(np.array(orders)[:, None] - np.array(orders), 0)
-    degree, early = steps.sum(axis=-1), steps[..., 0] > 0
-    weights = ways[..., None] * sizes[degree]
-    inverse = linalg.inv(np.eye(nodes) - memory.within.sum(axis=0))
-    memory.begin(len(orders), float, np.arange(len(orders)) == 0)
-    found = np.zeros(len(orders))
-    for times in memory.times:
-        worth = np.exp(-delta * times * degree[..., None]) * (
-            ~early[..., None] | (times <= cutoff * (1 + 1e-12))
+
+    def __init__(self, noise: Noise, length: float, degree: int) -> None:
+        self._noise, self._length, self._degree = noise, length, degree
+        _, beta, gamma = self._parts(np.linspace(0, length, 65))
+        reach = degree**2 / 4 * np.max(np.abs(beta * gamma)) if degree > 1 else 0.0
+        self.size = next(
+            n
+            for n in range(1, 999)
+            if n > reach and n * math.log(reach + 1e-300) - math.lgamma(n + 1) < -33
         )
-        arrived, masses = memory.arrivals(), np.zeros((nodes, len(orders)))
+        if self.size > _MOST_POWERS or self.size * noise.speed * length > 1200:
+            raise UnsupportedError(
+                "the interest is too volatile, or reverts too often, for this route; use "
+                "method='simulation'"
+            )
+
+    def _parts(self, time: Array) -> tuple[Array, Array, Array]:
+        noise, speed = self._noise, self._noise.speed
+        variance, cross = noise.variance(time), noise.cross(time)
+        if speed * self._length <= 1:
+            beta = cross * np.exp(speed * time)
+            return variance - beta * noise.memory(time), beta, noise.memory(time)
+        middle = np.exp(np.clip(speed * (time - self._length / 2), -600, 600))
+        return variance + cross / speed, -cross / speed * middle, 1 / middle
+
+    def __call__(self, time: Array) -> Array:
+        """By time, the claim's order and the order before it: the map on the powers of b."""
+        alpha, beta, gamma = (x[:, None, None, None] for x in self._parts(time))
+        orders, powers = np.arange(self._degree + 1), np.arange(self.size)
+        lag, d = np.maximum(powers - powers[:, None], 0), orders[:, None, None]
+        felt = np.triu((d * gamma) ** lag / special.factorial(lag))
+        shifted = special.binom(powers[:, None], powers) * (d * beta) ** lag.T
+        later = np.maximum(self._degree - orders[:, None] - orders, 0)
+        own = orders[:, None] * (
+            orders[:, None] * self._noise.variance(time)[:, None, None] / 2 + later * alpha[..., 0]
+        )
+        return np.exp(own)[..., None, None] * (shifted @ felt)[:, :, None]
+
+
+def _before(memory: Memory, cutoff: float) -> Array:
+    """The indicator of the first horizon at each node, projected on the panel that it cuts."""
+    inside = (memory.times <= cutoff * (1 + 1e-12)).astype(float)
+    if memory.times.shape[1] > 1:
+        nodes, weights = gauss(NODES)
+        widths = (memory.times[:, -1] - memory.times[:, 0]) / (nodes[-1] - nodes[0])
+        shares = (cutoff - memory.times[:, 0]) / widths + nodes[0]
+        for panel in np.flatnonzero((shares > 1e-9) & (shares < 1 - 1e-9)):
+            points, parts = composite(np.array([0.0, shares[panel]]))
+            inside[panel] = parts[0] @ lagrange(points[0]) / weights
+    return inside
+
+
+def _expand(frame: Frame, memory: Memory, orders: Orders, coupling: _Coupling | None) -> Array:
+    """E[Z(u)**p Z(v)**q] for each (p, q), which come in increasing order.
+
+    This is the transform's equation with g expanded in powers of its two arguments. With a
+    `coupling`, only the orders of the highest total are moments.
+    """
+    nodes, size, table = memory.times.shape[1], coupling.size if coupling else 1, np.array(orders)
+    ways = special.binom(table[:, None], table).prod(axis=-1) - np.eye(len(orders))
+    steps, totals = np.maximum(table[:, None] - table, 0), table.sum(axis=1)
+
+    def worth(times: Array) -> Array:
+        elapsed = frame.elapsed(times)
+        moments = frame.moments(elapsed, totals.max())[..., None, None, None]
+        return moments * coupling(elapsed)[:, None] if coupling else moments
+
+    memory.begin(len(orders) * size, float, np.arange(len(orders) * size) == 0)
+    found, inside, stride = (
+        np.zeros(len(orders)),
+        _before(memory, frame.horizons[0]),
+        1 if coupling else 256,
+    )
+    for panel in range(len(memory.times)):
+        if not panel % stride:
+            block = frame.at_nodes(worth, memory.times[panel : panel + stride], not panel)
+        here = block[panel % stride * nodes :][:nodes]
+        inverse = np.linalg.inv(np.eye(nodes) - memory.within.sum(axis=0))
+        arrived = memory.arrivals().reshape(-1, nodes, len(orders), size)
+        masses = np.zeros(arrived.shape[1:])
         for n in range(len(orders)):
-            added = np.einsum("mk,mj,kjm->j", weights[n], worth[n], arrived)
-            masses[:, n] = inverse @ (arrived[..., n].sum(axis=0) + added)
-            arrived[..., n] += memory.within @ masses[:, n]
-            found[n] += added.sum()
-        memory.advance(masses)
+            weights = ways[n] * np.where(steps[n, :, 0] > 0, inside[panel, :, None], 1.0)
+            maps = here[:, :, steps[n].sum(axis=1), totals if coupling else 0]
+            added = np.einsum("jm,jkmab,kjmb->ja", weights, maps, arrived)
+            masses[:, n] = inverse @ (arrived[:, :, n].sum(axis=0) + added)
+            arrived[:, :, n] += memory.within @ masses[:, n]
+            found[n] += added[:, 0].sum()
+        memory.advance(masses.reshape(nodes, -1))
     found[0] = 1.0
     return found
 
 
-def statistic(quantity: Quantity) -> tuple[float, float]:
-    if quantity.kind in TRANSFORMS:
-        return transform(quantity, by_phase=False)
-    model, delta = quantity._sum, real(quantity._sum.discount)
-    u, v = (finite_horizon(model, real(quantity.horizons[i])) for i in (0, -1))
-    v, degree = max(u, v), max(quantity._degree, 1)
-    orders = [(p, q) for p in range(degree + 1) for q in range(degree + 1 - p if u < v else 1)]
-    constants = [real(x) for x in quantity._constants]
-    if v == 0:
-        return float(quantity._from_moments(lambda p, q: np.float64(p + q == 0), *constants)), 0.0
-    sizes = np.array([[real(x) for x in model._exit_moments(n)] for n in range(degree + 1)])
-    meshes = Meshes(model, real(quantity.age), v, by_phase=False)
+def orders_of(quantity: Quantity) -> Orders:
+    """The joint orders that a statistic is built from, and all those below them."""
+    degree, joint = max(quantity._degree, 1), len(set(quantity.horizons)) == 2
+    p, q = (*quantity.orders, 0)[:2] if quantity.orders and joint else (degree, degree * joint)
+    return [(i, j) for i in range(p + 1) for j in range(q + 1) if i + j <= degree]
+
+
+def _moments(quantity: Quantity, by_phase: bool) -> Array:
+    """The moments of `orders_of` on two meshes, coarse and fine, and then the error of each."""
+    frame, orders, interest = Frame(quantity), orders_of(quantity), quantity._sum.discount
+    degree = max(map(sum, orders))
+    for law in frame.typical_laws if frame.dated else ():
+        law._require_moment(degree)
+    if frame.span == 0:
+        return np.outer([1, 1, 0], np.arange(len(orders)) == 0)
+    meshes, results = Meshes(frame, by_phase), []
+    random = isinstance(interest, GaussianForce)
+    if random and any(force is not interest for _, force in frame.model._streams):
+        raise UnsupportedError(
+            "a random force must apply to both streams for this route; use method='simulation'"
+        )
 
     def solve(panels: int) -> Array:
-        found = dict(zip(orders, _expand(meshes(panels), sizes, delta, orders, u), strict=True))
-        value = quantity._from_moments(
-            lambda p, q: found[(p, q) if u < v else (p + q, 0)], *constants
-        )
-        return np.array([value, *found.values()])
+        found = np.ones(len(orders))
+        for top in range(1, degree + 1) if random else [degree]:
+            coupling = (
+                _Coupling(interest._noise, real(quantity.horizons[-1]), top) if random else None
+            )
+            kept = [n for n, order in enumerate(orders) if sum(order) <= top]
+            wanted = [not random or sum(orders[n]) == top for n in kept]
+            found[np.compress(wanted, kept)] = _expand(
+                frame, meshes(panels), [orders[n] for n in kept], coupling
+            )[wanted]
+        results.append(found)
+        return found
 
-    rounding = 20 * EPSILON * (100 + expected_count(model, v))
-    least = 3 + math.ceil(min(abs(delta) * v * degree / 6, 200))
+    def misfit(coarse: Array, fine: Array) -> float:
+        return float(np.max(np.abs(fine - coarse) / np.maximum(np.abs(fine), 1e-300)))
+
+    rounding = 20 * EPSILON * (100 + expected_count(frame.renewal, frame.span))
+    least = (1 if by_phase else 3) + math.ceil(min(abs(frame.growth) * degree / 6, 200))
+    tolerance, most = (1e-11, meshes.most) if frame.model._plain else (3e-10, min(meshes.most, 600))
+    floor = 1e-6 if frame.model._plain else max(1e-9, 10 * rounding)
     with np.errstate(all="ignore"):
-        results = []
+        found, error, _ = refine(solve, least, misfit, max(tolerance, rounding), most, floor)
+    return np.array([results[-2:][0], found, np.abs(found) * (error + rounding)])
 
-        def misfit(coarse: Array, fine: Array) -> float:
-            results.append(abs(fine[0] - coarse[0]))
-            return float(np.max(np.abs(fine - coarse)[1:] / np.maximum(np.abs(fine[1:]), 1e-300)))
 
-        found, error, _ = refine(solve, least, misfit, max(1e-11, rounding), meshes.most)
-    return found[0], max(results[-1:], default=0.0) + abs(found[0]) * (error + rounding)
+def _transform(quantity: Quantity, by_phase: bool) -> Array:
+    found, error = transform(quantity, by_phase)
+    return np.array([[found], [found], [error]])
+
+
+def averaged(
+    solve: Callable[[Quantity], Array], quantity: Quantity, one_factor: bool = False
+) -> tuple[float, float]:
+    """The statistic and its error. `solve` gives coarse values, fine values and their errors."""
+    orders, constants = orders_of(quantity), [real(x) for x in quantity._constants]
+
+    def finish(values: Array) -> float:
+        if quantity.kind in TRANSFORMS:
+            return float(values[0])
+        table, joint = dict(zip(orders, values, strict=True)), len(set(quantity.horizons)) == 2
+        return float(
+            quantity._from_moments(lambda p, q: table[(p, q) if joint else (p + q, 0)], *constants)
+        )
+
+    known: dict[Quantity, Array] = {}
+    values, changes, edge = [], [], 0.0
+    with np.errstate(all="ignore"):
+        for level in range(
+            LEVELS
+            if isinstance(quantity.model.trend, RandomTrend)
+            or (one_factor and is_random(quantity.model))
+            else 0
+        ):
+            weighted = scenarios(quantity, level, one_factor)
+            known |= {given: solve(given) for _, given in weighted if given not in known}
+            terms = np.array([weight * known[given] for weight, given in weighted])
+            found = terms.sum(axis=0)
+            if len(weighted) > 18:  # the terms at the ends of the rule show what lies beyond it
+                edge = (
+                    float(
+                        np.max(
+                            np.abs(terms[[0, -1], 1]).sum(axis=0)
+                            / np.maximum(np.abs(found[1]), 1e-300)
+                        )
+                    )
+                    * 2**level
+                    * 10
+                )
+            values.append(finish(found[1]))
+            changes = list(np.abs(np.diff(values)))
+            if changes and converged(changes) <= 1e-10 * abs(values[-1]):
+                break
+        if not values:
+            found = solve(quantity)
+        value, relative = finish(found[1]), np.max(found[2] / np.maximum(np.abs(found[1]), 1e-300))
+        return value, abs(value - finish(found[0])) + abs(value) * (relative + edge) + (
+            converged(changes) if changes else 0.0
+        )
+
+
+def statistic(
+    quantity: Quantity, by_phase: bool = False, one_factor: bool = False
+) -> tuple[float, float]:
+    solve = _transform if quantity.kind in TRANSFORMS else _moments
+    return averaged(lambda given: solve(given, by_phase), quantity, one_factor)

@@ -77,7 +77,7 @@ def test_the_printed_lines_are_the_formula(name):
         )
 
     medium = _layout.PAGE._replace(show=show, measure=measure)
-    text = "".join(_layout.lines([("F", formula._body)], formula._names, medium))
+    text = "".join(_layout.lines([_layout.Row("F", formula._body)], formula._names, medium))
     sides = [[seen[int(n)] for n in re.findall(r"@(\d+)@", part)] for part in text.split(" = ")[1:]]
     names = [side.pop() for side in sides[:-1]]
     point = {lam: 3, theta: 2, delta: 0.7, h: 0.9, a: 0.4, s: 1.3, omega: 0.6}

@@ -1,0 +1,231 @@
+"""A model with a given trend and interest, as a renewal problem on the clock of that trend.
+
+On that clock the gaps are independent and alike, so the solvers need to know only what a claim at
+each reading is worth.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+
+from renewalsum.derive import Quantity
+from renewalsum.model import Constant, Law, LogGaussian, Model, RandomTrend, UnsupportedError, t
+from renewalsum.model._rule import composite, gauss, to_legendre
+from renewalsum.model._time import varies
+from renewalsum.model._values import Array, real
+
+from ._calendar import GRADED, Clock, accrual, curve
+from ._claims import Factors, in_pieces, log_laplace
+from ._panels import NODES, lagrange
+
+
+def finite_horizon(model: Model, horizon: float, digits: float = 17) -> float:
+    """The horizon, or if that is sooner the time after which claims are worth nothing."""
+    force = real(model.discount) * min(real(model.claims._tail_index), 1.0) if horizon > 0 else 0.0
+    if force <= 0 or force * horizon < digits:
+        return horizon
+    return min(horizon, digits * math.log(10) / force + 2 * model.gaps.isf(0.5))
+
+
+def expected_count(model: Model, horizon: float) -> float:
+    """Roughly how many claims there are, for sizing work."""
+    return horizon / model.gaps._typical
+
+
+@cache
+def _projection() -> tuple[Array, Array]:
+    """Graded points on a panel, and the matrix that projects values there onto its nodes."""
+    points, weights = (x.ravel() for x in composite(np.append(GRADED[:-8:2], [0.25, 0.5, 1]), 10))
+    return points, (lagrange(points) * weights[:, None] / gauss(NODES)[1]).T
+
+
+class Frame:
+    """`renewal` is the model of the gaps on the clock, and `age` and `horizons` are on it too.
+
+    Discount factors, divided by `top`, run from 1 to exp(-growth).
+    """
+
+    def __init__(self, quantity: Quantity) -> None:
+        model = self.model = self.renewal = quantity._sum
+        self.start, self.age, lengths = (
+            real(quantity._start),
+            real(quantity.age),
+            [real(x) for x in quantity.horizons],
+        )
+        if model._plain:
+            ends = [finite_horizon(model, x) for x in lengths]
+            self.horizons, self.top = (ends[0], max(ends)), 1.0
+            self.growth = real(model.discount) * self.span
+            return
+        if isinstance(model.trend, RandomTrend | LogGaussian):
+            raise UnsupportedError("a random trend is outside this route; leave out method=")
+        self.renewal, self._length = (
+            Model(model.gaps, Constant(1), 0, model.dependence),
+            lengths[-1],
+        )
+        self._clock = Clock(
+            model.trend,
+            self.start - self.age * (model.trend is not None),
+            self.start + self._length,
+        )
+        self._clock.require_increasing()
+        self._origin, before, *ends = self._clock.reading(
+            self.start + np.array([0, -self.age, lengths[0], lengths[-1]])
+        )
+        self.age, self.horizons = (
+            float(self._origin - before),
+            (float(ends[0] - self._origin), float(ends[1] - self._origin)),
+        )
+        self._accruals = [
+            accrual(interest, self.start, self._length) for _, interest in model._streams
+        ]
+        sampled = np.array([x(np.linspace(0, self._length, 257)) for x in self._accruals])
+        self.top, self.growth = math.exp(-sampled.min()), float(np.ptp(sampled))
+
+    @property
+    def span(self) -> float:
+        return self.horizons[1]
+
+    @property
+    def steady(self) -> bool:
+        """Whether every claim has the same law of its present value."""
+        return self.growth == 0 and not self.dated
+
+    @property
+    def dated(self) -> bool:
+        return any(varies(law) for law, _ in self.model._streams)
+
+    @cached_property
+    def typical_laws(self) -> list[Law]:
+        """The laws of the streams, and for one that changes with the date, at a few dates."""
+        laws = [law for law, _ in self.model._streams]
+        if not self.dated:
+            return laws
+        dates = self.start + self._length * np.array([1e-9, 0.25, 0.5, 0.75, 1])
+        return [law.subs({t: x}) for law in laws for x in (dates if varies(law) else dates[:1])]
+
+    @property
+    def mgf_limit(self) -> float:
+        return (
+            min(law._mgf_limit for law in self.typical_laws)
+            * math.exp(min(self.growth, 0))
+            / self.top
+        )
+
+    def elapsed(self, times: Array) -> Array:
+        """The calendar time since the start, at readings of the clock."""
+        if self.model.trend is None:
+            return times
+        return np.maximum(self._clock.date(self._origin + times) - self.start, 0)
+
+    def discounts(self, elapsed: Array) -> list[Array]:
+        """For each stream. Under a random force, they are those of its mean."""
+        if self.model._plain:
+            return [np.exp(-real(self.model.discount) * elapsed)]
+        return [np.exp(-integral(elapsed)) for integral in self._accruals]
+
+    def at_nodes(self, function: Callable[[Array], Array], nodes: Array, first: bool) -> Array:
+        """A function of time, along its first axis, at the nodes of some panels.
+
+        A trend can make it singular at time zero, so on the `first` panel it is projected.
+        """
+        if self.model._plain or not first or nodes.shape[1] == 1 or self.steady:
+            return function(nodes.ravel())
+        points, matrix = _projection()
+        found = function(np.append(points * nodes[0, 0] / gauss(NODES)[0][0], nodes[1:]))
+        return np.concatenate([np.tensordot(matrix, found[: len(points)], 1), found[len(points) :]])
+
+    def moments(self, elapsed: Array, degree: int) -> Array:
+        """E[present value**n] of a claim at each time: times by kinds by orders."""
+        orders, parts = np.arange(degree + 1), []
+        for laws, discounts in zip(self.model._laws, self.discounts(elapsed), strict=True):
+            sizes = (
+                np.stack(
+                    [curve(law.exact_moment(n))(self.start + elapsed) for n in range(degree + 1)],
+                    axis=-1,
+                )
+                if varies(law)
+                else _sizes(law, degree)
+                for law in laws
+            )
+            parts.append([x * discounts[:, None] ** orders for x in sizes])
+        ways = special.binom(orders[:, None], orders)
+
+        def of_sum(first: Array, second: Array) -> Array:
+            return (ways * first[:, None, :] * second[:, np.abs(orders[:, None] - orders)]).sum(
+                axis=-1
+            )
+
+        return np.stack(self.model._joined(parts, of_sum), axis=1)
+
+    def factors(self, s: Array, logs: Callable[[Law, Array], Array]) -> Factors:
+        """`logs(law, discounts)` is the log-transform of discounts * top * X at each s."""
+
+        def at(times: Array) -> Array:
+            elapsed = self.elapsed(times[:1] if self.steady else times)
+            parts = [
+                [
+                    self._dated(law, elapsed, discounts[:, None] * s)
+                    if varies(law)
+                    else logs(law, discounts / self.top)
+                    for law in laws
+                ]
+                for laws, discounts in zip(self.model._laws, self.discounts(elapsed), strict=True)
+            ]
+            found = [
+                self.model._joined([[function(x) for x in part] for part in parts], product)
+                for function, product in (
+                    (np.exp, operator.mul),
+                    (special.expm1, lambda a, b: a + b + a * b),
+                )
+            ]
+            pairs = np.moveaxis(np.array(found), 2, 0)
+            return np.broadcast_to(pairs, (len(times), *pairs.shape[1:]))
+
+        return at
+
+    def _dated(self, law: Law, elapsed: Array, s: Array) -> Array:
+        found = law._varying(lambda x: curve(x)(self.start + elapsed[:, None]))._log_laplace(s)
+        if found is None:
+            raise UnsupportedError(
+                f"claims that change with the date need a closed-form transform, and {law} "
+                "has none; use method='simulation'"
+            )
+        return found
+
+    def real_factors(self, s: Array) -> Factors:
+        """The factors at real arguments."""
+        growth, scaled = self.growth, s * self.top
+
+        @cache
+        def series(law: Law) -> Array:
+            """A rule is too dear to apply at every time, so its result is interpolated."""
+            pieces = math.ceil(abs(growth))
+            while True:
+                shares = (np.arange(pieces)[:, None] + gauss(20)[0]) / pieces
+                found = to_legendre(20).T @ log_laplace(
+                    law, np.exp(-growth * shares)[..., None] * scaled
+                )
+                if np.all(np.abs(found[:, -1]) <= 1e-13 * np.abs(found[:, 0])) or pieces > 16 * abs(
+                    growth
+                ):
+                    return found
+                pieces *= 2
+
+        def logs(law: Law, discounts: Array) -> Array:
+            if growth == 0 or law._log_laplace(s) is not None:
+                return log_laplace(law, discounts[:, None] * scaled)
+            return in_pieces(series(law), -np.log(discounts) / growth)
+
+        return self.factors(s, logs)
+
+
+@lru_cache(maxsize=64)
+def _sizes(law: Law, degree: int) -> Array:
+    return np.array([real(law.exact_moment(n)) for n in range(degree + 1)])
