@@ -9,16 +9,35 @@ from typing import Any
 import numpy as np
 
 from renewalsum.derive import Quantity
+from renewalsum.model import Constant, Gamma, RandomTrend
+from renewalsum.model._time import varies
 from renewalsum.model._values import Array
 
 from ._distribution import Distribution, Point
+from ._frame import Frame, expected_count
 from ._inversion import Inverted
-from ._routes import compute
+from ._routes import by_phase, compute
 from ._scenarios import LEVELS, converged, scenarios
 from ._source import RenewalSource
 
 _REACH = 7.0
 """Normal scores beyond this have a probability of 3e-12."""
+
+
+def too_dear(quantity: Quantity) -> bool:
+    """Whether a continuous mixture needs hundreds of distributions that are each slow to find."""
+    model = quantity.model
+    if not isinstance(model.trend, RandomTrend) or 0 < len(model.trend.law._atoms[0]) <= 10:
+        return False
+    counted = (
+        isinstance(model.claims, Constant) and not varies(model.claims) and model.discount == 0
+    )
+    smooth = all(isinstance(law, Gamma) or law._chain is not None for law, _ in model._streams)
+    # With many claims each distribution is narrow, so the rule must be fine.
+    typical = Frame(max(scenarios(quantity, 0, False, _REACH), key=lambda part: part[0])[1])
+    return expected_count(model, typical.span) > 100 or not (
+        counted or (smooth and by_phase(model))
+    )
 
 
 class Blend(Distribution):

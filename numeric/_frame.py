@@ -39,10 +39,10 @@ def expected_count(model: Model, horizon: float) -> float:
 
 
 @cache
-def _projection() -> tuple[Array, Array]:
-    """Graded points on a panel, and the matrix that projects values there onto its nodes."""
+def _projection() -> tuple[Array, Array, Array]:
+    """A graded rule on a panel, and the matrix that projects values at its points onto the nodes."""
     points, weights = (x.ravel() for x in composite(np.append(GRADED[:-8:2], [0.25, 0.5, 1]), 10))
-    return points, (lagrange(points) * weights[:, None] / gauss(NODES)[1]).T
+    return points, weights, (lagrange(points) * weights[:, None] / gauss(NODES)[1]).T
 
 
 class Frame:
@@ -137,8 +137,15 @@ class Frame:
         """
         if self.model._plain or not first or nodes.shape[1] == 1 or self.steady:
             return function(nodes.ravel())
-        points, matrix = _projection()
-        found = function(np.append(points * nodes[0, 0] / gauss(NODES)[0][0], nodes[1:]))
+        (points, weights, matrix), gaps = _projection(), self.model.gaps
+        times = points * nodes[0, 0] / gauss(NODES)[0][0]
+        if self.age == 0 and gaps._chain is None and not gaps._atoms[0].size:
+            # The density may be singular there too. Keep its integral against the function, by a
+            # shift that is spread over all the claims expected on the panel.
+            masses, chance = weights * gaps.pdf(times), gaps.cdf(times[-1])
+            missed = masses - masses @ lagrange(points) @ matrix
+            matrix = matrix + missed * (1 - chance) / (masses.sum() or 1)
+        found = function(np.append(times, nodes[1:]))
         return np.concatenate([np.tensordot(matrix, found[: len(points)], 1), found[len(points) :]])
 
     def moments(self, elapsed: Array, degree: int) -> Array:

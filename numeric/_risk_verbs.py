@@ -12,7 +12,7 @@ from renewalsum.model import Layer, Model, ParameterError, UnsupportedError
 from renewalsum.model._errors import suggest
 from renewalsum.model._time import GaussianForce
 
-from ._blend import Blend
+from ._blend import Blend, too_dear
 from ._distribution import Distribution
 from ._estimate import labelled
 from ._inversion import Inverted
@@ -65,7 +65,9 @@ def distribution(
             age,
             start,
         )
-    if method == "auto" and choose(quantity._with(kind="laplace"), method) == "simulation":
+    if method == "auto" and (
+        choose(quantity._with(kind="laplace"), method) == "simulation" or too_dear(quantity)
+    ):
         method = "simulation"
     if method == "simulation":
         return simulate(

@@ -20,6 +20,7 @@ from renewalsum.model import (
     LogGaussian,
     Model,
     ParameterError,
+    RandomTrend,
 )
 from renewalsum.model._errors import suggest
 from renewalsum.model._law import floats
@@ -71,6 +72,14 @@ def by_phase(model: Model) -> bool:
     return (model._states or math.inf) <= MOST_PHASES
 
 
+def _rough_mixture(quantity: Quantity) -> bool:
+    """Whether the quantity has kinks or jumps in a trend's continuous parameter."""
+    model = quantity._sum
+    if not isinstance(model.trend, RandomTrend) or model.trend.law._atoms[1].sum() > 1 - 1e-14:
+        return False
+    return bool(model.gaps._atoms[0].size or any(x > 0 for x in model.gaps._corners))
+
+
 def _by_calendar(quantity: Quantity) -> str:
     """The route for a model that changes with the calendar."""
     model, transform = quantity._sum, quantity.kind in TRANSFORMS
@@ -82,7 +91,7 @@ def _by_calendar(quantity: Quantity) -> str:
         unknown = any(not law._broadcasts or law._transform(sp.Dummy()) is None for law in dated)
     else:
         unknown = any(law._moment(n + 1) is None for law in dated for n in range(quantity._degree))
-    if unknown or (any(random) and (transform or not all(random))):
+    if unknown or _rough_mixture(quantity) or (any(random) and (transform or not all(random))):
         return "simulation"
     return "ode" if by_phase(model) else "volterra"
 

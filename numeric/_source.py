@@ -178,6 +178,8 @@ class RenewalSource:
             least = max(self._meshes.least(claims, each=size is None), pieces)
             most = max(_MOST_SOLVES // claims(np.full(1, self._frame.span)).shape[-1], 8)
             most = min(self._meshes.most, most, 4 * least + 2 if pieces else most)
+            if not (self.model._plain or self._phases):  # a singular trend gains little from more
+                most = min(most, max(320, 8 * least))
             logs, error, _ = refine(solve, least, misfit, tolerance, most)
             panels, coarse = history[-2:][0]
             errors = _apart(coarse, logs, logs.real if size is None else size)

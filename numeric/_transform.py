@@ -131,7 +131,9 @@ def refine(
     panels = min(panels, most // 2)
     found, errors = solve(panels), [math.inf]
     while panels < most:
-        panels = min(panels + panels // 2 + 1, most)
+        panels += panels // 2 + 1
+        if panels * 1.5 > most:  # a short last step would make any two meshes agree
+            panels = most
         before, found = found, solve(panels)
         errors.append(float(np.nan_to_num(misfit(before, found), nan=math.inf, posinf=math.inf)))
         if errors[-1] <= tolerance:

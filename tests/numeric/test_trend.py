@@ -150,6 +150,30 @@ def test_dated_claims_and_streams_with_any_gaps(claims):
     assert close(numeric.distribution(model, **now, **DRAWS).sf(5), drawn.sf(5))
 
 
+def test_a_singular_density_under_a_singular_clock():
+    """The renewal density of gamma gaps is a series of gamma densities."""
+    model = rs.Model(rs.Gamma(0.7, 3), rs.Constant(1), 0.4, trend=t**2)
+    shapes = 0.7 * np.arange(1, 80)
+    exact = integrate.quad(
+        lambda x: math.exp(-0.4 * x) * 2 * x * stats.gamma.pdf(x**2, shapes, scale=1 / 3).sum(),
+        0,
+        1.5,
+        epsabs=0,
+        epsrel=1e-12,
+    )[0]
+    found = numeric.moment(model, 1, horizon=1.5)
+    assert abs(found - exact) <= found.error < 1e-8 * exact
+
+
+def test_a_rough_mixture_is_simulated():
+    model = dataclasses.replace(BOOK, trend=TRENDS["RandomTrend"], claims=rs.Lognormal(0, 1))
+    assert not numeric.std(model, horizon=1).simulated
+    assert numeric.distribution(model, horizon=1, **DRAWS).method == "simulation"
+    assert numeric.std(
+        dataclasses.replace(model, gaps=rs.Constant(0.3)), horizon=1, **DRAWS
+    ).simulated
+
+
 def test_a_layer_of_dated_claims():
     model = dataclasses.replace(BOOK, claims=rs.Layer(rs.Exponential(1 / (1 + t)), 1, 3))
     drawn = numeric.distribution(model, horizon=2, **DRAWS)
