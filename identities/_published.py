@@ -62,12 +62,12 @@ def errata(findings: Sequence[Finding]) -> str:
         lines += ["", f"## {source}", "", CITATIONS[source]]
         for table, group in itertools.groupby(of_source, lambda x: x.figure.table):
             rows = list(group)
-            first = rows[0].figure
+            routes = dict.fromkeys(" and ".join(x.figure.methods) for x in rows)
             lines += [
                 "",
                 f"### Table {table}",
                 "",
-                f"{first.note} Computed by {' and '.join(first.methods)}.",
+                f"{rows[0].figure.note} Computed by {', or by '.join(routes)}.",
                 "",
             ]
             lines += ["| Figure | Printed | Recomputed | Verdict |", "|---|---|---|---|"]

@@ -144,7 +144,10 @@ def refine(
             and max(errors[-3:]) < min(1e3 * tolerance, floor)
         ):
             break
-    return found, 3 * max(errors[1:][-3:]), panels
+    last = errors[1:][-3:]
+    # Changes that shrink by 0.7 each time add up to less than three times the last.
+    steady = len(last) == 3 and last[2] < 0.7 * last[1] < 0.49 * last[0]
+    return found, 3 * (last[-1] if steady else max(last)), panels
 
 
 def transform(quantity: Quantity, by_phase: bool) -> tuple[float, float]:

@@ -108,6 +108,32 @@ def test_cox_paths_have_the_exact_variance(integrated):
     )
 
 
+def test_cox_paths_without_noise_follow_the_given_trend():
+    given = dataclasses.replace(BOOK, trend=t**2, dependence=rs.FGM(-0.9))
+    cox, now = (
+        dataclasses.replace(given, trend=rs.LogGaussian(1, 0, t**2)),
+        {"horizon": 0.4, "start": 1, "age": 0.5},
+    )
+    assert close(numeric.moment(cox, 1, **now, **DRAWS), numeric.moment(given, 1, **now))
+
+
+def test_a_silence_lowers_a_cox_intensity():
+    """Against paths of the logarithm, a Brownian motion, weighted by their chance of the silence."""
+    steps = np.random.default_rng(1).normal(0, 0.1, (20_000, 150)).cumsum(axis=1)
+    rates = 3 * np.exp(np.pad(steps, ((0, 0), (1, 0))) - np.arange(151) / 200)
+    weights, later = (
+        np.exp(-np.trapezoid(rates[:, :101], dx=0.01)),
+        np.trapezoid(rates[:, 100:], dx=0.01),
+    )
+    mean = np.average(later, weights=weights)
+    error = np.linalg.norm(weights * (later - mean)) / weights.sum()
+    model = rs.Model(rs.Exponential(3), rs.Constant(1), trend=rs.LogGaussian(0, 1))
+    found = numeric.moment(model, 1, horizon=0.5, start=1, age=1, size=3000, seed=2)
+    assert close(found, numeric.Estimate(mean, error)) and not close(
+        found, numeric.Estimate(1.5, 0.0)
+    )
+
+
 @pytest.mark.parametrize("case", [3, 4])
 def test_the_one_factor_law_is_that_of_the_source(case):
     law = numeric.distribution(CASES[case - 1], horizon=1, method="one-factor")
