@@ -13,15 +13,16 @@ if _TYPE_CHECKING:
 
 __version__ = "0.1.0"
 _LAYERS = ("model", "derive", "numeric", "identities")
+_OWN = {"save": "_model_file", "load": "_model_file", "load_valuation": "_model_file"}
 
 
 def __getattr__(name: str) -> _Any:
     if name in (*_LAYERS, "plot"):
         return _import_module(f"{__name__}.{name}")
     if name == "__all__":
-        return [*_import_module(f"{__name__}.model").__all__, *_LAYERS]
+        return [*_import_module(f"{__name__}.model").__all__, *_OWN, *_LAYERS]
     if not name.startswith("_") and name in __getattr__("__all__"):
-        return getattr(_import_module(f"{__name__}.model"), name)
+        return getattr(_import_module(f"{__name__}.{_OWN.get(name, 'model')}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -34,10 +34,17 @@ What = Annotated[
         ),
     ),
 ]
-Gaps = Annotated[str, _text('The law of the time between claims, such as "Erlang(2, lambda)".')]
-Claims = Annotated[str, _text('The law of a claim, such as "Exponential(theta)".')]
+Saved = Annotated[str | None, _text('A model file, or "florida". Other options replace its parts.')]
+Coverages = Annotated[
+    str | None, _text("Coverages of delayed claims, such as occurrence,claims-made.")
+]
+Gaps = Annotated[
+    str | None, _text('The law of the time between claims, such as "Erlang(2, lambda)".')
+]
+Claims = Annotated[str | None, _text('The law of a claim, such as "Exponential(theta)".')]
 Discount = Annotated[
-    str, _text("The net force of interest, which may depend on the time t, or a Vasicek or HoLee.")
+    str | None,
+    _text("The net force of interest, which may depend on the time t, or a Vasicek or HoLee."),
 ]
 Dependence = Annotated[str | None, _text('Between a claim and the gap before it: "FGM(0.5)".')]
 Trend = Annotated[
@@ -46,7 +53,7 @@ Trend = Annotated[
         'The cumulative trend in the time t, such as "sqrt(t)", or a RandomTrend or LogGaussian.'
     ),
 ]
-Age = Annotated[str, _text("The time since the last claim.")]
+Age = Annotated[str | None, _text("The time since the last claim; 0, or the model file's.")]
 Horizon = Annotated[
     str | None,
     _text(
@@ -77,22 +84,24 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def _run(command: str, options: dict[str, Any]) -> None:
-    from renewalsum import _commands
+    from renewalsum import _commands, _options
 
-    raise typer.Exit(getattr(_commands, command)(options))
+    raise typer.Exit(getattr(_commands, command)(_options.prepared(options)))
 
 
 @app.command()
 def derive(
     quantity: What,
-    gaps: Gaps,
-    claims: Claims = "Constant(1)",
-    discount: Discount = "0",
+    model: Saved = None,
+    gaps: Gaps = None,
+    claims: Claims = None,
+    discount: Discount = None,
     dependence: Dependence = None,
     trend: Trend = None,
-    age: Age = "0",
+    age: Age = None,
     horizon: Horizon = None,
     order: Order = None,
+    coverages: Coverages = None,
     s: Argument = None,
     start: Start = None,
     observed: Observed = None,
@@ -114,14 +123,16 @@ def derive(
 @app.command()
 def evaluate(
     quantity: What,
-    gaps: Gaps,
-    claims: Claims = "Constant(1)",
-    discount: Discount = "0",
+    model: Saved = None,
+    gaps: Gaps = None,
+    claims: Claims = None,
+    discount: Discount = None,
     dependence: Dependence = None,
     trend: Trend = None,
-    age: Age = "0",
+    age: Age = None,
     horizon: Horizon = None,
     order: Order = None,
+    coverages: Coverages = None,
     s: Argument = None,
     start: Start = None,
     observed: Observed = None,
@@ -139,14 +150,16 @@ def evaluate(
 @app.command()
 def check(
     quantity: What,
-    gaps: Gaps,
-    claims: Claims = "Constant(1)",
-    discount: Discount = "0",
+    model: Saved = None,
+    gaps: Gaps = None,
+    claims: Claims = None,
+    discount: Discount = None,
     dependence: Dependence = None,
     trend: Trend = None,
-    age: Age = "0",
+    age: Age = None,
     horizon: Horizon = None,
     order: Order = None,
+    coverages: Coverages = None,
     s: Argument = None,
     start: Start = None,
     observed: Observed = None,
@@ -165,13 +178,14 @@ def check(
 
 @app.command()
 def risk(
-    gaps: Gaps,
-    claims: Claims,
-    horizon: Annotated[str, _text("The length of the period, which may be inf.")],
-    discount: Discount = "0",
+    model: Saved = None,
+    gaps: Gaps = None,
+    claims: Claims = None,
+    horizon: Horizon = None,
+    discount: Discount = None,
     dependence: Dependence = None,
     trend: Trend = None,
-    age: Age = "0",
+    age: Age = None,
     start: Start = None,
     level: Annotated[
         list[str] | None, _text("The levels of VaR and TVaR; 0.9, 0.95, 0.99 and 0.995 by default.")
@@ -189,9 +203,32 @@ def risk(
 
 
 @app.command()
+def coverages(
+    model: Saved = None,
+    gaps: Gaps = None,
+    claims: Claims = None,
+    horizon: Horizon = None,
+    discount: Discount = None,
+    dependence: Dependence = None,
+    trend: Trend = None,
+    age: Age = None,
+    start: Start = None,
+    coverages: Coverages = None,
+    level: Annotated[str, _text("The level of VaR and TVaR.")] = "0.95",
+    method: Method = "auto",
+    size: Size = None,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Compare the coverages of delayed claims, side by side."""
+    _run("coverages", locals())
+
+
+@app.command()
 def ruin(
-    gaps: Gaps,
-    claims: Claims,
+    model: Saved = None,
+    gaps: Gaps = None,
+    claims: Claims = None,
     reserve: Reserve = None,
     premium: Premium = None,
     target: Annotated[
@@ -199,9 +236,9 @@ def ruin(
         _text("A probability of ruin. It finds whichever of --reserve and --premium is left out."),
     ] = None,
     horizon: Annotated[str, _text("The length of the period.")] = "inf",
-    discount: Discount = "0",
+    discount: Discount = None,
     dependence: Dependence = None,
-    age: Age = "0",
+    age: Age = None,
     method: Method = "auto",
     size: Size = None,
     seed: Seed = None,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import io
 import json
 import math
 from collections import Counter
@@ -20,13 +21,25 @@ from renewalsum.derive._naming import name_of
 from renewalsum.derive._printing import text
 from renewalsum.derive._ruin import ruin_quantity
 from renewalsum.derive._verbs import formula_for
-from renewalsum.identities._report import aligned
-from renewalsum.model import DoesNotExistError, LimitError, ParameterError, RenewalSumError
+from renewalsum.model import LimitError, ParameterError, RenewalSumError
 from renewalsum.model._law import floats
+from renewalsum.model._tables import aligned
+from renewalsum.numeric._estimate import if_it_exists
 from renewalsum.numeric._routes import compute
 
 from ._extras import require
-from ._options import EQUATIONS, Options, kind_of, model_of, quantity_of, read, read_list, values_of
+from ._files import write_bytes
+from ._options import (
+    EQUATIONS,
+    Options,
+    coverages_of,
+    kind_of,
+    model_of,
+    quantity_of,
+    read,
+    read_list,
+    values_of,
+)
 
 _MOST_NODES = 300_000
 
@@ -140,33 +153,23 @@ def check(options: Options) -> int:
     return int(not report.passed)
 
 
-def if_it_exists(measure: Callable[..., numeric.Estimate], *args: Any) -> numeric.Estimate:
-    """A measure that a heavy tail makes infinite is shown as such, beside those that exist."""
-    try:
-        return measure(*args)
-    except DoesNotExistError:
-        return numeric.Estimate(math.inf, 0.0)
-
-
-def save_plot(path: str, draw: Callable[[Any, Any], object]) -> None:
+def save_plot(options: Options, draw: Callable[[Any, Any], object]) -> None:
     """`draw(plot, axes)` fills a pair of axes."""
     from renewalsum import plot
 
+    path = options["plot"]
     if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ParameterError(
             f"--plot needs a file name that ends in .png, .pdf or .svg, not {path!r}"
         )
     figure = require("matplotlib.figure", "plot").Figure(figsize=(10, 3.6), layout="constrained")
     draw(plot, figure.subplots(1, 2))
-    try:
-        figure.savefig(path, dpi=150)
-    except OSError as error:
-        raise ParameterError(
-            f"--plot cannot write {path!r}: {error.strerror}; choose another place"
-        ) from None
+    figure.savefig(picture := io.BytesIO(), dpi=150, format=Path(path).suffix[1:].lower())
+    write_bytes(path, picture.getvalue(), [options["model"]])
 
 
 def risk(options: Options) -> int:
+    require_horizon(options)
     given = {
         name: read(options, name) for name in ("horizon", "age", "start", "deductible", "limit")
     }
@@ -209,9 +212,34 @@ def risk(options: Options) -> int:
     if options["plot"]:
         second = "cdf" if law.method == "simulation" else "density"
         save_plot(
-            options["plot"],
+            options,
             lambda plot, axes: (plot.cdf(law, ax=axes[0]), getattr(plot, second)(law, ax=axes[1])),
         )
+    return 0
+
+
+def coverages(options: Options) -> int:
+    require_horizon(options)
+    given = {name: read(options, name) for name in ("horizon", "age", "start", "level")}
+    table = numeric.compare_coverages(
+        model_of(options),
+        coverages=coverages_of(options),
+        method=options["method"],
+        **given,
+        **simulation_options(options),
+    )
+    if options["json"]:
+        rows = {
+            name: row._asdict()
+            | {
+                "method": row.tvar.method,
+                "errors": {key: x.error for key, x in row._asdict().items()},
+            }
+            for name, row in table.items()
+        }
+        print_json({"level": table.level, "coverages": rows})
+    else:
+        print(table)
     return 0
 
 
@@ -263,7 +291,7 @@ def ruin(options: Options) -> int:
             15 if chance.simulated else 100,
         )
         save_plot(
-            options["plot"],
+            options,
             lambda plot, axes: (
                 plot.reserve_paths(model, ax=axes[0], **shown),
                 plot.ruin_curve(model, reserves, ax=axes[1], **given, **route),

@@ -3,7 +3,8 @@
     sum     = product {("+" | "-") product}
     product = signed {("*" | "/") signed}
     signed  = ("+" | "-") signed | atom [("^" | "**") signed]
-    atom    = number ["%"] | name | name "(" arguments ")" | "(" sum ")" | "[" sum {"," sum} "]"
+    atom    = number ["%"] | quoted | name | name "(" arguments ")" | "(" sum ")"
+            | "[" sum {"," sum} "]"
 
 The text is never handed to `eval` or `sympify`. Only the names below can be called.
 """
@@ -13,7 +14,7 @@ from __future__ import annotations
 import inspect
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import sympy as sp
@@ -26,16 +27,21 @@ from renewalsum.model._values import Record, exact, raised, readable
 MOST_CHARACTERS, MOST_NESTING, MOST_DIGITS = 20_000, 20, 1000
 
 _TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d_]\w*)|(?P<mark>\*\*|\S))"
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"""|(?P<name>[^\W\d_]\w*)|(?P<quoted>'[^']*'|"[^"]*")|(?P<mark>\*\*|\S))"""
 )
-NOUNS = {
+NOUNS: dict[str, Any] = {
     name: noun
     for name in model.__all__
     if isinstance(noun := getattr(model, name), type)
     and issubclass(noun, Record)
     and noun not in (model.Law, model.Model)
+} | {"residual": model.residual}
+_FUNCTIONS = {
+    name: getattr(sp, name)
+    for name in ("exp", "log", "sqrt", "sin", "cos", "erf", "gamma", "lowergamma", "Min", "Max")
 }
-_FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt}
+_PAIRED = ("lowergamma", "Min", "Max")
 _CONSTANTS = {
     "inf": sp.oo,
     "oo": sp.oo,
@@ -43,15 +49,19 @@ _CONSTANTS = {
     "pi": sp.pi,
     "true": True,
     "false": False,
+    "none": None,
 }
 
 
-def parse(text: str, option: str) -> Any:
-    """The number, expression, list or law that `text` spells. Errors name the `option`."""
+def parse(text: str, option: str, dated: bool = False) -> Any:
+    """The number, expression, list or law that `text` spells. Errors name the `option`.
+
+    With `dated`, t is calendar time.
+    """
     try:
         if len(text) > MOST_CHARACTERS:
             raise LimitError(f"it has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
-        parser = _Parser(text.replace("\N{MINUS SIGN}", "-"), option == "--claims")
+        parser = _Parser(text.replace("\N{MINUS SIGN}", "-"), dated)
         found = parser.sum()
         if parser.tokens:
             parser.fail("an operator or the end")
@@ -123,6 +133,8 @@ class _Parser:
         if not self.tokens or self.tokens[-1][0] == "mark":
             self.fail("a number, a name or a bracket")
         kind, word = self.tokens.pop()
+        if kind == "quoted":
+            return word[1:-1]
         if kind == "number":
             if not math.isfinite(float(word)) or len(word) > 100:
                 raise LimitError(f"the number {word[:30]} is too large or too long")
@@ -131,8 +143,8 @@ class _Parser:
             )
         if self.take("("):
             return self.call(word)
-        if word in NOUNS:
-            raise ParameterError(f"{word} needs its parameters, as in {_usage(word)}")
+        if word in NOUNS and word[0].isupper():
+            raise ParameterError(f"{word} needs its parameters, as in {_usage(word, NOUNS[word])}")
         if word.lower() == "nan":
             raise ParameterError("nan is not a value; give a number")
         if word == "t" and self.dated:
@@ -160,26 +172,44 @@ class _Parser:
                 f"there is no law or function {name[:30]!r}; {suggest(name, [*_FUNCTIONS, *NOUNS])}"
             )
         arguments = self.listed(")", self.argument)
-        if name in _FUNCTIONS:
-            if len(arguments) != 1 or arguments[0][0]:
-                raise ParameterError(f"{name} takes one argument")
-            argument = _bounded(_operand(arguments[0][1]), 700 if name == "exp" else None)
-            return _bounded(_FUNCTIONS[name](argument))
-        signature = inspect.signature(NOUNS[name])
-        keywords = {key: _plain(x) for key, x in arguments if key}
-        for key in keywords.keys() - signature.parameters:
-            raise ParameterError(
-                f"{name} has no parameter {key[:30]!r}; {suggest(key, signature.parameters)}"
+        if name in NOUNS:
+            keywords = {key: _plain(x) for key, x in arguments if key}
+            return build(
+                name, NOUNS[name], [_plain(x) for key, x in arguments if not key], keywords
             )
-        try:
-            bound = signature.bind(*(_plain(x) for key, x in arguments if not key), **keywords)
-        except TypeError as error:
-            raise ParameterError(f"{error}; write {_usage(name)}") from None
-        return NOUNS[name](*bound.args, **bound.kwargs)
+        if len(arguments) != 1 + (name in _PAIRED) or any(key for key, _ in arguments):
+            hint = "; the law is Gamma" if name == "gamma" else ""
+            raise ParameterError(
+                f"{name} takes {'two arguments' if name in _PAIRED else 'one argument'}{hint}"
+            )
+        most = {"exp": 700, "gamma": 170, "lowergamma": 170}.get(name)
+        given = [_bounded(_operand(x), None if n else most) for n, (_, x) in enumerate(arguments)]
+        if any(x.is_extended_real is False for x in given):
+            raise ParameterError(f"{name} needs real arguments")
+        # SymPy would write this out as a long sum that cancels.
+        return _bounded(
+            _FUNCTIONS[name](*given, **{"evaluate": False} if name == "lowergamma" else {})
+        )
 
 
-def _usage(name: str) -> str:
-    return f"{name}({', '.join(inspect.signature(NOUNS[name]).parameters)})"
+def build(
+    name: str, noun: Callable[..., Any], given: Sequence[Any], keywords: dict[str, Any]
+) -> Any:
+    """Call a constructor, and say what it takes if the arguments do not fit."""
+    signature = inspect.signature(noun)
+    for key in keywords.keys() - signature.parameters:
+        raise ParameterError(
+            f"{name} has no parameter {key[:30]!r}; {suggest(key, signature.parameters)}"
+        )
+    try:
+        bound = signature.bind(*given, **keywords)
+    except TypeError as error:
+        raise ParameterError(f"{error}; write {_usage(name, noun)}") from None
+    return noun(*bound.args, **bound.kwargs)
+
+
+def _usage(name: str, noun: Callable[..., Any]) -> str:
+    return f"{name}({', '.join(inspect.signature(noun).parameters)})"
 
 
 def _operand(found: Any) -> Any:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantity import HORIZONS, RUIN, TRANSFORMS
-from renewalsum.model import Law, Model, ParameterError
+from renewalsum.model import Constant, Law, Model, ParameterError, florida
 from renewalsum.model._errors import suggest
 
+from . import _model_file
 from ._grammar import NOUNS, parse
 
 Options = Mapping[str, Any]
@@ -18,7 +21,7 @@ EQUATIONS = ("mgf_ode", "mgf_system", "mgf_equation")
 
 def read(options: Options, name: str, default: str | None = None) -> Any:
     text = default if options.get(name) is None else options[name]
-    return None if text is None else parse(text, f"--{name}")
+    return None if text is None else parse(text, f"--{name}", dated=name == "claims")
 
 
 def read_list(options: Options, name: str, default: str) -> list[Any]:
@@ -27,17 +30,46 @@ def read_list(options: Options, name: str, default: str) -> list[Any]:
     return found[0] if len(found) == 1 and isinstance(found[0], list) else found
 
 
-def model_of(options: Options) -> Model:
-    parts = {
-        name: read(options, name) for name in ("gaps", "claims", "discount", "dependence", "trend")
+def prepared(options: Options) -> Options:
+    """The options with the model of `--model` loaded, and its valuation as defaults."""
+    loaded, valuation = None, dict[str, float]()
+    if (name := options.get("model")) is not None:
+        loaded, valuation = (florida("ddr"), {}) if name == "florida" else _model_file.read(name)
+    defaults = {"age": "0"} | {key: repr(x) for key, x in valuation.items()}
+    return {**options, "loaded": loaded} | {
+        key: x for key, x in defaults.items() if options.get(key, "") is None
     }
-    for name in ("gaps", "claims"):
+
+
+def model_of(options: Options) -> Model:
+    """Each option that is given replaces that part of a loaded model."""
+    names, loaded = ("gaps", "claims", "discount", "dependence", "trend"), options["loaded"]
+    parts = {name: read(options, name) for name in names if options.get(name) is not None}
+    for name in sorted(parts.keys() & {"gaps", "claims"}, reverse=True):
         if not isinstance(parts[name], Law):
-            hint = suggest(options[name].strip(), (x for x in NOUNS if issubclass(NOUNS[x], Law)))
-            raise ParameterError(
-                f"--{name} must be a law with its parameters, such as Exponential(2); {hint}"
+            laws = (
+                x for x, noun in NOUNS.items() if isinstance(noun, type) and issubclass(noun, Law)
             )
-    return Model(**parts)
+            raise ParameterError(
+                f"--{name} must be a law with its parameters, such as Exponential(2); "
+                f"{suggest(options[name].strip(), laws)}"
+            )
+    if loaded is None:
+        for name in ("gaps", "claims")[: 1 + ("quantity" not in options)]:
+            if name not in parts:
+                raise ParameterError(f"give --{name}, such as 'Exponential(2)', or a saved --model")
+        return Model(claims=parts.pop("claims", Constant(1)), **parts)
+    if not isinstance(loaded, Model):
+        raise ParameterError(f"--model holds a {type(loaded).__name__}, and this needs a Model")
+    return dataclasses.replace(loaded, **parts)
+
+
+def coverages_of(options: Options) -> list[Any] | None:
+    """Names need no quotes here."""
+    if options.get("coverages") is None:
+        return None
+    names = r"(?i)(?<![\w'\"-])(occurrence|claims[-_ ](?:made|paid)|tail)\b"
+    return read_list({"coverages": re.sub(names, r"'\1'", options["coverages"])}, "coverages", "")
 
 
 def values_of(options: Options) -> dict[str, Any]:
@@ -84,4 +116,5 @@ def quantity_of(options: Options, kind: str) -> Quantity:
         read(options, "loading", "c" if kind.endswith("premium") else "0"),
         read(options, "reserve", "u" if kind == RUIN else "0"),
         read(options, "premium", "c" if kind == RUIN else "0"),
+        coverages_of(options),
     )

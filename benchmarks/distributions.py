@@ -123,7 +123,8 @@ def scaling() -> Rows:
     times = {n: timed(lambda n=n: risk(2 * 10**n), 3).seconds for n in range(1, 6)}
     worst = max(range(2, 6), key=lambda n: times[n] / times[n - 1])
     memory = peak_megabytes(
-        "numeric.distribution(rs.Model(rs.Erlang(2, 2e5), rs.Exponential(1), 0.05), horizon=1).tvar(0.99)"
+        "numeric.distribution(rs.Model(rs.Erlang(2, 2e5), rs.Exponential(1), 0.05), "
+        "horizon=1).tvar(0.99)"
     )
     task = f"The same with 1e{worst} claims, the steepest step up to 1e5 ({memory:.0f} MB there)"
     yield Row(task, "ourselves, a tenth of the claims", times[worst], times[worst - 1], 0.1)

@@ -5,6 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
+import delays  # noqa: E402
 import distributions  # noqa: E402
 import formulas  # noqa: E402
 import ruin  # noqa: E402
@@ -13,7 +14,7 @@ from harness import HEADER, Missing  # noqa: E402
 
 if __name__ == "__main__":
     print(HEADER)
-    for benchmark in (*formulas.ALL, *distributions.ALL, *ruin.ALL, *trends.ALL):
+    for benchmark in (*formulas.ALL, *distributions.ALL, *ruin.ALL, *trends.ALL, *delays.ALL):
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             try:
                 for row in benchmark():

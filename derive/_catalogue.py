@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy as sp
 
-from renewalsum.model import Constant, Model, ParameterError, UnsupportedError, t
+from renewalsum.model import Constant, Delayed, Model, ParameterError, UnsupportedError, t
 from renewalsum.model._errors import suggest
 from renewalsum.model._time import varies
 from renewalsum.model._values import (
@@ -25,7 +25,7 @@ from renewalsum.model._values import (
 )
 
 from . import _notation as N
-from . import _theorems_of_trend  # noqa: F401  (it registers its statements)
+from . import _theorems_of_delay, _theorems_of_trend  # noqa: F401  (they register their statements)
 from ._clock import date_at, discounts, factors_at, reading
 from ._formula import Equations, Step, equation, on_both_sides
 from ._moments import closed_form
@@ -121,7 +121,8 @@ class Theorem(Equations):
         assert self.model is not None
         if STATEMENTS[self.key] not in (x for key, x in STATEMENTS.items() if key[0] != "H"):
             raise UnsupportedError(
-                f"theorem {self.key} is not integrated as it stands; use the verbs of renewalsum.numeric"
+                f"theorem {self.key} is not integrated as it stands; use the verbs of "
+                "renewalsum.numeric"
             )
         if number not in range(len(self._general)):
             raise ParameterError(
@@ -152,13 +153,19 @@ class Theorem(Equations):
 
 def _require_covered(key: str, model: Model) -> None:
     statement = STATEMENTS[key]
+    if "delays" in statement.allows and not 0 < len(getattr(model._delayed, "costs", ())) <= 2:
+        raise UnsupportedError(f"theorem {key} needs Delayed claims with one or two costs; see H16")
     features = {
+        "delays": (model._delayed is not None, "delays"),
         "trend": (model.trend is not None, "a trend"),
         "interest": (
             isinstance(model.discount, Record) or varies(model.discount),
             "a force that changes",
         ),
-        "dated": (varies(model.claims), "claims that depend on their date"),
+        "dated": (
+            any(varies(law) for law, _ in model._streams),
+            "claims that depend on their date",
+        ),
         "streams": (len(model._streams) > 1, "two streams of cost"),
     }
     for name, (present, words) in features.items():
@@ -169,11 +176,11 @@ def _require_covered(key: str, model: Model) -> None:
             )
     if statement.poisson and model._states != 1:
         raise UnsupportedError(f"theorem {key} needs exponential gaps; see H16 and H18")
-    if "streams" in statement.allows and len(model._streams) == 1:
+    if key == "H corollary 2" and len(model._streams) == 1:
         raise UnsupportedError(f"theorem {key} needs claims that are Streams; see H18")
     if isinstance(model.trend, Record) and key not in ("H13", "H14"):
         raise UnsupportedError(f"theorem {key} holds given the trend; fix it, or see H13")
-    if isinstance(model.discount, Record) and not stated(key)[0].has(N.E):
+    if isinstance(model.discount, Record) and not any(x.has(N.E) for x in stated(key)):
         raise UnsupportedError(f"theorem {key} holds given the interest; fix it, or see H17")
 
 
@@ -192,12 +199,39 @@ def _by_calendar(model: Model) -> dict[Expr, Callable[..., Expr]]:
         formulas[N.trend_inverse] = lambda x: date_at(trend, sp.S.Zero, x)
         formulas[N.trend] = lambda x: reading(trend, sp.S.Zero, x)
         formulas[N.trend_rate] = lambda x: substitute(trend.diff(t), {t: x})
-    if not isinstance(model.discount, Record):
+    if not (isinstance(model.discount, Record) or model._random_interest):
         zero = sp.S.Zero
         formulas[N.D] = lambda x: discounts(model, zero, x)[0]
-        formulas[N.stream_discount] = lambda n, x: discounts(model, zero, x)[n - 1]
+        formulas[N.stream_discount] = lambda n, x: discounts(model, zero, x)[
+            min(n, len(model._streams)) - 1
+        ]
         formulas[N.streams_mgf] = lambda u, v, date: factors_at(model, [u, v], date)[0]
-    return formulas
+    return formulas | (_by_delays(model._delayed) if model._delayed else {})
+
+
+def _by_delays(claims: Delayed) -> dict[Expr, Callable[..., Expr]]:
+    def moment(first: Expr, second: Expr, delay: Expr) -> Expr:
+        pairs = zip(claims.costs, (first, second), strict=False)
+        parts = (
+            x.law.exact_moment(int(n)) * (1 + delay) ** (n * exact(x.delay_power)) for x, n in pairs
+        )
+        return sp.S.Zero if second and len(claims.costs) == 1 else sp.Mul(*parts)
+
+    def covered(u: Expr, v: Expr, w: Expr, h: Expr, coverage: Any = claims.coverage) -> Expr:
+        if coverage == "occurrence":
+            return sp.S.One
+        if not isinstance(coverage, str):
+            raise UnsupportedError("ddr coverage is a mixture of two others, so I stays abstract")
+        room = h - u - v - (w if coverage == "claims-paid" else 0)
+        return sp.Heaviside(-room if coverage == "tail" else room)
+
+    return {
+        N.report_density: claims.report.density,
+        N.settle_density: claims.settle.density,
+        N.costs_moment: moment,
+        N.covered: covered,
+        N.made: lambda u, v, h: covered(u, v, 0, h, "claims-made"),
+    }
 
 
 def specialised(expr: Expr, model: Model, point: Mapping[Expr, Expr] | None = None) -> Expr:
@@ -256,14 +290,16 @@ def specialised(expr: Expr, model: Model, point: Mapping[Expr, Expr] | None = No
         expr = expr.replace(function, optional(function, formula))
     if not isinstance(model.trend, Record):
         expr = expr.replace(
-            N.E, lambda x: N.E(x) if x.has(N.D, N.sum_from) or x.has(N.theta) else x
+            N.E,
+            lambda x: N.E(x) if x.has(N.D, N.sum_from, N.stream_discount) or x.has(N.theta) else x,
         )
     return expr.replace(lambda x: isinstance(x, sp.Derivative), lambda x: x.doit(deep=False))
 
 
 def theorems() -> dict[str, str]:
     """The key and the title of each theorem."""
-    return {key: statement.title for key, statement in STATEMENTS.items()}
+    order = sorted(STATEMENTS, key=lambda key: "delays" in STATEMENTS[key].allows)
+    return {key: STATEMENTS[key].title for key in order}
 
 
 def theorem(key: str, model: Model | None = None, **indices: int) -> Theorem:

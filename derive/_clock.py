@@ -18,7 +18,11 @@ from ._quantity import Quantity
 
 def require_known(model: Model) -> None:
     """Refuse a model in which the trend or the interest is not a given expression."""
-    if isinstance(model.discount, Record) or not isinstance(model.trend, sp.Basic | None):
+    if (
+        isinstance(model.discount, Record)
+        or model._random_interest
+        or not isinstance(model.trend, sp.Basic | None)
+    ):
         raise NoClosedFormError(
             "this needs a trend and a force of interest that are expressions, not random or Python "
             "functions; derive.theorem('H17') gives the integrals, and renewalsum.numeric their values"
@@ -67,6 +71,10 @@ def claim_factors(
     model: Model, tilt: Expr, start: Expr = sp.S.Zero, date: Expr = sp.S.Zero
 ) -> list[Expr]:
     """E exp(tilt * present value) of a claim at `date`, at each exit of the model's chain."""
+    if model._delayed:
+        raise NoClosedFormError(
+            "the transform of delayed claims has no closed form; use renewalsum.numeric"
+        )
     return factors_at(model, [tilt * x for x in discounts(model, start, date)], date)
 
 

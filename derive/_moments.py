@@ -16,7 +16,7 @@ from renewalsum.model import LimitError, Model, NoClosedFormError
 from renewalsum.model._chain import Chain
 from renewalsum.model._values import Expr, exact
 
-from ._ageing import start, unit
+from ._ageing import Start, start, unit
 from ._exppoly import ExpPoly
 from ._quantity import Quantity
 from ._resolvent import Expand, Matrix, Resolvent
@@ -63,9 +63,18 @@ def exit_transform(chain: Chain, weights: Sequence[Expr], exits: Sequence[Expr],
 class MomentSystem:
     """The moments of one model at one age."""
 
-    def __init__(self, model: Model, age: Expr, order: int) -> None:
+    def __init__(
+        self,
+        model: Model,
+        age: Expr,
+        order: int,
+        shifts: Sequence[Expr] = (),
+        aged: Start | None = None,
+    ) -> None:
+        """`shifts` are more rates for the resolvent to know, and `aged` a start to share."""
         self.model, self.chain = model, closed_chain(model, order)
-        self.weights, self.names = start(model, age)
+        self.start = aged or start(model, age)
+        self.weights, self.names = self.start.weights, dict(self.start.names)
         self.delta = exact(model.discount)
         chain, gaps = self.chain, model.gaps._chain
         assert gaps is not None
@@ -78,6 +87,7 @@ class MomentSystem:
             [
                 *chain.initial,
                 *self.weights,
+                *shifts,
                 *gaps.exits[0],
                 *(x for row in self.exits for x in row),
             ],

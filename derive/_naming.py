@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from renewalsum.model._delays import coverage_name
 from renewalsum.model._values import Expr, exact
 
 from ._printing import latex, text
@@ -17,6 +18,13 @@ _OPERATORS = {
     "skewness": "Skew",
     "covariance": "Cov",
     "correlation": "Corr",
+}
+_COVERAGES = {
+    "occurrence": "occ",
+    "claims-made": "cm",
+    "claims-paid": "cp",
+    "tail": "tc",
+    "ddr": "ddr",
 }
 
 
@@ -52,6 +60,9 @@ def sum_name(quantity: Quantity, tex: bool, index: int = 0, letter: str = "Z") -
     dated = (
         "" if quantity.model._plain or quantity._start == 0 else f"; {shown(quantity.start, tex)}"
     )
+    if quantity.model._delayed:
+        short = _COVERAGES[coverage_name(quantity._windows[index][1])]
+        letter = rf"{{{letter}^{{\mathrm{{{short}}}}}}}" if tex else f"{letter}{short}"
     return f"{letter}{aged}({shown(quantity.horizons[index], tex)}{dated})"
 
 

@@ -101,6 +101,17 @@ poisson_arrived = _function("P_T_hat", r"\mathrm{P}(\hat{T}_{#1} \leq #2)", "P(T
 tail = _function("P_Z", r"\mathrm{P}(Z(#1) > #2)", "P(Z(#1) > #2)")
 poisson_tail = _function("P_Z_hat", r"\mathrm{P}(\hat{Z}(#1) > #2)", "P(Zhat(#1) > #2)")
 
+report_density = _function("f_xi", r"f_\xi(#1)", "f_xi(#1)")
+settle_density = _function("f_zeta", r"f_\zeta(#1)", "f_zeta(#1)")
+covered = _function("I_of", "I(#1, #2, #3, #4)", "I(#1, #2, #3, #4)")
+made = _function("I_cm", r"I_{\mathrm{cm}}(#1, #2, #3)", "I_cm(#1, #2, #3)")
+costs_moment = _function("mu_XY", r"\mu_{#1, #2}(#3)", "mu[#1, #2](#3)")
+claim_worth = _function("A_of", "A(#1, #2)", "A(#1, #2)")
+pair_worth = _function("B_of", "B(#1, #2, #3, #4)", "B(#1, #2, #3, #4)")
+both_coverages = _function(
+    "E_occ_cm", r"\mathrm{E}[Z_{\mathrm{occ}}(#1) Z_{\mathrm{cm}}(#1)]", "E[Z_occ(#1) Z_cm(#1)]"
+)
+
 
 def dm(point: Expr) -> Expr:
     """The renewal density."""

@@ -10,15 +10,20 @@ from typing import Any
 import sympy as sp
 
 from renewalsum.model import (
+    DDR,
     Constant,
+    Cost,
     DoesNotExistError,
+    Law,
     LimitError,
     Model,
     ParameterError,
     UnsupportedError,
     residual,
 )
+from renewalsum.model._delays import as_coverage
 from renewalsum.model._errors import suggest
+from renewalsum.model._streams import Itemised
 from renewalsum.model._time import GaussianForce, accrued, t, varies
 from renewalsum.model._values import (
     Bound,
@@ -83,6 +88,7 @@ class Quantity(Record):
     loading: Value = 0
     reserve: Value = 0
     premium: Value = 0
+    coverages: Sequence[Any] | None = None
 
     def _normalise(self) -> None:
         if self.kind not in HORIZONS:
@@ -101,9 +107,11 @@ class Quantity(Record):
             raise ParameterError(f"{self.kind} takes {count} horizon(s), and one order for each")
         if sum(self.orders) > MOST_ORDER:
             raise LimitError(f"the order is {sum(self.orders)}; the limit is {MOST_ORDER}")
+        if self.coverages is not None:
+            self._check_coverages()
         if count == 2 and (exact(self.horizons[0]) > exact(self.horizons[1])) is sp.true:
-            self._set("horizons", self.horizons[::-1])
-            self._set("orders", self.orders[::-1])
+            for field in ("horizons", "orders", "coverages"):
+                self._set(field, getattr(self, field) and getattr(self, field)[::-1])
         self._set("age", value("age", self.age, infinite=True))
         for field in ("s", "start", "observed", "loading", "reserve", "premium"):
             if getattr(self, field) is not None:
@@ -112,6 +120,55 @@ class Quantity(Record):
             self._check_calendar()
         if self.observed is not None and self.start is None:
             raise ParameterError("observed= is the total up to some time; give that time as start=")
+
+    def _check_coverages(self) -> None:
+        coverages = tuple(map(as_coverage, items("coverages", self.coverages)))
+        if self.model._delayed is None or not len(coverages) == len(self.horizons) == 2:
+            raise ParameterError(
+                "coverages= is a pair, for a joint quantity of a model with Delayed claims"
+            )
+        if len({x for x in coverages if isinstance(x, DDR)}) > 1:
+            raise ParameterError("one event decides both sums, so give both DDR the same law")
+        self._set("coverages", coverages)
+
+    @property
+    def _windows(self) -> tuple[tuple[Value, Any], ...]:
+        """The horizon and the coverage of each sum."""
+        own = getattr(self.model.claims, "coverage", "occurrence")
+        return tuple(zip(self.horizons, self.coverages or (own, own), strict=False))
+
+    @property
+    def _joint(self) -> bool:
+        """Whether there are two sums, and not one sum twice."""
+        return len(set(self.horizons)) == 2 or self.coverages is not None
+
+    def _outcomes(self, chance: Callable[[Law, Value], Any]) -> list[tuple[Any, Quantity]]:
+        """The quantity given when a ddr event comes, with weights. `chance` is a survival function."""
+        event = next((x for _, x in self._windows if isinstance(x, DDR)), None)
+        if event is None or (claims := self.model._delayed) is None:
+            return [(1, self)]
+        ends = list(dict.fromkeys(self.horizons))
+        later, found = [1, *(chance(event.law, x) for x in ends), 0], []
+        for n in range(len(ends) + 1):
+            coverages = [
+                x if x != event else "occurrence" if end in ends[n:] else "claims-made"
+                for end, x in self._windows
+            ]
+            given = self._with(
+                model=replace(self.model, claims=claims.under(coverages[0])),
+                coverages=coverages if self._joint else None,
+            )
+            found.append((later[n] - later[n + 1], given))
+        return [(weight, given) for weight, given in found if weight != 0]
+
+    @property
+    def _delay_index(self) -> float:
+        """The order from which delays make the moments of the sum infinite."""
+        model = self._sum
+        if model._delayed is None or model.free_symbols:
+            return math.inf
+        forces = [force for _, force in model._streams]
+        return min(model._delayed._index(forces, x) for _, x in self._windows)
 
     def _check_calendar(self) -> None:
         model = self.model
@@ -130,7 +187,7 @@ class Quantity(Record):
                 "under a trend the age is calendar time, so it needs the date; give start="
             )
         if self.observed is not None and (
-            isinstance(model.discount, Record) or len(model._streams) > 1
+            isinstance(model.discount, Record) or isinstance(model.claims, Itemised)
         ):
             raise UnsupportedError(
                 "observed= needs one deterministic discount factor up to start; value the "
@@ -180,9 +237,15 @@ class Quantity(Record):
             yield Bound(f"a constant has no {self.kind}: the horizon", self.horizons[0], ">")
         if is_symbolic(index := self.model.claims._tail_index) and self._degree:
             yield Bound("the moment is infinite: the claims' tail index", index, ">", self._degree)
+        forces = [force for _, force in self.model._streams]
+        if (claims := self.model._delayed) and self._degree and self._horizon_matters:
+            cause = "claims that are paid late enough make this moment infinite; cap the delays"
+            yield Bound(f"{cause} with Layer: the order", self._degree, "<", self._delay_index)
+            for _, coverage in self._windows:
+                yield from claims._convergence(forces, coverage, self._degree)
         if self.kind in TRANSFORMS and self._horizon_matters:
             sign = "" if self.kind == "mgf" else "minus "
-            if isinstance(delta, GaussianForce) and delta._fields()["volatility"] != 0:
+            if any(isinstance(x, GaussianForce) and x._fields()["volatility"] != 0 for x in forces):
                 yield Bound(f"a lognormal discount factor leaves no MGF: {sign}s", self._tilt, "<=")
             for rate in self.model.claims._decay_rates:
                 cause = f"the claims {self.model.claims} have no MGF that far: {sign}s"
@@ -220,11 +283,11 @@ class Quantity(Record):
     @property
     def _sum(self) -> Model:
         """The model whose sum is asked about: a count is a sum of undiscounted ones."""
-        return (
-            Model(self.model.gaps, Constant(1), trend=self.model.trend)
-            if self.kind == "renewal_function"
-            else self.model
-        )
+        if self.kind != "renewal_function":
+            return self.model
+        one, delayed = Constant(1), self.model._delayed
+        claims = one if delayed is None else replace(delayed, costs=(Cost(one),))
+        return Model(self.model.gaps, claims, trend=self.model.trend)
 
     def _with(self, **changes: Any) -> Quantity:
         return replace(self, **changes)

@@ -139,18 +139,22 @@ class Resolvent:
         levels: Sequence[Sequence[Ratio]],
         transform: Callable[[Expand], Series],
         limit: bool = False,
+        shifts: Sequence[Expr] = (),
+        spare: int = 0,
     ) -> ExpPoly:
         """The inverse of a transform that multiplies at most one ratio from each level.
 
-        The ratios of level j are taken at s + j * shift. With `limit`, only the pole at zero is
-        kept, which gives the limit at infinity.
+        The ratios of level j are taken at s + j * shift, or at s + shifts[j] for constants that were
+        declared. With `limit`, only the pole at zero is kept, which gives the limit at infinity.
+        `spare` is the number of times that the transform differentiates.
         """
+        moves = [self._poly[x] for x in shifts] or [n * self._shift for n in range(len(levels))]
         poles: dict[Poly, tuple[Roots, int]] = {}
         orders: dict[Poly, int] = defaultdict(int)
         for level, ratios in enumerate(levels):
             for index, (roots, _) in enumerate(self.factors):
                 if order := max(ratio.powers[index] for ratio in ratios):
-                    key = roots.moved(self._z + level * self._shift)
+                    key = roots.moved(self._z + moves[level])
                     poles.setdefault(key, (roots, level))
                     orders[key] += order
         terms: list[tuple[Key, Expr]] = []
@@ -158,12 +162,14 @@ class Resolvent:
             if limit and key != self._z:
                 continue
 
-            def expand(ratio: Ratio, level: int, at: Any = (roots, home, orders[key])) -> Series:
-                return self._expand(ratio, at[0], (level - at[1]) * self._shift, at[2])
+            def expand(
+                ratio: Ratio, level: int, at: Any = (roots, home, orders[key] + spare)
+            ) -> Series:
+                return self._expand(ratio, at[0], moves[level] - moves[at[1]], at[2])
 
             series = transform(expand)
             principal = series.terms[: max(-series.lowest, 0)][::-1]
-            centre = (roots.centre - home * self._shift).as_expr()
+            centre = (roots.centre - moves[home]).as_expr()
             terms += real_terms(roots, centre, principal, self._real_poles)
         return ExpPoly(terms)
 

@@ -51,7 +51,7 @@ class Statement(NamedTuple):
     dependent: bool
     """Whether it still holds when each claim depends on the gap before it."""
     allows: frozenset[str]
-    """Those of "trend", "interest", "dated" and "streams" that may change with the calendar."""
+    """Those of "trend", "interest", "dated", "streams" and "delays" that the model may have."""
     poisson: bool
 
 

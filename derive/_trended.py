@@ -29,6 +29,7 @@ from renewalsum.model._values import Expr, exact, substitute
 
 from ._catalogue import stated
 from ._clock import claim_factors, claim_moment, clock_age, reading, require_known
+from ._delayed import claim_terms
 from ._formula import Formula, Step
 from ._quantity import TRANSFORMS, Quantity
 from ._steps import setting
@@ -119,35 +120,66 @@ def _antiderivative(term: Expr, date: Expr) -> Expr | None:
     )
 
 
+def _delayed_moment(quantity: Quantity, p: int, q: int) -> Expr:
+    """What a delayed claim at the date t adds to two sums, raised to these orders."""
+    since = t - exact(quantity._start)
+    left = exact(quantity.horizons[0]) - since
+    return sp.Add(
+        *(
+            x.sizes[0] * left**x.power * sp.exp(sp.expand(-x.rate * left - x.force * since))
+            for x in claim_terms(quantity, p, q)
+        )
+    )
+
+
 def _moments(quantity: Quantity, arrivals: _Arrivals) -> tuple[Expr, dict[Expr, Expr]]:
     start, names = exact(quantity._start), dict[Expr, Expr]()
-    joint = len(set(quantity.horizons)) == 2
+    joint, outcomes = quantity._joint, quantity._outcomes(lambda law, end: law.survival(end))
+    known: dict[tuple[Expr, bool], Expr] = {}
 
-    @cache
-    def cumulant(order: int, last: bool) -> Expr:
-        density = claim_moment(quantity._sum, order, start) * arrivals.trend.diff(t)
+    def cumulant(outcome: Quantity, p: int, q: int) -> Expr:
+        worth = (
+            _delayed_moment(outcome, p, q)
+            if outcome._sum._delayed
+            else claim_moment(outcome._sum, p + q, start)
+        )
+        key = worth, len(set(quantity.horizons)) == 2 and not p
+        if key not in known:
+            known[key] = integral(worth * arrivals.trend.diff(t), key[1])
+            if quantity._degree > 1 and known[key] != 0:
+                stem = f"{'kappa' if p else 'eta'}_{p + q}"
+                taken = sum(str(x.name).startswith(stem) for x in names)
+                name = sp.Dummy(stem + " bcdefghijklmnopqrstuvwxyz"[taken % 26].strip(), real=True)
+                names[name], known[key] = known[key], name
+        return known[key]
+
+    def integral(density: Expr, last: bool) -> Expr:
         groups: dict[Expr, Expr] = {}
+        # Expanding would multiply a constant denominator out with a falling exponential.
+        held = {
+            x: sp.Dummy()
+            for x in density.atoms(sp.Pow)
+            if x.base.is_Add and x.exp.is_negative and not x.has(t)
+        }
+        density, back = density.xreplace(held), {name: x for x, name in held.items()}
         for term in sp.Add.make_args(
             sp.expand(density, power_base=False, power_exp=False, log=False)
         ):
             size, shape = sp.powsimp(term).as_independent(t, as_Add=False)
-            groups[shape] = groups.get(shape, 0) + size
+            shape = shape.xreplace(back)
+            groups[shape] = groups.get(shape, 0) + size.xreplace(back)
         dates, total = (start, start + exact(quantity.horizons[-last])), sp.S.Zero
         for shape, size in groups.items():
             first, second = (_antiderivative(shape, x) for x in dates)
             if first is None or second is None:
                 raise _refusal(quantity)
             total += sp.factor(size) * sp.factor_terms(sp.powsimp(second) - sp.powsimp(first))
-        if quantity._degree < 2:
-            return total
-        name = sp.Dummy(f"{'eta' if last else 'kappa'}_{order}", real=True)
-        names[name] = total
-        return name
+        return total
 
     factor = sp.Dummy()
 
     @cache
-    def given(p: int, q: int) -> Expr:
+    def given(outcome: Quantity, p: int, q: int) -> Expr:
         """E[Z(u)**p Z(v)**q], given the random factor of the rate."""
         if p == q == 0:
             return sp.S.One
@@ -155,15 +187,23 @@ def _moments(quantity: Quantity, arrivals: _Arrivals) -> tuple[Expr, dict[Expr, 
         terms = (
             math.comb(low[0], i)
             * math.comb(low[1], j)
-            * cumulant(i + j + 1, joint and not p)
-            * given(low[0] - i, low[1] - j)
+            * cumulant(outcome, i + p - low[0], j + q - low[1])
+            * given(outcome, low[0] - i, low[1] - j)
             for i in range(low[0] + 1)
             for j in range(low[1] + 1)
         )
-        return sp.expand_mul(factor * sp.Add(*terms), deep=quantity._degree > 1)
+        total = factor * sp.Add(*terms)
+        return sp.expand_mul(total) if quantity._degree > 1 else total
 
     def raw(p: int, q: int) -> Expr:
-        moment, law = given(p, q) if joint else given(p + q, 0), arrivals.mixing
+        orders, law = (p, q) if joint else (p + q, 0), arrivals.mixing
+        moment = sp.Add(
+            *(
+                chance * term
+                for chance, outcome in outcomes
+                for term in sp.Add.make_args(given(outcome, *orders))
+            )
+        )
         terms = (x.as_coeff_exponent(factor) for x in sp.Add.make_args(moment))
         return sp.Add(*(size * (law.exact_moment(int(n)) if law else 1) for size, n in terms))
 
@@ -197,7 +237,7 @@ def _log_transform(quantity: Quantity, trend: Expr, derive: Derive) -> Expr:
     """The logarithm of the transform, for Poisson arrivals with this cumulative rate."""
     model, start, length = quantity.model, exact(quantity._start), exact(quantity.horizons[0])
     rate, tilt = sp.powsimp(trend.diff(t)), exact(quantity._tilt)
-    if any(varies(x) for stream in model._streams for x in stream):
+    if model._delayed or any(varies(x) for stream in model._streams for x in stream):
         raise _refusal(quantity)
     if all(force == 0 for _, force in model._streams):
         return (claim_factors(model, tilt)[0] - 1) * reading(trend, start, start + length)
@@ -252,7 +292,7 @@ def trended(quantity: Quantity, derive: Derive) -> Formula:
             step = Step(
                 "For Poisson arrivals each cumulant is one integral, and the moments follow "
                 "by recursion.",
-                stated("H12"),
+                stated("H24" if quantity._sum._delayed else "H12"),
             )
         mixed = Step(
             f"Average over the factor of the rate, which given the age is {arrivals.mixing}."

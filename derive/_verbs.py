@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import sympy as sp
 
@@ -11,6 +12,7 @@ from renewalsum.model._values import Value, exact, pieces
 
 from . import _notation as N
 from ._catalogue import specialised, stated
+from ._delayed_moments import delayed
 from ._formula import Equations, Formula, equation
 from ._moments import closed_form
 from ._odes import ODE, calendar_equation, scalar_ode, system
@@ -25,7 +27,11 @@ def formula_for(quantity: Quantity) -> Formula:
     if not quantity._sum._plain and not (
         quantity.kind in TRANSFORMS and 0 in (quantity.s, *quantity.horizons)
     ):
-        return trended(quantity, formula_for)
+        model = quantity._sum
+        renews = model._delayed and model.trend is None and model._states != 1
+        return (delayed if renews and quantity.kind not in TRANSFORMS else trended)(
+            quantity, formula_for
+        )
     if quantity.kind in TRANSFORMS:
         return transform(quantity)
     if quantity.kind == RUIN:
@@ -92,32 +98,50 @@ def joint_moment(
     model: Model,
     *,
     horizons: Sequence[Value],
+    coverages: Sequence[Any] | None = None,
     orders: Sequence[int] = (1, 1),
     age: Value = 0,
     start: Value = None,
     observed: Value = None,
 ) -> Formula:
-    """E[Z_a(u)**p Z_a(v)**q]. Symbolic horizons (u, v) are taken to have u <= v."""
-    return formula_for(Quantity("joint_moment", model, horizons, orders, age, 0, start, observed))
+    """E[Z_a(u)**p Z_a(v)**q]. Symbolic horizons (u, v) are taken to have u <= v.
+
+    For `Delayed` claims, `coverages` gives each of the two sums a coverage of its own.
+    """
+    return formula_for(
+        Quantity(
+            "joint_moment", model, horizons, orders, age, 0, start, observed, coverages=coverages
+        )
+    )
 
 
 def covariance(
     model: Model,
     *,
     horizons: Sequence[Value],
+    coverages: Sequence[Any] | None = None,
     age: Value = 0,
     start: Value = None,
     observed: Value = None,
 ) -> Formula:
     """The covariance of Z_a(u) and Z_a(v). The arguments are those of `joint_moment`."""
-    return formula_for(Quantity("covariance", model, horizons, (), age, 0, start, observed))
+    return formula_for(
+        Quantity("covariance", model, horizons, (), age, 0, start, observed, coverages=coverages)
+    )
 
 
 def correlation(
-    model: Model, *, horizons: Sequence[Value], age: Value = 0, start: Value = None
+    model: Model,
+    *,
+    horizons: Sequence[Value],
+    coverages: Sequence[Any] | None = None,
+    age: Value = 0,
+    start: Value = None,
 ) -> Formula:
     """The correlation of Z_a(u) and Z_a(v)."""
-    return formula_for(Quantity("correlation", model, horizons, age=age, start=start))
+    return formula_for(
+        Quantity("correlation", model, horizons, age=age, start=start, coverages=coverages)
+    )
 
 
 def premium(

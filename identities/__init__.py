@@ -1,6 +1,6 @@
 """Evidence: checks of formulas, a catalogue of identities, and the published figures."""
 
-from . import _of_moments, _of_risk, _of_ruin  # noqa: F401  (importing fills the catalogue)
+from . import _of_delay, _of_moments, _of_risk, _of_ruin  # noqa: F401  (importing fills the catalogue)
 from ._check import check, pin
 from ._figure import Figure, Finding
 from ._identity import Identity, catalogue, identity, register

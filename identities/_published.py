@@ -8,8 +8,15 @@ from functools import cache
 
 from renewalsum.model import ParameterError
 from renewalsum.model._errors import suggest
+from renewalsum.numeric._simulation import with_progress
 
-from . import _tables_of_moments, _tables_of_risk, _tables_of_ruin, _tables_of_trend
+from . import (
+    _tables_of_delay,
+    _tables_of_moments,
+    _tables_of_risk,
+    _tables_of_ruin,
+    _tables_of_trend,
+)
 from ._figure import Figure, Finding
 from ._report import AGREES
 from ._sources import CITATIONS, INCREMENTS
@@ -17,7 +24,13 @@ from ._sources import CITATIONS, INCREMENTS
 
 @cache
 def _all() -> tuple[Figure, ...]:
-    modules = (_tables_of_moments, _tables_of_risk, _tables_of_ruin, _tables_of_trend)
+    modules = (
+        _tables_of_moments,
+        _tables_of_risk,
+        _tables_of_ruin,
+        _tables_of_trend,
+        _tables_of_delay,
+    )
     return tuple(figure for module in modules for figure in module.figures())
 
 
@@ -35,8 +48,9 @@ def figures(table: str | None = None) -> tuple[Figure, ...]:
 
 
 def verify(table: str | None = None) -> tuple[Finding, ...]:
-    """Recompute the published figures, each by two independent routes."""
-    return tuple(figure.recompute() for figure in figures(table))
+    """Recompute the published figures, each by two independent routes. All of them take minutes."""
+    listed = figures(table)
+    return tuple(with_progress((x.recompute() for x in listed), len(listed), None, "Verifying"))
 
 
 def errata(findings: Sequence[Finding]) -> str:

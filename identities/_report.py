@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
+
+from renewalsum.model._tables import aligned, html_table
 
 AGREES, DIFFERS, UNDECIDED = "agrees", "differs", "undecided"
 
@@ -106,14 +107,5 @@ class Report:
         return "\n".join([f"{self.title}: {self.verdict}", *aligned(self._cells())])
 
     def _repr_html_(self) -> str:
-        rows = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in self._cells())
-        body = "".join(f"<tr>{row}</tr>" for row in rows)
-        return f"<p>{html.escape(self.title)}: <b>{self.verdict}</b></p><table>{body}</table>"
-
-
-def aligned(rows: list[list[str]]) -> Iterable[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return (
-        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-        for row in rows
-    )
+        head = f"<p>{html.escape(self.title)}: <b>{self.verdict}</b></p>"
+        return head + html_table(self._cells())

@@ -2,6 +2,7 @@
 
 from ._composed import Layer, Mixture
 from ._continuous import Gompertz, Lognormal, Makeham, Pareto, Uniform
+from ._delays import DDR, Delayed
 from ._dependence import FGM
 from ._discrete import Constant, Empirical
 from ._errors import (
@@ -14,6 +15,7 @@ from ._errors import (
     RenewalSumError,
     UnsupportedError,
 )
+from ._examples import florida
 from ._gamma import Erlang, Exponential, Gamma, TransformedGamma, Weibull
 from ._law import Law
 from ._model import Model
@@ -28,6 +30,8 @@ __all__ = [
     "AccuracyWarning",
     "Constant",
     "Cost",
+    "DDR",
+    "Delayed",
     "DoesNotExistError",
     "Empirical",
     "Erlang",
@@ -59,6 +63,7 @@ __all__ = [
     "UnsupportedError",
     "Vasicek",
     "Weibull",
+    "florida",
     "residual",
     "t",
 ]

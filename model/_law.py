@@ -333,14 +333,19 @@ class Law(Record):
         if not edges.size or upper <= edges[0]:
             return points[kept], masses[kept]
         edges = np.unique(np.clip(np.append(edges, cuts), edges[0], min(upper, edges[-1])))
-        nodes, weights = composite(edges, count)
+        nodes, weights = self._weighted(edges, count)
+        return np.append(nodes, points[kept]), np.append(weights, masses[kept])
+
+    def _weighted(self, edges: Array, count: int) -> tuple[Array, Array]:
+        """The rule of the continuous part between consecutive edges, along their last axis."""
+        (points, masses), (nodes, weights) = self._atoms, composite(edges, count)
         weights = weights * np.nan_to_num(self.pdf(nodes), posinf=1e300)
         # Beside a pole the nodes cannot follow the density, but the cdf still knows the mass.
         lumps = np.append(0.0, np.cumsum(masses))[np.searchsorted(points, edges, side="right")]
-        mass, total = np.diff(self.cdf(edges) - lumps), weights.sum(axis=1)
+        mass, total = np.diff(self.cdf(edges) - lumps), weights.sum(axis=-1)
         off = (np.abs(mass - total) > 1e-14) & (total > 0)
         weights[off] *= (mass[off] / total[off])[:, None]
-        return np.append(nodes, points[kept]), np.append(weights, masses[kept])
+        return nodes, weights
 
     def _expect(self, function: Callable[[Array], Array]) -> float:
         nodes, weights = self._rule(self._edges[1:2, None] * 0.25 ** np.arange(40))
@@ -348,6 +353,10 @@ class Law(Record):
         with np.errstate(over="ignore"):
             terms = function(nodes[kept]) * weights[kept]
         return float(terms[np.isfinite(terms)].sum())
+
+    def _each(self, change: Callable[[Law], Law]) -> Law:
+        """The same claims with the law of each amount changed."""
+        return change(self)
 
     @cached_property
     def _typical(self) -> float:

@@ -12,14 +12,15 @@ import sympy as sp
 
 from ._chain import Chain, Number
 from ._composed import minimum
+from ._delays import Delayed
 from ._dependence import FGM
 from ._errors import LimitError, ParameterError, UnsupportedError
 from ._law import Law
 from ._moments import Moments
 from ._phase_type import MOST_PHASES
 from ._scipy import as_law
-from ._streams import Streams
-from ._time import LogGaussian, RandomTrend, as_interest, as_trend, t, varies
+from ._streams import Itemised, Streams
+from ._time import GaussianForce, LogGaussian, RandomTrend, as_interest, as_trend, t, varies
 from ._values import Array, Expr, Record, Value, exact, real
 
 
@@ -30,7 +31,7 @@ class Model(Record):
     `discount` is the net force of interest, which may be zero or negative: a value, an expression
     in the time `t`, a `Vasicek` or a `HoLee`. With a cumulative `trend`, the gaps are measured on
     its clock: it is an increasing expression in `t` or function, a `RandomTrend` or a `LogGaussian`.
-    The claims' parameters may depend on `t`, and the claims may be two `Streams`.
+    The claims' parameters may depend on `t`, and the claims may be two `Streams` or `Delayed`.
 
     >>> from renewalsum import Erlang, Exponential
     >>> Model(Erlang(2, 10), Exponential(1), discount=0.05).gaps.mean()
@@ -47,7 +48,7 @@ class Model(Record):
         self._set("gaps", as_law("gaps", self.gaps))
         self._set("claims", as_law("claims", self.claims))
         self._set("discount", as_interest("discount", self.discount))
-        if isinstance(self.gaps, Moments | Streams):
+        if isinstance(self.gaps, Moments | Itemised):
             raise ParameterError(
                 f"{type(self.gaps).__name__} can describe claims only; give the gaps a full law"
             )
@@ -84,23 +85,31 @@ class Model(Record):
         steady = not (
             isinstance(self.discount, Record) or varies(self.discount) or varies(self.claims)
         )
-        return steady and self.trend is None and not isinstance(self.claims, Streams)
+        return steady and self.trend is None and not isinstance(self.claims, Itemised)
 
     def _require_plain(self, what: str) -> None:
         if not self._plain:
             raise UnsupportedError(
                 f"{what} needs a model without a trend, with a constant force of interest and "
-                "with one claim law for all dates"
+                "with one claim law for all dates, paid at once"
             )
 
     @cached_property
     def _streams(self) -> tuple[tuple[Law, Any], ...]:
         """The law and the interest of each stream of cost."""
-        if not isinstance(self.claims, Streams):
+        if not isinstance(self.claims, Itemised):
             return ((self.claims, self.discount),)
         return tuple(
             (x.law, self.discount if x.discount is None else x.discount) for x in self.claims.costs
         )
+
+    @property
+    def _delayed(self) -> Delayed | None:
+        return self.claims if isinstance(self.claims, Delayed) else None
+
+    @property
+    def _random_interest(self) -> bool:
+        return any(isinstance(force, GaussianForce) for _, force in self._streams)
 
     @property
     def _tie(self) -> Expr:
@@ -111,10 +120,9 @@ class Model(Record):
     @cached_property
     def _laws(self) -> tuple[tuple[Law, ...], ...]:
         """For each stream its law, and if a copula needs it the law of the smaller of two draws."""
-        tied = (self._omega != 0 or self._tie != 0, self._tie != 0)
         return tuple(
-            (law, minimum(law)) if both else (law,)
-            for (law, _), both in zip(self._streams, tied, strict=False)
+            (law, minimum(law)) if self._tie != 0 or (self._omega != 0 and not n) else (law,)
+            for n, (law, _) in enumerate(self._streams)
         )
 
     def _joined(
@@ -129,7 +137,10 @@ class Model(Record):
         cost is the smaller or the larger of two, the streams are independent.
         """
         pair = parts[0]
-        if len(parts) == 2:
+        if self._tie == 0:
+            for (other,) in parts[1:]:
+                pair = [product(x, other) for x in pair]
+        else:
             first, second = (
                 self._by_exit(x[0], x[-1], y)
                 for x, y in zip(parts, (1, number(self._tie)), strict=True)

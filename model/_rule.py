@@ -65,7 +65,7 @@ def smooth_panels(
     while left.size and sum(map(len, found)) < _MOST_PANELS:
         (missed, mass), width = misfit(left, right), right - left
         allowed = mass * (1e-10 + 1e-15 * right / width)
-        rough = missed > allowed + 1e-17 * np.sqrt(tail(left + width / 2))
+        rough = missed > allowed + 1e-17 * np.sqrt(tail(left + width / 2)) + 1e-300
         rough &= (width > 1e-14 * right) & (left > 0)
         middle = (left + width / 2)[rough]
         found.append(middle)

@@ -1,9 +1,11 @@
-"""Claims that are paid as two streams of cost, each with its own force of interest."""
+"""Claims that are paid as several costs, each with its own force of interest."""
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import sympy as sp
 
@@ -11,25 +13,59 @@ from ._dependence import FGM
 from ._errors import ParameterError, UnsupportedError
 from ._law import Law
 from ._scipy import as_law
-from ._time import in_time
-from ._values import Array, Record, Value, exact, items
+from ._time import GaussianForce, as_interest
+from ._values import Array, Record, Value, exact, items, value
 
 
 @dataclass(frozen=True)
 class Cost(Record):
-    """One part of a claim. `discount` is a deterministic force of its own, or None for the model's."""
+    """One part of a claim. `discount` is a net force of its own, or None for the model's.
+
+    In a `Delayed` claim, the amount is a draw of `law` times (1 + settlement delay)**delay_power.
+    """
 
     law: Law
-    discount: Value | None = None
+    discount: Any = None
+    delay_power: Value = 0
 
     def _normalise(self) -> None:
         self._set("law", as_law(self._label("law"), self.law))
+        if isinstance(self.law, Itemised):
+            raise ParameterError(f"a Cost needs a plain law, not {type(self.law).__name__}")
         if self.discount is not None:
-            self._set("discount", in_time(self._label("discount"), self.discount))
+            self._set("discount", as_interest(self._label("discount"), self.discount))
+        self._set("delay_power", value(self._label("delay_power"), self.delay_power))
+
+
+class Itemised(Law):
+    """Claims that have a law only once a model discounts their costs."""
+
+    costs: tuple[Cost, ...]
+
+    def _normalise_costs(self) -> None:
+        costs = [self.costs] if isinstance(self.costs, Cost | Law) else self.costs
+        costs = items(self._label("costs"), costs)
+        self._set("costs", tuple(x if isinstance(x, Cost) else Cost(x) for x in costs))
+
+    def _each(self, change: Callable[[Law], Law]) -> Self:
+        costs = tuple(dataclasses.replace(x, law=change(x.law)) for x in self.costs)
+        return self._rebuild(self._fields() | {"costs": costs})
+
+    @property
+    def _tail_index(self) -> Value:
+        return sp.Min(*(exact(cost.law._tail_index) for cost in self.costs))
+
+    def _unknown(self, *_: Any, **__: Any) -> Array:
+        raise UnsupportedError(
+            f"{type(self).__name__} has a law only once it is discounted; use it as a Model's "
+            "claims, or use each cost's law"
+        )
+
+    _pdf = _sf = _draw = _moment = _unknown
 
 
 @dataclass(frozen=True)
-class Streams(Law):
+class Streams(Itemised):
     """Claims made of two `costs`, such as indemnity and expenses, tied by `dependence`.
 
     If the model also has FGM dependence, the gap is tied to the first cost, and to the second
@@ -40,11 +76,15 @@ class Streams(Law):
     dependence: FGM | None = None
 
     def _normalise(self) -> None:
-        costs = items(self._label("costs"), self.costs)
-        self._set("costs", tuple(x if isinstance(x, Cost) else Cost(x) for x in costs))
-        if len(costs) != 2 or any(isinstance(x.law, Streams) for x in self.costs):
+        self._normalise_costs()
+        if len(self.costs) != 2:
             raise ParameterError(
-                f"Streams takes two costs, each with a law of its own, not {len(costs)}"
+                f"Streams takes two costs, each with a law of its own, not {len(self.costs)}"
+            )
+        if any(x.delay_power != 0 or isinstance(x.discount, GaussianForce) for x in self.costs):
+            raise ParameterError(
+                "a cost of Streams takes no delay_power, and no random force of its own; use "
+                "Delayed, whose delays may be Constant(0)"
             )
         if not isinstance(self.dependence, FGM | None):
             raise ParameterError(
@@ -52,17 +92,5 @@ class Streams(Law):
             )
 
     @property
-    def _tail_index(self) -> Value:
-        return sp.Min(*(exact(cost.law._tail_index) for cost in self.costs))
-
-    @property
     def _decay_rates(self) -> tuple[Value, ...]:
         return tuple(rate for cost in self.costs for rate in cost.law._decay_rates)
-
-    def _unknown(self, *_: Any, **__: Any) -> Array:
-        raise UnsupportedError(
-            "two streams have a joint law only once they are discounted; use them as a "
-            "Model's claims, or use each cost's law"
-        )
-
-    _pdf = _sf = _draw = _moment = _unknown

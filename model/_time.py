@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ import sympy as sp
 
 from ._errors import ParameterError
 from ._law import Law
+from ._rule import gauss
 from ._scipy import as_law
 from ._values import Array, Bound, Expr, Record, Value, exact, real, value
 
@@ -161,6 +163,32 @@ class Noise:
         """Cov(I(earlier), I(later))."""
         return self.variance(earlier) + self.cross(earlier) * self.memory(later - earlier)
 
+    def shocks(self, other: Noise, time: Array) -> Array:
+        """Cov((x, I), (x, I) of the other), if one Brownian motion drives both: 2 by 2 by times."""
+        both, (nodes, weights) = Noise(self.speed + other.speed, 1.0), gauss(8)
+        pair, rate = (self, other), both.speed or 1.0
+        inner = np.multiply.outer(time, nodes)
+        kernels = [np.array([np.exp(-x.speed * inner), x.memory(inner)]) for x in pair]
+        short = (kernels[0][:, None] * kernels[1]) @ weights * time
+        # Integration by parts gives closed forms, which cancel only over short times.
+        held = [x.memory(time) for x in pair]
+        areas = sum(
+            np.where(x.speed * time < 1, k[1] @ weights * time, (time - m) / (x.speed or 1))
+            for x, k, m in zip(pair, kernels, held, strict=True)
+        )
+        mixed = [(held[n] - np.exp(-pair[n].speed * time) * held[1 - n]) / rate for n in (0, 1)]
+        long = [[both.memory(time), mixed[0]], [mixed[1], (areas - held[0] * held[1]) / rate]]
+        return self.volatility * other.volatility * np.where(both.speed * time < 1, short, long)
+
+    def joint_covariance(self, other: Noise, first: Array, second: Array) -> Array:
+        """Cov(I(first), I(second) of the other), if one Brownian motion drives both."""
+        mine, theirs = self.shocks(other, first), self.shocks(other, second)
+        return np.where(
+            first <= second,
+            mine[1, 1] + mine[1, 0] * other.memory(np.abs(second - first)),
+            theirs[1, 1] + theirs[0, 1] * self.memory(np.abs(first - second)),
+        )
+
 
 @dataclass(frozen=True)
 class GaussianForce(Record):
@@ -180,6 +208,16 @@ class GaussianForce(Record):
     def _expected(self, time: Array) -> Array:
         """The mean of the integrated force."""
         raise NotImplementedError
+
+    @property
+    def _long_run(self) -> tuple[float, float]:
+        """The rates at which the mean and the variance of the integrated force grow in the end."""
+        fields, noise = self._fields(), self._noise
+        if noise.speed:
+            return real(fields["mean"]), (noise.volatility / noise.speed) ** 2
+        drift = real(fields.get("drift", 0))
+        level = math.copysign(math.inf, drift) if drift else real(fields["initial"])
+        return level, math.inf if noise.volatility else 0.0
 
 
 @dataclass(frozen=True)

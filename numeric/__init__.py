@@ -2,6 +2,7 @@
 
 from ._adjustment import adjustment_coefficient, lundberg_bound
 from ._ageing import ageing_classes, mean_residual_life
+from ._coverages import Coverage, Coverages, compare_coverages
 from ._distribution import Distribution
 from ._estimate import Estimate, Estimates
 from ._lambdify import lambdify
@@ -26,6 +27,8 @@ from ._verbs import (
 )
 
 __all__ = [
+    "Coverage",
+    "Coverages",
     "Distribution",
     "Estimate",
     "Estimates",
@@ -34,6 +37,7 @@ __all__ = [
     "Thiele",
     "adjustment_coefficient",
     "ageing_classes",
+    "compare_coverages",
     "correlation",
     "count_distribution",
     "covariance",

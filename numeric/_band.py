@@ -17,7 +17,7 @@ from renewalsum.model._values import Array
 
 from ._estimate import EPSILON
 from ._fourier import Line, Work
-from ._source import RenewalSource, Transform
+from ._source import Source, Transform
 
 PERIODS = 4
 """The period of the series, in units of the octave's top."""
@@ -94,7 +94,7 @@ class Level(NamedTuple):
 class Band:
     def __init__(
         self,
-        source: RenewalSource,
+        source: Source,
         floor: float,
         low: float,
         high: float,

@@ -1,4 +1,4 @@
-"""The distribution under a random trend: a weighted average of the distributions given the trend."""
+"""The distribution under a random trend or coverage: the average of those given its outcome."""
 
 from __future__ import annotations
 
@@ -7,18 +7,20 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.model import Constant, Gamma, RandomTrend
+from renewalsum.model._law import first_point
 from renewalsum.model._time import varies
 from renewalsum.model._values import Array
 
+from ._delayed_source import source_of
 from ._distribution import Distribution, Point
 from ._frame import Frame, expected_count
 from ._inversion import Inverted
 from ._routes import by_phase, compute
 from ._scenarios import LEVELS, converged, scenarios
-from ._source import RenewalSource
 
 _REACH = 7.0
 """Normal scores beyond this have a probability of 3e-12."""
@@ -33,6 +35,7 @@ def too_dear(quantity: Quantity) -> bool:
         isinstance(model.claims, Constant) and not varies(model.claims) and model.discount == 0
     )
     smooth = all(isinstance(law, Gamma) or law._chain is not None for law, _ in model._streams)
+    smooth = smooth and not model._delayed
     # With many claims each distribution is narrow, so the rule must be fine.
     typical = Frame(max(scenarios(quantity, 0, False, _REACH), key=lambda part: part[0])[1])
     return expected_count(model, typical.span) > 100 or not (
@@ -62,7 +65,7 @@ class Blend(Distribution):
             ]
             method = "auto" if self._one_factor else self._asked
             self._laws |= {
-                x: Inverted(RenewalSource(x, method)) for _, x in weighted if x not in self._laws
+                x: Inverted(source_of(x, method)) for _, x in weighted if x not in self._laws
             }
             self._levels_built[level] = [(weight, self._laws[x]) for weight, x in weighted]
         return self._levels_built[level]
@@ -104,12 +107,22 @@ class Blend(Distribution):
             excess=excess, error=found.error + change.cdf + 1e-11, area_error=area_error
         )
 
-    def _quantiles(self, p: Array, q: Array, thorough: bool = True) -> tuple[Array, Array]:
-        low, high, x = (
-            np.zeros(len(p)),
-            np.full(len(p), math.inf),
-            np.full(len(p), sum(self._octaves())),
+    def _guess(self, q: Array) -> Array:
+        """The quantiles if each part were lognormal above zero."""
+        weights, means, spreads = np.transpose(
+            [(w * law._atom[1], *law._source.scale) for w, law in self._parts(0) if law._atom[1]]
         )
+        widths = np.sqrt(np.log1p((spreads / means) ** 2))
+
+        def reached(x: Array) -> Array:
+            scores = np.log(np.maximum(x, 1e-300)[:, None] / means) / widths + widths / 2
+            return special.ndtr(-scores) @ weights <= q
+
+        with np.errstate(all="ignore"):
+            return np.clip(first_point(reached, q.shape), means.min() / 100, means.max() * 100)
+
+    def _quantiles(self, p: Array, q: Array, thorough: bool = True) -> tuple[Array, Array]:
+        low, high, x = np.zeros(len(p)), np.full(len(p), math.inf), self._guess(q)
         for _ in range(200):  # Newton's method, inside a bracket
             here = self._points(x, thorough and bool(np.all(high < 1.5 * low)))
             miss = np.where(p < 0.5, here.cdf - p, q - here.sf) + (here.error if self._step else 0)
@@ -140,4 +153,4 @@ class Blend(Distribution):
         return float(self._points(np.geomspace(low, high, 40)).error.max())
 
     def _octaves(self) -> tuple[float, float]:
-        return 0.0, sum(self._typical._octaves())
+        return 0.0, float(self._guess(np.array([self._atom[1] / 2]))[0])

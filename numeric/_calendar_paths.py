@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from renewalsum.model._time import GaussianForce, Noise, varies
 from renewalsum.model._values import Array, real
 
 from ._calendar import Clock, accrual, curve
+from ._delayed_paths import Ledger, Window
 from ._frame import expected_count
 from ._simulation import Paths, draw_marked, in_tasks, smaller_of_two
 
@@ -108,7 +110,9 @@ def _dates(quantity: Quantity) -> Array:
     return real(quantity._start) + np.array([-real(quantity.age), 0, *map(real, quantity.horizons)])
 
 
-def _batch(quantity: Quantity, count: int, rng: np.random.Generator) -> Array:
+def _batch(
+    quantity: Quantity, windows: Sequence[Window], count: int, rng: np.random.Generator
+) -> Array:
     """The totals of those of `count` paths that are consistent with the age: horizons by paths."""
     model, dates = quantity._sum, _dates(quantity)
     clocks, start, length = _Clocks(model.trend, dates, count, rng), dates[1], dates[-1] - dates[1]
@@ -121,6 +125,7 @@ def _batch(quantity: Quantity, count: int, rng: np.random.Generator) -> Array:
         paths.time = -ages
     accruals = [accrual(force, start, length) for _, force in model._streams]
     totals, state, kept = np.zeros(ends.shape), np.zeros((3, count)), None
+    ledger = Ledger(model, start, windows, count, rng) if model._delayed else None
     while paths.index.size:
         index = paths.index
         times, gaps = paths.arrivals(
@@ -128,11 +133,18 @@ def _batch(quantity: Quantity, count: int, rng: np.random.Generator) -> Array:
         )
         kept = times[0] > 0 if kept is None else kept
         elapsed, noise = np.maximum(clocks.date(times, index) - start, 0), 0.0
+        smaller = smaller_of_two(model, gaps, rng) if len(model._laws[0]) == 2 else None
+        paths.keep((paths.time <= ends[-1, index]) & kept[index])
+        if ledger:
+            due = (times <= ends[-1, index]) & kept[index]
+            ledger.enter(
+                index[np.nonzero(due)[1]], elapsed[due], None if smaller is None else smaller[due]
+            )
+            continue
         if isinstance(model.discount, GaussianForce):
             steps = np.maximum(np.diff(elapsed, axis=0, prepend=state[2:, index]), 0)
             level, noise = _diffuse(model.discount._noise, state[:2, index], steps, rng)
             state[:, index] = level[-1], noise[-1], elapsed[-1]
-        smaller = smaller_of_two(model, gaps, rng) if len(model._laws[0]) == 2 else None
         values = 0.0
         for (law, force), integral in zip(model._streams, accruals, strict=True):
             shift = noise if isinstance(force, GaussianForce) else 0.0
@@ -146,32 +158,34 @@ def _batch(quantity: Quantity, count: int, rng: np.random.Generator) -> Array:
                     smaller, 1, -1
                 )
         totals[:, index] += (values * (times <= ends[:, None, index])).sum(axis=1)
-        paths.keep((paths.time <= ends[-1, index]) & kept[index])
-    return totals[:, kept]
+    return (ledger.totals() if ledger else totals)[:, kept]
 
 
-def _totals(quantity: Quantity, count: int, seed: Any) -> Array:
+def _totals(quantity: Quantity, windows: Sequence[Window], count: int, seed: Any) -> Array:
     rng, found, tried = np.random.default_rng(seed), list[Array](), 0
     while (done := sum(x.shape[1] for x in found)) < count:
         if tried > 10 * _BATCH and done < tried / 1000:
             raise LimitError(
-                "under this trend, fewer than one path in a thousand reaches that age; give a smaller one"
+                "under this trend, fewer than one path in a thousand reaches that age; give a "
+                "smaller one"
             )
         size = min(math.ceil((count - done) * (tried + 1) / (done + 1)), _BATCH)
-        found, tried = [*found, _batch(quantity, size, rng)], tried + size
+        found, tried = [*found, _batch(quantity, windows, size, rng)], tried + size
     return np.hstack(found)[:, :count].T
 
 
-def totals(quantity: Quantity, **options: Any) -> Array:
-    """Draws of Z at each horizon: paths by horizons."""
+def totals(quantity: Quantity, coverages: Sequence[Any] = (), **options: Any) -> Array:
+    """Draws of Z at each horizon, or under each of some `coverages`: paths by those."""
+    windows = [(real(quantity.horizons[0]), x) for x in coverages]
+    windows = windows or [(real(end), x) for end, x in quantity._windows]
     if quantity.horizons[-1] == 0:
-        return in_tasks(
-            lambda count, _: np.zeros((count, len(quantity.horizons))), 0, options.get("size")
-        )
+        return in_tasks(lambda count, _: np.zeros((count, len(windows))), 0, options.get("size"))
     pilot = _Clocks(quantity.model.trend, _dates(quantity), 200, np.random.default_rng(0))
     return in_tasks(
-        partial(_totals, quantity),
+        partial(_totals, quantity, windows),
+        # Delayed claims wait in memory for a random force, so a task takes fewer of them.
         expected_count(quantity.model, pilot.readings[-1].mean())
+        * (16 if quantity.model._delayed and quantity.model._random_interest else 1)
         + 2 * _cells(quantity.model.trend, _dates(quantity)),
         **options,
     )

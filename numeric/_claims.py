@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
 from renewalsum.model import AccuracyError, Law
+from renewalsum.model._rule import gauss, to_legendre
 from renewalsum.model._values import Array
 
 Factors = Callable[[Array], Array]
@@ -53,7 +55,9 @@ def in_pieces(series: Array, shares: Array) -> Array:
     basis = legendre.legvander(2 * (shares * pieces - piece) - 1, count - 1)
     found = np.empty((len(shares), cases), dtype=series.dtype)
     for index in np.unique(piece):
-        found[piece == index] = basis[piece == index] @ series[index]
+        found[piece == index] = (
+            basis[piece == index] @ np.ascontiguousarray(series[index]).view(float)
+        ).view(series.dtype)
     return found
 
 
@@ -70,3 +74,27 @@ def series_at(series: Array, edges: Array, x: Array) -> Array:
     local = 2 * (x - edges[panel]) / np.diff(edges)[panel] - 1
     basis = legendre.legvander(local, series.shape[-1] - 1).reshape(*np.shape(x), -1)
     return (series[..., panel, :] * basis).sum(axis=-1)
+
+
+def real_logs(s: Array, growth: float) -> Callable[[Law, Array], Array]:
+    """The log-transform of a law times discounts from 1 to exp(-growth), at each real s."""
+
+    @cache
+    def series(law: Law) -> Array:
+        """A rule is too dear to apply at every time, so its result is interpolated."""
+        pieces = math.ceil(abs(growth))
+        while True:
+            shares = (np.arange(pieces)[:, None] + gauss(20)[0]) / pieces
+            found = to_legendre(20).T @ log_laplace(law, np.exp(-growth * shares)[..., None] * s)
+            if np.all(np.abs(found[:, -1]) <= 1e-13 * np.abs(found[:, 0])) or pieces > 16 * abs(
+                growth
+            ):
+                return found
+            pieces *= 2
+
+    def logs(law: Law, discounts: Array) -> Array:
+        if growth == 0 or law._log_laplace(s) is not None:
+            return log_laplace(law, discounts[:, None] * s)
+        return in_pieces(series(law), -np.log(discounts) / growth)
+
+    return logs

@@ -113,12 +113,19 @@ def _overlaps() -> Array:
     return (np.array(found) / weights[:, None]) @ to_legendre(2 * NODES)
 
 
+@lru_cache(maxsize=32)
+def _longest(law: Law) -> float:
+    edges = law._edges
+    remote = edges[law.sf(edges) + law.pdf(edges) * edges < _FORGOTTEN * 1e-5]
+    return max(remote[0], *law._atoms[0][-1:], 0) if remote.size else math.inf
+
+
 def _moments(model: Model, law: Law, age: float, width: float, panels: int, count: int) -> Array:
     """The Legendre moments of the law on each panel: kinds by panels by `count`."""
     cuts = width * np.arange(panels + 1)
     if model._omega != 0:
         cuts = np.append(cuts, model.gaps._edges - age)
-    nodes, weights = law._rule(cuts, width * panels, NODES + 8)
+    nodes, weights = law._rule(cuts, min(width * panels, _longest(law)), NODES + 8)
     panel = np.clip(np.ceil(nodes / width).astype(int) - 1, 0, panels - 1)
     values = legendre.legvander(2 * (nodes / width - panel) - 1, count - 1)
     parts = _by_kind(model, nodes + age, weights)

@@ -7,13 +7,12 @@ given times is a product of renewal densities, and Gaussian processes add one ex
 from __future__ import annotations
 
 import dataclasses
-import itertools
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from renewalsum.derive import Quantity
+from renewalsum.derive._delayed_moments import shares
 from renewalsum.derive._quantity import TRANSFORMS
 from renewalsum.model import LogGaussian, UnsupportedError
 from renewalsum.model._chain import absorption
@@ -21,6 +20,7 @@ from renewalsum.model._rule import gauss
 from renewalsum.model._time import GaussianForce
 from renewalsum.model._values import Array
 
+from . import _delayed_cubature
 from ._frame import Frame
 from ._volterra import averaged, orders_of
 
@@ -32,21 +32,24 @@ def applies(quantity: Quantity) -> bool:
     model = quantity._sum
     forces = {isinstance(force, GaussianForce) for _, force in model._streams}
     cox = not isinstance(model.trend, LogGaussian) or (model._states == 1 and quantity.age == 0)
-    simple = model._states is not None and model._omega == 0 and len(forces) == 1
-    return simple and cox and quantity.kind not in TRANSFORMS and quantity._degree <= max(_NODES)
-
-
-def _shares(p: int, q: int) -> Iterator[list[tuple[int, int]]]:
-    """The ways to split the orders among claims, in the order of their times."""
-    if p == q == 0:
-        yield []
-    for i, j in itertools.product(range(p + 1), range(q + 1)):
-        if i or j:
-            yield from ([(i, j), *rest] for rest in _shares(p - i, q - j))
+    simple = (
+        _delayed_cubature.applies(quantity)
+        if model._delayed
+        else model._states is not None and len(forces) == 1
+    )
+    return (
+        simple
+        and model._omega == 0
+        and cox
+        and quantity.kind not in TRANSFORMS
+        and quantity._degree <= max(_NODES)
+    )
 
 
 def _density(frame: Frame, age: float) -> Callable[[Array], Array]:
     """The rate of claims, as a function of the time since that age."""
+    if frame.renewal._states is None:
+        return _delayed_cubature.gamma_density(frame.renewal.gaps)
     initial, generator, (out,) = frame.renewal._chain.arrays()
     if len(out) == 1:
         return lambda x: out[0]
@@ -93,6 +96,15 @@ def _integral(
 
 
 def _moments(quantity: Quantity) -> Array:
+    found = (
+        _delayed_cubature.moments(quantity, orders_of(quantity), _density)
+        if quantity.model._delayed
+        else _by_shares(quantity)
+    )
+    return np.array([*found, np.abs(found[1] - found[0]) + 1e-12 * found[1]])
+
+
+def _by_shares(quantity: Quantity) -> Array:
     model = quantity.model
     cox = model.trend if isinstance(model.trend, LogGaussian) else None
     frame = Frame(
@@ -100,17 +112,12 @@ def _moments(quantity: Quantity) -> Array:
     )
     found = np.zeros((2, len(orders_of(quantity))))
     for column, (p, q) in enumerate(orders_of(quantity)):
-        for shares in _shares(p, q) if frame.horizons[0 if p else 1] > 0 or not p + q else ():
-            ways = (
-                math.factorial(p)
-                * math.factorial(q)
-                / math.prod(math.factorial(x) for pair in shares for x in pair)
-            )
+        for ways, parts in shares(p, q) if frame.horizons[0 if p else 1] > 0 or not p + q else ():
             found[:, column] += [
-                ways * _integral(frame, cox, shares, count)
-                for count in _NODES.get(len(shares), (1, 1))
+                ways * _integral(frame, cox, parts, count)
+                for count in _NODES.get(len(parts), (1, 1))
             ]
-    return np.array([*found, np.abs(found[1] - found[0]) + 1e-12 * found[1]])
+    return found
 
 
 def statistic(quantity: Quantity) -> tuple[float, float]:
@@ -118,6 +125,7 @@ def statistic(quantity: Quantity) -> tuple[float, float]:
         raise UnsupportedError(
             "when the model changes with the calendar, quadrature needs a moment of order 4 or less, "
             "phase-type gaps and no FGM, and for Cox arrivals exponential gaps at age 0; "
+            "with delays, one horizon and order 2 or less, or 1 under random interest; "
             "leave out method="
         )
     return averaged(_moments, quantity)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from renewalsum.model import ParameterError
+from renewalsum.model import DoesNotExistError, ParameterError
 from renewalsum.model._values import Array
 
 SIMULATED = ("simulation", "importance sampling")
@@ -92,3 +94,11 @@ def estimate(number: Array, error: Array, method: Array) -> Any:
         "_methods": methods,
     }
     return labelled(Estimates, np.asarray(number, dtype=float), labels)
+
+
+def if_it_exists(measure: Callable[..., Estimate], *args: Any) -> Estimate:
+    """A measure that a heavy tail makes infinite is shown as such, beside those that exist."""
+    try:
+        return measure(*args)
+    except DoesNotExistError:
+        return Estimate(math.inf, 0.0)

@@ -163,9 +163,19 @@ class ClaimLine:
     """
 
     def __init__(
-        self, law: Law, line: Line, growth: float, work: Work, discounts: Array, pieces: int
+        self,
+        law: Law,
+        line: Line,
+        growth: float,
+        work: Work,
+        discounts: Array,
+        pieces: int,
+        settle: bool = True,
     ) -> None:
-        """The discount factors run from 1 to exp(-growth), or take only the given values."""
+        """The discount factors run from 1 to exp(-growth), or take only the given values.
+
+        With `settle`, the polynomials are refined while that is cheap.
+        """
         self._law, self._points, self._growth = law, line.points, growth
         self._series: Array = None
         self._listed = np.ones(1) if growth == 0 else discounts
@@ -195,7 +205,7 @@ class ClaimLine:
             # The coefficients fall fast, so the first one left out is well below the last one kept.
             self.rough = sizes[-1] * min(sizes[-1] / sizes[-3], 1) ** 0.5 > 1e-13 * sizes.max()
             if (
-                not self.rough
+                not (self.rough and settle)
                 or line.first
                 or pieces >= 4 * math.ceil(abs(growth))
                 or 2 * self._series.size > _MOST_ENTRIES
@@ -207,11 +217,15 @@ class ClaimLine:
         """With `coarse`, the highest degrees are left out, which shows how much they matter."""
         if self._series is None:
             return self._law._log_laplace(discounts[:, None] * self._points[cases])
+        return special.log1p(self.gain(discounts, coarse, cases))
+
+    def gain(self, discounts: Array, coarse: bool = False, cases: Array = slice(None)) -> Array:
+        """The transform less 1."""
+        if self._series is None:
+            return special.expm1(self(discounts, cases))
         if self._listed is not None:
             index = np.searchsorted(self._listed, discounts * (1 - 1e-14))
-            return special.log1p(
-                self._series[np.minimum(index, len(self._listed) - 1)[:, None], cases]
-            )
+            return self._series[:, cases][np.minimum(index, len(self._listed) - 1)]
         count = self._series.shape[1]
         series = self._series[:, : count - coarse * (count // 3), cases]
-        return special.log1p(in_pieces(series, -np.log(discounts) / self._growth))
+        return in_pieces(series, -np.log(discounts) / self._growth)

@@ -9,19 +9,28 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import Constant, Law, LogGaussian, Model, RandomTrend, UnsupportedError, t
-from renewalsum.model._rule import composite, gauss, to_legendre
+from renewalsum.model import (
+    Constant,
+    DoesNotExistError,
+    Law,
+    LogGaussian,
+    Model,
+    RandomTrend,
+    UnsupportedError,
+    t,
+)
+from renewalsum.model._rule import composite, gauss
 from renewalsum.model._time import varies
 from renewalsum.model._values import Array, real
 
 from ._calendar import GRADED, Clock, accrual, curve
-from ._claims import Factors, in_pieces, log_laplace
+from ._claims import Factors, real_logs
 from ._panels import NODES, lagrange
 
 
@@ -38,10 +47,11 @@ def expected_count(model: Model, horizon: float) -> float:
     return horizon / model.gaps._typical
 
 
-@cache
-def _projection() -> tuple[Array, Array, Array]:
-    """A graded rule on a panel, and the matrix that projects values at its points onto the nodes."""
-    points, weights = (x.ravel() for x in composite(np.append(GRADED[:-8:2], [0.25, 0.5, 1]), 10))
+@lru_cache(maxsize=256)
+def _projection(graded: bool, cuts: tuple[float, ...]) -> tuple[Array, Array, Array]:
+    """A finer rule on a panel, and the matrix that projects values at its points onto the nodes."""
+    edges = np.union1d(np.append(GRADED[:-8:2], [0.25, 0.5]) if graded else [0], [*cuts, 1])
+    points, weights = (x.ravel() for x in composite(edges, 14 if cuts else 10))
     return points, weights, (lagrange(points) * weights[:, None] / gauss(NODES)[1]).T
 
 
@@ -93,6 +103,16 @@ class Frame:
         return self.horizons[1]
 
     @property
+    def cutoff(self) -> float:
+        """The reading after which claims leave the first of two sums, unless `moments` knows it."""
+        return self.horizons[0]
+
+    @cached_property
+    def cuts(self) -> Array:
+        """Readings at which the worth of a claim is not smooth."""
+        return np.empty(0)
+
+    @property
     def steady(self) -> bool:
         """Whether every claim has the same law of its present value."""
         return self.growth == 0 and not self.dated
@@ -118,6 +138,12 @@ class Frame:
             / self.top
         )
 
+    def require_mgf(self, tilt: float) -> None:
+        if tilt > 0 and tilt >= self.mgf_limit:
+            raise DoesNotExistError(
+                f"the discounted claims have no MGF at or beyond {self.mgf_limit:g}; take a smaller s"
+            )
+
     def elapsed(self, times: Array) -> Array:
         """The calendar time since the start, at readings of the clock."""
         if self.model.trend is None:
@@ -133,25 +159,46 @@ class Frame:
     def at_nodes(self, function: Callable[[Array], Array], nodes: Array, first: bool) -> Array:
         """A function of time, along its first axis, at the nodes of some panels.
 
-        A trend can make it singular at time zero, so on the `first` panel it is projected.
+        A trend can make it singular at time zero, so on the `first` panel it is projected. So it is
+        on each panel that one of `cuts` falls in.
         """
-        if self.model._plain or not first or nodes.shape[1] == 1 or self.steady:
+        if self.model._plain or nodes.shape[1] == 1 or self.steady:
             return function(nodes.ravel())
-        (points, weights, matrix), gaps = _projection(), self.model.gaps
-        times = points * nodes[0, 0] / gauss(NODES)[0][0]
-        if self.age == 0 and gaps._chain is None and not gaps._atoms[0].size:
-            # The density may be singular there too. Keep its integral against the function, by a
-            # shift that is spread over all the claims expected on the panel.
-            masses, chance = weights * gaps.pdf(times), gaps.cdf(times[-1])
-            missed = masses - masses @ lagrange(points) @ matrix
-            matrix = matrix + missed * (1 - chance) / (masses.sum() or 1)
-        found = function(np.append(times, nodes[1:]))
-        return np.concatenate([np.tensordot(matrix, found[: len(points)], 1), found[len(points) :]])
+        unit, gaps = gauss(NODES)[0], self.model.gaps
+        widths = (nodes[:, -1] - nodes[:, 0]) / (unit[-1] - unit[0])
+        lefts = np.where(np.arange(len(nodes)) < first, 0.0, nodes[:, 0] - unit[0] * widths)
+        shares = (self.cuts - lefts[:, None]) / widths[:, None]
+        inside, rules = (shares > 1e-13) & (shares < 1 - 1e-13), {}
+        for panel in np.flatnonzero(inside.any(axis=1) | (np.arange(len(nodes)) < first)):
+            opening = first and not panel
+            points, weights, matrix = _projection(opening, tuple(shares[panel, inside[panel]]))
+            times = lefts[panel] + points * widths[panel]
+            if opening and self.age == 0 and gaps._chain is None and not gaps._atoms[0].size:
+                # The density may be singular there too. Keep its integral against the function, by
+                # a shift that is spread over all the claims expected on the panel.
+                masses, chance = weights * gaps.pdf(times), gaps.cdf(times[-1])
+                missed = masses - masses @ lagrange(points) @ matrix
+                matrix = matrix + missed * (1 - chance) / (masses.sum() or 1)
+            rules[panel] = times, matrix
+        found = function(np.concatenate([nodes.ravel(), *(times for times, _ in rules.values())]))
+        found, extra = np.array(found[: nodes.size]), found[nodes.size :]
+        for panel, (times, matrix) in rules.items():
+            found[panel * NODES :][:NODES] = np.tensordot(matrix, extra[: len(times)], 1)
+            extra = extra[len(times) :]
+        return found
+
+    def column(self, first: Array, second: Array, degree: int) -> Array:
+        """Where `moments` has what one claim adds to two sums, raised to these orders."""
+        return first + second
 
     def moments(self, elapsed: Array, degree: int) -> Array:
         """E[present value**n] of a claim at each time: times by kinds by orders."""
+        return self.moments_given(self.discounts(elapsed), degree, elapsed)
+
+    def moments_given(self, factors: list[Array], degree: int, elapsed: Array = None) -> Array:
+        """The same, given what multiplies each stream."""
         orders, parts = np.arange(degree + 1), []
-        for laws, discounts in zip(self.model._laws, self.discounts(elapsed), strict=True):
+        for laws, discounts in zip(self.model._laws, factors, strict=True):
             sizes = (
                 np.stack(
                     [curve(law.exact_moment(n))(self.start + elapsed) for n in range(degree + 1)],
@@ -208,29 +255,7 @@ class Frame:
 
     def real_factors(self, s: Array) -> Factors:
         """The factors at real arguments."""
-        growth, scaled = self.growth, s * self.top
-
-        @cache
-        def series(law: Law) -> Array:
-            """A rule is too dear to apply at every time, so its result is interpolated."""
-            pieces = math.ceil(abs(growth))
-            while True:
-                shares = (np.arange(pieces)[:, None] + gauss(20)[0]) / pieces
-                found = to_legendre(20).T @ log_laplace(
-                    law, np.exp(-growth * shares)[..., None] * scaled
-                )
-                if np.all(np.abs(found[:, -1]) <= 1e-13 * np.abs(found[:, 0])) or pieces > 16 * abs(
-                    growth
-                ):
-                    return found
-                pieces *= 2
-
-        def logs(law: Law, discounts: Array) -> Array:
-            if growth == 0 or law._log_laplace(s) is not None:
-                return log_laplace(law, discounts[:, None] * scaled)
-            return in_pieces(series(law), -np.log(discounts) / growth)
-
-        return self.factors(s, logs)
+        return self.factors(s, real_logs(s * self.top, self.growth))
 
 
 @lru_cache(maxsize=64)

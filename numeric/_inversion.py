@@ -14,7 +14,7 @@ from renewalsum.model._values import Array
 
 from ._band import DAMPING, PERIODS, Band
 from ._distribution import Distribution, Point
-from ._source import RenewalSource
+from ._source import Source
 
 _LOWEST, _HIGHEST = -300, 600
 _BELOW = 1e-13
@@ -22,7 +22,7 @@ _BELOW = 1e-13
 
 
 class Inverted(Distribution):
-    def __init__(self, source: RenewalSource) -> None:
+    def __init__(self, source: Source) -> None:
         self._source, self.method = source, source.method
         self._atom, self._tail_index, self._step = source.atom, source.tail_index, source.step
         self._bands: dict[int, Band | None] = {}

@@ -10,17 +10,16 @@ from typing import Any
 from renewalsum.derive import Quantity
 from renewalsum.model import Layer, Model, ParameterError, UnsupportedError
 from renewalsum.model._errors import suggest
-from renewalsum.model._time import GaussianForce
 
 from ._blend import Blend, too_dear
+from ._delayed_source import source_of
 from ._distribution import Distribution
 from ._estimate import labelled
 from ._inversion import Inverted
 from ._routes import choose
 from ._sample import draws_of
 from ._sampled import Sample
-from ._scenarios import is_random
-from ._source import RenewalSource
+from ._scenarios import has_event, is_random
 from ._thiele import Thiele
 
 _METHODS = ("auto", "ode", "volterra", "thiele", "one-factor", "simulation")
@@ -76,16 +75,15 @@ def distribution(
     points = options.pop("points", 11) if method == "thiele" else 0
     if options and (method != "auto" or model._plain):
         raise ParameterError(f"{min(options)}= does not apply to method {method!r}")
-    if is_random(model):
-        if method == "thiele" or (
-            isinstance(model.discount, GaussianForce) and method != "one-factor"
-        ):
+    if is_random(model) or has_event(quantity):
+        if method == "thiele" or (model._random_interest and method != "one-factor"):
             raise UnsupportedError(
-                f"method {method!r} does not apply when the trend or the interest is random; "
+                f"method {method!r} does not apply when the trend, the interest or the coverage "
+                "is random; "
                 "leave out method="
             )
         return Blend(quantity, method)
-    exact = Inverted(RenewalSource(quantity, method))
+    exact = Inverted(source_of(quantity, method))
     return Thiele(exact, points) if method == "thiele" else exact
 
 

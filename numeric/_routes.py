@@ -86,12 +86,13 @@ def _by_calendar(quantity: Quantity) -> str:
     if isinstance(model.trend, LogGaussian):
         return "quadrature" if _cubature.applies(quantity) else "simulation"
     random = [isinstance(force, GaussianForce) for _, force in model._streams]
+    served = quantity._degree <= 2 if model._delayed else all(random)
     dated = [law for laws in model._laws for law in laws if varies(law)]
     if transform:
         unknown = any(not law._broadcasts or law._transform(sp.Dummy()) is None for law in dated)
     else:
         unknown = any(law._moment(n + 1) is None for law in dated for n in range(quantity._degree))
-    if unknown or _rough_mixture(quantity) or (any(random) and (transform or not all(random))):
+    if unknown or _rough_mixture(quantity) or (any(random) and (transform or not served)):
         return "simulation"
     return "ode" if by_phase(model) else "volterra"
 

@@ -71,11 +71,9 @@ def statistic(quantity: Quantity, **options: Any) -> tuple[float, float]:
 def tail_index(quantity: Quantity) -> float:
     """That of the claims, and if it changes with the date, the lower of its first and last values."""
     index, start = exact(quantity._sum.claims._tail_index), real(quantity._start)
-    return (
-        min(real(index.subs(t, start + x)) for x in (1e-9, real(quantity.horizons[-1])))
-        if varies(index)
-        else real(index)
-    )
+    if varies(index):
+        return min(real(index.subs(t, start + x)) for x in (1e-9, real(quantity.horizons[-1])))
+    return min(real(index), quantity._delay_index)
 
 
 def from_draws(quantity: Quantity, increments: Array) -> tuple[float, float]:

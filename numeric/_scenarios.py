@@ -1,4 +1,4 @@
-"""Random trends, and the one-factor approximation, as weighted models in which nothing is random."""
+"""Random trends, ddr events and the one-factor approximation, as weighted models without them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import LogGaussian, Model, RandomTrend, UnsupportedError
+from renewalsum.model import DDR, LogGaussian, Model, RandomTrend, UnsupportedError
 from renewalsum.model._time import Accrual, GaussianForce
 from renewalsum.model._values import Array, exact, real, substitute
 
@@ -24,9 +24,11 @@ Weighted = list[tuple[float, Quantity]]
 
 
 def is_random(model: Model) -> bool:
-    return isinstance(model.trend, RandomTrend | LogGaussian) or isinstance(
-        model.discount, GaussianForce
-    )
+    return isinstance(model.trend, RandomTrend | LogGaussian) or model._random_interest
+
+
+def has_event(quantity: Quantity) -> bool:
+    return any(isinstance(coverage, DDR) for _, coverage in quantity._windows)
 
 
 def _parameters(trend: RandomTrend, level: int, reach: float) -> Iterator[tuple[float, Any]]:
@@ -86,6 +88,12 @@ def scenarios(quantity: Quantity, level: int, one_factor: bool, reach: float = 9
             )
         last = real(quantity._start) + real(quantity.horizons[-1])
         trends = [(weight, _shocked_trend(model.trend, last, x)) for weight, x in _shocks(level)]
+    if one_factor and any(
+        isinstance(x.discount, GaussianForce) for x in getattr(model.claims, "costs", ())
+    ):
+        raise UnsupportedError(
+            "method 'one-factor' takes one random force, the model's; leave out method="
+        )
     if one_factor and isinstance(model.discount, GaussianForce):
         forces = [
             (weight, Accrual(partial(_shocked_interest, model.discount, x)))
@@ -106,7 +114,11 @@ def scenarios(quantity: Quantity, level: int, one_factor: bool, reach: float = 9
         raise UnsupportedError(
             "no value of the trend's parameter makes such an age likely; give a smaller one"
         )
-    return [(weight / total, given) for weight, given in found]
+    return [
+        (weight / total * chance, outcome)
+        for weight, given in found
+        for chance, outcome in given._outcomes(lambda law, end: law.sf(real(end)))
+    ]
 
 
 def converged(changes: list[Array]) -> Array:

@@ -137,7 +137,7 @@ def in_tasks(
     )
     found = None
     for first, part in zip(
-        firsts, _with_progress(_results(task, jobs, executor), len(firsts), progress), strict=True
+        firsts, with_progress(_results(task, jobs, executor), len(firsts), progress), strict=True
     ):
         found = np.empty((size, *part.shape[1:]), part.dtype) if found is None else found
         found[first : first + each] = part
@@ -175,7 +175,9 @@ def _results(
             future.cancel()
 
 
-def _with_progress(parts: Iterator[Array], count: int, wanted: bool | None) -> Iterator[Array]:
+def with_progress(
+    parts: Iterator[Array], count: int, wanted: bool | None, label: str = "Simulating"
+) -> Iterator[Array]:
     """Unless told otherwise, show a bar on a terminal once a run has lasted two seconds."""
     delay = 0 if wanted else 2 if wanted is None and sys.stderr.isatty() else math.inf
     started = time.monotonic()
@@ -186,7 +188,7 @@ def _with_progress(parts: Iterator[Array], count: int, wanted: bool | None) -> I
             from rich.progress import Progress
 
             with Progress(console=Console(stderr=True)) as bar:
-                line = bar.add_task("Simulating", total=count, completed=done)
+                line = bar.add_task(label, total=count, completed=done)
                 for rest in parts:
                     yield rest
                     bar.advance(line)

@@ -19,6 +19,7 @@ from renewalsum.model._values import Array, whole
 from ._distribution import Distribution, Point
 from ._estimate import estimate
 from ._inversion import Inverted
+from ._renewal_source import RenewalSource
 from ._verbs import laplace
 
 
@@ -61,9 +62,11 @@ class Thiele(Distribution):
                 f"points must be odd and at most 21, not {points}; beyond that rounding takes over"
             )
         source, self._exact, self._tail_index = exact._source, exact, math.inf
+        assert isinstance(source, RenewalSource)
         if exact._atom[1] == 0:
             raise ParameterError("the sum is always zero, so there is nothing to approximate")
         reach, asked = 2 / sum(source.scale), source._quantity
+        self._quantity = asked
         lowest = -min(source.mgf_limit / 2, reach)
         nodes = np.linspace(lowest, -lowest or 2 * reach, points)
         nodes[np.argmin(np.abs(nodes))] = 0.0
@@ -146,7 +149,7 @@ class Thiele(Distribution):
         return found, np.abs(found - self._exact._levels(p, q, thorough=False)[0])
 
     def _statistic(self, kind: str, orders: Any = (), loading: float = 0) -> Any:
-        quantity = self._exact._source._quantity._with(kind=kind, orders=orders, loading=loading)
+        quantity = self._quantity._with(kind=kind, orders=orders, loading=loading)
         found = quantity._from_moments(
             lambda n, _: math.factorial(n) * self._series(0.0, -n) if n else 1.0, 0, 1, loading
         )

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import DoesNotExistError, UnsupportedError
-from renewalsum.model._time import GaussianForce
+from renewalsum.model import UnsupportedError
 from renewalsum.model._values import Array, real
 
 from ._claims import Factors
 from ._convolution import LatticeMemory, PanelMemory, on_lattice
+from ._delayed_frame import DelayedFrame, frame_of
 from ._estimate import EPSILON
 from ._frame import Frame, expected_count
 from ._panels import Memory, PhaseMemory
@@ -59,7 +59,7 @@ class Meshes:
             counts = np.arange(panels, panels + 2 * panels // 5 + 1)
             panels = int(counts[np.abs((counts * first / span + 0.5) % 1 - 0.5).round(9).argmin()])
         if panels not in self._built:
-            self._built = dict(list(self._built.items())[-3:])
+            self._built = dict(list(self._built.items())[-7 if panels < 500 else -3 :])
             problem = (self._frame.renewal, self._frame.age, self._frame.span, panels)
             self._built[panels] = (
                 PhaseMemory(*problem, self._frame.horizons[0])
@@ -151,28 +151,29 @@ def refine(
 
 
 def transform(quantity: Quantity, by_phase: bool) -> tuple[float, float]:
-    if isinstance(quantity.model.discount, GaussianForce):
+    if quantity.model._random_interest:
         raise UnsupportedError(
             "under random interest the transform needs method='simulation' or 'one-factor'"
         )
-    frame, s = Frame(quantity), np.array([-real(quantity._tilt)])
+    frame, s = frame_of(quantity), np.array([-real(quantity._tilt)])
     if s[0] == 0 or frame.span == 0:
         return 1.0, 0.0
-    if s[0] < 0 and not frame.model._plain and -s[0] >= frame.mgf_limit:
-        raise DoesNotExistError(
-            f"the discounted claims have no MGF at or beyond {frame.mgf_limit:g}; take a smaller s"
-        )
+    if not frame.model._plain:
+        frame.require_mgf(-s[0])
     meshes, claims = Meshes(frame, by_phase), frame.real_factors(s)
     rounding = 20 * EPSILON * (100 + expected_count(frame.renewal, frame.span))
     with np.errstate(all="ignore"):
-        logs, error, _ = refine(
+        logs, error, panels = refine(
             lambda panels: march(frame, meshes(panels), claims),
             min(meshes.least(claims), 400),
             lambda a, b: (
                 0.0 if min(abs(a[0].real), abs(b[0].real)) > 800 else abs(np.expm1(a - b)[0])
             ),
             max(1e-12 if frame.model._plain else 1e-10, rounding),
-            meshes.most,
+            min(meshes.most, 600) if frame.model._delayed else meshes.most,
         )
+        if frame.model._delayed:
+            other = DelayedFrame(quantity, 9)
+            error += abs(np.expm1(march(other, meshes(panels), other.real_factors(s)) - logs)[0])
         found = float(np.exp(logs[0]).real)
     return found, abs(found) * (error + rounding) if found else 0.0

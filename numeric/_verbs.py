@@ -22,6 +22,7 @@ def _number(
     orders: Sequence[int],
     method: str,
     options: dict[str, Any],
+    coverages: Sequence[Any] | None = None,
     **rest: Array,
 ) -> Any:
     times = items("horizons", horizons)
@@ -30,7 +31,9 @@ def _number(
     names = ["horizon"] if len(times) == 1 else ["first horizon", "second horizon"]
 
     def build(**given: Any) -> Quantity:
-        return Quantity(kind, model, [given.pop(name) for name in names], orders, **given)
+        return Quantity(
+            kind, model, [given.pop(name) for name in names], orders, coverages=coverages, **given
+        )
 
     return compute(build, dict(zip(names, times, strict=True)) | rest, method, options)
 
@@ -124,6 +127,7 @@ def joint_moment(
     model: Model,
     *,
     horizons: Sequence[Array],
+    coverages: Sequence[Any] | None = None,
     orders: Sequence[int] = (1, 1),
     age: Array = 0,
     start: Array = None,
@@ -131,7 +135,10 @@ def joint_moment(
     method: str = "auto",
     **options: Any,
 ) -> Any:
-    """E[Z_a(u)**p Z_a(v)**q], for `horizons` (u, v) in either order. See `moment`."""
+    """E[Z_a(u)**p Z_a(v)**q], for `horizons` (u, v) in either order. See `moment`.
+
+    For `Delayed` claims, `coverages` gives each of the two sums a coverage of its own.
+    """
     return _number(
         "joint_moment",
         model,
@@ -139,6 +146,7 @@ def joint_moment(
         orders,
         method,
         options,
+        coverages,
         age=age,
         start=start,
         observed=observed,
@@ -149,6 +157,7 @@ def covariance(
     model: Model,
     *,
     horizons: Sequence[Array],
+    coverages: Sequence[Any] | None = None,
     age: Array = 0,
     start: Array = None,
     observed: Array = None,
@@ -157,7 +166,16 @@ def covariance(
 ) -> Any:
     """The covariance of Z_a(u) and Z_a(v). See `moment`."""
     return _number(
-        "covariance", model, horizons, (), method, options, age=age, start=start, observed=observed
+        "covariance",
+        model,
+        horizons,
+        (),
+        method,
+        options,
+        coverages,
+        age=age,
+        start=start,
+        observed=observed,
     )
 
 
@@ -165,13 +183,16 @@ def correlation(
     model: Model,
     *,
     horizons: Sequence[Array],
+    coverages: Sequence[Any] | None = None,
     age: Array = 0,
     start: Array = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
     """The correlation of Z_a(u) and Z_a(v). See `moment`."""
-    return _number("correlation", model, horizons, (), method, options, age=age, start=start)
+    return _number(
+        "correlation", model, horizons, (), method, options, coverages, age=age, start=start
+    )
 
 
 def premium(

@@ -15,10 +15,12 @@ from renewalsum.model._rule import composite, gauss
 from renewalsum.model._time import GaussianForce, Noise
 from renewalsum.model._values import Array, real
 
+from ._delayed_frame import DelayedFrame, frame_of
+from ._delayed_interest import SharedInterest
 from ._estimate import EPSILON
 from ._frame import Frame, expected_count
 from ._panels import NODES, Memory, lagrange
-from ._scenarios import LEVELS, converged, is_random, scenarios
+from ._scenarios import LEVELS, converged, has_event, is_random, scenarios
 from ._transform import Meshes, refine, transform
 
 Orders = list[tuple[int, int]]
@@ -102,7 +104,7 @@ def _expand(frame: Frame, memory: Memory, orders: Orders, coupling: _Coupling | 
     memory.begin(len(orders) * size, float, np.arange(len(orders) * size) == 0)
     found, inside, stride = (
         np.zeros(len(orders)),
-        _before(memory, frame.horizons[0]),
+        _before(memory, frame.cutoff),
         1 if coupling else 256,
     )
     for panel in range(len(memory.times)):
@@ -114,7 +116,12 @@ def _expand(frame: Frame, memory: Memory, orders: Orders, coupling: _Coupling | 
         masses = np.zeros(arrived.shape[1:])
         for n in range(len(orders)):
             weights = ways[n] * np.where(steps[n, :, 0] > 0, inside[panel, :, None], 1.0)
-            maps = here[:, :, steps[n].sum(axis=1), totals if coupling else 0]
+            maps = here[
+                :,
+                :,
+                frame.column(steps[n, :, 0], steps[n, :, 1], totals.max()),
+                totals if coupling else 0,
+            ]
             added = np.einsum("jm,jkmab,kjmb->ja", weights, maps, arrived)
             masses[:, n] = inverse @ (arrived[:, :, n].sum(axis=0) + added)
             arrived[:, :, n] += memory.within @ masses[:, n]
@@ -126,20 +133,22 @@ def _expand(frame: Frame, memory: Memory, orders: Orders, coupling: _Coupling | 
 
 def orders_of(quantity: Quantity) -> Orders:
     """The joint orders that a statistic is built from, and all those below them."""
-    degree, joint = max(quantity._degree, 1), len(set(quantity.horizons)) == 2
+    degree, joint = max(quantity._degree, 1), quantity._joint
     p, q = (*quantity.orders, 0)[:2] if quantity.orders and joint else (degree, degree * joint)
     return [(i, j) for i in range(p + 1) for j in range(q + 1) if i + j <= degree]
 
 
 def _moments(quantity: Quantity, by_phase: bool) -> Array:
     """The moments of `orders_of` on two meshes, coarse and fine, and then the error of each."""
-    frame, orders, interest = Frame(quantity), orders_of(quantity), quantity._sum.discount
+    frame, orders, interest = frame_of(quantity), orders_of(quantity), quantity._sum.discount
     degree = max(map(sum, orders))
     for law in frame.typical_laws if frame.dated else ():
         law._require_moment(degree)
     if frame.span == 0:
         return np.outer([1, 1, 0], np.arange(len(orders)) == 0)
-    meshes, results = Meshes(frame, by_phase), []
+    if isinstance(frame, DelayedFrame):
+        return _delayed_moments(quantity, frame, by_phase)
+    meshes = Meshes(frame, by_phase)
     random = isinstance(interest, GaussianForce)
     if random and any(force is not interest for _, force in frame.model._streams):
         raise UnsupportedError(
@@ -157,8 +166,54 @@ def _moments(quantity: Quantity, by_phase: bool) -> Array:
             found[np.compress(wanted, kept)] = _expand(
                 frame, meshes(panels), [orders[n] for n in kept], coupling
             )[wanted]
-        results.append(found)
         return found
+
+    return _settled(frame, meshes, solve, degree, by_phase)[0]
+
+
+def _delayed_moments(quantity: Quantity, frame: DelayedFrame, by_phase: bool) -> Array:
+    """The mesh is refined with one rule for the delays, and a shorter rule then shows its error."""
+    orders, meshes, random = (
+        orders_of(quantity),
+        Meshes(frame, by_phase),
+        frame.model._random_interest,
+    )
+    degree = max(map(sum, orders))
+    if random and degree > 2:
+        raise UnsupportedError(
+            "under random interest, delayed claims need method='simulation' beyond the second moment"
+        )
+
+    def solver(frame: DelayedFrame, count: int) -> Callable[[int], Array]:
+        shared = SharedInterest(frame, count) if random and degree == 2 else None
+
+        def solve(panels: int) -> Array:
+            memory = meshes(panels)
+            added = [shared(memory, x) if shared and sum(x) == 2 else 0.0 for x in orders]
+            return _expand(frame, memory, orders, None) + added
+
+        return solve
+
+    with np.errstate(all="ignore"):
+        (coarse, found, error), panels = _settled(
+            frame, meshes, solver(frame, 12), degree, by_phase
+        )
+        other = solver(DelayedFrame(quantity, 9), 9)(panels)
+        if np.any(np.abs(other - found) > 1e-7 * np.abs(found)):
+            other, found = found, solver(DelayedFrame(quantity, 18), 18)(panels)
+            coarse = coarse + found - other
+    return np.array([coarse + other - found, found, error + np.abs(other - found)])
+
+
+def _settled(
+    frame: Frame, meshes: Meshes, solver: Callable[[int], Array], degree: int, by_phase: bool
+) -> tuple[Array, int]:
+    """The result of `_moments` from a solver, and the mesh that it took."""
+    results = []
+
+    def solve(panels: int) -> Array:
+        results.append(solver(panels))
+        return results[-1]
 
     def misfit(coarse: Array, fine: Array) -> float:
         return float(np.max(np.abs(fine - coarse) / np.maximum(np.abs(fine), 1e-300)))
@@ -166,10 +221,11 @@ def _moments(quantity: Quantity, by_phase: bool) -> Array:
     rounding = 20 * EPSILON * (100 + expected_count(frame.renewal, frame.span))
     least = (1 if by_phase else 3) + math.ceil(min(abs(frame.growth) * degree / 6, 200))
     tolerance, most = (1e-11, meshes.most) if frame.model._plain else (3e-10, min(meshes.most, 600))
+    tolerance *= 60 if frame.model._delayed else 1
     floor = 1e-6 if frame.model._plain else max(1e-9, 10 * rounding)
     with np.errstate(all="ignore"):
-        found, error, _ = refine(solve, least, misfit, max(tolerance, rounding), most, floor)
-    return np.array([results[-2:][0], found, np.abs(found) * (error + rounding)])
+        found, error, panels = refine(solve, least, misfit, max(tolerance, rounding), most, floor)
+    return np.array([results[-2:][0], found, np.abs(found) * (error + rounding)]), panels
 
 
 def _transform(quantity: Quantity, by_phase: bool) -> Array:
@@ -186,7 +242,7 @@ def averaged(
     def finish(values: Array) -> float:
         if quantity.kind in TRANSFORMS:
             return float(values[0])
-        table, joint = dict(zip(orders, values, strict=True)), len(set(quantity.horizons)) == 2
+        table, joint = dict(zip(orders, values, strict=True)), quantity._joint
         return float(
             quantity._from_moments(lambda p, q: table[(p, q) if joint else (p + q, 0)], *constants)
         )
@@ -197,6 +253,7 @@ def averaged(
         for level in range(
             LEVELS
             if isinstance(quantity.model.trend, RandomTrend)
+            or has_event(quantity)
             or (one_factor and is_random(quantity.model))
             else 0
         ):
