@@ -13,7 +13,12 @@ if _TYPE_CHECKING:
 
 __version__ = "0.1.0"
 _LAYERS = ("model", "derive", "numeric", "identities")
-_OWN = {"save": "_model_file", "load": "_model_file", "load_valuation": "_model_file"}
+_OWN = {
+    **dict.fromkeys(("save", "load", "load_valuation"), "_model_file"),
+    **dict.fromkeys(("read_claims", "Claims"), "_claims"),
+    **dict.fromkeys(("report", "Report", "Risk"), "_report"),
+    "example_claims": "_example",
+}
 
 
 def __getattr__(name: str) -> _Any:

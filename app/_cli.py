@@ -250,6 +250,80 @@ def ruin(
 
 
 @app.command()
+def report(
+    file: Annotated[
+        str, typer.Argument(help="A CSV, text or xlsx file with a row for each claim.")
+    ],
+    date: Annotated[str | None, _text("The column of dates.")] = None,
+    amount: Annotated[
+        list[str] | None, _text("The column of amounts. Repeat it for several.")
+    ] = None,
+    discount: Discount = None,
+    horizon: Annotated[str, _text("The length of the period, in years.")] = "1",
+    valuation: Annotated[
+        str | None,
+        _text(
+            "The date now. By default today, or the last claim's if the data end long before.",
+            "--valuation",
+            "--valuation-date",
+        ),
+    ] = None,
+    level: Annotated[
+        list[str] | None, _text("The levels of VaR and TVaR, the headline one first.")
+    ] = None,
+    reserve: Reserve = None,
+    premium: Premium = None,
+    count: Annotated[str | None, _text("The column of counts, if each row is a period.")] = None,
+    reported: Annotated[str | None, _text("The column of report dates, for closed claims.")] = None,
+    settled: Annotated[
+        str | None, _text("The column of settlement dates, for closed claims.")
+    ] = None,
+    since: Annotated[str | None, _text("Set aside the claims before this date.")] = None,
+    keep_zeros: Annotated[
+        bool, typer.Option("--keep-zeros", help="Count zero amounts as claims.")
+    ] = False,
+    date_format: Annotated[
+        str | None,
+        _text("day-first, month-first, year-first, years, days, or a pattern like %d%m%Y."),
+    ] = None,
+    decimal: Annotated[str | None, _text("The decimal mark: . or ,")] = None,
+    sheet: Annotated[str | None, _text("The sheet of an xlsx file.")] = None,
+    encoding: Annotated[str | None, _text("The encoding of a text file, such as cp1251.")] = None,
+    gaps: Annotated[
+        str | None, _text("The families to try for the gaps, such as Gamma,Weibull.")
+    ] = None,
+    claims: Annotated[
+        str | None, _text("The families to try for the amounts, empirical, or a law.")
+    ] = None,
+    delays: Annotated[str | None, _text("The families to try for the delays.")] = None,
+    trend: Annotated[
+        str | None, _text("The trends to try: none, power, exponential, gamma-mixture.")
+    ] = None,
+    dependence: Annotated[
+        bool | None, typer.Option("--dependence/--no-dependence", help="Force FGM in or out.")
+    ] = None,
+    threshold: Annotated[str | None, _text("The amount below which claims go unrecorded.")] = None,
+    method: Annotated[str | None, _text("For the arrivals: likelihood or least-squares.")] = None,
+    criterion: Annotated[str | None, _text("What ranks the families: bic or aic.")] = None,
+    model: Annotated[str | None, _text("A model file to use in place of a fit.")] = None,
+    seed: Seed = 0,
+    html: Annotated[str | None, _text("Write the report to this file, as one page.")] = None,
+    save: Annotated[str | None, _text("Write the model to this file, for --model.")] = None,
+    json: Json = False,
+) -> None:
+    """Fit a model to a file of claims, and report the cost of the next period."""
+    _run("report", locals())
+
+
+@app.command()
+def example(
+    file: Annotated[str, typer.Argument(help="A new file.")] = "simulated-claims.csv",
+) -> None:
+    """Write a small file of simulated claims, to try report on."""
+    _run("example", locals())
+
+
+@app.command()
 def theorem(
     key: Annotated[
         str | None, typer.Argument(help="Such as 3.2. Without it, list them all.")

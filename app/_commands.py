@@ -22,22 +22,21 @@ from renewalsum.derive._printing import text
 from renewalsum.derive._ruin import ruin_quantity
 from renewalsum.derive._verbs import formula_for
 from renewalsum.model import LimitError, ParameterError, RenewalSumError
-from renewalsum.model._law import floats
 from renewalsum.model._tables import aligned
 from renewalsum.numeric._estimate import if_it_exists
 from renewalsum.numeric._routes import compute
 
 from ._extras import require
-from ._files import write_bytes
+from ._files import require_writable, write_bytes
 from ._options import (
     EQUATIONS,
     Options,
     coverages_of,
     kind_of,
+    levels_of,
     model_of,
     quantity_of,
     read,
-    read_list,
     values_of,
 )
 
@@ -173,21 +172,12 @@ def risk(options: Options) -> int:
     given = {
         name: read(options, name) for name in ("horizon", "age", "start", "deductible", "limit")
     }
-    levels = (
-        floats(
-            "--level",
-            read_list(
-                {"level": ",".join(options["level"] or ["0.9, 0.95, 0.99, 0.995"])}, "level", ""
-            ),
-        )
-        .ravel()
-        .tolist()
-    )
+    levels = levels_of(options)
     law = numeric.distribution(
         model_of(options), method=options["method"], **given, **simulation_options(options)
     )
     summary = {"mean": if_it_exists(law.mean), "std": if_it_exists(law.std)}
-    rows = [(x, law.value_at_risk(x), if_it_exists(law.tvar, x)) for x in levels]
+    rows: list[Any] = [(x, law.value_at_risk(x), if_it_exists(law.tvar, x)) for x in levels]
     if options["json"]:
         columns = {
             name: {str(row[0]): row[n] for row in rows}
@@ -297,6 +287,41 @@ def ruin(options: Options) -> int:
                 plot.ruin_curve(model, reserves, ax=axes[1], **given, **route),
             ),
         )
+    return 0
+
+
+def report(options: Options) -> int:
+    from ._report import report
+
+    taken = [options["file"], options["model"]]
+    for path in filter(None, (options["html"], options["save"])):
+        taken.append(require_writable(path, taken))
+    if options["html"]:
+        require("matplotlib", "plot")
+    own = ("file", "html", "save", "json", "loaded", "age", "start", "model", "level")
+    given = {name: x for name, x in options.items() if x is not None and name not in own}
+    for name in given.keys() & {"discount", "horizon", "reserve", "premium", "threshold"}:
+        given[name] = read(options, name)
+    if "(" in given.get("claims", ""):
+        given["claims"] = read(options, "claims")
+    if options["level"]:
+        given["level"] = levels_of(options)
+    found = report(options["file"], model=options["loaded"], **given)
+    if options["save"]:
+        found.save(options["save"])
+    if options["html"]:
+        found.to_html(options["html"])
+    if options["json"]:
+        print_json(found.to_dict())
+    else:
+        print(found)
+    return 0
+
+
+def example(options: Options) -> int:
+    from ._example import example_claims
+
+    print(f"Wrote simulated claims to {example_claims(options['file'])}")
     return 0
 
 

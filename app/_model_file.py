@@ -93,7 +93,8 @@ def encode(part: Any) -> Any:
             same = False
         if not same:
             raise UnsupportedError(
-                f"the expression {text:.60} cannot be saved; use the functions of the command line, "
+                f"the expression {text:.60} cannot be saved; use the functions of the command "
+                "line, "
                 "and symbols that are positive, nonnegative, real or plain"
             )
         return {"expression": text} | ({"symbols": signs} if signs else {})

@@ -11,6 +11,7 @@ from renewalsum.derive import Quantity
 from renewalsum.derive._quantity import HORIZONS, RUIN, TRANSFORMS
 from renewalsum.model import Constant, Law, Model, ParameterError, florida
 from renewalsum.model._errors import suggest
+from renewalsum.model._law import floats
 
 from . import _model_file
 from ._grammar import NOUNS, parse
@@ -62,6 +63,11 @@ def model_of(options: Options) -> Model:
     if not isinstance(loaded, Model):
         raise ParameterError(f"--model holds a {type(loaded).__name__}, and this needs a Model")
     return dataclasses.replace(loaded, **parts)
+
+
+def levels_of(options: Options) -> list[float]:
+    text = ",".join(options["level"] or ["0.9, 0.95, 0.99, 0.995"])
+    return floats("--level", read_list({}, "level", text)).ravel().tolist()
 
 
 def coverages_of(options: Options) -> list[Any] | None:

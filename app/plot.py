@@ -44,7 +44,8 @@ def _amounts(law: Distribution) -> Array:
     low, middle, high = law._levels(
         1 - some * np.array([0.999, 0.25, 0.002]), some * np.array([0.999, 0.25, 0.002]), False
     )[0]
-    return np.linspace(low if low > middle / 2 else 0, min(high, 5 * middle), 400)[1:]
+    low = low if low > middle / 2 and law.atom < 1e-3 else 0
+    return np.linspace(low, min(high, 5 * middle), 400)[1:]
 
 
 def cdf(law: Distribution, *, ax: Any = None, label: str | None = None) -> Any:

@@ -25,7 +25,8 @@ def require_known(model: Model) -> None:
     ):
         raise NoClosedFormError(
             "this needs a trend and a force of interest that are expressions, not random or Python "
-            "functions; derive.theorem('H17') gives the integrals, and renewalsum.numeric their values"
+            "functions; derive.theorem('H17') gives the integrals, and renewalsum.numeric their "
+            "values"
         )
 
 

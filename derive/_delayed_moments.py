@@ -82,7 +82,8 @@ def delayed(quantity: Quantity, derive: Callable[[Quantity], Formula]) -> Formul
         listed = list(itertools.islice(found, MOST_PRODUCTS + 1))
         if len(listed) > MOST_PRODUCTS or degree > 6:
             raise LimitError(
-                f"this formula would have more than {MOST_PRODUCTS} products of delays, or an order "
+                f"this formula would have more than {MOST_PRODUCTS} products of delays, or an "
+                "order "
                 "above 6; use renewalsum.numeric"
             )
         return listed
@@ -106,7 +107,8 @@ def delayed(quantity: Quantity, derive: Callable[[Quantity], Formula]) -> Formul
     if body.has(sp.nan, sp.zoo):
         raise DoesNotExistError(f"the {quantity.kind} is undefined, since the sum does not vary")
     first = Step(
-        "Integrate the delays out of each claim, and convolve what is left with the renewal density.",
+        "Integrate the delays out of each claim, and convolve what is left with the renewal "
+        "density.",
         stated("H24" if degree == 1 else "H lemma 2" if quantity._joint else "H25"),
     )
     return Formula._derived(body, names, quantity, derive, lambda: [setting(quantity), first])

@@ -97,7 +97,8 @@ def _with_interest(quantity: Quantity) -> Solution:
     if not is_symbolic(names[kappa]):  # SymPy would expand a whole kappa into that many terms
         names = {name: x if x.free_symbols else x.evalf(40) for name, x in names.items()}
     step = Step(
-        "With exponential laws this becomes an ODE in the reserve, of first order in its derivative."
+        "With exponential laws this becomes an ODE in the reserve, of first order in its "
+        "derivative."
     )
     return body, names, [step]
 
@@ -164,7 +165,8 @@ def require_mgf(model: Model) -> None:
     if 0 in model.claims._decay_rates:
         raise DoesNotExistError(
             f"the claims {model.claims} have a heavy tail and no MGF, so there is no adjustment "
-            "coefficient and no exponential bound; use numeric.ruin_probability, or cap them with Layer"
+            "coefficient and no exponential bound; use numeric.ruin_probability, or cap them with "
+            "Layer"
         )
 
 

@@ -39,7 +39,8 @@ Derive = Callable[[Quantity], Formula]
 
 def _refusal(quantity: Quantity) -> NoClosedFormError:
     return NoClosedFormError(
-        f"no closed form is known for this {quantity.kind.replace('_', ' ')} when the model changes "
+        f"no closed form is known for this {quantity.kind.replace('_', ' ')} when the model "
+        "changes "
         "with the calendar like this; derive.theorem('H16') and 'H18' give the integrals, and "
         "renewalsum.numeric their values"
     )

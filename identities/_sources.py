@@ -11,7 +11,8 @@ CITATIONS = {
         "experience. The copy consulted has no title page, so no author is named."
     ),
     TLILANE: (
-        "L. Tlilane, H. Allaoua, Z. Benouaret and D. Aissani, Calcul de la probabilité de ruine : cas "
+        "L. Tlilane, H. Allaoua, Z. Benouaret and D. Aissani, Calcul de la probabilité de ruine : "
+        "cas "
         "de la branche RC automobile de l'agence SAA 3201 de Bejaia. CIGI 2015."
     ),
     SUQUET: "C. Suquet, Assurances et probabilités. Lecture slides, Université Lille 1, 2007.",

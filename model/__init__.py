@@ -24,6 +24,7 @@ from ._phase_type import Hyperexponential, Hypoexponential, PhaseType
 from ._residual import residual
 from ._streams import Cost, Streams
 from ._time import HoLee, LogGaussian, RandomTrend, Vasicek, t
+from ._truncated import Truncated
 
 __all__ = [
     "AccuracyError",
@@ -59,6 +60,7 @@ __all__ = [
     "RenewalSumError",
     "Streams",
     "TransformedGamma",
+    "Truncated",
     "Uniform",
     "UnsupportedError",
     "Vasicek",

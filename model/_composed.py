@@ -33,7 +33,7 @@ from ._values import (
 )
 
 
-def _amount(name: str, given: Any) -> Law:
+def as_amount(name: str, given: Any) -> Law:
     law = as_law(name, given)
     if hasattr(law, "costs"):
         raise ParameterError(
@@ -57,7 +57,7 @@ class Mixture(Law):
     def _normalise(self) -> None:
         self._set("weights", values(self._label("weights"), self.weights))
         laws = items(self._label("laws"), self.laws)
-        self._set("laws", tuple(_amount("each law of Mixture", law) for law in laws))
+        self._set("laws", tuple(as_amount("each law of Mixture", law) for law in laws))
         if len(self.weights) != len(self.laws):
             raise ParameterError(
                 f"Mixture has {len(self.weights)} weights and {len(self.laws)} laws; "
@@ -177,7 +177,7 @@ class Layer(Law):
     limit: Value = math.inf
 
     def _normalise(self) -> None:
-        self._set("law", _amount(self._label("law"), self.law))
+        self._set("law", as_amount(self._label("law"), self.law))
         self._set("deductible", value(self._label("deductible"), self.deductible))
         self._set("limit", value(self._label("limit"), self.limit, infinite=True))
 

@@ -5,7 +5,13 @@ from ._ageing import ageing_classes, mean_residual_life
 from ._coverages import Coverage, Coverages, compare_coverages
 from ._distribution import Distribution
 from ._estimate import Estimate, Estimates
+from ._fit import fit, fit_counts
+from ._fit_closed import fit_closed_claims
+from ._fit_laws import fit_law
+from ._fitted import Fit
+from ._history import History, simulate_claims
 from ._lambdify import lambdify
+from ._likelihood import Candidate, Ranking
 from ._reserves import MultiPeriodRuin, multi_period_ruin, reserve_paths
 from ._risk_verbs import count_distribution, distribution, simulate
 from ._ruin import required_premium, required_reserve, ruin_probability
@@ -27,12 +33,16 @@ from ._verbs import (
 )
 
 __all__ = [
+    "Candidate",
     "Coverage",
     "Coverages",
     "Distribution",
     "Estimate",
     "Estimates",
+    "Fit",
+    "History",
     "MultiPeriodRuin",
+    "Ranking",
     "Sample",
     "Thiele",
     "adjustment_coefficient",
@@ -42,6 +52,10 @@ __all__ = [
     "count_distribution",
     "covariance",
     "distribution",
+    "fit",
+    "fit_closed_claims",
+    "fit_counts",
+    "fit_law",
     "joint_moment",
     "lambdify",
     "laplace",
@@ -58,6 +72,7 @@ __all__ = [
     "reserve_paths",
     "ruin_probability",
     "simulate",
+    "simulate_claims",
     "skewness",
     "std",
     "variance",

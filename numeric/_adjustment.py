@@ -63,7 +63,8 @@ def positive_root(
         low, high = high, min(2 * high, (high + limit) / 2)
         if high > 1e6 / scale or high > limit * (1 - 1e-14):
             raise DoesNotExistError(
-                "there is no adjustment coefficient: the claims' MGF never outgrows the premium, so "
+                "there is no adjustment coefficient: the claims' MGF never outgrows the premium, "
+                "so "
                 "either ruin is impossible or it decays at the claims' own rate; use "
                 "numeric.ruin_probability"
             )

@@ -100,7 +100,7 @@ class _Clocks:
         )
 
 
-def _amounts(law: Law, dates: Array, smaller: Array | None, rng: np.random.Generator) -> Array:
+def amounts_of(law: Law, dates: Array, smaller: Array | None, rng: np.random.Generator) -> Array:
     law = law._varying(lambda x: curve(x)(dates)) if varies(law) else law
     return draw_marked(law, dates.shape, smaller, rng)
 
@@ -148,7 +148,7 @@ def _batch(
         values = 0.0
         for (law, force), integral in zip(model._streams, accruals, strict=True):
             shift = noise if isinstance(force, GaussianForce) else 0.0
-            values = values + _amounts(law, start + elapsed, smaller, rng) * np.exp(
+            values = values + amounts_of(law, start + elapsed, smaller, rng) * np.exp(
                 -integral(elapsed) - shift
             )
             if model._tie == 0 or smaller is None:

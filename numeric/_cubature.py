@@ -123,7 +123,8 @@ def _by_shares(quantity: Quantity) -> Array:
 def statistic(quantity: Quantity) -> tuple[float, float]:
     if not applies(quantity):
         raise UnsupportedError(
-            "when the model changes with the calendar, quadrature needs a moment of order 4 or less, "
+            "when the model changes with the calendar, quadrature needs a moment of order 4 or "
+            "less, "
             "phase-type gaps and no FGM, and for Cox arrivals exponential gaps at age 0; "
             "with delays, one horizon and order 2 or less, or 1 under random interest; "
             "leave out method="

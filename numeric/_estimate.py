@@ -13,13 +13,14 @@ from renewalsum.model import DoesNotExistError, ParameterError
 from renewalsum.model._values import Array
 
 SIMULATED = ("simulation", "importance sampling")
+_FITTED = ("likelihood", "quasi-likelihood", "least squares", "moments")
 EPSILON = float(np.finfo(float).eps)
 
 
 class Estimate(float):
     """A float with `method`, the route that ran, and `error`, its estimated absolute error.
 
-    After simulation, `error` is the standard error. Arithmetic gives plain floats.
+    After simulation or a fit, `error` is the standard error. Arithmetic gives plain floats.
     """
 
     error: float
@@ -35,10 +36,12 @@ class Estimate(float):
         return self.method in SIMULATED
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """A confidence interval after simulation, and otherwise the value give or take its error."""
+        """A confidence interval, or for an exact route the value give or take its error."""
         if not 0 < confidence < 1:
             raise ParameterError(f"confidence must be strictly between 0 and 1, not {confidence}")
-        reach = self.error * (NormalDist().inv_cdf((1 + confidence) / 2) if self.simulated else 1)
+        reach = self.error * (
+            NormalDist().inv_cdf((1 + confidence) / 2) if self.method in SIMULATED + _FITTED else 1
+        )
         return self - reach, self + reach
 
     def __format__(self, spec: str) -> str:

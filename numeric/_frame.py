@@ -141,7 +141,8 @@ class Frame:
     def require_mgf(self, tilt: float) -> None:
         if tilt > 0 and tilt >= self.mgf_limit:
             raise DoesNotExistError(
-                f"the discounted claims have no MGF at or beyond {self.mgf_limit:g}; take a smaller s"
+                f"the discounted claims have no MGF at or beyond {self.mgf_limit:g}; take a "
+                "smaller s"
             )
 
     def elapsed(self, times: Array) -> Array:

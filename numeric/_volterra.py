@@ -181,7 +181,8 @@ def _delayed_moments(quantity: Quantity, frame: DelayedFrame, by_phase: bool) ->
     degree = max(map(sum, orders))
     if random and degree > 2:
         raise UnsupportedError(
-            "under random interest, delayed claims need method='simulation' beyond the second moment"
+            "under random interest, delayed claims need method='simulation' beyond the second "
+            "moment"
         )
 
     def solver(frame: DelayedFrame, count: int) -> Callable[[int], Array]:
