@@ -40,6 +40,12 @@ _NOTATIONS = {
 def folded(text: Any) -> str:
     """Without differences of case, width, spacing or typography."""
     plain = unicodedata.normalize("NFKC", str(text)).casefold()
+    if re.search("[\udc80-\udcff]", plain):  # an argument typed under an ASCII locale
+        return folded(
+            re.sub("[\ud800-\udc7f\udd00-\udfff]", "", str(text))
+            .encode(errors="surrogateescape")
+            .decode(errors="replace")
+        )
     return " ".join(
         re.sub("[−–]", "-", re.sub("[\ufeff\u200b\u200e\u200f\0]", "", plain))
         .replace("’", "'")

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from renewalsum.model._values import Array
 from renewalsum.numeric._fit import resolution_of
 
 from . import _dates
-from ._cells import folded, is_value, numbers
+from ._cells import folded, numbers
 from ._extras import require
 from ._sheet import Sheet, column, open_sheet
 
@@ -82,31 +82,31 @@ def _named(sheet: Sheet, name: Any, option: str) -> int:
     raise ParameterError(f"--{option}: there is no column {name!r:.40}; {suggest(name, known)}")
 
 
+def _mostly(read: Callable[[str], Array], ways: Sequence[str], cells: Array) -> bool:
+    """Whether most cells can be read in one of the ways. A refusal means that they nearly can."""
+    try:
+        return any(np.sum(~np.isnan(read(x))) > len(cells) / 2 for x in ways)
+    except ParameterError:
+        return True
+
+
 def _guessed(sheet: Sheet, option: str, taken: Sequence[int]) -> list[int]:
     """The one column that can play this part, if any can."""
     found: dict[int, list[int]] = {}
     for n, name in enumerate(map(folded, sheet.names)):
-        cells = sheet.head(n)
         if n in taken or _LABEL_WORDS.search(name):
             continue
-        filled, stamped = cells[~require("pandas", "data").isna(cells)], cells.dtype.kind == "M"
-        values = stamped or sum(map(is_value, filled)) > len(filled) / 2
-        plain = False
-        with contextlib.suppress(ParameterError):
-            plain = (
-                not stamped
-                and np.sum(
-                    ~np.isnan(numbers(cells, name, ".")) | ~np.isnan(numbers(cells, name, ","))
-                )
-                > len(filled) / 2
-            )
-        dated = bool(_DATE_WORDS.search(name)) and not _AMOUNT_WORDS.search(name)
-        if option == "date" and values:
-            found.setdefault(int(dated or not plain), []).append(n)
-        if option == "amount" and (
-            (plain and not dated) or (_AMOUNT_WORDS.search(name) and not values)
-        ):
+        cells = (cells := sheet.head(n))[~require("pandas", "data").isna(cells)]
+        plain = cells.dtype.kind != "M" and _mostly(partial(numbers, cells, name), ".,", cells)
+        paid = bool(_AMOUNT_WORDS.search(name))
+        dated = bool(_DATE_WORDS.search(name)) and not paid
+        written = not plain and _mostly(partial(_dates.days_of, cells), _dates.FORMATS[:2], cells)
+        if option == "date" and (plain or written or dated):
+            found.setdefault(2 * (written or (dated and plain)) + dated, []).append(n)
+        if option == "amount" and not written and (paid or (plain and not dated)):
             found.setdefault(int(plain), []).append(n)
+    if option == "date" and 2 in found:  # a name alone does not prefer one date to another
+        found[3] = sorted(found.pop(2) + found.get(3, []))
     best = found[max(found)] if found else []
     if len(best) > 1 or (option == "date" and not best):
         names = ", ".join(repr(sheet.names[n][:40]) for n in (best or range(len(sheet.names)))[:30])

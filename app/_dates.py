@@ -139,6 +139,15 @@ def _written(texts: Array, form: str | None, name: str) -> tuple[Array, str | No
     return both[int(form == "month-first")], form
 
 
+def days_of(cells: Array, form: str) -> Array:
+    """The cells that are written as dates."""
+    return (
+        _stamped(cells)
+        if cells.dtype.kind == "M"
+        else _written(sorted_cells(cells)[2], form, "")[0]
+    )
+
+
 def _stamped(stamps: Array) -> Array:
     return (stamps.astype("M8[ms]") - np.datetime64(0, "ms")) / np.timedelta64(1, "D")
 

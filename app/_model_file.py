@@ -202,7 +202,11 @@ def read(path: Any) -> tuple[Any, dict[str, float]]:
         raise ParameterError(
             f'{str(path)!r} is not a model file; one has "format": "{FORMAT}" and a "model"'
         )
-    if whole.get("version") != VERSION:
+    if type(whole.get("version")) is not int:
+        raise ParameterError(
+            f'{str(path)!r} needs a whole number as its "version", such as {VERSION}'
+        )
+    if whole["version"] != VERSION:
         raise UnsupportedError(
             f"{str(path)!r} has format version {whole.get('version')!r:.20}, and this release "
             f"reads version {VERSION}; upgrade renewalsum"

@@ -107,12 +107,17 @@ def _as_utf8(data: bytes, wanted: Sequence[str], encoding: str | None) -> bytes:
             raise ParameterError(
                 f"the file cannot be read as {encoding!r:.30}: {error!s:.80}; give its --encoding"
             ) from None
-        text = data.decode(_code_page(data[:200_000], wanted), errors="replace")
+        text = data.decode(errors="replace")
+        start, stray = data[:200_000], (sample := text[:200_000]).count("\ufffd")
+        named = all(folded(x) in folded(sample[:20_000]) for x in wanted)
+        if not (named and len(re.findall("[\x80-\ufffc]", sample)) >= stray > 0):  # or it is UTF-8
+            text = data.decode(_code_page(start, wanted), errors="replace")
     data = (data if text is None else text.lstrip("\ufeff").encode(errors="replace")).rstrip(
         b"\x1a\0"
     )
-    if b"\0" in data:
+    if data[:4000].count(0) > max(len(data[:4000]) / 500, 3):
         raise ParameterError("the file is not text; save it as xlsx or CSV, or give its --encoding")
+    data = data.replace(b"\0", b"?")  # pandas would end the cell there
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
@@ -226,7 +231,6 @@ def _of_text(data: bytes, wanted: Sequence[str]) -> Sheet:
                 skipinitialspace=True,
                 keep_default_na=False,
                 na_values=[""],
-                float_precision="round_trip",
                 low_memory=False,
             )
         except pandas.errors.ParserError as error:

@@ -7,6 +7,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import delays  # noqa: E402
 import distributions  # noqa: E402
+import files  # noqa: E402
 import formulas  # noqa: E402
 import ruin  # noqa: E402
 import trends  # noqa: E402
@@ -14,7 +15,7 @@ from harness import HEADER, Missing  # noqa: E402
 
 if __name__ == "__main__":
     print(HEADER)
-    for benchmark in (*formulas.ALL, *distributions.ALL, *ruin.ALL, *trends.ALL, *delays.ALL):
+    for benchmark in (*formulas.ALL, *distributions.ALL, *ruin.ALL, *trends.ALL, *delays.ALL, *files.ALL):
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             try:
                 for row in benchmark():

@@ -1,0 +1,53 @@
+"""Reading claims, beside pandas."""
+
+import tempfile
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import Row, Rows, timed
+
+import renewalsum as rs
+
+
+def _write(path: Path, rows: int, european: bool = False) -> None:
+    rng = np.random.default_rng(1)
+    dates = pd.Timestamp("2010-01-01") + pd.to_timedelta(rng.integers(0, 3650, rows), "D")
+    form = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"} if european else {}
+    frame = pd.DataFrame({"Date": dates, "Loss": rng.lognormal(8, 1, rows).round(2)})
+    frame.to_csv(path, index=False, **form)
+
+
+def _peak(path: Path) -> float:
+    tracemalloc.start()
+    rs.read_claims(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def reading() -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        small, large, european = (Path(folder, x) for x in "abc")
+        _write(small, 10**5), _write(large, 10**6), _write(european, 10**6, True)
+        ours = timed(lambda: rs.read_claims(large), 3).seconds
+        theirs = timed(lambda: pd.read_csv(large), 3).seconds
+        yield Row("Read a million claims, dates and all", "`pandas.read_csv`", ours, theirs, 1 / 3)
+        yield Row(
+            f"The same ({_peak(large):.0f} MB)",
+            f"ourselves, a tenth of the rows ({_peak(small):.0f} MB)",
+            ours,
+            timed(lambda: rs.read_claims(small), 3).seconds,
+            1 / 15,
+        )
+        yield Row(
+            "The same, with semicolons, decimal commas and days first",
+            "`pandas.read_csv`, told the marks",
+            timed(lambda: rs.read_claims(european), 3).seconds,
+            timed(lambda: pd.read_csv(european, sep=";", decimal=","), 3).seconds,
+            1 / 3,
+        )
+
+
+ALL = (reading,)
