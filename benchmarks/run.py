@@ -15,7 +15,14 @@ from harness import HEADER, Missing  # noqa: E402
 
 if __name__ == "__main__":
     print(HEADER)
-    for benchmark in (*formulas.ALL, *distributions.ALL, *ruin.ALL, *trends.ALL, *delays.ALL, *files.ALL):
+    for benchmark in (
+        *formulas.ALL,
+        *distributions.ALL,
+        *ruin.ALL,
+        *trends.ALL,
+        *delays.ALL,
+        *files.ALL,
+    ):
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             try:
                 for row in benchmark():
