@@ -115,11 +115,10 @@ def _guessed(sheet: Sheet, option: str, taken: Sequence[int]) -> list[int]:
     return best
 
 
-def _point_is_plain(sheet: Sheet, n: int, decimal: str | None) -> bool:
-    """Whether pandas may be left to read this column's numbers."""
-    if decimal or sheet.point:
-        return (decimal or sheet.point) == "."
-    return any(re.fullmatch(r"\d*\.(\d\d?|\d{4,})", str(x).strip()) for x in sheet.head(n))
+def _plain_point(sheet: Sheet, n: int, decimal: str | None) -> str:
+    """The decimal mark, if it is so clear that pandas may be left to read this column's numbers."""
+    shown = (re.fullmatch(r"\d*([.,])(\d\d?|\d{4,})", str(x).strip()) for x in sheet.head(n))
+    return decimal or sheet.point or next((x[1] for x in shown if x), "")
 
 
 class _Sieve:
@@ -242,9 +241,9 @@ def read_claims(
 
     dated = {key: places[key] for key in ("date", "reported", "settled") if key in places}
     numeric = [*paid, *([places["count"]] if "count" in places else [])]
-    frame = table.load(
-        [*dated.values(), *(n for n in numeric if not _point_is_plain(table, n, decimal))]
-    )
+    points = {n: _plain_point(table, n, decimal) for n in numeric}
+    point = "," if "," in points.values() and not table.point else "."
+    frame = table.load([*dated.values(), *(n for n in numeric if points[n] != point)], point)
     cells = [column(frame, n) for n in dated.values()]
     joined = np.concatenate(
         [x if len({y.dtype for y in cells}) == 1 else x.astype(object) for x in cells]

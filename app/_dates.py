@@ -220,7 +220,11 @@ def times(cells: Array, name: str, form: str | None = None) -> tuple[Array, Cale
             f"--date-format is a pattern such as %d%m%Y, or a name, not {form!r:.40}; "
             f"{suggest(form, FORMATS)}"
         )
-    index, cells = require("pandas", "data").factorize(cells, use_na_sentinel=False)
+    index, cells = require("pandas", "data").factorize(cells)
+
+    def by_row(distinct: Array) -> Array:
+        return np.append(distinct, np.nan)[index]  # a blank has the index -1
+
     days, values = np.full((2, len(cells)), np.nan)
     if cells.dtype.kind == "M":
         days = _stamped(cells)
@@ -242,13 +246,11 @@ def times(cells: Array, name: str, form: str | None = None) -> tuple[Array, Cale
                 raise ParameterError(
                     f"{name} holds plain numbers; give --date-format years or --date-format days"
                 )
-            return values[index] / (YEAR if form == "days" else 1), Calendar("plain", form)
+            return by_row(values) / (YEAR if form == "days" else 1), Calendar("plain", form)
         values = np.where(dated, values, np.nan)
         if (days := _whole_days(values)) is None:
             monthly = np.nanmax(np.abs(12 * values - np.rint(12 * values)), initial=0) < 0.01
-            return (np.rint(12 * values) / 12 if monthly else values)[index], Calendar(
-                "years", form
-            )
+            return by_row(np.rint(12 * values) / 12 if monthly else values), Calendar("years", form)
     known = days[~np.isnan(days)]
     if (
         known.size and np.median(known) > -40 * YEAR
@@ -266,4 +268,4 @@ def times(cells: Array, name: str, form: str | None = None) -> tuple[Array, Cale
     calendar = (
         Calendar("months", form, 1 / 12) if monthly else Calendar("days", form, float(whole / YEAR))
     )
-    return calendar._years(days)[index], calendar
+    return by_row(calendar._years(days)), calendar

@@ -21,12 +21,13 @@ def read_bytes(given: Any, most: int) -> bytes:
     path = as_path(given)
     try:
         with path.open("rb") as file:
-            data = b"" if (large := os.fstat(file.fileno()).st_size > most) else file.read(most + 1)
+            size = os.fstat(file.fileno()).st_size  # a pipe has none, and may never end
+            data = b"" if size > most else file.read(size or most + 1)
     except OSError as error:
         raise ParameterError(
             f"cannot read {str(path)!r}: {error.strerror}; check the name"
         ) from None
-    if large or len(data) > most:
+    if max(size, len(data)) > most:
         raise LimitError(
             f"{str(path)!r} is larger than the limit of {most / 1e6:,.0f} MB; split it"
         )

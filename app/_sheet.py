@@ -43,8 +43,11 @@ class Sheet(NamedTuple):
     names: list[str]
     head: Callable[[int], Array]
     """The first cells of a column."""
-    load: Callable[[Sequence[int]], Any]
-    """The rows under the header, as a data frame with the given columns left as text."""
+    load: Callable[[Sequence[int], str], Any]
+    """The rows under the header, as a data frame with the given columns left as text.
+
+    The others are read with the given decimal mark.
+    """
     first: int
     """The number that the user knows the first of those rows by."""
     skipped: int = 0
@@ -84,7 +87,7 @@ def _of_frame(source: Any) -> Sheet:
             f"claims are a file, a data frame, or columns of one length: {error}"
         ) from None
     return Sheet(
-        [str(x) for x in frame.columns], lambda n: column(frame[:_HEAD], n), lambda _: frame, 0
+        [str(x) for x in frame.columns], lambda n: column(frame[:_HEAD], n), lambda *_: frame, 0
     )
 
 
@@ -160,9 +163,7 @@ def _header(rows: Rows, wanted: Sequence[str]) -> tuple[int | None, int]:
     return None, next(n for n, x in enumerate(kinds) if x & usual)
 
 
-def _sheet(
-    rows: Rows, wanted: Sequence[str], load: Callable[[int, list[str], Sequence[int]], Any]
-) -> Sheet:
+def _sheet(rows: Rows, wanted: Sequence[str], load: Callable[..., Any]) -> Sheet:
     header, body = _header(rows, wanted)
     under = [row for row in rows[body:] if _filled(row)]
     if not under:
@@ -182,7 +183,7 @@ def _sheet(
         return np.array([row[n] for row in under if n in _filled(row)], object)
 
     skipped = sum(bool(_filled(row)) for row in rows[: body - (header is not None)])
-    return Sheet(names, head, lambda texts: load(body, names, texts), body + 1, skipped)
+    return Sheet(names, head, lambda *how: load(body, names, *how), body + 1, skipped)
 
 
 def _split(lines: list[str], separator: str) -> list[list[str]]:
@@ -215,7 +216,7 @@ def _of_text(data: bytes, wanted: Sequence[str]) -> Sheet:
     separator = _separator(lines, wanted)
     rows = _split(lines, separator)
 
-    def load(body: int, names: list[str], texts: Sequence[int]) -> Any:
+    def load(body: int, names: list[str], texts: Sequence[int], point: str) -> Any:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         list(itertools.islice(reader, body))
         stream = io.BytesIO(data)
@@ -227,6 +228,7 @@ def _of_text(data: bytes, wanted: Sequence[str]) -> Sheet:
                 sep=r"\s+" if separator == " " else separator,
                 names=range(width),
                 dtype=dict.fromkeys(texts, object),
+                decimal=point,
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 keep_default_na=False,
@@ -314,7 +316,7 @@ def _of_workbook(data: bytes, wanted: Sequence[str], name: Any) -> Sheet:
             f"the file is not a sound xlsx workbook ({error!s:.80}); save it again"
         ) from None
 
-    def load(body: int, names: list[str], _: Sequence[int]) -> Any:
+    def load(body: int, names: list[str], *_: Any) -> Any:
         return pandas.DataFrame([x[: len(names)] for x in rows[body:]], dtype=object).reindex(
             columns=range(len(names))
         )

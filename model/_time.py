@@ -88,9 +88,8 @@ class RandomTrend(Record):
     def _normalise(self) -> None:
         self._set("trend", as_trend(self._label("trend"), self.trend))
         self._set("law", as_law(self._label("law"), self.law))
-        if not isinstance(self.trend, sp.Basic) or self.parameter not in self.trend.free_symbols - {
-            t
-        }:
+        symbols = self.trend.free_symbols - {t} if isinstance(self.trend, sp.Basic) else ()
+        if not isinstance(self.parameter, sp.Symbol) or self.parameter not in symbols:
             raise ParameterError(
                 f"the parameter of RandomTrend must be a symbol in the expression {self.trend}"
             )

@@ -91,6 +91,11 @@ def _claims(
             ["The claims are resampled, so none exceeds the largest seen."],
         )
     ranking, notes = fit_amounts(amounts, given, threshold, criterion)
+    if (kinds := len(np.unique(amounts))) <= min(len(amounts) / 4, 12):
+        notes.append(
+            f"Poor fit: the amounts take only {kinds} values, which no continuous law does. Set "
+            "the claims to empirical."
+        )
     return (
         ranking.best.law,
         {"claims": ranking},
@@ -177,6 +182,11 @@ def fit(
             copula = FGM(tidy(omega))
     if np.diff(times).max() > span / 2 and len(times) > 20:
         notes.append("One gap covers over half of the period; check the first and last dates.")
+    if span - times[-1] > 3 * np.diff(times).max():
+        notes.append(
+            "The time since the last claim is over three times the longest gap, and the fit takes "
+            "it as free of claims. If the data are out of date, give an earlier valuation."
+        )
     if len(times) < 30:
         notes.append(f"With only {len(times)} claims, the choice of laws is very uncertain.")
     rankings = arrivals.rankings | rankings

@@ -1,6 +1,5 @@
 import contextlib
 import json
-import shlex
 import subprocess
 import sys
 
@@ -9,21 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import renewalsum as rs
-from renewalsum._cli import main
 from renewalsum._grammar import parse
 
 SYMBOLIC = '--gaps "Erlang(2, lambda)" --claims "Exponential(theta)" --discount delta --age a'
 NUMBERS = '--gaps "Erlang(2, 10)" --claims "Exponential(1)" --discount 5% --horizon 1'
-
-
-@pytest.fixture
-def run(capsys):
-    def call(line, status=0):
-        assert main(shlex.split(line)) == status
-        printed = capsys.readouterr()
-        return printed.err if status == 2 else printed.out
-
-    return call
 
 
 def test_derive(run):

@@ -175,7 +175,7 @@ def test_results_broadcast_and_carry_their_route():
 def test_a_rough_result_is_announced():
     model = rs.Model(rs.Gamma(0.4, 2), CLAIMS)
     with pytest.warns(rs.AccuracyWarning, match="relative error"):
-        numeric.covariance(model, horizons=(0.0027, 1), method="volterra")
+        numeric.skewness(model, horizon=4e4)
     rare = rs.Model(rs.Erlang(100, 1), CLAIMS)
     assert (
         numeric.moment(rare, 1, horizon=1, method="simulation", size=1000, seed=1).error == math.inf
