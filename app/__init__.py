@@ -16,7 +16,7 @@ _LAYERS = ("model", "derive", "numeric", "identities")
 _OWN = {
     **dict.fromkeys(("save", "load", "load_valuation"), "_model_file"),
     **dict.fromkeys(("read_claims", "Claims"), "_claims"),
-    **dict.fromkeys(("report", "Report", "Risk"), "_report"),
+    **dict.fromkeys(("report", "Report", "Measures"), "_report"),
     "example_claims": "_example",
 }
 

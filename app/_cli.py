@@ -34,7 +34,13 @@ What = Annotated[
         ),
     ),
 ]
-Saved = Annotated[str | None, _text('A model file, or "florida". Other options replace its parts.')]
+Saved = Annotated[
+    str | None,
+    _text(
+        'A model file, "florida", or a risk such as "Compound(Poisson(3), Gamma(2, 1))". '
+        "Other options replace its parts."
+    ),
+]
 Coverages = Annotated[
     str | None, _text("Coverages of delayed claims, such as occurrence,claims-made.")
 ]

@@ -19,9 +19,9 @@ from renewalsum import identities, numeric
 from renewalsum.derive._exppoly import nodes
 from renewalsum.derive._naming import name_of
 from renewalsum.derive._printing import text
-from renewalsum.derive._ruin import ruin_quantity
+from renewalsum.derive._quantity import RUIN
 from renewalsum.derive._verbs import formula_for
-from renewalsum.model import LimitError, ParameterError, RenewalSumError
+from renewalsum.model import LimitError, Model, ParameterError, RenewalSumError
 from renewalsum.model._tables import aligned
 from renewalsum.numeric._estimate import if_it_exists
 from renewalsum.numeric._routes import compute
@@ -35,6 +35,7 @@ from ._options import (
     kind_of,
     levels_of,
     model_of,
+    needs_horizon,
     quantity_of,
     read,
     values_of,
@@ -67,7 +68,7 @@ def simulation_options(options: Options) -> dict[str, Any]:
 
 
 def require_horizon(options: Options) -> None:
-    if options["horizon"] is None and not options.get("at"):
+    if options["horizon"] is None and not options.get("at") and needs_horizon(options):
         raise ParameterError(
             "a number needs the length of the period; give --horizon, which may be inf"
         )
@@ -245,7 +246,8 @@ def ruin(options: Options) -> int:
     unknown = [name for name, entry in given.items() if entry is None]
     if len(unknown) != (target is not None):
         raise ParameterError("give two of --reserve, --premium and --target")
-    ruin_quantity(model, **{name: entry or 0 for name, entry in given.items()})._require_numbers()
+    known: dict[str, Any] = {name: entry or 0 for name, entry in given.items()}
+    exact.Quantity(RUIN, model, [known.pop("horizon")], **known)._require_numbers()
     found = {}
     for name in unknown:
         known = {key: entry for key, entry in given.items() if key != name}
@@ -271,6 +273,8 @@ def ruin(options: Options) -> int:
     else:
         print(*aligned([[name, described(x)] for name, x in found.items()]), sep="\n")
     if options["plot"]:
+        if not isinstance(model, Model):
+            raise ParameterError("one period has no paths to draw; leave out --plot")
         shown = given | {
             "horizon": min(float(given["horizon"]), 100 * model.gaps._typical),
             "seed": options["seed"] or 0,

@@ -35,7 +35,7 @@ NOUNS: dict[str, Any] = {
     for name in model.__all__
     if isinstance(noun := getattr(model, name), type)
     and issubclass(noun, Record)
-    and noun not in (model.Law, model.Model)
+    and noun is not model.Law
 } | {"residual": model.residual}
 _FUNCTIONS = {
     name: getattr(sp, name)

@@ -11,6 +11,7 @@ from sympy.printing.str import StrPrinter
 
 from renewalsum import model as nouns
 from renewalsum.model import LimitError, ParameterError, RenewalSumError, UnsupportedError
+from renewalsum.model._counts import Listed
 from renewalsum.model._errors import suggest
 from renewalsum.model._residual import _Residual
 from renewalsum.model._scipy import _Wrapped, as_law
@@ -22,7 +23,6 @@ from ._grammar import MOST_NESTING, NOUNS, build, parse
 FORMAT, VERSION = "renewalsum model", 1
 MOST_BYTES = 50_000_000
 _SIGNS = ("positive", "nonnegative", "real")
-_TYPES: dict[str, Any] = NOUNS | {"Model": nouns.Model}
 
 
 class _Exact(StrPrinter):
@@ -68,9 +68,11 @@ def encode(part: Any) -> Any:
             "args": list(map(float, part.source.args)),
             "keywords": keywords,
         }
+    if isinstance(part, Listed):
+        return encode(part.law)
     if isinstance(part, Record):
         name = "residual" if isinstance(part, _Residual) else type(part).__name__
-        if name not in _TYPES or name != "residual" and _TYPES[name] is not type(part):
+        if name not in NOUNS or name != "residual" and NOUNS[name] is not type(part):
             raise UnsupportedError(f"{name} is not a built-in part, so it cannot be saved")
         return {"type": name} | {key: encode(x) for key, x in part._fields().items()}
     if isinstance(part, tuple):
@@ -133,15 +135,15 @@ def decode(entry: Any, where: str = "model", depth: int = 0) -> Any:
         return readable(found) if isinstance(found, sp.Expr) and found.is_Float else found
     fields = dict(entry)
     name = fields.pop("type", None)
-    if not isinstance(name, str) or name not in (*_TYPES, "scipy"):
-        raise ParameterError(f"{where}: there is no type {name!r:.40}; {suggest(name, _TYPES)}")
+    if not isinstance(name, str) or name not in (*NOUNS, "scipy"):
+        raise ParameterError(f"{where}: there is no type {name!r:.40}; {suggest(name, NOUNS)}")
     if name != "scipy":
         fields = {key: decode(x, f"{where}.{key[:30]}", depth + 1) for key, x in fields.items()}
     spread = fields.pop("values", ()) if name == "Moments" else ()
     try:
         return build(
             name,
-            _TYPES.get(name, _frozen),
+            NOUNS.get(name, _frozen),
             spread if isinstance(spread, list | tuple) else [spread],
             fields,
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +13,7 @@ from renewalsum.derive._quantity import HORIZONS, RUIN, TRANSFORMS
 from renewalsum.model import Constant, Law, Model, ParameterError, florida
 from renewalsum.model._errors import suggest
 from renewalsum.model._law import floats
+from renewalsum.model._risks import parts_of
 
 from . import _model_file
 from ._grammar import NOUNS, parse
@@ -34,7 +36,11 @@ def read_list(options: Options, name: str, default: str) -> list[Any]:
 def prepared(options: Options) -> Options:
     """The options with the model of `--model` loaded, and its valuation as defaults."""
     loaded, valuation = None, dict[str, float]()
-    if (name := options.get("model")) is not None:
+    if re.match(r"\s*[A-Z]\w*\s*\(", name := options.get("model") or "") and not os.path.exists(
+        name
+    ):
+        loaded = parse(name, "--model")
+    elif options.get("model") is not None:
         loaded, valuation = (florida("ddr"), {}) if name == "florida" else _model_file.read(name)
     defaults = {"age": "0"} | {key: repr(x) for key, x in valuation.items()}
     return {**options, "loaded": loaded} | {
@@ -42,7 +48,7 @@ def prepared(options: Options) -> Options:
     }
 
 
-def model_of(options: Options) -> Model:
+def model_of(options: Options) -> Any:
     """Each option that is given replaces that part of a loaded model."""
     names, loaded = ("gaps", "claims", "discount", "dependence", "trend"), options["loaded"]
     parts = {name: read(options, name) for name in names if options.get(name) is not None}
@@ -60,9 +66,16 @@ def model_of(options: Options) -> Model:
             if name not in parts:
                 raise ParameterError(f"give --{name}, such as 'Exponential(2)', or a saved --model")
         return Model(claims=parts.pop("claims", Constant(1)), **parts)
-    if not isinstance(loaded, Model):
-        raise ParameterError(f"--model holds a {type(loaded).__name__}, and this needs a Model")
-    return dataclasses.replace(loaded, **parts)
+    for name in sorted(parts.keys() - {x.name for x in dataclasses.fields(loaded)}):
+        raise ParameterError(
+            f"--model is a {type(loaded).__name__}, which has no {name}; leave it out"
+        )
+    return dataclasses.replace(loaded, **parts) if parts else loaded
+
+
+def needs_horizon(options: Options) -> bool:
+    loaded = options["loaded"]
+    return loaded is None or any(isinstance(x, Model) for x in parts_of(loaded))
 
 
 def levels_of(options: Options) -> list[float]:
@@ -110,10 +123,13 @@ def quantity_of(options: Options, kind: str) -> Quantity:
             raise ParameterError(f"--{name} does not apply to {options['quantity']}; leave it out")
     kind = "mgf" if kind in EQUATIONS else "moment" if kind == "mean" else kind
     joint = HORIZONS[kind] == 2
+    usual = (
+        "u, v" if joint else "inf" if kind == RUIN else "h" if needs_horizon(options) else "none"
+    )
     return Quantity(
         kind,
         model_of(options),
-        read_list(options, "horizon", "u, v" if joint else "inf" if kind == RUIN else "h"),
+        read_list(options, "horizon", usual),
         read_list(options, "order", "1, 1" if joint else "1"),
         read(options, "age"),
         read(options, "s", "s" if kind in TRANSFORMS else "0"),

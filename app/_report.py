@@ -33,7 +33,7 @@ _LISTED = 10
 Cells = list[list[str]]
 
 
-class Risk(NamedTuple):
+class Measures(NamedTuple):
     """The measures at one age. The last two are by level. What does not exist is infinite."""
 
     law: Distribution
@@ -61,8 +61,8 @@ class Report:
     fit: Fit
     horizon: float
     level: float
-    risk: Risk
-    without_age: Risk
+    risk: Measures
+    without_age: Measures
     formula: derive.Formula | None
     at: Mapping[sp.Symbol, float]
     ruin: Estimate | None
@@ -77,7 +77,7 @@ class Report:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `renewalsum report --json` prints it."""
 
-        def measures(risk: Risk) -> dict[str, Any]:
+        def measures(risk: Measures) -> dict[str, Any]:
             found = {
                 "mean": risk.mean,
                 "std": risk.std,
@@ -371,10 +371,10 @@ def report(
     fit = _fitted(claims, options) if model is None else _as_given(claims, model, options)
     notes = [*fit.notes, *claims.notes]
 
-    def risk(age: float) -> Risk:
+    def risk(age: float) -> Measures:
         chance = {} if fit.model._plain else {"seed": seed}
         law = numeric.distribution(fit.model, horizon=horizon, age=age, start=fit.start, **chance)
-        return Risk(
+        return Measures(
             law,
             if_it_exists(law.mean),
             if_it_exists(law.std),

@@ -9,6 +9,7 @@ import delays  # noqa: E402
 import distributions  # noqa: E402
 import files  # noqa: E402
 import formulas  # noqa: E402
+import portfolios  # noqa: E402
 import ruin  # noqa: E402
 import trends  # noqa: E402
 from harness import HEADER, Missing  # noqa: E402
@@ -22,6 +23,7 @@ if __name__ == "__main__":
         *trends.ALL,
         *delays.ALL,
         *files.ALL,
+        *portfolios.ALL,
     ):
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             try:

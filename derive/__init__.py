@@ -8,6 +8,7 @@ from ._roots import RankedRoot, SumOverRoots
 from ._ruin import adjustment_equation, lundberg_bound, ruin_equation, ruin_probability
 from ._truncated import cdf_series, mgf_series
 from ._verbs import (
+    cdf,
     correlation,
     covariance,
     joint_moment,
@@ -34,6 +35,7 @@ __all__ = [
     "SumOverRoots",
     "Theorem",
     "adjustment_equation",
+    "cdf",
     "cdf_series",
     "correlation",
     "covariance",

@@ -11,6 +11,7 @@ import sympy as sp
 
 from renewalsum.model import Constant, Delayed, Model, ParameterError, UnsupportedError, t
 from renewalsum.model._errors import suggest
+from renewalsum.model._model import renewal
 from renewalsum.model._time import varies
 from renewalsum.model._values import (
     Bound,
@@ -86,9 +87,7 @@ class Theorem(Equations):
         Keywords fix its indices, as in `specialise(model, n=3)`. A function that has no closed
         form for this model stays abstract.
         """
-        if not isinstance(model, Model):
-            raise ParameterError(f"the model must be a renewalsum.Model, not {model!r:.60}")
-        if model._omega != 0 and not STATEMENTS[self.key].dependent:
+        if renewal(model)._omega != 0 and not STATEMENTS[self.key].dependent:
             raise UnsupportedError(
                 f"theorem {self.key} assumes that claims and gaps are independent; use '3.6' "
                 "or 'lemma 3.1'"

@@ -10,7 +10,8 @@ from renewalsum.model._delays import coverage_name
 from renewalsum.model._values import Expr, exact
 
 from ._printing import latex, text
-from ._quantity import RUIN, Quantity
+from ._quantity import CDF, RUIN, Quantity
+from ._risk_quantity import RiskQuantity
 
 _OPERATORS = {
     "variance": "Var",
@@ -55,6 +56,8 @@ def shown(entry: Expr, tex: bool) -> str:
 
 def sum_name(quantity: Quantity, tex: bool, index: int = 0, letter: str = "Z") -> str:
     """Z_a(h), or Z_a(h; start) if the date matters."""
+    if isinstance(quantity, RiskQuantity):
+        return quantity._letter
     age = shown(quantity.age, tex)
     aged = "" if quantity.age == 0 else f"_{{{age}}}" if tex else f"_{age}"
     dated = (
@@ -74,12 +77,16 @@ def _name(quantity: Quantity, tex: bool) -> str:
         return f"_{{{body}}}" if tex else f"_{body}"
 
     aged = "" if quantity.age == 0 else sub(show(quantity.age))
+    if isinstance(quantity, RiskQuantity) and quantity.kind in (CDF, RUIN):
+        sign = ">" if quantity.kind == RUIN else r"\leq" if tex else "<="
+        chance = r"\mathrm{P}" if tex else "P"
+        return f"{chance}({quantity._letter} {sign} {show(quantity._amount)})"
     if quantity.kind == RUIN:
         within = "" if quantity.horizons[0] == math.inf else f", {show(quantity.horizons[0])}"
         return ("\\psi" if tex else "psi") + f"{aged}({show(quantity.reserve)}{within})"
     if quantity.kind == "renewal_function":
         return sum_name(quantity, tex, letter="m")
-    sums, given = [sum_name(quantity, tex, n) for n in range(len(quantity.horizons))], ""
+    sums, given = [sum_name(quantity, tex, n) for n in range(len(quantity.horizons) or 1)], ""
     if quantity.observed is not None:
         sums = [f"Z({show(exact(quantity.start) + exact(x))})" for x in quantity.horizons]
         bar, age = (r" \mid ", r"\text{age }") if tex else (" | ", "age ")

@@ -28,6 +28,16 @@ _TRAILING = (sp.exp, sp.cos, sp.sin, sp.cosh, sp.sinh, sp.hyper, sp.Derivative)
 _OPERATORS = (sp.Integral, sp.Sum, SumOverRoots)
 
 
+class Notation(sp.Dummy):
+    """A symbol whose name is its plain text, a tab, and its LaTeX."""
+
+    def _sympystr(self, _: Any) -> str:
+        return str(self.name.split("\t")[0])
+
+    def _latex(self, _: Any) -> str:
+        return f"{{{self.name.split(chr(9))[1]}}}"
+
+
 def escape(text: str) -> str:
     """Text that LaTeX prints as it stands. Accents are dropped, and other letters named."""
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))

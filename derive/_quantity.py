@@ -33,12 +33,13 @@ from renewalsum.model._values import (
     exact,
     is_symbolic,
     items,
+    real,
     value,
     whole,
 )
 
 MOST_ORDER = 20
-RUIN = "ruin_probability"
+RUIN, CDF = "ruin_probability", "cdf"
 TRANSFORMS = ("mgf", "laplace")
 HORIZONS = {
     "renewal_function": 1,
@@ -63,6 +64,7 @@ _DEGREES = {
     "mgf": 0,
     "laplace": 0,
     RUIN: 0,
+    CDF: 0,
     "expected_value_premium": 1,
 }
 
@@ -71,6 +73,8 @@ _DEGREES = {
 class Quantity(Record):
     """One quantity of one model. `kind` is the name of the verb that computes it.
 
+    A risk that carries its own period, such as a `Compound`, needs no `horizons`.
+
     >>> import renewalsum as rs
     >>> model = rs.Model(rs.Weibull(2, 1), rs.Exponential(3))
     >>> Quantity("moment", model, horizons=(5,), orders=(2,), age=0.3).kind
@@ -78,8 +82,8 @@ class Quantity(Record):
     """
 
     kind: str
-    model: Model
-    horizons: Sequence[Value]
+    model: Any
+    horizons: Sequence[Value] = ()
     orders: Sequence[int] = ()
     age: Value = 0
     s: Value = 0
@@ -90,23 +94,28 @@ class Quantity(Record):
     premium: Value = 0
     coverages: Sequence[Any] | None = None
 
+    def __new__(cls, kind: Any = None, model: Any = None, *_: Any, **__: Any) -> Quantity:
+        from ._risk_quantity import RiskQuantity
+
+        return super().__new__(cls if kind is None or isinstance(model, Model) else RiskQuantity)
+
+    def _normalise_orders(self, count: int) -> None:
+        orders = items("orders", self.orders) if self.kind.endswith("moment") else ()
+        self._set("orders", tuple(whole("the order", n) for n in orders))
+        if len(self.horizons) not in (0, count) or len(orders) not in (0, count):
+            raise ParameterError(f"{self.kind} takes {count} horizon(s), and one order for each")
+        if sum(self.orders) > MOST_ORDER:
+            raise LimitError(f"the order is {sum(self.orders)}; the limit is {MOST_ORDER}")
+
     def _normalise(self) -> None:
         if self.kind not in HORIZONS:
             raise ParameterError(
                 f"there is no quantity {self.kind!r}; {suggest(self.kind, HORIZONS)}"
             )
-        if not isinstance(self.model, Model):
-            raise ParameterError(f"the model must be a renewalsum.Model, not {self.model!r:.60}")
         if any(horizon is None for horizon in items("horizons", self.horizons)):
             raise ParameterError("a horizon is needed; give horizon=, which may be infinite")
         self._set("horizons", tuple(value("horizon", x, infinite=True) for x in self.horizons))
-        orders = items("orders", self.orders) if self.kind.endswith("moment") else ()
-        self._set("orders", tuple(whole("the order", n) for n in orders))
-        count = HORIZONS[self.kind]
-        if len(self.horizons) != count or len(orders) not in (0, count):
-            raise ParameterError(f"{self.kind} takes {count} horizon(s), and one order for each")
-        if sum(self.orders) > MOST_ORDER:
-            raise LimitError(f"the order is {sum(self.orders)}; the limit is {MOST_ORDER}")
+        self._normalise_orders(count := HORIZONS[self.kind])
         if self.coverages is not None:
             self._check_coverages()
         if count == 2 and (exact(self.horizons[0]) > exact(self.horizons[1])) is sp.true:
@@ -215,17 +224,33 @@ class Quantity(Record):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._require_existence()
+        for bound in self._existence():
+            try:
+                bound.check()
+            except ParameterError as error:
+                raise DoesNotExistError(str(error)) from None
+
+    def _require_existence(self) -> None:
         gaps, claims = self.model.gaps, self.model.claims
         known = not (gaps.free_symbols or is_symbolic(self.age)) and self.model.trend is None
         if known and gaps._support[1] < math.inf:
             residual(gaps, self.age)
         if self._horizon_matters:
             claims._require_moment(self._degree)
-        for bound in self._existence():
-            try:
-                bound.check()
-            except ParameterError as error:
-                raise DoesNotExistError(str(error)) from None
+
+    @property
+    def _plain(self) -> bool:
+        """Whether it is of a renewal model in which nothing depends on the calendar."""
+        return self.model._plain
+
+    @property
+    def _tail_index(self) -> float:
+        """That of the sum; if the claims' changes with the date, the lower of its first and last."""
+        index, start = exact(self._sum.claims._tail_index), real(self._start)
+        if varies(index):
+            return min(real(index.subs(t, start + x)) for x in (1e-9, real(self.horizons[-1])))
+        return min(real(index), self._delay_index)
 
     def _existence(self) -> Iterable[Bound]:
         """Where the quantity is finite and defined."""

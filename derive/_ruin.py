@@ -8,6 +8,7 @@ import sympy as sp
 
 from renewalsum.model import DoesNotExistError, Model, NoClosedFormError
 from renewalsum.model._chain import Chain
+from renewalsum.model._model import renewal
 from renewalsum.model._values import Bound, Expr, Value, exact, is_symbolic, value
 
 from . import _notation as N
@@ -29,20 +30,23 @@ def ruin_probability(
     """The chance that the reserve ever falls below zero, when premiums come in at a constant rate.
 
     Without interest, gaps and claims must be phase-type, and a symbolic formula assumes a positive
-    loading. With interest, both must be exponential.
+    loading. With interest, both must be exponential. For a `Compound`, it is the chance that the cost
+    exceeds the reserve plus the premium, in the cases of `cdf`.
 
     >>> import renewalsum as rs
     >>> u = sp.Symbol("u", positive=True)
     >>> ruin_probability(rs.Model(rs.Exponential(3), rs.Exponential(2)), reserve=u, premium=2)
     psi(u) = 3*exp(-u/2)/4
     """
-    return ruin(ruin_quantity(model, reserve, premium, horizon, age))
+    from ._verbs import formula_for
+
+    return formula_for(Quantity(RUIN, model, (horizon,), age=age, reserve=reserve, premium=premium))
 
 
 def ruin_quantity(
     model: Model, reserve: Value, premium: Value, horizon: Value = sp.oo, age: Value = 0
 ) -> Quantity:
-    return Quantity(RUIN, model, (horizon,), age=age, reserve=reserve, premium=premium)
+    return Quantity(RUIN, renewal(model), (horizon,), age=age, reserve=reserve, premium=premium)
 
 
 def ruin(quantity: Quantity) -> Formula:

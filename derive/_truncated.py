@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from renewalsum.model import LimitError, Model, NoClosedFormError
+from renewalsum.model._model import renewal
 from renewalsum.model._time import varies
 from renewalsum.model._values import Bound, Expr, Value, exact, substitute, value, whole
 
@@ -118,7 +119,7 @@ def mgf_series(
 
     It needs phase-type gaps and Erlang claims. It is an approximation: compare two lengths.
     """
-    quantity = Quantity("mgf", model, (horizon,), age=age, start=start, s=s)
+    quantity = Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s)
     weights, rate, names = _weights(quantity, terms)
     r = sp.Dummy("r", positive=True)
     body = sp.Add(*(x * r**n for n, x in enumerate(weights)))
@@ -137,7 +138,7 @@ def cdf_series(
     >>> round(float(cdf_series(model, 2, horizon=1)), 6)
     0.960617
     """
-    quantity = Quantity("moment", model, (horizon,), (0,), age, start=start)
+    quantity = Quantity("moment", renewal(model), (horizon,), (0,), age, start=start)
     Bound("x", value("x", x), ">=").check()
     (weights, rate, names), amount = _weights(quantity, terms), exact(value("x", x))
     tail = (

@@ -8,6 +8,8 @@ from typing import Any
 import sympy as sp
 
 from renewalsum.model import Model, NoClosedFormError
+from renewalsum.model._model import renewal
+from renewalsum.model._risks import Risk, Subject
 from renewalsum.model._values import Value, exact, pieces
 
 from . import _notation as N
@@ -16,7 +18,9 @@ from ._delayed_moments import delayed
 from ._formula import Equations, Formula, equation
 from ._moments import closed_form
 from ._odes import ODE, calendar_equation, scalar_ode, system
-from ._quantity import RUIN, TRANSFORMS, Quantity, premium_kind
+from ._quantity import CDF, RUIN, TRANSFORMS, Quantity, premium_kind
+from ._risk_formulas import risk_formula
+from ._risk_quantity import RiskQuantity
 from ._ruin import ruin
 from ._steps import moment_steps
 from ._transforms import transform
@@ -24,6 +28,8 @@ from ._trended import trended
 
 
 def formula_for(quantity: Quantity) -> Formula:
+    if isinstance(quantity, RiskQuantity):
+        return risk_formula(quantity, formula_for)
     if not quantity._sum._plain and not (
         quantity.kind in TRANSFORMS and 0 in (quantity.s, *quantity.horizons)
     ):
@@ -55,10 +61,10 @@ def renewal_function(
 
 
 def moment(
-    model: Model,
+    model: Subject,
     n: int = 1,
     *,
-    horizon: Value,
+    horizon: Value = None,
     age: Value = 0,
     start: Value = None,
     observed: Value = None,
@@ -67,6 +73,7 @@ def moment(
 
     The horizon and the age may be infinite. With `observed`, the present value at time zero of
     the claims up to time `start`, it is a moment of the total Z(start + horizon) instead.
+    A law, a `Compound`, a `Portfolio` or a life contract takes no horizon.
 
     >>> import renewalsum as rs
     >>> moment(rs.Model(rs.Erlang(2, 10), rs.Exponential(1), 0.05), 1, horizon=sp.oo).expr
@@ -76,20 +83,32 @@ def moment(
 
 
 def variance(
-    model: Model, *, horizon: Value, age: Value = 0, start: Value = None, observed: Value = None
+    model: Subject,
+    *,
+    horizon: Value = None,
+    age: Value = 0,
+    start: Value = None,
+    observed: Value = None,
 ) -> Formula:
     """The variance. The arguments are those of `moment`."""
     return formula_for(Quantity("variance", model, (horizon,), (), age, 0, start, observed))
 
 
 def std(
-    model: Model, *, horizon: Value, age: Value = 0, start: Value = None, observed: Value = None
+    model: Subject,
+    *,
+    horizon: Value = None,
+    age: Value = 0,
+    start: Value = None,
+    observed: Value = None,
 ) -> Formula:
     """The standard deviation. The arguments are those of `moment`."""
     return formula_for(Quantity("std", model, (horizon,), (), age, 0, start, observed))
 
 
-def skewness(model: Model, *, horizon: Value, age: Value = 0, start: Value = None) -> Formula:
+def skewness(
+    model: Subject, *, horizon: Value = None, age: Value = 0, start: Value = None
+) -> Formula:
     """The third central moment over the cube of the standard deviation."""
     return formula_for(Quantity("skewness", model, (horizon,), age=age, start=start))
 
@@ -145,11 +164,11 @@ def correlation(
 
 
 def premium(
-    model: Model,
+    model: Subject,
     principle: str,
     loading: Value,
     *,
-    horizon: Value,
+    horizon: Value = None,
     age: Value = 0,
     start: Value = None,
 ) -> Formula:
@@ -159,7 +178,9 @@ def premium(
     )
 
 
-def mgf(model: Model, s: Value, *, horizon: Value, age: Value = 0, start: Value = None) -> Formula:
+def mgf(
+    model: Subject, s: Value, *, horizon: Value = None, age: Value = 0, start: Value = None
+) -> Formula:
     """E exp(s Z_a(h)).
 
     There is a closed form for Poisson arrivals with Erlang, hyper- or hypoexponential claims, for
@@ -169,31 +190,47 @@ def mgf(model: Model, s: Value, *, horizon: Value, age: Value = 0, start: Value 
 
 
 def laplace(
-    model: Model, s: Value, *, horizon: Value, age: Value = 0, start: Value = None
+    model: Subject, s: Value, *, horizon: Value = None, age: Value = 0, start: Value = None
 ) -> Formula:
     """E exp(-s Z_a(h)), in the cases that `mgf` lists."""
     return formula_for(Quantity("laplace", model, (horizon,), age=age, start=start, s=s))
+
+
+def cdf(model: Risk, x: Value) -> Formula:
+    """P(S <= x) for a `Compound` of gamma claims, or of a mixture of them with one rate.
+
+    It is a series of gamma cdfs, which for Erlang claims is a mixed Erlang law.
+
+    >>> import renewalsum as rs
+    >>> round(float(cdf(rs.Compound(rs.Poisson(10), rs.Erlang(2, 1)), 30)), 6)
+    0.894349
+    """
+    if isinstance(model, Model):
+        raise NoClosedFormError(
+            "a renewal model has no such cdf; use cdf_series or numeric.distribution"
+        )
+    return formula_for(Quantity(CDF, model, s=x))
 
 
 def mgf_ode(
     model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
 ) -> ODE:
     """The scalar ODE of the MGF in the horizon, for Erlang gaps of any order."""
-    return scalar_ode(Quantity("mgf", model, (horizon,), age=age, start=start, s=s))
+    return scalar_ode(Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s))
 
 
 def mgf_system(
     model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
 ) -> ODE:
     """The linear system whose unknowns add up to the MGF, for phase-type gaps, with or without FGM."""
-    return system(Quantity("mgf", model, (horizon,), age=age, start=start, s=s))
+    return system(Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s))
 
 
 def mgf_equation(
     model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
 ) -> Equations:
     """The integral equation of the MGF, for any gaps: at the given age, and then at age zero."""
-    quantity = Quantity("mgf", model, (horizon,), age=age, start=start, s=s)
+    quantity = Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s)
     if not model._plain:
         return calendar_equation(quantity)
     time, tilt = exact(quantity.horizons[0]), exact(quantity.s)

@@ -1,6 +1,7 @@
 """Evidence: checks of formulas, a catalogue of identities, and the published figures."""
 
-from . import _of_delay, _of_moments, _of_risk, _of_ruin  # noqa: F401  (importing fills the catalogue)
+# Importing these fills the catalogue.
+from . import _of_delay, _of_moments, _of_portfolio, _of_risk, _of_ruin  # noqa: F401
 from ._check import check, pin
 from ._figure import Figure, Finding
 from ._identity import Identity, catalogue, identity, register

@@ -13,8 +13,17 @@ import sympy as sp
 from renewalsum import numeric
 from renewalsum.derive import Equations, Formula, Quantity, Theorem
 from renewalsum.derive import _notation as N
-from renewalsum.derive._quantity import RUIN
-from renewalsum.model import DoesNotExistError, Model, Moments, ParameterError, UnsupportedError
+from renewalsum.derive._quantity import CDF, RUIN
+from renewalsum.derive._risk_quantity import RiskQuantity
+from renewalsum.model import (
+    Compound,
+    DoesNotExistError,
+    Model,
+    Moments,
+    ParameterError,
+    Portfolio,
+    UnsupportedError,
+)
 from renewalsum.model._values import Expr, Value, by_symbol, items, needs_numbers, real, whole
 from renewalsum.numeric import Estimate, _cubature
 from renewalsum.numeric._routes import choose, run
@@ -89,6 +98,8 @@ def check(
 
 
 def _second_route(quantity: Quantity) -> str:
+    if isinstance(quantity, RiskQuantity):
+        return "inversion" if quantity.kind in (CDF, RUIN) else "quadrature"
     if quantity.kind == RUIN:
         return "galerkin"
     return "quadrature" if quantity._sum._plain or _cubature.applies(quantity) else "auto"
@@ -117,6 +128,11 @@ def evaluated(formula: Formula, table: Mapping[Expr, Value]) -> Estimate:
 
 
 def by_route(quantity: Quantity, method: str, **options: Any) -> Estimate:
+    if isinstance(quantity, RiskQuantity):
+        method = choose(quantity, method)
+        if method == "simulation":
+            quantity = quantity._with(model=_drawable(quantity.model, quantity._degree))
+        return Estimate(*run(quantity, method, **options), method)
     if quantity.kind == RUIN:
         where = {name: getattr(quantity, name) for name in ("reserve", "premium", "age")}
         options = options if method == "simulation" else {}
@@ -132,6 +148,15 @@ def by_route(quantity: Quantity, method: str, **options: Any) -> Estimate:
         law = with_the_same_moments(claims, quantity._degree)
         quantity = quantity._with(model=dataclasses.replace(quantity.model, claims=law))
     return Estimate(*run(quantity, method, **options), method)
+
+
+def _drawable(risk: Any, order: int) -> Any:
+    """The risk, with a full law in place of claims that are known by their moments."""
+    if isinstance(risk, Portfolio):
+        return dataclasses.replace(risk, risks=[_drawable(x, order) for x in risk.risks])
+    if isinstance(risk, Compound):
+        return Compound(risk.counts, _drawable(risk.claims, order))
+    return with_the_same_moments(risk, order) if isinstance(risk, Moments) and order else risk
 
 
 def _derivative(

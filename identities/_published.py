@@ -11,6 +11,7 @@ from renewalsum.model._errors import suggest
 from renewalsum.numeric._simulation import with_progress
 
 from . import (
+    _tables_of_allocation,
     _tables_of_delay,
     _tables_of_moments,
     _tables_of_risk,
@@ -30,6 +31,7 @@ def _all() -> tuple[Figure, ...]:
         _tables_of_ruin,
         _tables_of_trend,
         _tables_of_delay,
+        _tables_of_allocation,
     )
     return tuple(figure for module in modules for figure in module.figures())
 

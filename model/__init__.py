@@ -1,7 +1,8 @@
-"""The nouns: laws, dependence and the risk model. All are frozen, hashable and checked."""
+"""The nouns: laws, renewal models, portfolios and life contracts. All are frozen and checked."""
 
 from ._composed import Layer, Mixture
 from ._continuous import Gompertz, Lognormal, Makeham, Pareto, Uniform
+from ._counts import Binomial, MixedPoisson, NegativeBinomial, Poisson, ZeroModified
 from ._delays import DDR, Delayed
 from ._dependence import FGM
 from ._discrete import Constant, Empirical
@@ -18,10 +19,13 @@ from ._errors import (
 from ._examples import florida
 from ._gamma import Erlang, Exponential, Gamma, TransformedGamma, Weibull
 from ._law import Law
+from ._life import Annuity, Insurance
+from ._life_table import LifeTable
 from ._model import Model
 from ._moments import Moments
 from ._phase_type import Hyperexponential, Hypoexponential, PhaseType
 from ._residual import residual
+from ._risks import Compound, Factor, Period, Portfolio
 from ._streams import Cost, Streams
 from ._time import HoLee, LogGaussian, RandomTrend, Vasicek, t
 from ._truncated import Truncated
@@ -29,6 +33,9 @@ from ._truncated import Truncated
 __all__ = [
     "AccuracyError",
     "AccuracyWarning",
+    "Annuity",
+    "Binomial",
+    "Compound",
     "Constant",
     "Cost",
     "DDR",
@@ -38,24 +45,32 @@ __all__ = [
     "Erlang",
     "Exponential",
     "FGM",
+    "Factor",
     "Gamma",
     "Gompertz",
     "HoLee",
     "Hyperexponential",
     "Hypoexponential",
+    "Insurance",
     "Law",
     "Layer",
+    "LifeTable",
     "LimitError",
     "LogGaussian",
     "Lognormal",
     "Makeham",
+    "MixedPoisson",
     "Mixture",
     "Model",
     "Moments",
+    "NegativeBinomial",
     "NoClosedFormError",
     "ParameterError",
     "Pareto",
+    "Period",
     "PhaseType",
+    "Poisson",
+    "Portfolio",
     "RandomTrend",
     "RenewalSumError",
     "Streams",
@@ -65,6 +80,7 @@ __all__ = [
     "UnsupportedError",
     "Vasicek",
     "Weibull",
+    "ZeroModified",
     "florida",
     "residual",
     "t",

@@ -42,7 +42,7 @@ def as_amount(name: str, given: Any) -> Law:
     return law
 
 
-def _merged(points: Array, masses: Array) -> tuple[Array, Array]:
+def merged(points: Array, masses: Array) -> tuple[Array, Array]:
     points, index = np.unique(points[masses > 0], return_inverse=True)
     return points, np.bincount(index, masses[masses > 0], minlength=len(points)).astype(float)
 
@@ -116,7 +116,7 @@ class Mixture(Law):
     def _atoms(self) -> tuple[Array, Array]:
         points = [law._atoms[0] for _, law in self._parts]
         masses = [real(weight) * law._atoms[1] for weight, law in self._parts]
-        return _merged(np.concatenate(points), np.concatenate(masses))
+        return merged(np.concatenate(points), np.concatenate(masses))
 
     @property
     def _corners(self) -> tuple[float, ...]:
@@ -238,7 +238,7 @@ class Layer(Law):
         (deductible, limit), (points, masses) = self._floats, self.law._atoms
         inside = (points > deductible) & (points <= deductible + limit)
         ends = [self.law.cdf(deductible), self.law.sf(deductible + limit)]
-        return _merged(
+        return merged(
             np.append(self._pay(points[inside]), [0, limit]), np.append(masses[inside], ends)
         )
 

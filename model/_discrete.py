@@ -54,6 +54,24 @@ class Atomic(Law):
         return self._atoms[0][np.searchsorted(-self._steps[1][1:], -q * (1 + 1e-13))]
 
 
+@dataclass(frozen=True, repr=False)
+class Points(Atomic):
+    """Sorted values and their probabilities, from a caller that has checked them."""
+
+    points: tuple[float, ...]
+    masses: tuple[float, ...]
+
+    def _normalise(self) -> None:
+        pass
+
+    def __repr__(self) -> str:
+        return f"<{len(self.points)} values, {self.points[0]:g} to {self.points[-1]:g}>"
+
+    @cached_property
+    def _atoms(self) -> tuple[Array, Array]:
+        return np.array(self.points), np.array(self.masses)
+
+
 @dataclass(frozen=True)
 class Constant(Atomic):
     """Always `value`."""

@@ -201,3 +201,10 @@ class Model(Record):
         if self._omega == 0:
             return phases
         return np.stack(chain.raced_start(list(np.moveaxis(phases, -1, 0)), survival), axis=-1)
+
+
+def renewal(given: Any) -> Model:
+    """For what only a renewal model has."""
+    if not isinstance(given, Model):
+        raise ParameterError(f"the model must be a renewalsum.Model, not {given!r:.60}")
+    return given

@@ -13,7 +13,7 @@ import sympy as sp
 
 from ._composed import as_amount
 from ._law import Law
-from ._residual import residual
+from ._residual import _Residual, residual
 from ._values import Array, Bound, Expr, Value, exact, real, value
 
 
@@ -40,6 +40,8 @@ class Truncated(Law):
 
     @cached_property
     def _excess(self) -> Law:
+        if self.threshold == 0 and not self.law.free_symbols and self.law.cdf(0):
+            return _Residual(self.law, 0)
         return residual(self.law, self.threshold)
 
     @cached_property

@@ -226,7 +226,7 @@ class Bound(NamedTuple):
         holds = compare(
             *(map(exact, sides) if any(isinstance(x, sp.Basic) for x in sides) else sides)
         )
-        if holds is sp.false or holds is False:
+        if holds is sp.false or holds is False or holds is np.False_:
             raise ParameterError(f"{self.name} must be {words} {self.right}, not {self.left}")
 
     def condition(self) -> Expr:

@@ -106,13 +106,13 @@ class Band:
         An upper band is given the `mean`, or 0 if that is infinite; a lower band is given None.
         """
         self._source, self._mean, self.upper = source, mean, mean is not None
-        self._period, self._damping, self._floor = PERIODS * high, damping, floor
+        self._period, self._damping, self.floor = PERIODS * high, damping, floor
         self.low, self.high = floor + low, floor + high
         self._step = (
             source.step if source.step and self._period / source.step < 4 * _MOST_TERMS else None
         )
         if self._step:
-            self._floor = math.floor(floor / self._step) * self._step
+            self.floor = math.floor(floor / self._step) * self._step
             self._period = (
                 2
                 * fft.next_fast_len(math.ceil(self._period / self._step / 2) + 16, real=True)
@@ -127,7 +127,7 @@ class Band:
     def level(self, index: int) -> Level:
         while len(self._levels) <= index:
             terms = (
-                (512 if self._floor else 256) * 2 ** len(self._levels)
+                (512 if self.floor else 256) * 2 ** len(self._levels)
                 if len(self._levels) < 2
                 else 4 * len(self._known.logs)
             )
@@ -146,7 +146,7 @@ class Band:
 
     def _tabulate(self, s: Array) -> Level:
         terms, (none, some), step = len(s), self._source.atom, self._step
-        logs = self._known.logs + s * self._floor
+        logs = self._known.logs + s * self.floor
         transform = np.exp(logs)
         # On a lattice, sums take the place of integrals.
         divisor = -special.expm1(-s * step) / step if step else s
@@ -154,12 +154,12 @@ class Band:
             measure = -special.expm1(logs)
             tail = measure / divisor
             area = (
-                max(self._mean - self._floor, 0.0) - tail * (np.exp(-s * step) if step else 1)
+                max(self._mean - self.floor, 0.0) - tail * (np.exp(-s * step) if step else 1)
             ) / divisor
         else:
             measure = (
                 transform
-                if self._floor
+                if self.floor
                 else transform - none
                 if none < 0.5
                 else special.expm1(logs) + some
@@ -168,14 +168,14 @@ class Band:
             area = tail * (np.exp(-s * step) if step else 1) / divisor
         sizes = (
             abs(transform[0]) * self._known.errors
-            + np.abs(transform) * EPSILON * np.abs(s) * self._floor
+            + np.abs(transform) * EPSILON * np.abs(s) * self.floor
             + 4 * EPSILON * (np.abs(measure) + (self._mean is None) * min(none, some))
         )
         size = 2 * (terms - 1) if step else 8 * terms
         spacing = self._period / size
         width = self.high - self.low
-        first = math.floor((self.low - self._floor - 0.02 * width) / spacing) - 9
-        index = np.arange(first, math.ceil((self.high - self._floor + 0.02 * width) / spacing) + 10)
+        first = math.floor((self.low - self.floor - 0.02 * width) / spacing) - 9
+        index = np.arange(first, math.ceil((self.high - self.floor + 0.02 * width) / spacing) + 10)
         growth = np.exp(self._damping * spacing * index) / spacing
 
         def total(series: Array) -> Array:
@@ -205,7 +205,7 @@ class Band:
         found = total(tail * window)
         noise = 2 * (sizes / np.abs(divisor) * window).sum() / size * growth
         if self._known.changes.any():
-            changes = self._known.changes * np.exp(logs[0].real + 1j * s.imag * self._floor)
+            changes = self._known.changes * np.exp(logs[0].real + 1j * s.imag * self.floor)
             noise += 2 * ndimage.maximum_filter1d(
                 np.abs(total(changes / divisor * window)), 41 + size // 2000
             )
@@ -214,13 +214,13 @@ class Band:
             noise += 2 * math.exp(-DAMPING) * np.abs(found) * (self._damping > 0)
         else:
             noise += 2 * math.exp(-self._damping * self._period) * some
-        noise += (self._floor > 0) * 1e-13 * (not self.upper)
+        noise += (self.floor > 0) * 1e-13 * (not self.upper)
         density = (
             np.zeros(len(index))
             if step
             else total(
                 (
-                    (1 - measure) - (0 if self._floor else none)
+                    (1 - measure) - (0 if self.floor else none)
                     if self.upper and none < 0.5
                     else some - measure
                     if self.upper
@@ -229,9 +229,12 @@ class Band:
                 * window
             )
         )
+        spacing_of_steps, strength = self._source.grain
+        if not step and terms * spacing_of_steps < 2.5 * self._period:
+            truncation += strength * spacing_of_steps * np.abs(density) / 2
         table = Values(found, density, total(area * window), truncation, noise)
         return Level(
-            self._floor + first * spacing, spacing, table, blur, bool(step), spent < _CHEAP, final
+            self.floor + first * spacing, spacing, table, blur, bool(step), spent < _CHEAP, final
         )
 
     def values(self, x: Array, thorough: bool = True) -> Values:
@@ -242,6 +245,30 @@ class Band:
             found[:, pending] = here = level(x[pending])
             pending, index = pending[~level.settled(x[pending], here, thorough)], index + 1
         return Values(*found)
+
+    def line(self) -> Line:
+        """The terms that have been needed so far, up to a number that is cheap to repeat."""
+        terms = len(self._known.logs)
+        return Line(self._damping, self._period, 0, terms if self._step else min(terms, 2**14))
+
+    def at(self, rows: Array, masses: Array, x: float) -> tuple[Array, Array]:
+        """The tails and densities at x of other measures, from their transforms on `line`.
+
+        Each row is shifted to the floor. Results have a row for the whole series, and for a shorter.
+        """
+        s, step = self.line().points, self._step
+        share = np.arange(len(s)) / len(s) / np.array([[1], [0.75]])
+        blurred = self._levels[-1].blur < math.inf
+        windows = np.exp(-28 * share**2) if blurred else special.erfc(11 * share - 5.5) / 2
+        windows = np.ones(share.shape) if step else windows
+        windows[:, [0, -1]] /= 2
+        waves = (2 / self._period * windows * np.exp(s * (x - self.floor))).T
+        divisor = -special.expm1(-s * step) / step if step else s
+        if self.upper:
+            tails = ((masses[:, None] - rows) / divisor @ waves).real.T
+        else:
+            tails = masses - (rows / divisor @ waves).real.T
+        return tails, (rows @ waves).real.T
 
     def worst_error(self) -> float:
         """The largest error of the cdf anywhere in the band."""
@@ -263,7 +290,7 @@ class Band:
         sign, pending, index = -1 if self.upper else 1, np.arange(len(target)), 0
         while pending.size:
             level, wanted = self.level(index), sign * target[pending]
-            keep = slice(max(8, math.ceil((self._floor - level.start) / level.spacing - 1e-7)), -9)
+            keep = slice(max(8, math.ceil((self.floor - level.start) / level.spacing - 1e-7)), -9)
             grid, errors = level.grid[keep], level.table.error[keep]
             rising = np.maximum.accumulate(sign * level.table.tail[keep])
             # On a lattice, a level that equals a step to within its error has reached it.

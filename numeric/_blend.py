@@ -19,7 +19,7 @@ from ._delayed_source import source_of
 from ._distribution import Distribution, Point
 from ._frame import Frame, expected_count
 from ._inversion import Inverted
-from ._routes import by_phase, compute
+from ._routes import by_phase, statistics
 from ._scenarios import LEVELS, converged, scenarios
 
 _REACH = 7.0
@@ -71,12 +71,7 @@ class Blend(Distribution):
         return self._levels_built[level]
 
     def _statistic(self, kind: str, orders: Any = (), loading: float = 0) -> Any:
-        return compute(
-            lambda: self._quantity._with(kind=kind, orders=orders, loading=loading),
-            {},
-            self._asked,
-            {},
-        )
+        return statistics(self._quantity, self._asked)(kind, orders, loading)
 
     def _points(self, x: Array, thorough: bool = True) -> Point:
         known: dict[Inverted, Array] = {}

@@ -18,12 +18,12 @@ Factors = Callable[[Array], Array]
 """From times, gives g and g - 1, each accurate where it is small: times by 2 by kinds by cases."""
 
 
-def log_laplace(law: Law, s: Array, strict: bool = True) -> Array:
+def log_laplace(law: Law, s: Array, strict: bool = True, by_rule: bool = False) -> Array:
     """log E exp(-s X) at real s, by the law's formula or else by its quadrature rule.
 
     Where the rule does not reach far enough into the tail it is an error, or if not `strict` inf.
     """
-    known = law._log_laplace(s)
+    known = None if by_rule else law._log_laplace(s)
     if known is not None or not np.any(s):
         return np.zeros(np.shape(s)) if known is None else known
     sizes = np.abs(s[s != 0])
@@ -33,7 +33,7 @@ def log_laplace(law: Law, s: Array, strict: bool = True) -> Array:
     rows = max(2**20 // len(nodes), 1)
     for first in range(0, found.size, rows):
         exponents = -np.ravel(s)[first : first + rows, None] * nodes
-        whole = special.logsumexp(exponents, b=weights, axis=1)
+        whole = special.logsumexp(exponents + np.log(weights), axis=1)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             near = np.log1p(np.expm1(exponents) @ weights)
         found[first : first + rows] = np.where(np.abs(whole) < 0.5, near, whole)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from functools import cache, lru_cache
 
 import numpy as np
-import sympy as sp
 from numpy.polynomial import legendre
 
 from renewalsum.model import Law, Model, residual
 from renewalsum.model._rule import gauss, to_legendre
-from renewalsum.model._values import Array, exact
+from renewalsum.model._values import Array
 
 from ._claims import shortness
 from ._panels import NODES, Memory, lagrange
@@ -156,11 +156,13 @@ def tick(law: Law) -> float | None:
     if masses.sum() < 1 - 1e-14:
         return None
     # A float such as 1 / 12 is taken as the simple fraction that it rounds.
-    simple = [exact(x / points[-1]).limit_denominator(10**7) for x in points]
-    if np.abs(np.array(simple, dtype=float) * points[-1] - points).max() > 1e-13 * points[-1]:
-        return None
-    denominator = sp.ilcm(1, *(x.q for x in simple))
-    return float(points[-1]) / int(denominator) if denominator < 10**9 else None
+    denominator = 1
+    for share in (points / (points[-1] or 1)).tolist():
+        simple = Fraction(share).limit_denominator(10**7)
+        denominator = math.lcm(denominator, simple.denominator)
+        if abs(simple - share) > 1e-13 or denominator >= 10**9:
+            return None
+    return float(points[-1]) / denominator or None
 
 
 def on_lattice(model: Model, horizon: float) -> bool:

@@ -12,11 +12,12 @@ from renewalsum.derive import Quantity
 from renewalsum.model import DDR, Model, ParameterError
 from renewalsum.model._delays import COVERAGES, as_coverage, coverage_name
 from renewalsum.model._law import levels
+from renewalsum.model._model import renewal
 from renewalsum.model._tables import aligned, html_table
 from renewalsum.model._values import items
 
+from ._distribution_verbs import distribution
 from ._estimate import Estimate, if_it_exists
-from ._risk_verbs import distribution
 from ._verbs import renewal_function
 
 
@@ -75,7 +76,7 @@ def compare_coverages(
     By default these are occurrence, claims-made, claims-paid and tail, and the model's own if that
     is a `DDR`. `method` and its options are those of `distribution`.
     """
-    claims = Quantity("moment", model, [horizon], [0], age, start=start).model._delayed
+    claims = Quantity("moment", renewal(model), [horizon], [0], age, start=start).model._delayed
     if claims is None:
         raise ParameterError(f"coverages differ only for Delayed claims, not for {model.claims}")
     if np.ndim(level) or not 0 < levels("level", level) < 1:

@@ -63,7 +63,7 @@ class DelayedSource(RenewalSource):
 
     def _tamed(self) -> Quantity:
         claims = self._frame.claims
-        changes: dict[str, Any] = {"costs": super()._tamed().model._delayed.costs}  # type: ignore[union-attr]
+        changes: dict[str, Any] = {"costs": super()._tamed().model._delayed.costs}
         if self._quantity._delay_index < 4:
             ends = (self._quantity.horizons[0] * 2, 0.0)
             for name, end in zip(("report", "settle"), ends, strict=True):

@@ -51,6 +51,8 @@ class Distribution:
     _atom: tuple[float, float]
     _tail_index: float
     _step: float | None = None
+    _warns = True
+    """False for a route that is rough by design."""
 
     @property
     def error(self) -> float:
@@ -156,7 +158,7 @@ class Distribution:
             np.divide(found.error, found, out=np.zeros(p.shape), where=np.asarray(found) > 0),
             initial=0.0,
         )
-        if rough > QUANTILE_TOLERANCE and self.method not in ("simulation", "thiele"):
+        if rough > QUANTILE_TOLERANCE and self._warns:
             message = f"a quantile has a relative error of up to {rough:.1g}; see its .error"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return found

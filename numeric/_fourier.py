@@ -7,7 +7,7 @@ NumPy nor SciPy can evaluate at many frequencies quickly. Gaussian gridding does
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -47,6 +47,7 @@ class Work:
 
     def __init__(self) -> None:
         self.done = 0.0
+        self.kept: dict[Any, Array] = {}
 
 
 def _exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Array:

@@ -38,7 +38,7 @@ class Inverted(Distribution):
         if self._atom[0] < _BELOW and spread < centre / 8:
             tilts = np.array([0.1, 0.3, 1, 2, 3, 4, 6, 8, 11]) / spread
             floor = max(np.max((math.log(_BELOW) - self._source.cumulants(-tilts)) / tilts), 0.0)
-        return floor, centre - floor
+        return floor, max(centre - floor, 3 * spread * bool(floor))
 
     @cached_property
     def _chernoff(self) -> tuple[Array, Array]:

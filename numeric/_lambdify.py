@@ -189,7 +189,7 @@ class _Function:
             or formula._derive is None
             or formula._variables
             or quantity.kind == RUIN
-            or not quantity.model._plain
+            or not quantity._plain
         ):
             return math.nan, False
         # A symbol that is no argument has dropped out of the formula, so any value serves.

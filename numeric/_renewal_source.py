@@ -22,7 +22,8 @@ from ._delayed_frame import frame_of
 from ._estimate import EPSILON
 from ._fourier import ClaimLine, Line, Work
 from ._frame import Frame, expected_count
-from ._routes import by_phase, choose, compute, run
+from ._grain import grain_of
+from ._routes import by_phase, choose, run, statistics
 from ._source import Source, Transform
 from ._transform import Meshes, march, refine
 
@@ -85,6 +86,8 @@ class RenewalSource(Source):
         self.step = tick(self.model.claims) if self._simple else None
         lumps = any(law._atoms[0].any() for law in frame.typical_laws)
         self.lumpy = lumps and (abs(frame.growth) < 3e-3 or bool(self.model.gaps._atoms[0].size))
+        if len(frame.typical_laws) == 1 and not self.model._delayed and not self.step:
+            self.grain = grain_of(frame.typical_laws[0], self._count, frame.growth)
 
     def largest_claim(self, chance: Array) -> Array:
         return np.max(
@@ -93,10 +96,8 @@ class RenewalSource(Source):
         )
 
     def statistic(self, kind: str, orders: Any = (), loading: float = 0) -> Any:
-        quantity = self._quantity._with(kind=kind, orders=orders, loading=loading)
-        return compute(
-            lambda: quantity, {}, "volterra" if self._method == "volterra" else "auto", {}
-        )
+        method = "volterra" if self._method == "volterra" else "auto"
+        return statistics(self._quantity, method)(kind, orders, loading)
 
     @cached_property
     def atom(self) -> tuple[float, float]:

@@ -16,9 +16,9 @@ from renewalsum.model._values import Array, Bound, real, value, whole
 
 from ._adjustment import accumulated
 from ._distribution import Distribution
+from ._distribution_verbs import distribution
 from ._estimate import Estimate
 from ._frame import expected_count
-from ._risk_verbs import distribution
 from ._simulation import Paths, claims_after, in_tasks, seed_sequence
 
 _MOST_PERIODS, _MOST_POINTS = 10_000, 10**7

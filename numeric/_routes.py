@@ -12,6 +12,7 @@ import sympy as sp
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantity import RUIN, TRANSFORMS
+from renewalsum.derive._risk_quantity import RiskQuantity
 from renewalsum.derive._verbs import formula_for
 from renewalsum.model import (
     AccuracyError,
@@ -97,17 +98,26 @@ def _by_calendar(quantity: Quantity) -> str:
     return "ode" if by_phase(model) else "volterra"
 
 
+def _routes_of(quantity: Quantity) -> Mapping[str, Callable[..., tuple[float, float]]]:
+    from . import _risk_routes  # which calls these routes for its renewal models
+
+    return _risk_routes.routes(quantity) if isinstance(quantity, RiskQuantity) else ROUTES
+
+
 def choose(quantity: Quantity, method: str) -> str:
-    if quantity.kind == RUIN:
+    routes, own_period = _routes_of(quantity), isinstance(quantity, RiskQuantity)
+    if quantity.kind == RUIN and not own_period:
         raise ParameterError(
             "ruin has routes of its own; use numeric.ruin_probability, or the command ruin"
         )
     if method != "auto":
-        if not isinstance(method, str) or method not in ROUTES:
+        if not isinstance(method, str) or method not in routes:
             raise ParameterError(
-                f"there is no method {method!r}; {suggest(method, ['auto', *ROUTES])}"
+                f"there is no method {method!r}; {suggest(method, ['auto', *routes])}"
             )
         return method
+    if own_period:
+        return next(iter(routes))
     if not quantity._sum._plain:
         return _by_calendar(quantity)
     if by_phase(quantity._sum):
@@ -120,7 +130,9 @@ def choose(quantity: Quantity, method: str) -> str:
 def run(quantity: Quantity, method: str, **options: Any) -> tuple[float, float]:
     """The value by one route, and its error, however large."""
     quantity._require_numbers()
-    found, error = ROUTES[method](quantity, **(options if method == "simulation" else {}))
+    found, error = _routes_of(quantity)[method](
+        quantity, **(options if method == "simulation" else {})
+    )
     return float(found), float(error)
 
 
@@ -149,12 +161,12 @@ def compute(
     quantity = case(0)
     quantity._require_numbers()
     asked, method = method, choose(quantity, method)
-    if options and method != "simulation" and (asked != "auto" or quantity.model._plain):
+    if options and method != "simulation" and (asked != "auto" or quantity._plain):
         raise ParameterError(f"{min(options)}= applies to method='simulation' only")
     if (
         arrays
+        and quantity._plain
         and ROUTES[method] is _linear
-        and quantity.model._plain
         and quantity.kind not in TRANSFORMS
         and len(quantity.horizons) == 1
     ):
@@ -212,3 +224,14 @@ def vouch(quantity: Quantity, found: Array, error: Array, method: str) -> Array:
     if worst > _WARN_ABOVE:
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     return found
+
+
+def statistics(quantity: Quantity, method: str = "auto") -> Callable[..., Any]:
+    """The function from a kind, its orders and a loading to that statistic of the same sum."""
+
+    def statistic(kind: str, orders: Any = (), loading: float = 0) -> Any:
+        return compute(
+            lambda: quantity._with(kind=kind, orders=orders, loading=loading), {}, method, {}
+        )
+
+    return statistic

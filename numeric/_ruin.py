@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from renewalsum.derive._quantity import RUIN, Quantity
 from renewalsum.derive._ruin import ruin_quantity
 from renewalsum.model import (
     AccuracyError,
@@ -21,12 +22,14 @@ from renewalsum.model import (
 )
 from renewalsum.model._errors import suggest
 from renewalsum.model._law import floats, levels
+from renewalsum.model._risks import Subject
 from renewalsum.model._values import Array, real
 
 from . import _ruin_exact
+from ._distribution import Distribution
+from ._distribution_verbs import distribution
 from ._estimate import SIMULATED, Estimate, estimate
 from ._lambdify import broadcast_shape
-from ._risk_verbs import distribution
 from ._ruin_case import Case
 from ._ruin_galerkin import galerkin
 from ._ruin_ladder import ladder
@@ -44,7 +47,7 @@ _METHODS = ("auto", *_ROUTES, "simulation")
 
 
 def ruin_probability(
-    model: Model,
+    model: Subject,
     *,
     reserve: Array,
     premium: Array,
@@ -59,11 +62,20 @@ def ruin_probability(
     Arrays broadcast. Each result names its `method` and has an `error` and an `interval()`. The
     options of `simulate` apply if simulation is the route.
 
+    For a risk that carries its own period, such as a `Compound`, ruin is a cost above the reserve plus
+    the period's premium, and the methods are those of `distribution`.
+
     >>> import renewalsum as rs
     >>> book = rs.Model(rs.Erlang(2, 10), rs.Exponential(1))
     >>> ruin_probability(book, reserve=[0, 10], premium=6).round(7)
     array([0.7822294, 0.0886274])
     """
+    if not isinstance(model, Model):
+        funds = {"reserve": floats("reserve", reserve), "premium": floats("premium", premium)}
+        broadcast_shape(funds)
+        lowest = {name: x.min(initial=0) for name, x in funds.items()}
+        law = _one_period(model, horizon=horizon, age=age, method=method, **lowest, **options)
+        return law.sf(sum(funds.values()))
     if method not in _METHODS:
         raise ParameterError(f"there is no method {method!r}; {suggest(method, _METHODS)}")
     if extra := options.keys() - {"size", "seed", "executor", "progress"}:
@@ -101,6 +113,27 @@ def ruin_probability(
     return estimate(
         np.clip(found, 0, 1).reshape(shape), error.reshape(shape), methods.reshape(shape)
     )
+
+
+def _one_period(
+    risk: Any, reserve: float, premium: float, horizon: Array, age: Array, **options: Any
+) -> Distribution:
+    asked = Quantity(RUIN, risk, [horizon], age=age, reserve=reserve, premium=premium)
+    return distribution(asked.model, **options)
+
+
+def _shortfall(
+    risk: Any, target: float, held: float, horizon: float, age: float, **options: Any
+) -> Estimate:
+    """What must be added to the funds `held`, for one period's ruin to meet the target."""
+    needed = _one_period(risk, held, 0, horizon, age, **options).isf(_target(target))
+    return Estimate(max(needed - held, 0), needed.error, needed.method)
+
+
+def _target(given: float) -> float:
+    if not 0 < float(levels("target", given)) < 1:
+        raise ParameterError(f"target must be strictly between 0 and 1, not {given}")
+    return given
 
 
 def _is_certain(case: Case) -> bool:
@@ -166,8 +199,7 @@ def _solve(case: Case, method: str, options: dict[str, Any]) -> tuple[Array, Arr
 
 def _meets(chance: Callable[[float], Estimate], target: float, scale: float, what: str) -> Estimate:
     """The smallest argument at which a falling probability is at most the target."""
-    if not 0 < float(levels("target", target)) < 1:
-        raise ParameterError(f"target must be strictly between 0 and 1, not {target}")
+    _target(target)
     seen: dict[float, Estimate] = {}
 
     def excess(x: float) -> float:
@@ -201,7 +233,7 @@ def _meets(chance: Callable[[float], Estimate], target: float, scale: float, wha
 
 
 def required_reserve(
-    model: Model,
+    model: Subject,
     target: float,
     *,
     premium: float,
@@ -215,6 +247,8 @@ def required_reserve(
     >>> round(required_reserve(rs.Model(rs.Exponential(3), rs.Exponential(2)), 0.01, premium=2), 6)
     8.634976
     """
+    if not isinstance(model, Model):
+        return _shortfall(model, target, premium, horizon, age, **options)
     ruin_quantity(model, 0, premium, horizon, age)._require_numbers()
     options = {"premium": premium, "horizon": horizon, "age": age, "seed": 0} | options
     return _meets(
@@ -226,7 +260,7 @@ def required_reserve(
 
 
 def required_premium(
-    model: Model,
+    model: Subject,
     target: float,
     *,
     reserve: float,
@@ -235,6 +269,8 @@ def required_premium(
     **options: Any,
 ) -> Estimate:
     """The smallest premium rate whose probability of ruin is at most `target`. See `ruin_probability`."""
+    if not isinstance(model, Model):
+        return _shortfall(model, target, reserve, horizon, age, **options)
     ruin_quantity(model, reserve, 0, horizon, age)._require_numbers()
     options = {"reserve": reserve, "horizon": horizon, "age": age, "seed": 0} | options
     if horizon == math.inf and (

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from renewalsum.derive import Quantity
-from renewalsum.derive._quantity import TRANSFORMS
-from renewalsum.model._time import t, varies
-from renewalsum.model._values import Array, exact, real
+from renewalsum.derive._quantity import CDF, RUIN, TRANSFORMS
+from renewalsum.derive._risk_quantity import RiskQuantity
+from renewalsum.model._values import Array, real
 
-from . import _calendar_paths
+from . import _calendar_paths, _risk_paths
 from ._simulation import totals
 
 _SECTIONS = 50
@@ -57,6 +57,8 @@ _RISKS: dict[str, Callable[[Array], Any]] = {
 
 def draws_of(quantity: Quantity, **options: Any) -> Array:
     """Draws of Z at each horizon: paths by horizons."""
+    if isinstance(quantity, RiskQuantity):
+        return _risk_paths.totals(quantity.model, **options)
     if not quantity._sum._plain:
         return _calendar_paths.totals(quantity, **options)
     return totals(
@@ -66,14 +68,6 @@ def draws_of(quantity: Quantity, **options: Any) -> Array:
 
 def statistic(quantity: Quantity, **options: Any) -> tuple[float, float]:
     return from_draws(quantity, draws_of(quantity, **options))
-
-
-def tail_index(quantity: Quantity) -> float:
-    """That of the claims, and if it changes with the date, the lower of its first and last values."""
-    index, start = exact(quantity._sum.claims._tail_index), real(quantity._start)
-    if varies(index):
-        return min(real(index.subs(t, start + x)) for x in (1e-9, real(quantity.horizons[-1])))
-    return min(real(index), quantity._delay_index)
 
 
 def from_draws(quantity: Quantity, increments: Array) -> tuple[float, float]:
@@ -87,13 +81,16 @@ def from_draws(quantity: Quantity, increments: Array) -> tuple[float, float]:
             found, error = by_sections(
                 lambda x: x.mean() + loading * _RISKS[quantity.kind](x), draws
             )
+        elif isinstance(quantity, RiskQuantity) and quantity.kind in (CDF, RUIN):
+            above = draws[:, 0] > real(quantity._amount) * (1 + 1e-12)
+            found, error = mean_and_error(above == (quantity.kind == RUIN))
         elif quantity.kind in TRANSFORMS:
             found, error = mean_and_error(np.exp(tilt * draws[:, 0]))
         else:
             found, error = mean_and_error(
                 np.prod(draws ** np.array(quantity.orders or (1,)), axis=1)
             )
-    if quantity.horizons[0] == 0 and np.ptp(draws[:, 0]) == 0 and error == math.inf:
+    if 0 in quantity.horizons[:1] and np.ptp(draws[:, 0]) == 0 and error == math.inf:
         return found, 0.0
-    wild = 2 * quantity._degree >= tail_index(quantity)  # the estimator has no variance
+    wild = 2 * quantity._degree >= quantity._tail_index  # the estimator has no variance
     return found, math.inf if wild or math.isnan(error) else error

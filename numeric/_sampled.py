@@ -15,7 +15,7 @@ from renewalsum.model._values import Array
 from ._distortion import Distortion
 from ._distribution import Distribution, Measure, Point
 from ._estimate import Labelled, estimate
-from ._sample import from_draws, sections, tail_index
+from ._sample import from_draws, sections
 
 
 class Sample(Labelled):
@@ -38,12 +38,12 @@ class Sample(Labelled):
 
 
 class Sampled(Distribution):
-    method = "simulation"
+    method, _warns = "simulation", False
 
     def __init__(self, draws: Array, quantity: Quantity) -> None:
         self._draws, self._quantity, self._sorted = draws, quantity, np.sort(draws)
         none = np.count_nonzero(draws == 0) / len(draws)
-        self._atom, self._tail_index = (none, 1 - none), tail_index(quantity)
+        self._atom, self._tail_index = (none, 1 - none), quantity._tail_index
 
     @property
     def error(self) -> float:

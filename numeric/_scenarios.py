@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import DDR, LogGaussian, Model, RandomTrend, UnsupportedError
+from renewalsum.model import DDR, Law, LogGaussian, Model, RandomTrend, UnsupportedError
 from renewalsum.model._time import Accrual, GaussianForce
 from renewalsum.model._values import Array, exact, real, substitute
 
@@ -31,16 +31,18 @@ def has_event(quantity: Quantity) -> bool:
     return any(isinstance(coverage, DDR) for _, coverage in quantity._windows)
 
 
-def _parameters(trend: RandomTrend, level: int, reach: float) -> Iterator[tuple[float, Any]]:
-    """The trapezoid rule in the normal score, which converges fast and nests as it is refined."""
-    law = trend.law
+def is_discrete(law: Law) -> bool:
+    return law._atoms[1].sum() > 1 - 1e-14 and len(law._atoms[0]) <= _MOST_ATOMS
+
+
+def outcomes(law: Law, level: int, reach: float) -> list[tuple[float, float]]:
+    """Weights and values: the trapezoid rule in the normal score, which converges fast and nests."""
     values, weights = law._atoms
-    if weights.sum() < 1 - 1e-14 or len(values) > _MOST_ATOMS:
+    if not is_discrete(law):
         scores = np.arange(-reach, reach + 1e-9, 0.5**level)
         tails, weights = special.ndtr(-np.abs(scores)), np.exp(-(scores**2) / 2)
         values = np.where(scores < 0, law.ppf(tails), law.isf(tails))
-    for weight, x in zip(weights, values, strict=True):
-        yield weight, _fixed(trend, float(x))
+    return list(zip((weights / weights.sum()).tolist(), values.tolist(), strict=True))
 
 
 @lru_cache(maxsize=4096)
@@ -80,7 +82,7 @@ def scenarios(quantity: Quantity, level: int, one_factor: bool, reach: float = 9
     model = quantity.model
     trends, forces = [(1.0, model.trend)], [(1.0, model.discount)]
     if isinstance(model.trend, RandomTrend):
-        trends = list(_parameters(model.trend, level, reach))
+        trends = [(w, _fixed(model.trend, x)) for w, x in outcomes(model.trend.law, level, reach)]
     elif isinstance(model.trend, LogGaussian):
         if not one_factor:
             raise UnsupportedError(

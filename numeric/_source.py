@@ -26,6 +26,8 @@ class Source:
     """If the sum lives on a lattice, the step of that lattice."""
     lumpy: bool
     """Whether the law has atoms above zero, or clusters too narrow to tell from atoms."""
+    grain: tuple[float, float] = (0.0, 0.0)
+    """The spacing of clusters that the first terms of a series would miss, and their strength."""
 
     @property
     def atom(self) -> tuple[float, float]:

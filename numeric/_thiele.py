@@ -54,7 +54,7 @@ class Thiele(Distribution):
     sum of exponentials is close, and `error` says so.
     """
 
-    method = "thiele"
+    method, _warns = "thiele", False
 
     def __init__(self, exact: Inverted, points: int) -> None:
         if whole("points", points, 3) % 2 == 0 or points > 21:

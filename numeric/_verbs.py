@@ -8,6 +8,7 @@ from typing import Any
 from renewalsum.derive import Quantity, Theorem
 from renewalsum.derive._quantity import premium_kind
 from renewalsum.model import Model, ParameterError
+from renewalsum.model._risks import Subject
 from renewalsum.model._values import Array, items
 
 from ._estimate import Estimate
@@ -17,7 +18,7 @@ from ._routes import compute
 
 def _number(
     kind: str,
-    model: Model,
+    model: Any,
     horizons: Any,
     orders: Sequence[int],
     method: str,
@@ -52,10 +53,10 @@ def renewal_function(
 
 
 def moment(
-    model: Model,
+    model: Subject,
     n: int = 1,
     *,
-    horizon: Array,
+    horizon: Array = None,
     age: Array = 0,
     start: Array = None,
     observed: Array = None,
@@ -68,6 +69,9 @@ def moment(
     "auto", "closed", "matrix" (or "ode"), "volterra", "quadrature" or "simulation". The last takes
     the options of `simulate`: `size`, `seed`, `executor` and `progress`.
 
+    A law, a `Compound`, a `Portfolio` or a life contract takes no horizon. Its methods are
+    "cumulants", "closed", "quadrature" and "simulation".
+
     >>> import renewalsum as rs
     >>> book = rs.Model(rs.Erlang(2, 10), rs.Exponential(1), discount=0.05)
     >>> moment(book, 2, horizon=1, age=[0, 0.15]).round(4)
@@ -79,9 +83,9 @@ def moment(
 
 
 def variance(
-    model: Model,
+    model: Subject,
     *,
-    horizon: Array,
+    horizon: Array = None,
     age: Array = 0,
     start: Array = None,
     observed: Array = None,
@@ -95,9 +99,9 @@ def variance(
 
 
 def std(
-    model: Model,
+    model: Subject,
     *,
-    horizon: Array,
+    horizon: Array = None,
     age: Array = 0,
     start: Array = None,
     observed: Array = None,
@@ -111,9 +115,9 @@ def std(
 
 
 def skewness(
-    model: Model,
+    model: Subject,
     *,
-    horizon: Array,
+    horizon: Array = None,
     age: Array = 0,
     start: Array = None,
     method: str = "auto",
@@ -196,11 +200,11 @@ def correlation(
 
 
 def premium(
-    model: Model,
+    model: Subject,
     principle: str,
     loading: Array,
     *,
-    horizon: Array,
+    horizon: Array = None,
     age: Array = 0,
     start: Array = None,
     method: str = "auto",
@@ -221,10 +225,10 @@ def premium(
 
 
 def mgf(
-    model: Model,
+    model: Subject,
     s: Array,
     *,
-    horizon: Array,
+    horizon: Array = None,
     age: Array = 0,
     start: Array = None,
     method: str = "auto",
@@ -235,10 +239,10 @@ def mgf(
 
 
 def laplace(
-    model: Model,
+    model: Subject,
     s: Array,
     *,
-    horizon: Array,
+    horizon: Array = None,
     age: Array = 0,
     start: Array = None,
     method: str = "auto",

@@ -24,6 +24,15 @@ FORMULAS = {
     "roots": lambda: derive.moment(
         rs.Model(rs.Hypoexponential([1, 2, 3, lam]), ERLANG.claims, delta), 1, **TIMES
     ),
+    "cdf": lambda: derive.cdf(rs.Compound(rs.NegativeBinomial(h, a), rs.Erlang(2, theta)), s),
+    "lives": lambda: derive.variance(
+        rs.Portfolio(
+            [
+                rs.Annuity(rs.Makeham(0.00022, 2.7e-6, 1.124), a, delta, 20, "due", s),
+                rs.Insurance(rs.Gompertz(lam, theta), 40, delta, h),
+            ]
+        )
+    ),
     "mgf": lambda: derive.mgf(ERLANG, s, **TIMES),
 }
 

@@ -5,36 +5,64 @@ from __future__ import annotations
 import dataclasses
 import math
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 from renewalsum.derive import Quantity
-from renewalsum.model import Layer, Model, ParameterError, UnsupportedError
+from renewalsum.derive._quantity import CDF
+from renewalsum.derive._risk_quantity import RiskQuantity
+from renewalsum.model import (
+    Compound,
+    Constant,
+    Layer,
+    Model,
+    ParameterError,
+    Period,
+    Portfolio,
+    UnsupportedError,
+)
 from renewalsum.model._errors import suggest
+from renewalsum.model._risks import Subject, as_risk, within
 
+from ._approximate import Normal, Subexponential
 from ._blend import Blend, too_dear
 from ._delayed_source import source_of
 from ._distribution import Distribution
 from ._estimate import labelled
 from ._inversion import Inverted
-from ._routes import choose
+from ._risk_source import distribution_of
+from ._routes import choose, statistics
 from ._sample import draws_of
 from ._sampled import Sample
 from ._scenarios import has_event, is_random
 from ._thiele import Thiele
 
 _METHODS = ("auto", "ode", "volterra", "thiele", "one-factor", "simulation")
+_APPROXIMATIONS = ("normal", "subexponential")
 
 
-def _request(model: Model, horizon: float, age: float, start: float | None) -> Quantity:
+def _request(model: Any, horizon: float | None, age: float, start: float | None) -> Quantity:
     quantity = Quantity("moment", model, [horizon], [0], age, start=start)
     quantity._require_numbers()
     return quantity
 
 
+def _layered(model: Any, deductible: float, limit: float) -> Any:
+    if isinstance(model, Portfolio):
+        return dataclasses.replace(
+            model, risks=[_layered(x, deductible, limit) for x in model.risks]
+        )
+    if isinstance(model, Period):
+        return dataclasses.replace(model, model=_layered(model.model, deductible, limit))
+    if isinstance(model, Model | Compound):
+        return dataclasses.replace(model, claims=Layer(model.claims, deductible, limit))
+    return Layer(getattr(model, "_law", model), deductible, limit)
+
+
 def distribution(
-    model: Model,
+    model: Subject,
     *,
-    horizon: float,
+    horizon: float | None = None,
     age: float = 0,
     start: float | None = None,
     deductible: float = 0,
@@ -49,48 +77,55 @@ def distribution(
     approximates a Gaussian process by one normal variable; or "simulation", which takes the options
     of `simulate`. `start` is the date now, which matters if the model changes with the calendar.
 
+    A law, a `Compound`, a `Portfolio` or a life contract takes no horizon, and its methods are
+    "inversion" and "simulation". "normal" and "subexponential" are the textbook approximations.
+
     >>> import renewalsum as rs
     >>> book = rs.Model(rs.Erlang(2, 10), rs.Exponential(1), discount=0.05)
     >>> round(distribution(book, horizon=1, age=0.85).tvar(0.99), 5)
     14.75129
     """
-    if method not in _METHODS:
-        raise ParameterError(f"there is no method {method!r}; {suggest(method, _METHODS)}")
-    quantity = _request(model, horizon, age, start)
     if (deductible, limit) != (0, math.inf):
-        quantity = _request(
-            dataclasses.replace(model, claims=Layer(model.claims, deductible, limit)),
-            horizon,
-            age,
-            start,
-        )
+        model = _layered(as_risk("the model", model), deductible, limit)
+    quantity = _request(model, horizon, age, start)
+    own_period = isinstance(quantity, RiskQuantity)
+    known = [*(("auto", "inversion", "simulation") if own_period else _METHODS), *_APPROXIMATIONS]
+    if method not in known:
+        raise ParameterError(f"there is no method {method!r}; {suggest(method, known)}")
     if method == "auto" and (
-        choose(quantity._with(kind="laplace"), method) == "simulation" or too_dear(quantity)
+        choose(quantity._with(kind=CDF if own_period else "laplace"), method) == "simulation"
+        or (not own_period and too_dear(quantity))
     ):
         method = "simulation"
     if method == "simulation":
-        return simulate(
-            quantity.model, horizon=horizon, age=age, start=start, **options
-        ).distribution()
+        return simulate(model, horizon=horizon, age=age, start=start, **options).distribution()
+    if method in _APPROXIMATIONS:
+        exact = partial(distribution, model, horizon=horizon, age=age, start=start, **options)
+        if method == "normal":
+            return Normal(exact, statistics(quantity))
+        risk = quantity.model if own_period else within(model, horizon, age, start)
+        return Subexponential(risk, exact, statistics(quantity))
     points = options.pop("points", 11) if method == "thiele" else 0
-    if options and (method != "auto" or model._plain):
+    if options and (method != "auto" or quantity._plain):
         raise ParameterError(f"{min(options)}= does not apply to method {method!r}")
-    if is_random(model) or has_event(quantity):
-        if method == "thiele" or (model._random_interest and method != "one-factor"):
+    if own_period:
+        return distribution_of(quantity)
+    if is_random(quantity.model) or has_event(quantity):
+        if method == "thiele" or (quantity.model._random_interest and method != "one-factor"):
             raise UnsupportedError(
                 f"method {method!r} does not apply when the trend, the interest or the coverage "
                 "is random; "
                 "leave out method="
             )
         return Blend(quantity, method)
-    exact = Inverted(source_of(quantity, method))
-    return Thiele(exact, points) if method == "thiele" else exact
+    law = Inverted(source_of(quantity, method))
+    return Thiele(law, points) if method == "thiele" else law
 
 
 def count_distribution(
-    model: Model,
+    model: Model | Compound,
     *,
-    horizon: float,
+    horizon: float | None = None,
     age: float = 0,
     start: float | None = None,
     method: str = "auto",
@@ -103,14 +138,17 @@ def count_distribution(
     >>> round(count.pmf(2), 6), round(4.5 * math.exp(-3), 6)
     (0.224042, 0.224042)
     """
-    counted = Quantity("renewal_function", model, [horizon], age=age, start=start)._sum
+    if isinstance(model, Compound):
+        counted: Any = Compound(model.counts, Constant(1))
+    else:
+        counted = Quantity("renewal_function", model, [horizon], age=age, start=start)._sum
     return distribution(counted, horizon=horizon, age=age, start=start, method=method, **options)
 
 
 def simulate(
-    model: Model,
+    model: Subject,
     *,
-    horizon: float,
+    horizon: float | None = None,
     age: float = 0,
     start: float | None = None,
     size: int | None = None,
