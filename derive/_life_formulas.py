@@ -125,12 +125,12 @@ def _symbol(
     (x, age), (n, years) = ((shown(z, True), shown(z, False)) for z in (contract.age, term))
     power, lead = ("", "") if order == 1 else (f"^{{{order}}}", f"^{order}")
     if letter == "E":
-        return Name(f"{{}}{power}_{{{n}}}E_{{{x}}}", f"{lead}E_{age}:{years}")
+        return Name(rf"\,{{}}{power}_{{{n}}}E_{{{x}}}", f"{lead}E_{age}:{years}")
     if term != math.inf:
         x, age = rf"{x}:\overline{{{n}}}|", f"{age}:{years}"
-    one = dying and term != math.inf
+    one, before = dying and term != math.inf, power and r"\,{}" + power
     return Name(
-        f"{'{}' * bool(power)}{power}{mark}{{{letter}}}{'^{1}' * one}_{{{x}}}",
+        f"{before}{mark}{{{letter}}}{'^{1}' * one}_{{{x}}}",
         f"{lead}{letter}{word}{'1' * one}_{age}",
     )
 

@@ -55,20 +55,20 @@ def _exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Ar
     count, middle = max(stop - first, 32), (first + stop) // 2
     size = fft.next_fast_len(_OVERSAMPLING * count)
     sharpness = np.pi * (1 - count / (2 * size)) / _SPREAD
-    grid, offsets = (
-        np.zeros((size, weights.shape[1]), dtype=complex),
-        np.arange(1 - _SPREAD, _SPREAD + 1),
-    )
-    for start in range(0, len(turns), 2**17):
-        part = turns[start : start + 2**17] % 1
-        moved = weights[start : start + 2**17] * np.exp(-2j * np.pi * (middle * part % 1))[:, None]
+    width, batch = 2 * _SPREAD, min(max(size, 1024), 2**17)
+    grid = np.zeros((size + width, weights.shape[1]), dtype=complex)  # it wraps round afterwards
+    for start in range(0, len(turns), batch):
+        part = turns[start : start + batch] % 1
+        moved = weights[start : start + batch] * np.exp(-2j * np.pi * (middle * part % 1))[:, None]
         rest, cell = np.modf(part * size)
-        bumps = np.exp(-sharpness * (offsets - rest[:, None]) ** 2).ravel()
-        rows = ((cell.astype(int)[:, None] + offsets) % size).ravel()
-        spread = sparse.csc_array(
-            (bumps, rows, len(offsets) * np.arange(len(part) + 1)), (size, len(part))
-        )
+        bumps = (np.arange(1.0 - _SPREAD, _SPREAD + 1) - rest[:, None]).ravel()
+        np.exp(np.multiply(np.square(bumps, out=bumps), -sharpness, out=bumps), out=bumps)
+        rows = (cell.astype(np.int32)[:, None] + np.arange(width, dtype=np.int32)).ravel()
+        columns = width * np.arange(len(part) + 1, dtype=np.int32)
+        spread = sparse.csc_array((bumps, rows, columns), (size + width, len(part)))
         grid += (spread @ moved.view(float)).view(complex)
+    grid[:width] += grid[size:]
+    grid = np.roll(grid[:size], 1 - _SPREAD, axis=0)
     k = np.arange(first, stop) - middle
     return (
         fft.fft(grid, axis=0)[k].T
@@ -85,8 +85,10 @@ def _gains(amounts: Array, weights: Array, line: Line, work: Work) -> Array:
     powers = np.vander(amounts[near] * top, 20, increasing=True)
     series = (weights[near].T @ powers[:, 1:]) / special.factorial(np.arange(1, 20))
     found = np.zeros((weights.shape[1], len(s)), dtype=complex)
+    ratio = -s / top
     for coefficients in series.T[::-1] if series.any() else ():
-        found = (found + coefficients[:, None]) * (-s / top)
+        found += coefficients[:, None]
+        found *= ratio
     amounts, weights = amounts[~near], weights[~near]
     tilted = np.sign(weights) * np.exp(
         np.log(np.abs(weights) + 1e-320) - line.damping * amounts[:, None]
