@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.model._values import Expr, pieces, substitute, symbols_of
+from renewalsum.model._values import PADDED, Expr, pieces, substitute, symbols_of
 
 from . import _printing
 from ._exppoly import nodes, tidy
@@ -72,6 +72,7 @@ class _Layout:
             for x in parts
             if x.is_Rational and max(abs(x.p), x.q) > 10**_MOST_DIGITS
         }
+        table |= {x: sp.Float(x, 15) for x in parts if x.is_Float and x._prec > 3 * PADDED}
         self.bound |= {table[x] for x in self.bound if x in table}
         self.meanings = {
             table.get(x, x): substitute(meaning, table) for x, meaning in names.items()

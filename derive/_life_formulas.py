@@ -19,7 +19,7 @@ from renewalsum.model import (
 )
 from renewalsum.model._cumulants import to_cumulants
 from renewalsum.model._life import Contract
-from renewalsum.model._values import Expr, exact, is_symbolic, raised
+from renewalsum.model._values import Expr, exact, is_symbolic, measured, raised
 
 from ._exppoly import tidy
 from ._naming import Name, shown
@@ -50,7 +50,7 @@ class _Life:
             raise NoClosedFormError(
                 f"{law} has a formula only for yearly payments, at a given age and term; use numeric"
             )
-        return sp.Float(law.sf(float(age + time)) / law.sf(float(age)))
+        return measured(law.sf(float(age + time)) / law.sf(float(age)))
 
     def total(self, summand: Callable[[Expr], Expr]) -> Expr:
         """The integral over the term, or the sum over its years."""

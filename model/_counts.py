@@ -26,6 +26,7 @@ from ._values import (
     Value,
     exact,
     is_symbolic,
+    measured,
     raised,
     real,
     value,
@@ -82,6 +83,11 @@ class Count(Record):
     def _variance(self) -> float:
         """Without the extremes of a heavy tail."""
         return real(sum(self._factorial_cumulants(2)))
+
+    @property
+    def _cost(self) -> float:
+        """Of one value of `_log_pgf`, in rough microseconds."""
+        return 0.1
 
     def _tabulated(self, family: str, *parameters: Value) -> tuple[Array, Array]:
         from scipy import stats
@@ -243,17 +249,25 @@ class MixedPoisson(Count):
 
     def _by_rule(self, z: Array) -> Array:
         """On panels that follow the oscillation, wherever the integrand is not negligible."""
-        edges, cuts = self.law._edges, np.empty(0)
+        edges, cuts, end = self.law._edges, np.empty(0), math.inf
         if edges.size and z.any():
             masses = np.minimum(self.law.cdf(edges[1:]), self.law.sf(edges[:-1]))
             sizes = np.log(masses + 1e-320) + z.real.max() * edges[:-1]
             last = np.flatnonzero(sizes > sizes.max() - 45)[-1]
             end = min(edges[last + 1], edges[last] + 45 / max(-z.real.max(), 1e-300))
+            end = max(end, *self.law._atoms[0][-1:], 0)
             cuts = np.linspace(
                 edges[0], end, min(int((end - edges[0]) * abs(z).max() / 10), 10**5) + 2
             )
-        nodes, weights = self.law._rule(cuts)
+        nodes, weights = self.law._rule(cuts, end)
+        if end < math.inf:
+            nodes, weights = np.append(nodes, end), np.append(weights, self.law.sf(end))
         return log_mixture(weights, nodes[:, None] * z)
+
+    @property
+    def _cost(self) -> float:
+        known = self.law._log_laplace(np.zeros(1)) is not None
+        return 0.1 if known else 0.05 * len(self.law._atoms[0]) + 40 * bool(self.law._edges.size)
 
     @property
     def _radius(self) -> Value:
@@ -309,7 +323,7 @@ class ZeroModified(Count):
         except NoClosedFormError:
             if self.counts.free_symbols:
                 raise
-            return (1 - exact(self.zero)) / sp.Float(-math.expm1(self._log_none))
+            return (1 - exact(self.zero)) / measured(-math.expm1(self._log_none))
 
     @cached_property
     def _typical(self) -> float:
@@ -340,6 +354,10 @@ class ZeroModified(Count):
     @property
     def _largest(self) -> Value:
         return self.counts._largest
+
+    @property
+    def _cost(self) -> float:
+        return self.counts._cost
 
     @property
     def _radius(self) -> Value:
@@ -388,13 +406,17 @@ class Listed(Count):
         return math.exp(self.law._mgf_limit)
 
     @property
+    def _cost(self) -> float:
+        return 0.05 * len(self.law._atoms[0])
+
+    @property
     def _tail_index(self) -> Value:
         return self.law._tail_index
 
     def _factorial_cumulants(self, order: int) -> list[Expr]:
         points, masses = self._table()
         falling = np.cumprod(points - np.arange(order)[:, None], axis=0)
-        return to_cumulants([sp.Float(x) for x in falling @ masses])
+        return to_cumulants([measured(x) for x in falling @ masses])
 
     def _pgf(self, z: Expr) -> Expr:
         if len(self._table()[0]) > 200:

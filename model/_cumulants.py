@@ -49,5 +49,7 @@ def log_mixture(weights: Array, logs: Array) -> Array:
     with np.errstate(all="ignore"):
         top = np.maximum(logs.real.max(axis=0), -1e300)
         whole = top + np.log(weights @ np.exp(logs - top))
-        near = special.log1p(weights @ special.expm1(logs))
-    return np.where((np.abs(whole) < 0.5) & np.isfinite(near), near, whole)
+        small = np.abs(whole) < 0.5
+        near = special.log1p(weights @ special.expm1(logs[:, small]))
+    whole[small] = np.where(np.isfinite(near), near, whole[small])
+    return whole

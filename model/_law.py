@@ -14,7 +14,7 @@ import sympy as sp
 
 from ._errors import DoesNotExistError, NoClosedFormError, ParameterError, UnsupportedError
 from ._rule import composite, smooth_panels
-from ._values import Array, Expr, Record, Value, exact, real, substitute, value
+from ._values import Array, Expr, Record, Value, exact, measured, real, substitute, value
 
 if TYPE_CHECKING:
     from ._chain import Chain
@@ -144,7 +144,7 @@ class Law(Record):
         if known is not None:
             return known
         if not self.free_symbols:
-            return sp.Float(self._float_moment(order))
+            return measured(self._float_moment(order))
         x = sp.Dummy("x", positive=True)
         return sp.Integral(order * x ** (order - 1) * self.survival(x), (x, 0, sp.oo))
 

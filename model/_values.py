@@ -24,6 +24,7 @@ Value: TypeAlias = Any
 Array: TypeAlias = Any
 """A NumPy array, or a number that broadcasts like one."""
 
+PADDED = 80
 _RELATIONS = {
     ">": (operator.gt, sp.Gt, "greater than"),
     ">=": (operator.ge, sp.Ge, "at least"),
@@ -92,6 +93,11 @@ def exact(given: Value) -> Expr:
     if math.isinf(given):
         return sp.oo if given > 0 else -sp.oo
     return sp.Rational(*Decimal(repr(float(given))).as_integer_ratio())
+
+
+def measured(number: float) -> Expr:
+    """A computed float for a formula. It is padded, so that exact terms beside it can still cancel."""
+    return sp.Float(number, PADDED)
 
 
 def raised(base: Expr, exponent: Expr) -> Expr:

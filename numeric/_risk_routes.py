@@ -153,7 +153,10 @@ def cumulants(risk: Any, order: int, by_formula: bool = True) -> Found:
         found, more = _over_counts(risk.counts, claim)
         return found, error + more
     nodes, weights, error = _rule(getattr(risk, "_law", risk), order)
-    return _mixed(weights, np.outer(np.arange(order) == 0, nodes)), error
+    found = _mixed(weights, np.outer(np.arange(order) == 0, nodes))
+    # The nodes of a narrow law have lost digits of their distance from the mean.
+    narrow = found[0] / math.sqrt(found[1]) if order > 1 and found[1] > 0 else 0
+    return found, error + 2 * EPSILON * min(narrow, 1e15)
 
 
 def _log_mgf(risk: Any, tilt: float, by_formula: bool) -> Found:

@@ -156,7 +156,7 @@ class _Compound(_Built):
         values, moved = np.exp(logs - size), np.exp(np.minimum(self._pgf(gains - step) - size, 690))
         slope = np.abs(values - np.nan_to_num(moved)) / step
         errors = slope * (claim.errors * math.exp(inner["size"]) + EPSILON * np.abs(gains))
-        work.done += 0.2 * len(logs)
+        work.done += 4 * self._counts._cost * len(logs)
         return Transform(logs, errors + 2 * EPSILON * np.abs(logs * values), claim.changes)
 
 
