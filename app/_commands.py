@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from renewalsum import derive as exact
-from renewalsum import identities, numeric
+from renewalsum import numeric
 from renewalsum.derive._exppoly import nodes
 from renewalsum.derive._naming import name_of
 from renewalsum.derive._printing import text
@@ -137,6 +137,8 @@ def evaluate(options: Options) -> int:
 
 
 def check(options: Options) -> int:
+    from renewalsum import identities
+
     quantity, own = quantity_of(options, kind_of(options)), read(options, "formula")
     require_horizon(options)
     formula = formula_for(quantity) if own is None else exact.Formula(own, quantity)
@@ -339,6 +341,8 @@ def theorem(options: Options) -> int:
 
 
 def verify(options: Options) -> int:
+    from renewalsum import identities
+
     rows: list[dict[str, Any]]
     if options["identities"]:
         reports = [identity.test() for identity in identities.catalogue().values()]

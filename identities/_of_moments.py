@@ -7,8 +7,8 @@ import math
 from typing import Any
 
 import mpmath
+import scipy
 import sympy as sp
-from scipy import stats
 
 from renewalsum import derive, numeric
 from renewalsum.derive import Formula
@@ -204,9 +204,9 @@ def poisson_arrivals_are_uniform(number: int) -> Sides:
     """Given their number, Poisson arrival times are ordered uniform variables."""
     at = {"k": 2, "n": 5, "x": 0.6, "t": 2} | ({"j": 4, "y": 1.5} if number else {})
     density = (
-        stats.dirichlet.pdf([0.3, 0.45, 0.25], [2, 2, 2]) / 4
+        scipy.stats.dirichlet.pdf([0.3, 0.45, 0.25], [2, 2, 2]) / 4
         if number
-        else stats.beta.pdf(0.3, 2, 4) / 2
+        else scipy.stats.beta.pdf(0.3, 2, 4) / 2
     )
     return numeric.quadrature(
         derive.theorem("arrival times", _POISSON), at, equation=number

@@ -6,7 +6,8 @@ They share nothing with the solvers, and are far quicker for these five models a
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from renewalsum.model._rule import gauss
 from renewalsum.model._values import Array
@@ -51,6 +52,6 @@ def cdf(case: int, x: float) -> Estimate:
 
 def quantile(case: int, level: float) -> Estimate:
     rough, fine = (
-        optimize.brentq(lambda x, n=n: _cdf(case, x, n) - level, 1, 20) for n in (20, 26)
+        scipy.optimize.brentq(lambda x, n=n: _cdf(case, x, n) - level, 1, 20) for n in (20, 26)
     )
     return Estimate(fine, abs(fine - rough) + 1e-9, METHOD)

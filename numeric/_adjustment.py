@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from renewalsum.derive._ruin import require_mgf, ruin_quantity
 from renewalsum.model import AccuracyError, DoesNotExistError, Model, ParameterError, residual
@@ -68,7 +69,9 @@ def positive_root(
                 "either ruin is impossible or it decays at the claims' own rate; use "
                 "numeric.ruin_probability"
             )
-    root = optimize.brentq(lambda r: min(cumulant(r), 1e3) / r, low, high, xtol=1e-300, rtol=1e-14)
+    root = scipy.optimize.brentq(
+        lambda r: min(cumulant(r), 1e3) / r, low, high, xtol=1e-300, rtol=1e-14
+    )
     if top == math.inf and abs(cumulant(root)) > 1e-8:
         raise AccuracyError("the adjustment coefficient is too close to where the claims' MGF ends")
     # Each side of the equation is good to 1e-13 of its size, which is about root * scale.

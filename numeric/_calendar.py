@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from numpy.polynomial import legendre
-from scipy.optimize import elementwise
 
 from renewalsum.model import ParameterError, t
 from renewalsum.model._rule import composite, to_legendre
@@ -85,6 +84,8 @@ class Clock:
         readings = np.clip(readings, low, high)
         if self._inverse is not None:
             return np.clip(self._inverse(readings, *values), *self._ends)
+        from scipy.optimize import elementwise
+
         tolerances = {"xatol": 1e-15 * self._ends[1], "xrtol": 1e-15}
         found = elementwise.find_root(
             lambda x, y, *rest: self.reading(x, *rest) - y,

@@ -14,7 +14,8 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, special
+import scipy
+from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.model import Gamma, Law, LogGaussian, Model
@@ -108,7 +109,7 @@ def _claim(
         ((x * chances).sum(axis=-1) * weights).sum(axis=-1)
         for x in (means, means**2 + extra)[:degree]
     ]
-    spline = interpolate.make_interp_spline(k, values, 7, axis=1)
+    spline = scipy.interpolate.make_interp_spline(k, values, 7, axis=1)
     return lambda shares: spline(
         np.clip(np.arcsinh(special.logit(np.clip(shares, 0, 1)) / np.pi), k[0], k[-1])
     )

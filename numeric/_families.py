@@ -11,11 +11,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import special
 
 from renewalsum import model
 from renewalsum.model import Law, ParameterError
 from renewalsum.model._errors import suggest
+from renewalsum.model._rule import gauss, to_legendre
 from renewalsum.model._values import Array
 
 from ._likelihood import Range
@@ -267,11 +269,24 @@ def rounded_log_chance(family: Family, vector: Array, ticks: Array, step: Array)
         family.log_pdf(vector, (ticks[~near] + x) * step[~near]) for x in (-(6**-0.5), 6**-0.5)
     )
     found[~near] = np.logaddexp(*sides) + np.log(step[~near] / 2)
-    before, after = (rounded_sf(family, vector, ticks[near] - x, step[near]) for x in (1, 0))
-    found[near] = np.log(np.maximum(before - after, 0) + 1e-14 * before + 1e-300)
+
+    def exactly(ticks: Array, step: Array) -> Array:
+        before, after = (rounded_sf(family, vector, ticks - x, step) for x in (1, 0))
+        return np.log(np.maximum(before - after, 0) + 1e-14 * before + 1e-300)
+
+    logs = np.log(step[near])
+    if len(logs) < 200 or not 0 < np.ptp(logs) < 2:
+        found[near] = exactly(ticks[near], step[near])
+    else:  # under a mild trend the chance of each number of ticks is smooth in the step
+        middle, half = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2
+        table = exactly(np.repeat(np.arange(5.0), 16), np.tile(np.exp(middle + half * _NODES), 5))
+        series = table.reshape(5, 16) @ to_legendre(16)
+        basis = legendre.legvander((logs - middle) / half, 15)
+        found[near] = (basis * series[ticks[near].astype(int)]).sum(axis=1)
     return found
 
 
+_NODES = 2 * gauss(16)[0] - 1
 _ROOTS, _SHARES = (np.array(x) for x in special.roots_sh_legendre(6))
 
 

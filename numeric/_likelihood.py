@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from renewalsum.model import ParameterError
 from renewalsum.model._tables import aligned, html_table
@@ -55,13 +56,13 @@ class Solution:
         self._weights = weights = np.ones(len(safe(start))) if weights is None else weights
         self.count, self._block = weights.sum(), block
         origin = weights @ safe(start)
-        self.vector = optimize.minimize(
+        self.vector = scipy.optimize.minimize(
             # The outer function keeps one wild step from derailing the line search.
             lambda x: np.arcsinh((origin - weights @ safe(x)) / self.count),
             start,
             method="L-BFGS-B",
             jac="3-point",
-            bounds=optimize.Bounds(low, high),
+            bounds=scipy.optimize.Bounds(low, high),
             options={"ftol": 1e-14, "gtol": 1e-8, "maxiter": 80},
         ).x
         self.log_likelihood = float(weights @ safe(self.vector))

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from renewalsum.model import Law, Model, residual
 from renewalsum.model._values import Array, real
@@ -69,7 +70,7 @@ def balance(model: Model, rate: float) -> float:
         high *= 8
         if high * model.gaps.isf(0.5) > 1e9:
             return math.inf
-    return float(optimize.brentq(excess, 0, high, xtol=1e-300, rtol=1e-9))
+    return float(scipy.optimize.brentq(excess, 0, high, xtol=1e-300, rtol=1e-9))
 
 
 def best_tilt(

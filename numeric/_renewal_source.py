@@ -181,11 +181,16 @@ class RenewalSource(Source):
     ) -> Solved:
         """With `size`, errors are measured against exp(size), and otherwise against each value.
 
-        Factors that are rough polynomials on `pieces` of time gain little from a far finer mesh.
+        Factors that are rough polynomials on `pieces` of time gain little from a far finer mesh, and
+        much from one whose panels end where the pieces do.
         """
         history: list[tuple[int, Array]] = []
 
+        def aligned(panels: int) -> int:
+            return -(-panels // pieces) * pieces if pieces and self._meshes.most > 1 else panels
+
         def solve(panels: int) -> Array:
+            panels = aligned(panels)
             history.append((panels, self._march(panels, claims, work, frame)))
             return history[-1][1]
 
@@ -194,7 +199,8 @@ class RenewalSource(Source):
             return float(errors.max() / np.clip(np.abs(fine).max(), 1e-300, 1))
 
         with np.errstate(all="ignore"):
-            least = max(self._meshes.least(claims, each=size is None), pieces)
+            least = aligned(self._meshes.least(claims, each=size is None))
+            least = max(least, 1 + (self._count > 2 and not self._poisson))  # one panel never does
             most = max(_MOST_SOLVES // claims(np.full(1, self._frame.span)).shape[-1], 8)
             most = min(self._meshes.most, most, 4 * least + 2 if pieces else most)
             if not (self.model._plain or self._phases):  # a singular trend gains little from more

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import interpolate
+import scipy
 
 from renewalsum.derive._ruin import ruin_quantity
 from renewalsum.model import LimitError, Model, ParameterError, residual
@@ -46,14 +46,16 @@ class _Tariff:
             shares = top * (1 - np.cos(np.pi * np.arange(count + 1) / count)) / 2
             known |= {x: price(gap * x / (1 - x)) for x in shares if x not in known}
             prices = np.array([known[x] for x in shares])
-            self._curve = interpolate.CubicSpline(shares, prices)
+            self._curve = scipy.interpolate.CubicSpline(shares, prices)
             if (
-                np.abs(interpolate.CubicSpline(shares[::2], prices[::2])(shares) - prices).max()
+                np.abs(
+                    scipy.interpolate.CubicSpline(shares[::2], prices[::2])(shares) - prices
+                ).max()
                 <= 1e-4 * np.abs(prices).max()
             ):
                 break
         else:  # it has jumps, which a spline would overshoot
-            self._curve = interpolate.PchipInterpolator(shares, prices)
+            self._curve = scipy.interpolate.PchipInterpolator(shares, prices)
 
     def __call__(self, age: Array) -> Array:
         age = np.asarray(age, dtype=float)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from renewalsum.derive._quantity import RUIN, Quantity
 from renewalsum.derive._ruin import ruin_quantity
@@ -223,7 +223,7 @@ def _meets(chance: Callable[[float], Estimate], target: float, scale: float, wha
             high + min(max(1.2 * excess(high) / max(fall, 1e-300), high / 2), 7 * high),
         )
     rough = seen[high].method in SIMULATED
-    root = optimize.brentq(
+    root = scipy.optimize.brentq(
         excess, low, high, xtol=1e-300, rtol=2e-3 if rough else 1e-11, disp=False, maxiter=60
     )
     step = 0.05 if rough else 1e-3

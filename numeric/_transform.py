@@ -71,12 +71,21 @@ class Meshes:
 
 def _within_panel(g: Array, earlier: Array, within: Array) -> Array:
     """Solve masses = sum(g * (earlier + within @ masses)) over the kinds, for each case."""
-    masses = first = (g * earlier).sum(axis=0)
-    feedback = np.abs(within).sum(axis=(0, 1)).max() * np.abs(g).max() if g.shape[-1] > 100 else 1.0
-    if feedback < 0.1:  # at high frequencies, a few passes are cheaper than a factorisation
-        for _ in range(math.ceil(-16 / math.log10(feedback + 1e-20))):
-            masses = first + (g * (within @ masses)).sum(axis=0)
-        return masses
+    masses = first = np.ascontiguousarray((g * earlier).sum(axis=0))
+    if g.shape[-1] > 100:  # a few passes are cheaper than a factorisation, if they are sure to do
+        bound, left = (
+            (np.abs(g).max(axis=-1)[..., None] * np.abs(within)).sum(axis=0),
+            np.ones(len(first)),
+        )
+        for passes in range(24):
+            if (left := bound @ left).max() < 1e-16:
+                for _ in range(passes):
+                    masses = np.add(
+                        first,
+                        (g * (within @ masses.view(float)).view(first.dtype)).sum(axis=0),
+                        order="C",
+                    )
+                return masses
     system = np.eye(len(first)) - (g.swapaxes(1, 2)[..., None] * within[:, None]).sum(axis=0)
     return np.linalg.solve(system, first.T[..., None])[..., 0].T
 
