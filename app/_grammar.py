@@ -24,7 +24,7 @@ from renewalsum.model import LimitError, ParameterError
 from renewalsum.model._errors import suggest
 from renewalsum.model._values import Record, exact, raised, readable
 
-MOST_CHARACTERS, MOST_NESTING, MOST_DIGITS = 20_000, 20, 1000
+MOST_CHARACTERS, MOST_NESTING, MOST_DIGITS, MOST_TERMS = 20_000, 20, 1000, 300
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -218,6 +218,21 @@ def _operand(found: Any) -> Any:
     return found
 
 
+def _terms(expr: Any) -> int:
+    """The most terms that the expression, or a part of it, has once it is multiplied out."""
+    inner = [_terms(x) for x in expr.args]
+    if expr.is_Pow and expr.exp.is_Rational:
+        return (
+            math.comb(inner[0] + (n := min(int(abs(expr.exp)), 100)) - 1, n)
+            if abs(expr.exp) > 1
+            else inner[0]
+        )
+    return min(
+        sum(inner) if expr.is_Add else math.prod(inner) if expr.is_Mul else max(inner, default=1),
+        10**6,
+    )
+
+
 def _bounded(expr: Any, most: int | None = None) -> Any:
     """Refuse what would take SymPy minutes: a huge number, or a huge power."""
     if expr.has(sp.zoo, sp.nan):
@@ -234,5 +249,9 @@ def _bounded(expr: Any, most: int | None = None) -> Any:
         raise LimitError(
             f"a number or a power is too large: exponents go up to {most or 100}, and "
             f"numbers to {MOST_DIGITS} digits"
+        )
+    if expr.free_symbols and _terms(expr) > MOST_TERMS:
+        raise LimitError(
+            f"multiplied out, it has over {MOST_TERMS} terms; give a part of it a symbol"
         )
     return expr

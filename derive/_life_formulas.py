@@ -43,7 +43,7 @@ class _Life:
             return sp.exp(-exact(law.rate) * time)
         if isinstance(law, Gompertz | Makeham):
             a, b, c = map(exact, law._force)
-            return sp.exp(-a * time - b * raised(c, age) * (c**time - 1) / sp.log(c))
+            return sp.exp(-a * time - b * raised(c, age) * (raised(c, time) - 1) / sp.log(c))
         if law._survival(sp.Dummy(positive=True)) is not None:
             return sp.powsimp(law.survival(age + time) / law.survival(age))
         if law.free_symbols or is_symbolic(age + time):

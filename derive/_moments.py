@@ -24,6 +24,7 @@ from ._series import Series, combine
 
 MOST_STATES = 30
 MOST_WORK = 60
+MOST_SYMBOLS, MOST_JOINT_ORDER = 16, 10
 
 
 def closed_chain(model: Model, order: int = 1) -> Chain:
@@ -40,7 +41,21 @@ def closed_chain(model: Model, order: int = 1) -> Chain:
             f"closed forms are limited to {MOST_STATES} phases, and phases times order to "
             f"{MOST_WORK}; this has {states} phases and order {order}; use renewalsum.numeric"
         )
+    if (count := len(model.gaps.free_symbols)) > MOST_SYMBOLS or (count > 9 and states > 9):
+        raise LimitError(
+            f"the gaps have {count} symbols; closed forms take {MOST_SYMBOLS}, or 9 with ten or more "
+            "phases; give some of them values"
+        )
     return model._chain
+
+
+def closed_claims(model: Model, most: int) -> Chain | None:
+    """The claims' chain, for a formula that has a term for each of its phases."""
+    if (chain := model.claims._chain) is not None and chain.size > most:
+        raise LimitError(
+            f"the claims have {chain.size} phases, and this formula takes {most}; use renewalsum.numeric"
+        )
+    return chain
 
 
 def restarted(chain: Chain, weights: Sequence[Expr]) -> Matrix:
@@ -148,6 +163,8 @@ class MomentSystem:
 
 def closed_form(quantity: Quantity) -> tuple[Expr, MomentSystem]:
     """The expression of a statistic, in terms of the system's named pieces."""
+    if quantity._joint and quantity._degree > MOST_JOINT_ORDER:
+        raise LimitError(f"joint moments have formulas up to order {MOST_JOINT_ORDER}; use numeric")
     system = MomentSystem(quantity._sum, exact(quantity.age), quantity._degree)
     u, v = exact(quantity.horizons[0]), exact(quantity.horizons[-1])
 

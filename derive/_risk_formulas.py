@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import sympy as sp
@@ -14,6 +14,7 @@ from renewalsum.model import (
     Factor,
     Gamma,
     Law,
+    LimitError,
     Mixture,
     NoClosedFormError,
     Period,
@@ -22,7 +23,7 @@ from renewalsum.model import (
 from renewalsum.model._cumulants import composed, to_cumulants, to_moments
 from renewalsum.model._life import Contract
 from renewalsum.model._risks import parts_of
-from renewalsum.model._values import Expr, exact, resolved, substitute
+from renewalsum.model._values import Expr, exact, raised, resolved, substitute
 
 from ._exppoly import tidy
 from ._formula import Formula, Step, equation
@@ -33,7 +34,7 @@ from ._quantity import CDF, RUIN, TRANSFORMS, Quantity
 from ._risk_quantity import RiskQuantity, of_period
 from ._summation import Summation
 
-_MOST_SCENARIOS, _MOST_SHAPES = 50, 3
+MOST_ORDER, _MOST_SCENARIOS, _MOST_SHAPES = 8, 50, 3
 _STEPS = {
     Compound: "Condition on the number of claims. The transform of the sum is the count's generating "
     "function, taken at the transform of one claim.",
@@ -45,10 +46,20 @@ _STEPS = {
 
 
 class Derivation:
-    """`formula_for` serves the renewal models, and `names` collects the actuarial symbols."""
+    """`formula_for` serves the renewal models, and `names` collects the actuarial symbols.
 
-    def __init__(self, formula_for: Callable[[Quantity], Formula]) -> None:
-        self._formula_for, self.names = formula_for, dict[Expr, Expr]()
+    With `digits`, constants are rounded, which keeps high orders small.
+    """
+
+    def __init__(self, formula_for: Callable[[Quantity], Formula], digits: int = 0) -> None:
+        self._formula_for, self.names, self._digits = formula_for, dict[Expr, Expr](), digits
+        self.measured = False
+        """Whether some moment had no formula."""
+
+    def _rounded(self, exprs: Iterable[Expr]) -> list[Expr]:
+        exprs = list(exprs)
+        self.measured |= any(x.has(sp.Float) for x in exprs)
+        return [x.evalf(self._digits) if self._digits and x.is_number else x for x in exprs]
 
     def named(self, name: Name, meaning: Expr) -> Expr:
         alike = [x for x in self.names if x.name.split("[")[0].split("\t")[0] == name.text]
@@ -62,10 +73,14 @@ class Derivation:
 
     def cumulants(self, risk: Any, order: int) -> list[Expr]:
         if isinstance(risk, Law):
-            return to_cumulants([risk.exact_moment(n + 1) for n in range(order)], _expanded)
+            return to_cumulants(
+                self._rounded(map(risk.exact_moment, range(1, order + 1))), _expanded
+            )
         if isinstance(risk, Compound):
-            moments = [risk.claims.exact_moment(n + 1) for n in range(order)]
-            return composed(risk.counts._factorial_cumulants(order), moments, _expanded)
+            moments = self._rounded(map(risk.claims.exact_moment, range(1, order + 1)))
+            return composed(
+                self._rounded(risk.counts._factorial_cumulants(order)), moments, _expanded
+            )
         if isinstance(risk, Contract):
             return life_cumulants(risk, order, self.named)
         if isinstance(risk, Period):
@@ -81,8 +96,14 @@ class Derivation:
         if risk.factor is None:
             return found
         inside = {x: y for x, y in resolved(self.names).items() if y.has(risk.factor.parameter)}
-        given = to_moments([substitute(x, inside) for x in found])
-        return to_cumulants([_averaged(x, risk.factor) for x in given], _expanded)
+        given = to_moments([substitute(x, inside) for x in found], _expanded)
+        return to_cumulants(
+            [
+                sp.N(y, self._digits) if self._digits else y
+                for y in (_averaged(x, risk.factor) for x in given)
+            ],
+            _expanded,
+        )
 
     def laplace(self, risk: Any, s: Expr) -> Expr:
         if isinstance(risk, Law):
@@ -93,7 +114,9 @@ class Derivation:
             return self._formula_for(of_period(risk, "laplace", s=s)).expr
         if isinstance(risk, Contract):
             raise NoClosedFormError("a life contract has no closed-form transform; use numeric")
-        found = sp.Mul(*(self.laplace(kind, s) ** exact(n) for kind, n in risk._kinds.items()))
+        found = sp.Mul(
+            *(raised(self.laplace(kind, s), exact(n)) for kind, n in risk._kinds.items())
+        )
         return found if risk.factor is None else _averaged(found, risk.factor)
 
 
@@ -180,6 +203,10 @@ def _steps(quantity: RiskQuantity, *more: Step) -> Iterator[Step]:
 
 
 def risk_formula(quantity: Any, formula_for: Callable[[Quantity], Formula]) -> Formula:
+    if quantity._degree > MOST_ORDER:
+        raise LimitError(
+            f"formulas for this kind of risk go up to order {MOST_ORDER}; use renewalsum.numeric"
+        )
     work, more = Derivation(formula_for), []
     if quantity.kind in (CDF, RUIN):
         body = _cdf(quantity.model, quantity._amount)

@@ -6,6 +6,7 @@ and expands whenever it is rebuilt, so formulas with symbolic rates cannot use i
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import mpmath
@@ -92,6 +93,7 @@ class RankedRoot(sp.Expr):
         return rf"\operatorname{{root}}_{{{rank}}}\left({root}:\, {polynomial}\right)"
 
 
+@lru_cache(maxsize=256)
 def _numeric_roots(polynomial: Expr, root: Expr, prec: int) -> list[Expr]:
     digits = _working_digits(prec)
     return list(sp.Poly(polynomial.evalf(digits), root).nroots(n=digits, maxsteps=500))

@@ -15,7 +15,7 @@ from . import _notation as N
 from ._ageing import start
 from ._catalogue import specialised, stated
 from ._formula import Equations, Formula, Step, equation
-from ._moments import closed_chain, exit_transform, restarted
+from ._moments import closed_chain, closed_claims, exit_transform, restarted
 from ._naming import Name, name_of
 from ._quantity import RUIN, Quantity
 from ._resolvent import Resolvent
@@ -63,6 +63,7 @@ def ruin(quantity: Quantity) -> Formula:
             "equation, and numeric.ruin_probability its value"
         )
     assert claims is not None
+    closed_claims(model, 30 if model._states == 1 else 10)
     if model.discount == 0:
         fair = model.claims.exact_moment(1) / model.gaps.exact_moment(1)
         profitable = Bound("premium", exact(quantity.premium), ">", fair)

@@ -15,7 +15,7 @@ from ._catalogue import stated
 from ._clock import claim_factors
 from ._exppoly import exponential
 from ._formula import Formula, Step, equation
-from ._moments import closed_chain, restarted
+from ._moments import closed_chain, closed_claims, restarted
 from ._odes import scalar_ode
 from ._quantity import Quantity
 from ._resolvent import Resolvent
@@ -36,7 +36,9 @@ def transform(quantity: Quantity) -> Formula:
         )
     elif chain is not None and model.discount == 0:
         solution = _without_interest(quantity)
-    elif chain is not None and model._omega == 0 and (claims := model.claims._chain) is not None:
+    elif (
+        chain is not None and model._omega == 0 and (claims := closed_claims(model, 30)) is not None
+    ):
         if chain.size == 1:
             solution = _poisson(quantity)
         elif chain.size == 2 and chain.erlang_rate is not None and claims.size == 1:

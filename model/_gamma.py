@@ -13,7 +13,19 @@ from scipy import special
 
 from ._chain import Chain
 from ._law import Law
-from ._values import Array, Bound, Expr, Value, exact, raised, whole
+from ._values import Array, Bound, Expr, Value, exact, measured, raised, real, whole
+
+_MOST_STAGES = 1000
+"""A longer Erlang chain is treated as any other gamma law."""
+
+
+def _is_small(shape: Expr) -> bool:
+    return not (shape.is_number and shape > _MOST_STAGES)
+
+
+def _gamma(shape: Expr) -> Expr:
+    """SymPy would multiply out a huge factorial."""
+    return sp.gamma(shape, evaluate=_is_small(shape))
 
 
 def _log_unit_density(shape: float, y: Array) -> Array:
@@ -63,14 +75,14 @@ class _GammaFamily(Law):
         shape, power, scale = self._form
         x = exact(x)
         kernel = raised(x, shape * power - 1) * sp.exp(-raised(x / scale, power))
-        return power * raised(1 / scale, shape * power) * kernel / sp.gamma(shape)
+        return power * raised(1 / scale, shape * power) * kernel / _gamma(shape)
 
     def _survival(self, x: Expr) -> Expr:
         shape, power, scale = self._form
         y = raised(x / scale, power)
-        if shape.is_Integer:
+        if shape.is_Integer and shape <= _MOST_STAGES:
             return sp.exp(-y) * sp.Add(*(y**i / sp.factorial(i) for i in range(shape)))
-        return sp.uppergamma(shape, y) / sp.gamma(shape)
+        return sp.uppergamma(shape, y, evaluate=_is_small(shape)) / _gamma(shape)
 
     def _transform(self, s: Expr) -> Expr | None:
         shape, power, scale = self._form
@@ -81,11 +93,15 @@ class _GammaFamily(Law):
         step = order / power
         if step.is_Integer:
             return scale**order * sp.Mul(*(shape + i for i in range(step)))
-        return scale**order * sp.gamma(shape + step) / sp.gamma(shape)
+        return scale**order * _gamma(shape + step) / _gamma(shape)
 
     def _minimum_moment(self, order: Value) -> Expr:
         shape, power, _ = self._form
         moved = shape + order / power
+        if shape.is_number and moved.is_number and shape > 200:
+            return (
+                2 * self._moment(order) * measured(special.betainc(real(moved), real(shape), 0.5))
+            )
         if shape.is_Integer:  # the chance that Gamma(moved) is below Gamma(shape)
             terms = (sp.rf(moved, i) / sp.factorial(i) / 2**i for i in range(shape))
             return 2 * self._moment(order) * sp.Add(*terms) / raised(sp.S(2), moved)
@@ -101,7 +117,8 @@ class _GammaFamily(Law):
     @cached_property
     def _chain(self) -> Chain | None:
         shape, power, scale = self._form
-        return Chain.series([1 / scale] * int(shape)) if power == 1 and shape.is_Integer else None
+        staged = power == 1 and shape.is_Integer and shape <= _MOST_STAGES
+        return Chain.series([1 / scale] * int(shape)) if staged else None
 
     @property
     def _decay_rates(self) -> tuple[Value, ...]:

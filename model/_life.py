@@ -54,6 +54,10 @@ class Contract(Risk):
     def _domain(self) -> Iterable[Bound]:
         yield from (Bound(self._label(x), getattr(self, x), ">=") for x in ("age", "amount"))
         yield from self._positive("term")
+        if not is_symbolic(self.term) and self.term != math.inf:
+            yield Bound(
+                "leave out the term for a whole life: the term", self.term, "<=", MOST_YEARS
+            )
         table = self.lifetime
         if not table.free_symbols and table._support[1] < math.inf:
             yield Bound("nobody lives that long: the age", self.age, "<", table._support[1])

@@ -26,7 +26,7 @@ class _Approximation(Distribution):
 
     @cached_property
     def _exact(self) -> Distribution | None:
-        """None for claims that are known by their moments alone."""
+        """None for claims that are known by their moments alone, and past the limits."""
         try:
             return self._build()
         except UnsupportedError:

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from renewalsum.derive import RankedRoot, SumOverRoots
+from renewalsum.model import LimitError
 from renewalsum.model._values import Expr, symbols_of
 
 from ._arithmetic import Arithmetic
@@ -186,6 +187,8 @@ class Program:
     def _translate(self, node: Expr) -> tuple[Operation, Sequence[Expr], float]:
         """The operation, its inputs, and how much it amplifies the variance of their errors."""
         if node.is_Number and node.is_finite:
+            if node.is_Float and abs(node._mpf_[2]) > 10**6:
+                raise LimitError(f"the constant {node.evalf(3)} is too extreme; use another method")
             number = sp.Rational(node)
             return (
                 lambda m, _: Tracked(m.ratio(number.p, number.q), None, 1 if number.p >= 0 else -1),

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import AccuracyError, Law, Layer, residual
+from renewalsum.model import AccuracyError, Law, Layer, LimitError, residual
 from renewalsum.model._time import varies
 from renewalsum.model._values import Array, real
 
@@ -24,9 +24,10 @@ from ._fourier import ClaimLine, Line, Work
 from ._frame import Frame, expected_count
 from ._grain import grain_of
 from ._routes import by_phase, choose, run, statistics
-from ._source import Source, Transform
+from ._source import Source, Transform, given_positive
 from ._transform import Meshes, march, refine
 
+MOST_CLAIMS = 3_000_000
 _MOST_SOLVES = 1_500_000
 """Panels times frequencies, in one pass over one batch of frequencies."""
 
@@ -81,6 +82,11 @@ class RenewalSource(Source):
         self._meshes, force = Meshes(frame, self._phases), real(frame.renewal.discount)
         self._lasting = min(frame.span, 1 / force if force > 0 else math.inf)
         self._count = expected_count(frame.renewal, self._lasting)
+        if self._count > MOST_CLAIMS and not self._poisson:
+            raise LimitError(
+                f"that is about {self._count:.3g} claims, and a distribution takes {MOST_CLAIMS:,} "
+                "unless the arrivals are Poisson; use method='normal'"
+            )
         self._laws = [law for laws in self.model._laws for law in laws if not varies(law)]
         self._simple = frame.steady and len(self.model._streams) == 1
         self.step = tick(self.model.claims) if self._simple else None
@@ -138,9 +144,7 @@ class RenewalSource(Source):
             run(x, choose(x, "auto"))[0]
             for x in (quantity._with(orders=[1]), quantity._with(kind="variance"))
         )
-        none, some = self.atom
-        spread = math.sqrt(max(variance / some - (mean / some) ** 2 * none, 0))
-        return mean / some, max(spread, 1e-4 * mean / some)
+        return given_positive(mean, variance, self.atom)
 
     def _capped(self, law: Law) -> Law:
         return (

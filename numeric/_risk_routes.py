@@ -13,11 +13,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from scipy import special
 
 from renewalsum.derive._quantity import CDF, RUIN, TRANSFORMS
-from renewalsum.derive._risk_formulas import Derivation
+from renewalsum.derive._risk_formulas import MOST_ORDER, Derivation
 from renewalsum.derive._risk_quantity import of_period
 from renewalsum.derive._verbs import formula_for
 from renewalsum.model import (
@@ -130,12 +129,14 @@ def cumulants(risk: Any, order: int, by_formula: bool = True) -> Found:
     if isinstance(risk, Portfolio) and risk.factor is None:
         parts = [(real(n), *cumulants(x, order, by_formula)) for x, n in risk._kinds.items()]
         return sum(n * x for n, x, _ in parts), max(x[2] for x in parts)
-    if by_formula and not any(isinstance(x, Contract | Period) for x in parts_of(risk)):
+    small = order <= MOST_ORDER or not isinstance(risk, Portfolio)
+    if by_formula and small and not any(isinstance(x, Contract | Period) for x in parts_of(risk)):
         with contextlib.suppress(NoClosedFormError):
-            found = Derivation(formula_for).cumulants(risk, order)
-            if not (isinstance(risk, Law) and found[0].has(sp.Float)):
-                error = 1e-11 if any(x.has(sp.Float) for x in found) else EPSILON
-                return np.array([float(sp.N(x, 20)) for x in found]), error
+            found = (work := Derivation(formula_for, 60)).cumulants(risk, order)
+            if not (isinstance(risk, Law) and work.measured):
+                return np.array(found, dtype=float), 1e-11 if work.measured or isinstance(
+                    risk, Portfolio
+                ) else EPSILON
     if isinstance(risk, Portfolio):
         return over_the_factor(risk, lambda x: cumulants(x, order, by_formula), _mixed)
     if isinstance(risk, Period):

@@ -28,7 +28,7 @@ from ._grain import grain_of
 from ._inversion import Inverted
 from ._routes import statistics
 from ._scenarios import has_event, is_discrete, is_random, outcomes, scenarios
-from ._source import Source, Transform
+from ._source import Source, Transform, given_positive
 
 REACH, LEVELS = 7.5, 9
 Weighted = Sequence[tuple[float, Source]]
@@ -54,9 +54,7 @@ class _Built(Source):
 
     @cached_property
     def scale(self) -> tuple[float, float]:
-        (mean, variance), (none, some) = self.moments, self.atom
-        spread = math.sqrt(max(variance / some - (mean / some) ** 2 * none, 0))
-        return mean / some, max(spread, 1e-4 * mean / some)
+        return given_positive(*self.moments, self.atom)
 
     def _join(self, sources: Sequence[Source]) -> None:
         self._sources = sources = [x for x in sources if x.atom[1]]

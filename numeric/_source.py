@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
+from renewalsum.model import LimitError
 from renewalsum.model._values import Array
 
 from ._fourier import Line, Work
@@ -16,6 +18,15 @@ class Transform(NamedTuple):
     errors: Array
     changes: Array
     """For rough claims: how the values change under a coarser treatment of time."""
+
+
+def given_positive(mean: float, variance: float, atom: tuple[float, float]) -> tuple[float, float]:
+    """A source's `scale`, from the moments of the whole sum."""
+    none, some = atom
+    if not (mean < 1e140 and variance < 1e290):
+        raise LimitError("the sum is beyond 1e140, the limit of a distribution; use larger units")
+    spread = math.sqrt(max(variance / some - (mean / some) ** 2 * none, 0))
+    return mean / some, max(spread, 1e-4 * mean / some)
 
 
 class Source:

@@ -119,6 +119,22 @@ WORDS = [
     "=",
     "%",
     "rate",
+    *(
+        [
+            "Compound",
+            "Poisson",
+            "Portfolio",
+            "Factor",
+            "Insurance",
+            "LifeTable",
+            "Model",
+            "Period",
+            "Delayed",
+            "Cost",
+            "t",
+            "'due'",
+        ]
+    ),
 ]
 
 
