@@ -86,3 +86,9 @@ def test_refusals_name_what_is_needed():
     ):
         with pytest.raises(rs.UnsupportedError, match=words):
             attempt()
+
+
+def test_a_joint_moment_at_one_horizon_is_a_plain_moment():
+    model = book(ERLANG, "claims-made").subs(AT)
+    found = derive.joint_moment(model, horizons=(1.3, 1.3))
+    assert float(found) == pytest.approx(numeric.moment(model, 2, horizon=1.3), rel=1e-8)

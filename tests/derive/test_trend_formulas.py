@@ -203,7 +203,7 @@ def test_the_forward_equations_hold():
 
 def test_the_integral_equation_holds_at_an_age():
     model = rs.Model(rs.Gamma(2, 3), rs.Exponential(2), 0, rs.FGM(0.8), t**2)
-    first = derive.mgf_equation(model, 0.5, horizon=0.6, **NOW).expr
+    first, second = derive.mgf_equation(model, 0.5, horizon=0.6, **NOW).equations
 
     def later(r, v, tilt):
         date = math.sqrt(0.64 + v)
@@ -212,6 +212,42 @@ def test_the_integral_equation_holds_at_an_age():
     assert evaluated(first.rhs, {N.mgf_from: later}) == pytest.approx(
         numeric.mgf(model, 0.5, horizon=0.6, **NOW), rel=1e-6
     )
+    left, right = (
+        evaluated(x.subs(second.lhs.args[1], 0.4), {N.mgf_from: later}) for x in second.args
+    )
+    assert left == pytest.approx(right, rel=1e-6)
+
+
+def test_the_densities_of_arrival_times():
+    """Under the trend t**2, Poisson arrivals given their number are a sample with density 2 t / h**2."""
+    poisson = {
+        N.trend: lambda u: u**2,
+        N.trend_rate: lambda u: 2 * u,
+        N.clock_count: lambda n, r: sp.exp(-r) * r**n / sp.factorial(n),
+        N.arrival: lambda n, r: sp.exp(-r) * r ** (n - 1) / sp.factorial(n - 1),
+        N.date: lambda j: [0, x, b][j],
+        N.number: lambda j: 2 * j,
+    }
+
+    def density(key, **indices):
+        right = derive.theorem(key).expr.rhs
+        right = right.subs(
+            {y: indices[y.name] for y in right.free_symbols if y.name in indices}
+        ).doit()
+        for function, meaning in poisson.items():
+            right = right.replace(function, meaning)
+        return float(right.subs({x: 0.5, b: 1.2}))
+
+    assert density("H8", n=2, t=2) == pytest.approx(2 / 4)
+    assert density("H10", n=2, t=2) == pytest.approx(2 * (0.5 / 2) * (1.2 / 2))
+    assert density("H15", n=3, k=1, t=2) == pytest.approx(6 * (1 / 16) * (15 / 16) * (0.5 / 2))
+
+
+def test_the_moments_under_a_curve():
+    model = rs.Model(rs.Erlang(2, 1.5), rs.Gamma(2, 3), 0.1 + t / 5)
+    for n, row in enumerate(derive.theorem("H3", model).equations, 1):
+        found = evaluated(row.rhs.subs(N.h, 1.1), {})
+        assert found == pytest.approx(numeric.moment(model, n, horizon=1.1), rel=1e-8)
 
 
 def test_a_theorem_refuses_a_model_that_it_does_not_cover():

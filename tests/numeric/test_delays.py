@@ -197,3 +197,17 @@ def test_the_comparison_has_a_row_for_each_coverage():
 def test_refusals(attempt, words):
     with pytest.raises(rs.RenewalSumError, match=words):
         attempt()
+
+
+def test_random_interest_stretches_the_tail_of_a_delay():
+    """Claims are so rare that pairs do not count, and E D**2 all but outgrows the delay's tail."""
+    force = rs.Vasicek(0.05, 0.05, 1, 0.5)
+    claims = Delayed(rs.Constant(0), rs.Exponential(0.5), [rs.Constant(1)])
+
+    def worth(w, u):
+        variance = (u + w - 1.5 + 2 * math.exp(-u - w) - math.exp(-2 * (u + w)) / 2) / 4
+        return 0.5 * math.exp(-0.5 * w - 0.1 * (u + w) + 2 * variance)
+
+    expected = integrate.dblquad(worth, 0, 1, 0, 500, epsrel=1e-11)[0]
+    found = numeric.moment(rs.Model(rs.Exponential(1e-12), claims, force), 2, horizon=1)
+    assert found / 1e-12 == pytest.approx(expected, rel=1e-8)

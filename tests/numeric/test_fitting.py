@@ -123,6 +123,7 @@ def test_trends(trend, truth, method):
     found = numeric.fit(np.append(0, times), valuation=10, method=method)
     assert_recovers(found.parameters, truth)
     rate = float(sp.diff(trend, rs.t).subs(rs.t, 5)) * 110 / 1.6
+    assert found._rate(np.array([4.9, 5.1]))[0] == pytest.approx(rate, rel=0.15)
     assert found.intensity(5) == pytest.approx(rate, rel=0.2)  # some 150 claims are in the kernel
 
 
@@ -163,6 +164,7 @@ def test_closed_claims():
         "claims.mu": 6,
     }
     assert_recovers(found.parameters, truth | {"claims.inflation": 0.06, "claims.delay_power": 0.8})
+    assert len(found.rankings["claims"]) > 1 and found.rankings["claims"].best.name == "Lognormal"
     assert found.model.trend is None  # the window hides recent claims, and that is no trend
     net = 0.04 - found.parameters["claims.inflation"]
     assert float(found.model.claims.costs[0].discount) == pytest.approx(net, abs=1e-7)

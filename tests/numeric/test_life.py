@@ -95,6 +95,9 @@ def test_a_portfolio_of_lives():
     deaths, lived = rs.residual(SULT, 60).cdf(1), integrate.quad(rs.residual(SULT, 65).sf, 0, 1)[0]
     assert flows.amounts[:2] == pytest.approx([0, 3e7 * deaths + 1e5 * lived], rel=1e-10)
     assert flows.present_values.sum() == pytest.approx(numeric.moment(book), rel=1e-11)
+    assert (
+        flows.amounts[-1] > 1e-17 * flows.amounts.max() and flows.times[-1] == len(flows.times) - 1
+    )
 
 
 @pytest.mark.parametrize(

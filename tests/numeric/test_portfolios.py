@@ -130,6 +130,16 @@ def test_formulas_pass_their_check(formula):
     assert not identities.check(formula.expr * (1 + 1e-5), at, quantity=formula, size=2000).passed
 
 
+def test_a_sum_over_counts_knows_how_far_its_table_reaches():
+    risk = Compound(rs.Poisson(2000), rs.Constant(1))
+    assert close(
+        found := numeric.mgf(risk, 0.1, method="quadrature"), math.exp(2000 * math.expm1(0.1))
+    )
+    assert found.error < 1e-7 * found
+    with pytest.raises(rs.AccuracyError):
+        numeric.mgf(Compound(rs.Poisson(2), rs.Constant(1)), 4, method="quadrature")
+
+
 def test_what_does_not_exist_is_refused():
     for call in (
         lambda: numeric.variance(Compound(rs.MixedPoisson(3, rs.Pareto(1.5, 1)), LIGHT)),
@@ -195,6 +205,9 @@ def test_approximations_say_how_far_out_they_are():
     assert tail.sf(2e5) == pytest.approx(10 * (1e5 + 1) ** -1.5) and 0 < tail.sf(
         2e5
     ).error < 1e-3 * tail.sf(2e5)
+    assert tail.limited_mean(50) - tail.limited_mean(30) == pytest.approx(
+        40 * (16**-0.5 - 26**-0.5)
+    )
     with pytest.raises(rs.UnsupportedError, match="heavy"):
         numeric.distribution(RISKS[2], method="subexponential")
 
