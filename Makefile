@@ -4,7 +4,7 @@ SOURCES := $(wildcard app/*.py model/*.py derive/*.py numeric/*.py identities/*.
 SYMBOLIC := --gaps "Erlang(2, lambda)" --claims "Exponential(theta)" --discount delta --age a
 VALUES := --at lambda=10,theta=1,delta=0.05,h=1,a=0.1596282
 
-.PHONY: demo test lint bench errata notebooks clean
+.PHONY: demo test lint bench docs errata figures notebooks clean
 
 demo: .venv/base
 	$(BIN)/renewalsum derive moment --order 2 $(SYMBOLIC)
@@ -26,6 +26,13 @@ bench: .venv/all
 	$(BIN)/pip install -q -r benchmarks/requirements.txt
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
+docs: .venv/base
+	$(BIN)/pip install -q -e ".[docs]" --config-settings editable_mode=strict
+	$(BIN)/mkdocs build --strict
+
+figures: .venv/all
+	$(BIN)/python docs/images/draw.py
+
 errata: .venv/base
 	$(BIN)/renewalsum verify --markdown > docs/errata.md
 
@@ -33,7 +40,7 @@ notebooks: .venv/all
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace notebooks/*.ipynb
 
 clean:
-	rm -rf .venv build *.egg-info
+	rm -rf .venv build site *.egg-info
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -297,7 +297,7 @@ def ruin(options: Options) -> int:
 
 
 def report(options: Options) -> int:
-    from ._report import report
+    from ._reporting import report
 
     taken = [options["file"], options["model"]]
     for path in filter(None, (options["html"], options["save"])):

@@ -11,7 +11,7 @@ from sympy.printing.str import StrPrinter
 
 from renewalsum import model as nouns
 from renewalsum.model import LimitError, ParameterError, RenewalSumError, UnsupportedError
-from renewalsum.model._counts import Listed
+from renewalsum.model._counts_of_laws import Listed
 from renewalsum.model._errors import suggest
 from renewalsum.model._residual import _Residual
 from renewalsum.model._scipy import _Wrapped, as_law

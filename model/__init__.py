@@ -2,7 +2,8 @@
 
 from ._composed import Layer, Mixture
 from ._continuous import Gompertz, Lognormal, Makeham, Pareto, Uniform
-from ._counts import Binomial, MixedPoisson, NegativeBinomial, Poisson, ZeroModified
+from ._counts import Binomial, NegativeBinomial, Poisson
+from ._counts_of_laws import MixedPoisson, ZeroModified
 from ._delays import DDR, Delayed
 from ._dependence import FGM
 from ._discrete import Constant, Empirical

@@ -13,7 +13,8 @@ import numpy as np
 import sympy as sp
 
 from ._composed import Mixture, as_amount
-from ._counts import Count, Poisson, as_count
+from ._counts import Count, Poisson
+from ._counts_of_laws import as_count
 from ._errors import LimitError, ParameterError, RenewalSumError, UnsupportedError
 from ._gamma import Exponential
 from ._law import Law

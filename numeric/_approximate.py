@@ -22,7 +22,7 @@ class _Approximation(Distribution):
     _warns = False
 
     def __init__(self, exact: Callable[[], Distribution], statistic: Callable[..., Any]) -> None:
-        self._build, self._statistic = exact, statistic  # type: ignore[method-assign]
+        self._build, self._statistic = exact, statistic
 
     @cached_property
     def _exact(self) -> Distribution | None:

@@ -49,6 +49,8 @@ class Distribution:
 
     method: str
     _atom: tuple[float, float]
+    _statistic: Callable[..., Any]
+    """From a kind, its orders and a loading."""
     _tail_index: float
     _step: float | None = None
     _warns = True
@@ -57,9 +59,6 @@ class Distribution:
     @property
     def error(self) -> float:
         """The largest absolute error of the cdf, from its 0.1% point above zero to its 1 - 1e-6."""
-        raise NotImplementedError
-
-    def _statistic(self, kind: str, orders: Any = (), loading: float = 0) -> Any:
         raise NotImplementedError
 
     def _points(self, x: Array, thorough: bool = True) -> Point:

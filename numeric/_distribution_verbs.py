@@ -25,8 +25,7 @@ from renewalsum.model._errors import suggest
 from renewalsum.model._risks import Subject, as_risk, within
 
 from ._approximate import Normal, Subexponential
-from ._blend import Blend, too_dear
-from ._delayed_source import source_of
+from ._combined import renewal_source, too_dear
 from ._distribution import Distribution
 from ._estimate import labelled
 from ._inversion import Inverted
@@ -110,15 +109,15 @@ def distribution(
         raise ParameterError(f"{min(options)}= does not apply to method {method!r}")
     if own_period:
         return distribution_of(quantity)
-    if is_random(quantity.model) or has_event(quantity):
-        if method == "thiele" or (quantity.model._random_interest and method != "one-factor"):
-            raise UnsupportedError(
-                f"method {method!r} does not apply when the trend, the interest or the coverage "
-                "is random; "
-                "leave out method="
-            )
-        return Blend(quantity, method)
-    law = Inverted(source_of(quantity, method))
+    random = is_random(quantity.model) or has_event(quantity)
+    if (random and method == "thiele") or (
+        quantity.model._random_interest and method != "one-factor"
+    ):
+        raise UnsupportedError(
+            f"method {method!r} does not apply when the trend, the interest or the coverage is "
+            "random; leave out method="
+        )
+    law = Inverted(renewal_source(quantity, method))
     return Thiele(law, points) if method == "thiele" else law
 
 

@@ -24,7 +24,7 @@ class OfLaw(Distribution):
 
     def __init__(self, law: Law, statistic: Callable[..., Any]) -> None:
         self._law, self._atom, self._step = law, (law.cdf(0), law.sf(0)), tick(law)
-        self._tail_index, self._statistic = real(law._tail_index), statistic  # type: ignore[method-assign]
+        self._tail_index, self._statistic = real(law._tail_index), statistic
 
     @property
     def error(self) -> float:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -23,12 +22,9 @@ _BELOW = 1e-13
 
 class Inverted(Distribution):
     def __init__(self, source: Source) -> None:
-        self._source, self.method = source, source.method
+        self._source, self.method, self._statistic = source, source.method, source.statistic
         self._atom, self._tail_index, self._step = source.atom, source.tail_index, source.step
         self._bands: dict[int, Band | None] = {}
-
-    def _statistic(self, kind: str, orders: Any = (), loading: float = 0) -> Any:
-        return self._source.statistic(kind, orders, loading)
 
     @cached_property
     def _origin(self) -> tuple[float, float]:

@@ -71,7 +71,8 @@ class RenewalSource(Source):
     _most_terms, _most_pieces, _tolerance = _STRETCH, 64, 5e-11
 
     def __init__(self, quantity: Quantity, method: str) -> None:
-        self._quantity, self._method, frame = quantity, method, frame_of(quantity)
+        self._quantity, frame = quantity, frame_of(quantity)
+        self.statistic = statistics(quantity, "volterra" if method == "volterra" else "auto")
         self._frame, self._renewal, self.model = frame, frame.renewal, quantity.model
         self.tail_index, self.mgf_limit = (
             min(real(law._tail_index) for law in frame.typical_laws),
@@ -100,10 +101,6 @@ class RenewalSource(Source):
             [law.isf(np.minimum(chance / self._count, 1)) for law in self._frame.typical_laws],
             axis=0,
         )
-
-    def statistic(self, kind: str, orders: Any = (), loading: float = 0) -> Any:
-        method = "volterra" if self._method == "volterra" else "auto"
-        return statistics(self._quantity, method)(kind, orders, loading)
 
     @cached_property
     def atom(self) -> tuple[float, float]:

@@ -30,7 +30,8 @@ from renewalsum.model import (
     Portfolio,
     ZeroModified,
 )
-from renewalsum.model._counts import Count, Listed
+from renewalsum.model._counts import Count
+from renewalsum.model._counts_of_laws import Listed
 from renewalsum.model._cumulants import log_mixture, to_cumulants, to_moments
 from renewalsum.model._life import Contract
 from renewalsum.model._risks import parts_of

@@ -15,8 +15,9 @@ from scipy import special
 from renewalsum.model import Portfolio
 from renewalsum.model._values import Array, real
 
+from ._combined import LEVELS, REACH, floored
 from ._fourier import Line, Work
-from ._risk_source import LEVELS, REACH, floored, source_for
+from ._risk_source import source_for
 from ._scenarios import is_discrete, outcomes
 from ._source import Source
 from ._verbs import moment

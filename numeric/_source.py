@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from renewalsum.model import LimitError
@@ -31,6 +32,8 @@ def given_positive(mean: float, variance: float, atom: tuple[float, float]) -> t
 
 class Source:
     method: str
+    statistic: Callable[..., Any]
+    """From a kind, its orders and a loading."""
     tail_index: float
     mgf_limit: float
     step: float | None
@@ -52,9 +55,6 @@ class Source:
 
     def largest_claim(self, chance: Array) -> Array:
         """Roughly the amount that some claim exceeds with the given chance."""
-        raise NotImplementedError
-
-    def statistic(self, kind: str, orders: Any = (), loading: float = 0) -> Any:
         raise NotImplementedError
 
     def cumulants(self, tilts: Array) -> Array:

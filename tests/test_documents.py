@@ -4,6 +4,7 @@ import doctest
 import importlib
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import nbformat
@@ -55,3 +56,28 @@ def test_notebook(path, monkeypatch):
     assert not any(
         output.get("name") == "stderr" and "Warning" in output["text"] for output in outputs
     )
+
+
+def test_every_theorem_is_in_the_table_with_a_check_that_exists():
+    from renewalsum import derive, identities, numeric
+
+    rows = re.findall(
+        r"^\| (`.*) \| .* \| (.*) \| (.*) \|$", (ROOT / "docs/theorems.md").read_text("utf-8"), re.M
+    )
+    keys, functions, checks = (
+        set(re.findall("`([^`]+)`", " ".join(x))) for x in zip(*rows, strict=True)
+    )
+    tests = "".join(x.read_text("utf-8") for x in (ROOT / "tests").rglob("test_*.py"))
+    assert keys == set(derive.theorems())
+    assert functions <= {*derive.__all__, *numeric.__all__, *identities.__all__, "residual", "FGM"}
+    assert all(x in identities.catalogue() or f"def {x}(" in tests for x in checks)
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "command"),
+    [("pandas", "data", "report {}"), ("matplotlib", "plot", "report {} --html a.html")],
+)
+def test_a_missing_extra_names_its_install(module, extra, command, run, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    message = run(command.format(ROOT / "examples/simulated-claims.csv"), 2)
+    assert "pip install" in message and f"[{extra}]" in message
