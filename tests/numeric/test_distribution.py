@@ -120,9 +120,14 @@ def test_a_discounted_constant_claim_against_its_arrival_time():
     gaps = rs.Uniform(0.6, 2)
     law = numeric.distribution(rs.Model(gaps, rs.Constant(5), 0.3), horizon=1.1)
     levels = np.array([0.7, 0.8, 0.95])
+    found, expected = law.ppf(levels), 5 * np.exp(-0.3 * gaps.ppf(1 - levels))
+    assert np.all(np.abs(found - expected) <= found.error) and np.all(found.error < 1e-4 * found)
+
+
+def test_a_rough_quantile_is_announced():
+    law = numeric.distribution(rs.Model(rs.Exponential(3), rs.Lognormal(0, 1)), horizon=1)
     with pytest.warns(rs.AccuracyWarning, match="quantile"):
-        quantiles = law.ppf(levels)
-    assert quantiles == pytest.approx(5 * np.exp(-0.3 * gaps.ppf(1 - levels)), rel=1e-4)
+        law.isf(1e-15)
 
 
 def test_lattices_are_exact():
