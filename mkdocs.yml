@@ -33,4 +33,5 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_if_no_docstring: true
+            merge_init_into_class: true
             filters: ["!^_"]

@@ -23,7 +23,7 @@ from renewalsum.model._values import Expr, exact, is_symbolic, measured, raised
 
 from ._exppoly import tidy
 from ._naming import Name, shown
-from ._summation import Summation
+from ._summation import Integration, Summation
 
 _MOST_LISTED = 200
 Namer = Callable[[Name, Expr], Expr]
@@ -58,7 +58,9 @@ class _Life:
         if not (self.law.free_symbols or is_symbolic(self.age + end)):
             end = sp.Min(end, exact(self.law._support[1]) - self.age)
         if not self.yearly:
-            return sp.Integral(summand(time := sp.Dummy("t", positive=True)), (time, 0, end))
+            body = summand(time := sp.Dummy("t", positive=True))
+            kinked = body.has(sp.Piecewise, sp.Heaviside, sp.Max)
+            return (sp.Integral if kinked else Integration)(body, (time, 0, end))
         end = end if is_symbolic(end) else sp.ceiling(end)
         if self.law._survival(sp.Dummy(positive=True)) is None and end.is_number:
             self.alive(sp.S.Zero)

@@ -339,7 +339,9 @@ class Quantity(Record):
             return finish(raw(1, 1) - raw(1, 0) * raw(0, 1))
 
         def root(x: Any) -> Any:
-            return sp.sqrt(x) if isinstance(x, sp.Basic) else x**0.5
+            return (
+                sp.sqrt(x) if isinstance(x, sp.Basic) else abs(x) ** 0.5
+            )  # rounding may flip a zero
 
         match self.kind:
             case "expected_value_premium":

@@ -1,4 +1,4 @@
-"""A sum that is evaluated by adding its terms."""
+"""Sums and integrals of terms that are not negative, and that die away."""
 
 from __future__ import annotations
 
@@ -50,3 +50,26 @@ class Summation(sp.Sum):
 
         with mpmath.workprec(prec + 60):
             return sp.Float(add(), precision=prec)
+
+
+class Integration(sp.Integral):
+    """From zero, by stretches that double until one is negligible.
+
+    SymPy's own evaluation samples so far out that a survival function takes minutes.
+    """
+
+    def _eval_evalf(self, prec: int) -> Any:
+        if self.free_symbols:
+            return None
+        ((time, _, end),) = self.limits
+        term = sp.lambdify([time], self.function, "mpmath")
+        with mpmath.workprec(prec + 20):
+            last = sp.lambdify([], end, "mpmath")()
+            total, left, right = mpmath.mpf(0), mpmath.mpf(0), mpmath.mpf(2) ** -10
+            for _ in range(2000):
+                rule = "gauss-legendre" if left else "tanh-sinh"
+                total += (part := mpmath.quad(term, [left, min(right, last)], method=rule))
+                if right >= last or part < total * 2 ** -mpmath.mpf(prec + 8):
+                    return sp.Float(total, precision=prec)
+                left, right = right, 2 * right
+        raise LimitError("the integral converges too slowly; use renewalsum.numeric")

@@ -139,8 +139,14 @@ class Law(Record):
 
     def exact_moment(self, order: int) -> Expr:
         """E X**order. Without a formula, it is a float or an unevaluated integral."""
+        found = self.__dict__.setdefault("_exact_moments", {0: sp.S.One})
+        if order not in found:
+            found[order] = self._exact_moment(order)
+        return found[order]
+
+    def _exact_moment(self, order: int) -> Expr:
         self._require_moment(order)
-        known = self._moment(order) if order else sp.S.One
+        known = self._moment(order)
         if known is not None:
             return known
         if not self.free_symbols:

@@ -138,7 +138,9 @@ class Inverted(Distribution):
     def _quantiles(self, p: Array, q: Array, thorough: bool = True) -> tuple[Array, Array]:
         (none, some), (centre, spread) = self._atom, self._source.scale
         below = p - none if none < 0.5 else some - q
-        guess = centre - spread * special.ndtri(np.clip(q / some, 1e-300, 1 - 1e-16))
+        score = -special.ndtri(np.clip(q / some, 1e-300, 1 - 1e-16))
+        # Cornish and Fisher's correction, for a skewness that is typical of compound sums.
+        guess = centre + spread * (score + np.clip(score, 0, 4) ** 2 * min(spread / centre, 1) / 5)
         if self._source.mgf_limit == 0:  # one large claim may be what it takes
             guess = np.where(
                 q < 0.1 * some,

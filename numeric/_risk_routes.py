@@ -157,7 +157,8 @@ def cumulants(risk: Any, order: int, by_formula: bool = True) -> Found:
     nodes, weights, error = _rule(getattr(risk, "_law", risk), order)
     found = _mixed(weights, np.outer(np.arange(order) == 0, nodes))
     # The nodes of a narrow law have lost digits of their distance from the mean.
-    narrow = found[0] / math.sqrt(found[1]) if order > 1 and found[1] > 0 else 0
+    apart = np.abs(nodes - found[0]) * (np.abs(nodes - found[0]) > 4 * EPSILON * found[0])
+    narrow = found[0] * (weights @ apart) / found[1] if order > 1 and found[1] > 0 else 0
     return found, error + 2 * EPSILON * min(narrow, 1e15)
 
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantity import TRANSFORMS
-from renewalsum.model import RandomTrend, UnsupportedError
+from renewalsum.model import Constant, RandomTrend, UnsupportedError
 from renewalsum.model._rule import composite, gauss
 from renewalsum.model._time import GaussianForce, Noise
 from renewalsum.model._values import Array, real
@@ -280,7 +280,13 @@ def averaged(
         if not values:
             found = solve(quantity)
         value, relative = finish(found[1]), np.max(found[2] / np.maximum(np.abs(found[1]), 1e-300))
-        return value, abs(value - finish(found[0])) + abs(value) * (relative + edge) + (
+        change = abs(value - finish(found[0]))
+        if quantity.kind not in (*TRANSFORMS, "moment", "joint_moment", "renewal_function"):
+            # Raw moments cancel in this. Two meshes sample their rounding, and a lattice has only one.
+            noise = relative / 40 if np.array_equal(found[0], found[1]) else 8 * EPSILON
+            moved = found[1] * (1 + noise * np.eye(len(orders))[1:])
+            change = 2 * change + np.nansum([abs(finish(x) - value) for x in moved])
+        return value, change + abs(value) * (relative + edge) + (
             converged(changes) if changes else 0.0
         )
 
@@ -288,5 +294,11 @@ def averaged(
 def statistic(
     quantity: Quantity, by_phase: bool = False, one_factor: bool = False
 ) -> tuple[float, float]:
+    model = quantity.model
+    sure = not (is_random(model) or model._delayed) and all(
+        isinstance(law, Constant) for law in (model.gaps, *(x for x, _ in model._streams))
+    )
+    if sure and quantity.kind in ("variance", "std", "covariance", "skewness", "correlation"):
+        return (math.nan if quantity.kind in ("skewness", "correlation") else 0.0), 0.0
     solve = _transform if quantity.kind in TRANSFORMS else _moments
     return averaged(lambda given: solve(given, by_phase), quantity, one_factor)

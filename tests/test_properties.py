@@ -172,7 +172,7 @@ def check_distribution(subject, other, times, other_times):
     )
 
 
-@seeds(range(24))
+@seeds([*range(24), 354])
 def test_the_moments_of_a_renewal_model(seed):
     (model, times), (other, other_times) = Draw(seed).model(), Draw(seed, 1e3, 64).model()
     few = times["horizon"] < 20 * model.gaps._typical
@@ -193,7 +193,7 @@ def test_the_distribution_of_a_renewal_model(seed):
     check_distribution(model, other, times, other_times)
 
 
-@seeds(range(16))
+@seeds([*range(16), 76, 97, 358, 389])
 def test_a_risk_with_its_own_period(seed):
     risk, other = Draw(seed).risk(), Draw(seed, 1e3).risk()
     check_moments(risk, other, {}, {}, ["quadrature", "closed"])

@@ -172,6 +172,20 @@ def test_results_broadcast_and_carry_their_route():
     )
 
 
+@pytest.mark.filterwarnings("ignore::renewalsum.AccuracyWarning")
+def test_the_error_on_a_lattice_covers_the_cancellation_of_a_variance():
+    model = rs.Model(rs.Constant(0.001), rs.Gamma(3000, 7.3))
+    found = numeric.variance(model, horizon=3.0005)
+    assert abs(found - 3000 * model.claims.var()) <= found.error < 1e-4 * found
+
+
+def test_a_sure_sum_does_not_vary():
+    model = rs.Model(rs.Constant(0.25), rs.Constant(3), 0.05)
+    assert numeric.std(model, horizon=2.1) == 0
+    with pytest.raises(rs.DoesNotExistError, match="does not vary"):
+        numeric.skewness(model, horizon=2.1)
+
+
 def test_a_rough_result_is_announced():
     model = rs.Model(rs.Gamma(0.4, 2), CLAIMS)
     with pytest.warns(rs.AccuracyWarning, match="relative error"):
