@@ -95,9 +95,11 @@ class Quantity(Record):
     coverages: Sequence[Any] | None = None
 
     def __new__(cls, kind: Any = None, model: Any = None, *_: Any, **__: Any) -> Quantity:
+        if kind is None or isinstance(model, Model):
+            return super().__new__(cls)
         from ._risk_quantity import RiskQuantity
 
-        return super().__new__(cls if kind is None or isinstance(model, Model) else RiskQuantity)
+        return super().__new__(RiskQuantity)
 
     def _normalise_orders(self, count: int) -> None:
         orders = items("orders", self.orders) if self.kind.endswith("moment") else ()

@@ -35,6 +35,8 @@ _RELATIONS = {
 
 def value(name: str, given: object, *, infinite: bool = False) -> Value:
     """Check that `given` is a real number or a SymPy expression. Text is never evaluated."""
+    if type(given) is int or (type(given) is float and math.isfinite(given)):
+        return given
     if isinstance(given, np.ndarray) and given.ndim == 0:
         given = given.item()
     result: Value
@@ -229,9 +231,8 @@ class Bound(NamedTuple):
     def check(self) -> None:
         compare, _, words = _RELATIONS[self.relation]
         sides = (self.left, self.right)
-        holds = compare(
-            *(map(exact, sides) if any(isinstance(x, sp.Basic) for x in sides) else sides)
-        )
+        symbolic = isinstance(self.left, sp.Basic) or isinstance(self.right, sp.Basic)
+        holds = compare(*(map(exact, sides) if symbolic else sides))
         if holds is sp.false or holds is False or holds is np.False_:
             raise ParameterError(f"{self.name} must be {words} {self.right}, not {self.left}")
 
@@ -270,9 +271,7 @@ class Record:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def _leaves(self) -> Iterable[Any]:
-        pending = list(self._fields().values())
-        while pending:
-            entry = pending.pop(0)
+        for entry in (pending := list(self._fields().values())):  # it grows as it is read
             if isinstance(entry, tuple):
                 pending.extend(part for part in entry if not isinstance(part, int | float))
             else:

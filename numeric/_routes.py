@@ -99,9 +99,11 @@ def _by_calendar(quantity: Quantity) -> str:
 
 
 def _routes_of(quantity: Quantity) -> Mapping[str, Callable[..., tuple[float, float]]]:
+    if not isinstance(quantity, RiskQuantity):
+        return ROUTES
     from . import _risk_routes  # which calls these routes for its renewal models
 
-    return _risk_routes.routes(quantity) if isinstance(quantity, RiskQuantity) else ROUTES
+    return _risk_routes.routes(quantity)
 
 
 def choose(quantity: Quantity, method: str) -> str:
