@@ -282,10 +282,10 @@ def averaged(
         value, relative = finish(found[1]), np.max(found[2] / np.maximum(np.abs(found[1]), 1e-300))
         change = abs(value - finish(found[0]))
         if quantity.kind not in (*TRANSFORMS, "moment", "joint_moment", "renewal_function"):
-            # Raw moments cancel in this. Two meshes sample their rounding, and a lattice has only one.
-            noise = relative / 40 if np.array_equal(found[0], found[1]) else 8 * EPSILON
-            moved = found[1] * (1 + noise * np.eye(len(orders))[1:])
-            change = 2 * change + np.nansum([abs(finish(x) - value) for x in moved])
+            # Raw moments cancel in this. Two meshes sample their rounding; a lattice has only one.
+            moved = found[1] * (1 + relative / 40 * np.eye(len(orders))[1:])
+            worst = np.nansum([abs(finish(x) - value) for x in moved])
+            change += worst if np.array_equal(found[0], found[1]) else min(change, worst)
         return value, change + abs(value) * (relative + edge) + (
             converged(changes) if changes else 0.0
         )
