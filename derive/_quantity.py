@@ -341,9 +341,8 @@ class Quantity(Record):
             return finish(raw(1, 1) - raw(1, 0) * raw(0, 1))
 
         def root(x: Any) -> Any:
-            return (
-                sp.sqrt(x) if isinstance(x, sp.Basic) else abs(x) ** 0.5
-            )  # rounding may flip a zero
+            """Rounding can make a variance of zero negative."""
+            return sp.sqrt(x) if isinstance(x, sp.Basic) else abs(x) ** 0.5
 
         match self.kind:
             case "expected_value_premium":

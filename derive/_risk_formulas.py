@@ -144,11 +144,7 @@ def _natural(expr: Expr, chances: set[Expr]) -> Expr:
 def _averaged(expr: Expr, factor: Factor) -> Expr:
     """The expectation over a factor: one with few values, or a sum of its powers and exponentials."""
     symbol, law = factor.parameter, factor.law
-    if (
-        not law.free_symbols
-        and law._atoms[1].sum() > 1 - 1e-14
-        and len(law._atoms[0]) <= _MOST_SCENARIOS
-    ):
+    if not law.free_symbols and law._all_atoms and len(law._atoms[0]) <= _MOST_SCENARIOS:
         points = zip(*law._atoms, strict=True)
         return sp.Add(*(exact(w) * substitute(expr, {symbol: exact(x)}) for x, w in points))
     positive, terms = sp.Dummy(positive=True), []

@@ -305,13 +305,16 @@ class Law(Record):
             inside = function(np.where(low | high, 0.5, p))
         return plain(np.where(low, self._support[0], np.where(high, self._support[1], inside)))
 
+    @property
+    def _all_atoms(self) -> bool:
+        return bool(self._atoms[1].sum() > 1 - 1e-14)
+
     @cached_property
     def _edges(self) -> Array:
         """Panels that cover the continuous part, on each of which the density is smooth."""
-        points, masses = self._atoms
-        if masses.sum() > 1 - 1e-14:
+        if self._all_atoms:
             return np.empty(0)
-        low, high = self._support
+        points, (low, high) = self._atoms[0], self._support
         body = np.array([1e-9, 1e-5, 1e-3, 0.05, 0.25, 0.5])
         marks = np.concatenate([self.ppf(body), self.isf(body), self._corners, points, [low]])
         marks = marks[marks <= _LARGEST]
@@ -353,8 +356,12 @@ class Law(Record):
         weights[off] *= (mass[off] / total[off])[:, None]
         return nodes, weights
 
+    def _graded_rule(self) -> tuple[Array, Array]:
+        """The whole rule, with finer panels towards zero, where a power of x may be singular."""
+        return self._rule(self._edges[1:2, None] * 0.25 ** np.arange(40))
+
     def _expect(self, function: Callable[[Array], Array]) -> float:
-        nodes, weights = self._rule(self._edges[1:2, None] * 0.25 ** np.arange(40))
+        nodes, weights = self._graded_rule()
         kept = weights > 0
         with np.errstate(over="ignore"):
             terms = function(nodes[kept]) * weights[kept]

@@ -128,7 +128,7 @@ class Contract(Risk):
             masses = np.array([wait.cdf(real(self.term)), wait.sf(real(self.term))])
         elif not masses.size:
             return _Paid(self)
-        elif masses.sum() < 1 - 1e-14:
+        elif not wait._all_atoms:
             raise UnsupportedError("a lifetime that is partly discrete needs yearly timing")
         return Points(*(tuple(x.tolist()) for x in merged(self._value(times), masses)))
 

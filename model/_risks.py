@@ -245,7 +245,7 @@ class Portfolio(Risk):
         if self.free_symbols:
             return math.inf if symbol in exact(own).free_symbols else own
         found = [exact(own).subs(symbol, x) for x in (law.ppf(1e-300), law.isf(1e-300))]
-        for quantile in (law.ppf, law.isf)[: 0 if law._atoms[1].sum() > 1 - 1e-14 else 2]:
+        for quantile in (law.ppf, law.isf)[: 0 if law._all_atoms else 2]:
             # A factor makes a power tail if the cost is a power of its chance, far out.
             try:
                 sizes = [self._given(x)._typical for x in quantile([1e-20, 1e-35, 1e-50])]

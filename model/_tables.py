@@ -18,3 +18,16 @@ def html_table(rows: Sequence[Sequence[str]]) -> str:
         for row, tag in zip(rows, ["th"] + ["td"] * len(rows), strict=False)
     )
     return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+
+
+class Tabular:
+    """Prints as the table that `_cells` gives."""
+
+    def _cells(self) -> list[list[str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join(aligned(self._cells()))
+
+    def _repr_html_(self) -> str:
+        return html_table(self._cells())

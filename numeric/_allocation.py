@@ -13,7 +13,7 @@ from renewalsum.derive._quantity import CDF
 from renewalsum.model import ParameterError, Portfolio
 from renewalsum.model._errors import suggest
 from renewalsum.model._law import floats, levels
-from renewalsum.model._tables import aligned, html_table
+from renewalsum.model._tables import Tabular
 from renewalsum.model._values import Array, real
 
 from ._distribution_verbs import distribution
@@ -27,7 +27,7 @@ from ._verbs import std, variance
 MEASURES = ("std", "value_at_risk", "tvar")
 
 
-class Allocation(Mapping[Any, Estimate]):
+class Allocation(Tabular, Mapping[Any, Estimate]):
     """The part of each risk, by its name or else its position. The parts add up to `total`."""
 
     def __init__(self, names: Any, parts: Array, errors: Array, total: Estimate) -> None:
@@ -54,12 +54,6 @@ class Allocation(Mapping[Any, Estimate]):
             [str(name), f"{x:.6g}", f"{x / (self.total or 1):.1%}", f"{x.error:.0e}"]
             for name, x in rows
         ]
-
-    def __repr__(self) -> str:
-        return "\n".join(aligned(self._cells()))
-
-    def _repr_html_(self) -> str:
-        return html_table(self._cells())
 
 
 def _level(measure: str, level: float) -> float:
@@ -102,8 +96,8 @@ def _of_table(
 
 def _scenarios(given: Any, weights: Any) -> tuple[Any, Array, Array]:
     names = list(given.keys()) if hasattr(given, "keys") else None
-    table = floats("the scenarios", given if names is None else [given[x] for x in names]).T
-    table = table if names is not None else table.T
+    table = floats("the scenarios", given if names is None else [given[x] for x in names])
+    table = table if names is None else table.T
     if table.ndim != 2 or not table.size or np.isinf(table).any():
         raise ParameterError(
             "give a Portfolio, or a table of finite numbers with a row for each scenario and a "
@@ -129,15 +123,13 @@ def _bound(portfolio: Any, options: dict[str, Any]) -> Portfolio:
 
 def _covariances(risk: Portfolio) -> Array:
     """Of each kind with the total, and their errors."""
+    own = {kind: variance(risk._part({kind: copies})) for kind, copies in risk._kinds.items()}
+    if risk.factor is None or len(own) == 1:
+        return np.transpose([(x, x.error) for x in own.values()])
     whole, found = variance(risk), []
-    for kind, copies in risk._kinds.items():
-        own, rest = variance(risk._part({kind: copies})), dict(risk._kinds)
-        del rest[kind]
-        if risk.factor is None or not rest:
-            found.append((own, own.error))
-        else:
-            other = variance(risk._part(rest))
-            found.append(((whole + own - other) / 2, (whole.error + own.error + other.error) / 2))
+    for kind, x in own.items():
+        other = variance(risk._part({y: n for y, n in risk._kinds.items() if y is not kind}))
+        found.append(((whole + x - other) / 2, (whole.error + x.error + other.error) / 2))
     return np.transpose(found)
 
 
@@ -154,7 +146,7 @@ def allocate(
 
     `portfolio` is a `Portfolio`, or a table with a row for each scenario and a column for each risk:
     an array, a data frame or a mapping of columns, with optional `weights` for the rows. The other
-    keywords are those of `distribution`.
+    keywords are `horizon`, `age` and `start` for bare renewal models, and those of `simulate`.
 
     >>> table = {"fire": [20, 200, 320, 40, 210], "motor": [400, 150, 180, 120, 30]}
     >>> {name: round(x) for name, x in allocate(table, "tvar", 0.6).items()}

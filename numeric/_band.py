@@ -30,6 +30,11 @@ _STENCIL = np.arange(-7, 9)
 _BARYCENTRIC = (-1.0) ** np.arange(16) * special.comb(15, np.arange(16))
 
 
+def _filter(share: Array) -> Array:
+    """The weight of a term, from its share of the way along the series."""
+    return special.erfc(11 * share - 5.5) / 2
+
+
 class Values(NamedTuple):
     """`tail` is P(Z > x) in an upper band and P(0 < Z <= x) in a lower one; `area` integrates it."""
 
@@ -144,12 +149,15 @@ class Band:
             self._levels.append(self._tabulate(line._replace(first=0).points))
         return self._levels[index]
 
+    def _divisor(self, s: Array) -> Array:
+        """What integrates a transform. On a lattice, sums take the place of integrals."""
+        return -special.expm1(-s * self._step) / self._step if self._step else s
+
     def _tabulate(self, s: Array) -> Level:
         terms, (none, some), step = len(s), self._source.atom, self._step
         logs = self._known.logs + s * self.floor
         transform = np.exp(logs)
-        # On a lattice, sums take the place of integrals.
-        divisor = -special.expm1(-s * step) / step if step else s
+        divisor = self._divisor(s)
         if self._mean is not None:
             measure = -special.expm1(logs)
             tail = measure / divisor
@@ -193,8 +201,8 @@ class Band:
         share = np.arange(terms) / terms
         window, truncation, blur = np.ones(terms), np.zeros(len(index)), math.inf
         if not step:
-            window = special.erfc(11 * share - 5.5) / 2
-            shorter = special.erfc(11 * share / 0.75 - 5.5) / 2
+            window = _filter(share)
+            shorter = _filter(share / 0.75)
             # Beside a jump the two series differ by a sixth of the true error, and elsewhere by
             # more.
             truncation = 6 * ndimage.maximum_filter1d(np.abs(total(tail * (window - shorter))), 41)
@@ -259,11 +267,11 @@ class Band:
         s, step = self.line().points, self._step
         share = np.arange(len(s)) / len(s) / np.array([[1], [0.75]])
         blurred = self._levels[-1].blur < math.inf
-        windows = np.exp(-28 * share**2) if blurred else special.erfc(11 * share - 5.5) / 2
+        windows = np.exp(-28 * share**2) if blurred else _filter(share)
         windows = np.ones(share.shape) if step else windows
         windows[:, [0, -1]] /= 2
         waves = (2 / self._period * windows * np.exp(s * (x - self.floor))).T
-        divisor = -special.expm1(-s * step) / step if step else s
+        divisor = self._divisor(s)
         if self.upper:
             tails = ((masses[:, None] - rows) / divisor @ waves).real.T
         else:

@@ -152,9 +152,9 @@ class PanelMemory(_Convolution):
 @lru_cache(maxsize=32)
 def tick(law: Law) -> float | None:
     """The largest step that all the law's values are multiples of. None unless it is all atoms."""
-    points, masses = law._atoms
-    if masses.sum() < 1 - 1e-14:
+    if not law._all_atoms:
         return None
+    points = law._atoms[0]
     # A float such as 1 / 12 is taken as the simple fraction that it rounds.
     denominator = 1
     for share in (points / (points[-1] or 1)).tolist():

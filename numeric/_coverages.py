@@ -13,7 +13,7 @@ from renewalsum.model import DDR, Model, ParameterError
 from renewalsum.model._delays import COVERAGES, as_coverage, coverage_name
 from renewalsum.model._law import levels
 from renewalsum.model._model import renewal
-from renewalsum.model._tables import aligned, html_table
+from renewalsum.model._tables import Tabular
 from renewalsum.model._values import items
 
 from ._distribution_verbs import distribution
@@ -31,7 +31,7 @@ class Coverage(NamedTuple):
     tvar: Estimate
 
 
-class Coverages(Mapping[str, Coverage]):
+class Coverages(Tabular, Mapping[str, Coverage]):
     """A `Coverage` for each name. It prints as a table."""
 
     def __init__(self, rows: Mapping[str, Coverage], level: float) -> None:
@@ -52,12 +52,6 @@ class Coverages(Mapping[str, Coverage]):
             [name, *(f"{x:,.0f}" if x >= 1e5 else f"{x:.6g}" for x in row), row.tvar.method]
             for name, row in self.items()
         ]
-
-    def __repr__(self) -> str:
-        return "\n".join(aligned(self._cells()))
-
-    def _repr_html_(self) -> str:
-        return html_table(self._cells())
 
 
 def compare_coverages(

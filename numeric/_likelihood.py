@@ -12,7 +12,7 @@ import scipy
 from scipy import special
 
 from renewalsum.model import ParameterError
-from renewalsum.model._tables import aligned, html_table
+from renewalsum.model._tables import Tabular
 from renewalsum.model._values import Array
 
 from ._estimate import Estimate
@@ -165,7 +165,7 @@ def with_error(number: Estimate) -> str:
     return f"{number:.4g} ± {number.error:.2g}" if 0 < number.error < math.inf else f"{number:.4g}"
 
 
-class Ranking(Sequence[Candidate]):
+class Ranking(Tabular, Sequence[Candidate]):
     """Each `Candidate`, the best first. It prints as a table."""
 
     def __init__(self, candidates: Iterable[Candidate], criterion: str = "bic") -> None:
@@ -201,9 +201,3 @@ class Ranking(Sequence[Candidate]):
             ]
             for x in self
         ]
-
-    def __repr__(self) -> str:
-        return "\n".join(aligned(self._cells()))
-
-    def _repr_html_(self) -> str:
-        return html_table(self._cells())

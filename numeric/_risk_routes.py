@@ -1,7 +1,8 @@
 """Moments and transforms of compound sums, portfolios and life contracts, and their routes.
 
-"cumulants" takes each part's formula where it has one. "quadrature" uses none: it adds over the
-values of a count, and integrates against each law.
+"cumulants" takes each part's formula where it has one. "quadrature" adds over the values of a
+count, and integrates against each law. They are one route for a life contract, and share the
+generating function of a zero-modified count.
 """
 
 from __future__ import annotations
@@ -62,7 +63,7 @@ def _mixed(weights: Array, rows: Array) -> Array:
 
 def _rule(law: Law, order: int) -> tuple[Array, Array, float]:
     """The error includes the tail beyond the last node."""
-    nodes, weights = law._rule(law._edges[1:2, None] * 0.25 ** np.arange(40))
+    nodes, weights = law._graded_rule()
     spare = real(law._tail_index) - order
     return nodes, weights, _RULE + 10 ** -min(140 * spare, 290 * (1 - order / (order + spare)))
 
@@ -83,10 +84,10 @@ def _over_counts(counts: Count, claim: Array) -> Found:
     return _mixed(masses, np.outer(claim, points)), _RULE + 16 * EPSILON * points[-1]
 
 
-def over_the_factor(
+def _over_the_factor(
     risk: Portfolio, of: Callable[[Any], Found], mix: Callable[..., Array]
 ) -> Found:
-    """The rule is refined until two levels agree, and then widened to see what lies beyond it."""
+    """The rule is widened until nothing lies beyond it, and then refined until two levels agree."""
     assert risk.factor is not None
     law, known = risk.factor.law, dict[float, Found]()
 
@@ -135,11 +136,10 @@ def cumulants(risk: Any, order: int, by_formula: bool = True) -> Found:
         with contextlib.suppress(NoClosedFormError):
             found = (work := Derivation(formula_for, 60)).cumulants(risk, order)
             if not (isinstance(risk, Law) and work.measured):
-                return np.array(found, dtype=float), 1e-11 if work.measured or isinstance(
-                    risk, Portfolio
-                ) else EPSILON
+                rough = work.measured or isinstance(risk, Portfolio)
+                return np.array(found, dtype=float), 1e-11 if rough else EPSILON
     if isinstance(risk, Portfolio):
-        return over_the_factor(risk, lambda x: cumulants(x, order, by_formula), _mixed)
+        return _over_the_factor(risk, lambda x: cumulants(x, order, by_formula), _mixed)
     if isinstance(risk, Period):
         kinds = ["moment", "variance", "skewness"][:order] if order < 4 else ["moment"] * order
         found, errors = np.transpose(
@@ -166,7 +166,7 @@ def _log_mgf(risk: Any, tilt: float, by_formula: bool) -> Found:
     """A list of one value."""
     if isinstance(risk, Portfolio):
         if risk.factor is not None:
-            return over_the_factor(
+            return _over_the_factor(
                 risk, lambda x: _log_mgf(x, tilt, by_formula), lambda w, x: log_mixture(w, x.T)
             )
         parts = [(real(n), *_log_mgf(x, tilt, by_formula)) for x, n in risk._kinds.items()]
@@ -192,9 +192,8 @@ def _log_mgf(risk: Any, tilt: float, by_formula: bool) -> Found:
         masses[-1] < 1e-20
     )
     lost = terms[cut].max(initial=-math.inf) - terms.max()
-    return log_mixture(masses, points[:, None] * logs), _RULE + 16 * EPSILON * points[
-        -1
-    ] + 1e3 * math.exp(lost)
+    error = _RULE + 16 * EPSILON * points[-1] + 1e3 * math.exp(lost)
+    return log_mixture(masses, points[:, None] * logs), error
 
 
 def _statistic(quantity: Any, by_formula: bool) -> tuple[float, float]:

@@ -76,7 +76,7 @@ def by_phase(model: Model) -> bool:
 def _rough_mixture(quantity: Quantity) -> bool:
     """Whether the quantity has kinks or jumps in a trend's continuous parameter."""
     model = quantity._sum
-    if not isinstance(model.trend, RandomTrend) or model.trend.law._atoms[1].sum() > 1 - 1e-14:
+    if not isinstance(model.trend, RandomTrend) or model.trend.law._all_atoms:
         return False
     return bool(model.gaps._atoms[0].size or any(x > 0 for x in model.gaps._corners))
 

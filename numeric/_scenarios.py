@@ -32,7 +32,7 @@ def has_event(quantity: Quantity) -> bool:
 
 
 def is_discrete(law: Law) -> bool:
-    return law._atoms[1].sum() > 1 - 1e-14 and len(law._atoms[0]) <= _MOST_ATOMS
+    return law._all_atoms and len(law._atoms[0]) <= _MOST_ATOMS
 
 
 def outcomes(law: Law, level: int, reach: float) -> list[tuple[float, float]]:
