@@ -1,10 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := $(wildcard app/*.py model/*.py derive/*.py numeric/*.py identities/*.py)
+SOURCES := $(shell find app model derive numeric identities -name '*.py')
 SYMBOLIC := --gaps "Erlang(2, lambda)" --claims "Exponential(theta)" --discount delta --age a
 VALUES := --at lambda=10,theta=1,delta=0.05,h=1,a=0.1596282
 
-.PHONY: demo test lint bench docs errata figures notebooks clean
+.PHONY: demo test test-long lint bench docs errata figures notebooks clean
 
 demo: .venv/base
 	$(BIN)/renewalsum derive moment --order 2 $(SYMBOLIC)
@@ -14,7 +14,10 @@ demo: .venv/base
 	$(BIN)/renewalsum verify --table 3.3
 
 test: .venv/all
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not long"
+
+test-long: .venv/all
+	$(BIN)/pytest -q -n 2 -m long
 
 lint: .venv/all
 	$(BIN)/ruff check .

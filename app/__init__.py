@@ -11,20 +11,26 @@ from typing import Any as _Any
 if _TYPE_CHECKING:
     from renewalsum.model import *  # noqa: F403
 
-    from ._claims import Claims, read_claims  # noqa: F401
-    from ._example import example_claims  # noqa: F401
-    from ._model_file import load, load_valuation, save  # noqa: F401
-    from ._report import Measures, Report  # noqa: F401
-    from ._reporting import report  # noqa: F401
+    from ._claims import (  # noqa: F401
+        Claims,
+        example_claims,  # noqa: F401
+        read_claims,
+    )
+    from ._io import load, load_valuation, save  # noqa: F401
+    from ._report import (  # noqa: F401
+        Measures,
+        Report,
+        report,  # noqa: F401
+    )
 
 __version__ = "0.1.0"
 _LAYERS = ("model", "derive", "numeric", "identities")
 _OWN = {
-    **dict.fromkeys(("save", "load", "load_valuation"), "_model_file"),
+    **dict.fromkeys(("save", "load", "load_valuation"), "_io"),
     **dict.fromkeys(("read_claims", "Claims"), "_claims"),
     **dict.fromkeys(("Report", "Measures"), "_report"),
-    "report": "_reporting",
-    "example_claims": "_example",
+    "report": "_report",
+    "example_claims": "_claims",
 }
 
 

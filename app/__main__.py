@@ -1,4 +1,4 @@
-from renewalsum._cli import main
+from ._cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

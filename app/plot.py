@@ -9,11 +9,11 @@ import numpy as np
 
 from renewalsum import numeric
 from renewalsum.model import Model, UnsupportedError
-from renewalsum.model._law import floats
-from renewalsum.model._values import Array
+from renewalsum.model._base import Array
+from renewalsum.model._laws import floats
 from renewalsum.numeric import Distribution
 
-from ._extras import require
+from ._io import require
 
 __all__ = ["against_age", "cdf", "density", "moments_against_age", "reserve_paths", "ruin_curve"]
 

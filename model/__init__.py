@@ -1,13 +1,6 @@
 """The nouns: laws, renewal models, portfolios and life contracts. All are frozen and checked."""
 
-from ._composed import Layer, Mixture
-from ._continuous import Gompertz, Lognormal, Makeham, Pareto, Uniform
-from ._counts import Binomial, NegativeBinomial, Poisson
-from ._counts_of_laws import MixedPoisson, ZeroModified
-from ._delays import DDR, Delayed
-from ._dependence import FGM
-from ._discrete import Constant, Empirical
-from ._errors import (
+from ._base import (
     AccuracyError,
     AccuracyWarning,
     DoesNotExistError,
@@ -17,19 +10,50 @@ from ._errors import (
     RenewalSumError,
     UnsupportedError,
 )
-from ._examples import florida
-from ._gamma import Erlang, Exponential, Gamma, TransformedGamma, Weibull
-from ._law import Law
-from ._life import Annuity, Insurance
-from ._life_table import LifeTable
-from ._model import Model
-from ._moments import Moments
-from ._phase_type import Hyperexponential, Hypoexponential, PhaseType
-from ._residual import residual
-from ._risks import Compound, Factor, Period, Portfolio
-from ._streams import Cost, Streams
-from ._time import HoLee, LogGaussian, RandomTrend, Vasicek, t
-from ._truncated import Truncated
+from ._laws import (
+    Binomial,
+    Constant,
+    Empirical,
+    Erlang,
+    Exponential,
+    Gamma,
+    Gompertz,
+    Hyperexponential,
+    Hypoexponential,
+    Law,
+    Layer,
+    LifeTable,
+    Lognormal,
+    Makeham,
+    MixedPoisson,
+    Mixture,
+    Moments,
+    NegativeBinomial,
+    Pareto,
+    PhaseType,
+    Poisson,
+    TransformedGamma,
+    Truncated,
+    Uniform,
+    Weibull,
+    ZeroModified,
+    residual,
+)
+from ._processes import (
+    DDR,
+    FGM,
+    Cost,
+    Delayed,
+    HoLee,
+    LogGaussian,
+    Model,
+    RandomTrend,
+    Streams,
+    Vasicek,
+    florida,
+    t,
+)
+from ._risks import Annuity, Compound, Factor, Insurance, Period, Portfolio
 
 __all__ = [
     "AccuracyError",

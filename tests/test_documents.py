@@ -32,8 +32,11 @@ def test_page(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_docstrings(layer):
     modules = [
-        importlib.import_module(f"renewalsum.{layer}.{x.stem}")
-        for x in (ROOT / layer).glob("_[a-z]*.py")
+        importlib.import_module(
+            ".".join(["renewalsum", *x.relative_to(ROOT).with_suffix("").parts])
+        )
+        for x in (ROOT / layer).rglob("*.py")
+        if x.stem != "__init__"
     ]
     results = [doctest.testmod(module) for module in modules]
     assert sum(x.attempted for x in results) > 0 and sum(x.failed for x in results) == 0
@@ -45,6 +48,7 @@ def test_the_reference_lists_every_public_name():
         assert set(importlib.import_module(f"renewalsum.{layer}").__all__) <= words
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )

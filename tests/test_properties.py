@@ -178,8 +178,8 @@ def test_the_moments_of_a_renewal_model(seed):
     few = times["horizon"] < 20 * model.gaps._typical
     methods = (
         ["volterra", "matrix"]
-        + ["quadrature"] * (few and model._plain)
-        + ["closed"] * (model._states in (1, 2) and model._plain)
+        + ["quadrature"] * (few and model.is_time_homogeneous)
+        + ["closed"] * (model._states in (1, 2) and model.is_time_homogeneous)
     )
     check_moments(model, other, times, other_times, methods)
     if few and times["horizon"] > model.gaps._typical and model.claims._tail_index > 4:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import renewalsum as rs
-from renewalsum import _sheet
+from renewalsum._claims import sheet
 
 RNG = np.random.default_rng(5)
 DAYS = np.sort(RNG.integers(0, 1500, 60))
@@ -257,7 +257,7 @@ def test_months_are_twelfths(read, form):
 def test_size_limits(tmp_path, monkeypatch, read):
     with pytest.raises(rs.LimitError, match="columns"):
         read(table().replace("\n", ",x" * 2100 + "\n"))
-    monkeypatch.setattr(_sheet, "MOST_BYTES", 100_000)
+    monkeypatch.setattr(sheet, "MOST_BYTES", 100_000)
     with pytest.raises(rs.LimitError, match="larger than the limit"):
         read(table() * 100)
     with zipfile.ZipFile(path := tmp_path / "x.xlsx", "w", zipfile.ZIP_DEFLATED) as book:

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import renewalsum as rs
-from renewalsum._grammar import parse
+from renewalsum._io.grammar import parse
 
 SYMBOLIC = '--gaps "Erlang(2, lambda)" --claims "Exponential(theta)" --discount delta --age a'
 NUMBERS = '--gaps "Erlang(2, 10)" --claims "Exponential(1)" --discount 5% --horizon 1'

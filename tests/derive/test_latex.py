@@ -7,7 +7,7 @@ import sympy as sp
 
 import renewalsum as rs
 from renewalsum import derive
-from renewalsum.derive import _layout
+from renewalsum.derive._printing import layout
 
 lam, theta, delta, h, a, s, omega = sp.symbols("lambda theta delta h a s omega", positive=True)
 ERLANG = rs.Model(rs.Erlang(2, lam), rs.Exponential(theta), delta)
@@ -81,12 +81,12 @@ def test_the_printed_lines_are_the_formula(name):
         return f"@{len(seen) - 1}@"
 
     def measure(line):
-        return _layout.PAGE.measure(
-            re.sub(r"@(\d+)@", lambda x: _layout.PAGE.show(seen[int(x[1])]), line)
+        return layout.PAGE.measure(
+            re.sub(r"@(\d+)@", lambda x: layout.PAGE.show(seen[int(x[1])]), line)
         )
 
-    medium = _layout.PAGE._replace(show=show, measure=measure)
-    text = "".join(_layout.lines([_layout.Row("F", formula._body)], formula._names, medium))
+    medium = layout.PAGE._replace(show=show, measure=measure)
+    text = "".join(layout.lines([layout.Row("F", formula._body)], formula._names, medium))
     sides = [[seen[int(n)] for n in re.findall(r"@(\d+)@", part)] for part in text.split(" = ")[1:]]
     names = [side.pop() for side in sides[:-1]]
     point = {lam: 3, theta: 2, delta: 0.7, h: 0.9, a: 0.4, s: 1.3, omega: 0.6}

@@ -6,7 +6,7 @@ from scipy import integrate
 
 import renewalsum as rs
 from renewalsum import derive, identities, numeric, t
-from renewalsum.derive import _notation as N
+from renewalsum.derive._printing import notation as N
 
 h, s, x, k, b, delta = sp.symbols("h s x k b delta", positive=True)
 ROOT = rs.Model(rs.Erlang(2, 1), rs.Exponential(1), 0.05, trend=sp.sqrt(t))

@@ -5,8 +5,8 @@ import sympy as sp
 
 import renewalsum as rs
 from renewalsum import derive, identities, numeric
-from renewalsum.derive import _catalogue
-from renewalsum.numeric import _quadrature
+from renewalsum.derive._theorems import catalogue
+from renewalsum.numeric._quadrature import equations
 
 lam, theta, delta, h, a = sp.symbols("lambda theta delta h a", positive=True)
 MODEL = rs.Model(rs.Erlang(2, lam), rs.Exponential(theta), delta)
@@ -40,7 +40,7 @@ def test_false_identities_are_caught_and_refused():
 
 
 def test_registering_adds_a_true_identity(monkeypatch):
-    monkeypatch.setattr(identities._identity, "_CATALOGUE", {})
+    monkeypatch.setattr(identities._catalogue.records, "_CATALOGUE", {})
     mine = identities.Identity(
         "mine",
         "",
@@ -72,10 +72,10 @@ def test_a_wrong_formula_fails_and_shows_by_how_much():
 def test_quadrature_evaluates_the_stated_theorem(monkeypatch):
     def misprinted(key):
         return tuple(
-            x.func(x.lhs, x.rhs * (2 if key == "3.2" else 1)) for x in _catalogue.stated(key)
+            x.func(x.lhs, x.rhs * (2 if key == "3.2" else 1)) for x in catalogue.stated(key)
         )
 
-    monkeypatch.setattr(_quadrature, "stated", misprinted)
+    monkeypatch.setattr(equations, "stated", misprinted)
     assert identities.check(SECOND, at=AT).comparisons[0].reference == pytest.approx(
         2 * 31.578, rel=1e-4
     )

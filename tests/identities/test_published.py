@@ -6,7 +6,7 @@ import pytest
 
 from renewalsum import identities
 from renewalsum._cli import main
-from renewalsum.identities import _published
+from renewalsum.identities._published import findings as _published
 from renewalsum.numeric import Estimate
 
 

@@ -7,7 +7,7 @@ import sympy as sp
 from scipy import integrate, stats
 
 import renewalsum as rs
-from renewalsum.model._composed import minimum
+from renewalsum.model._laws.composed import minimum
 
 CYCLE = rs.PhaseType([0.6, 0.4, 0], [[-3, 2, 0.5], [0, -4, 3], [1.5, 0, -2.5]])
 WITH_SCIPY = [

@@ -12,7 +12,7 @@ from scipy import stats
 
 import renewalsum as rs
 from renewalsum import numeric
-from renewalsum.numeric import _families
+from renewalsum.numeric._fitting import families
 
 DAY = 1 / 365.25
 
@@ -209,8 +209,8 @@ def test_a_truncated_law_is_scipys():
 def test_interpolated_chances_of_short_gaps_are_the_direct_ones(name):
     """Many gaps are interpolated in their step, and a few are integrated one by one."""
     ticks, steps = np.resize(np.arange(5.0), 300), np.geomspace(0.1, 0.7, 300)
-    family, vector = _families.FAMILIES[name], np.array([0.1, -0.3])
-    together = _families.rounded_log_chance(family, vector, ticks, steps)
+    family, vector = families.FAMILIES[name], np.array([0.1, -0.3])
+    together = families.rounded_log_chance(family, vector, ticks, steps)
     halves = zip(np.split(ticks, 2), np.split(steps, 2), strict=True)
-    direct = np.concatenate([_families.rounded_log_chance(family, vector, *x) for x in halves])
+    direct = np.concatenate([families.rounded_log_chance(family, vector, *x) for x in halves])
     assert together == pytest.approx(direct, abs=1e-7)  # far below what moves a likelihood

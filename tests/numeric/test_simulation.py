@@ -7,7 +7,7 @@ import pytest
 
 import renewalsum as rs
 from renewalsum import numeric
-from renewalsum.numeric._simulation import claims_after
+from renewalsum.numeric._simulation.paths import claims_after
 
 MODEL = rs.Model(rs.Weibull(1.5, 0.02), rs.Lognormal(0, 0.5), 0.05, rs.FGM(0.5))
 REQUEST = {"horizon": 1, "age": 0.01, "size": 80_000, "seed": 7}

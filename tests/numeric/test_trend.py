@@ -10,8 +10,8 @@ from scipy import integrate, stats
 
 import renewalsum as rs
 from renewalsum import numeric, t
-from renewalsum.identities import _one_factor
-from renewalsum.identities._tables_of_trend import CASES
+from renewalsum.identities._published import one_factor
+from renewalsum.identities._published.tables_of_trend import CASES
 
 k = sp.Symbol("k", positive=True)
 BOOK = rs.Model(rs.Erlang(2, 3), rs.Gamma(1.5, 0.4), 0.07)
@@ -137,7 +137,7 @@ def test_a_silence_lowers_a_cox_intensity():
 @pytest.mark.parametrize("case", [3, 4])
 def test_the_one_factor_law_is_that_of_the_source(case):
     law = numeric.distribution(CASES[case - 1], horizon=1, method="one-factor")
-    assert law.cdf([2, 3]) == pytest.approx([_one_factor.cdf(case, x) for x in (2, 3)], abs=1e-9)
+    assert law.cdf([2, 3]) == pytest.approx([one_factor.cdf(case, x) for x in (2, 3)], abs=1e-9)
 
 
 @pytest.mark.parametrize("count", [1e-3, 30, 1e5])

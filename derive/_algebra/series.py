@@ -1,0 +1,90 @@
+"""Truncated Laurent series, just long enough to read off the principal part at a pole."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import sympy as sp
+
+from renewalsum.model._base import Expr
+
+from .exppoly import nodes
+
+
+class Series(NamedTuple):
+    """x**lowest * (terms[0] + terms[1] x + ...)."""
+
+    lowest: int
+    terms: tuple[Expr, ...]
+
+    def times(self, other: Series) -> Series:
+        a, b = self.terms, other.terms
+        return Series(
+            self.lowest + other.lowest,
+            tuple(_sum([a[i] * b[n - i] for i in range(n + 1)]) for n in range(len(a))),
+        )
+
+    def power(self, exponent: int) -> Series:
+        """By J. C. P. Miller's recurrence, which needs no repeated multiplication."""
+        a, found = self.terms, [self.terms[0] ** exponent]
+        for n in range(1, len(a)):
+            weights = (sp.Rational((exponent + 1) * i - n, n) for i in range(1, n + 1))
+            found.append(
+                _sum([sp.Mul(w, a[i], found[n - i], 1 / a[0]) for i, w in enumerate(weights, 1)])
+            )
+        return Series(self.lowest * exponent, tuple(found))
+
+
+def product(parts: Sequence[Series]) -> Series:
+    if (
+        len(parts[0].terms) == 1
+    ):  # a simple pole, which is the common case, needs one multiplication
+        return Series(sum(x.lowest for x in parts), (sp.Mul(*(x.terms[0] for x in parts)),))
+    return reduce(Series.times, parts)
+
+
+def combine(parts: Sequence[tuple[Expr, Series]]) -> Series:
+    """The sum of weight * series."""
+    if len(parts) == 1 and parts[0][0] == 1:
+        return parts[0][1]
+    lowest = min(series.lowest for _, series in parts)
+    return Series(
+        lowest,
+        tuple(
+            _sum([w * x.terms[n - x.lowest] for w, x in parts if n >= x.lowest])
+            for n in range(lowest, lowest + len(parts[0][1].terms))
+        ),
+    )
+
+
+def _sum(terms: list[Expr]) -> Expr:
+    """A sum with the factors that all terms share taken outside."""
+    terms = [term for term in terms if term is not sp.S.Zero]
+    if len(terms) < 2:
+        return sp.Add(*terms)
+    split = [term.as_coeff_Mul(rational=True) for term in terms]
+    powers = [dict(map(_power, sp.Mul.make_args(rest))) for _, rest in split]
+    shared = {}
+    for base in powers[0]:
+        exponents = [table.get(base, 0) for table in powers]
+        if base != 1 and (min(exponents) > 0 or max(exponents) < 0):
+            shared[base] = min(exponents, key=abs)
+    if not shared:
+        return sp.Add(*terms)
+    inner = sp.Add(
+        *(
+            sp.Mul(number, *(base ** (n - shared.get(base, 0)) for base, n in table.items()))
+            for (number, _), table in zip(split, powers, strict=True)
+        )
+    )
+    if nodes(inner, 40) <= 40:
+        return sp.Mul(*inner.primitive(), *(base**n for base, n in shared.items()))
+    return sp.Mul(inner, *(base**n for base, n in shared.items()))
+
+
+def _power(factor: Expr) -> tuple[Expr, int]:
+    return (
+        (factor.base, int(factor.exp)) if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+    )

@@ -1,0 +1,66 @@
+"""Closed forms, and the verbs that ask for them.
+
+It imports only the layers before this one, and the folders before it here.
+"""
+
+from .delayed_moments import shares
+from .odes import ODE
+from .risk_formulas import MOST_ORDER, Derivation
+from .ruin import (
+    adjustment_equation,
+    lundberg_bound,
+    require_mgf,
+    ruin_equation,
+    ruin_probability,
+    ruin_quantity,
+)
+from .truncated import cdf_series, mgf_series
+from .verbs import (
+    cdf,
+    correlation,
+    covariance,
+    formula_for,
+    joint_moment,
+    laplace,
+    mgf,
+    mgf_equation,
+    mgf_ode,
+    mgf_system,
+    moment,
+    premium,
+    renewal_function,
+    skewness,
+    std,
+    variance,
+)
+
+__all__ = [
+    "Derivation",
+    "MOST_ORDER",
+    "ODE",
+    "adjustment_equation",
+    "cdf",
+    "cdf_series",
+    "correlation",
+    "covariance",
+    "formula_for",
+    "joint_moment",
+    "laplace",
+    "lundberg_bound",
+    "mgf",
+    "mgf_equation",
+    "mgf_ode",
+    "mgf_series",
+    "mgf_system",
+    "moment",
+    "premium",
+    "renewal_function",
+    "require_mgf",
+    "ruin_equation",
+    "ruin_probability",
+    "ruin_quantity",
+    "shares",
+    "skewness",
+    "std",
+    "variance",
+]

@@ -1,0 +1,249 @@
+"""The public verbs. Each names a quantity, and returns its closed form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+
+from renewalsum.derive._formulas import Equations, Formula, equation
+from renewalsum.derive._printing import notation as N
+from renewalsum.derive._quantities import (
+    CDF,
+    RUIN,
+    TRANSFORMS,
+    Quantity,
+    RiskQuantity,
+    premium_kind,
+)
+from renewalsum.derive._residues import closed_form
+from renewalsum.derive._theorems import specialised, stated
+from renewalsum.model import Model, NoClosedFormError
+from renewalsum.model._base import Value, exact, pieces
+from renewalsum.model._processes import renewal
+from renewalsum.model._risks import Risk, Subject
+
+from .delayed_moments import delayed
+from .odes import ODE, calendar_equation, scalar_ode, system
+from .risk_formulas import risk_formula
+from .ruin import ruin
+from .steps import moment_steps
+from .transforms import transform
+from .trended import trended
+
+
+def formula_for(quantity: Quantity) -> Formula:
+    if isinstance(quantity, RiskQuantity):
+        return risk_formula(quantity, formula_for)
+    if not quantity.summed.is_time_homogeneous and not (
+        quantity.kind in TRANSFORMS and 0 in (quantity.s, *quantity.horizons)
+    ):
+        model = quantity.summed
+        renews = model._delayed and model.trend is None and model._states != 1
+        return (delayed if renews and quantity.kind not in TRANSFORMS else trended)(
+            quantity, formula_for
+        )
+    if quantity.kind in TRANSFORMS:
+        return transform(quantity)
+    if quantity.kind == RUIN:
+        return ruin(quantity)
+    body, source = closed_form(quantity)
+    if any(part is sp.nan or part is sp.zoo for part in pieces(body)):
+        raise NoClosedFormError(
+            "two poles coincide through a relation between irrational parameters; derive the "
+            "formula with plain symbols and evaluate it with numeric.lambdify"
+        )
+    return Formula._derived(
+        body, source.names, quantity, formula_for, lambda: moment_steps(quantity, source)
+    )
+
+
+def renewal_function(
+    model: Model, *, horizon: Value, age: Value = 0, start: Value = None
+) -> Formula:
+    """The expected number of claims within `horizon`, `age` after the last."""
+    return formula_for(Quantity("renewal_function", model, (horizon,), age=age, start=start))
+
+
+def moment(
+    model: Subject,
+    n: int = 1,
+    *,
+    horizon: Value = None,
+    age: Value = 0,
+    start: Value = None,
+    observed: Value = None,
+) -> Formula:
+    """E Z_a(h)**n: a raw moment of the claims within `horizon`, valued now.
+
+    The horizon and the age may be infinite. With `observed`, the present value at time zero of
+    the claims up to time `start`, it is a moment of the total Z(start + horizon) instead.
+    A law, a `Compound`, a `Portfolio` or a life contract takes no horizon.
+
+    >>> import renewalsum as rs
+    >>> moment(rs.Model(rs.Erlang(2, 10), rs.Exponential(1), 0.05), 1, horizon=sp.oo).expr
+    40000/401
+    """
+    return formula_for(Quantity("moment", model, (horizon,), (n,), age, 0, start, observed))
+
+
+def variance(
+    model: Subject,
+    *,
+    horizon: Value = None,
+    age: Value = 0,
+    start: Value = None,
+    observed: Value = None,
+) -> Formula:
+    """The variance. The arguments are those of `moment`."""
+    return formula_for(Quantity("variance", model, (horizon,), (), age, 0, start, observed))
+
+
+def std(
+    model: Subject,
+    *,
+    horizon: Value = None,
+    age: Value = 0,
+    start: Value = None,
+    observed: Value = None,
+) -> Formula:
+    """The standard deviation. The arguments are those of `moment`."""
+    return formula_for(Quantity("std", model, (horizon,), (), age, 0, start, observed))
+
+
+def skewness(
+    model: Subject, *, horizon: Value = None, age: Value = 0, start: Value = None
+) -> Formula:
+    """The third central moment over the cube of the standard deviation."""
+    return formula_for(Quantity("skewness", model, (horizon,), age=age, start=start))
+
+
+def joint_moment(
+    model: Model,
+    *,
+    horizons: Sequence[Value],
+    coverages: Sequence[Any] | None = None,
+    orders: Sequence[int] = (1, 1),
+    age: Value = 0,
+    start: Value = None,
+    observed: Value = None,
+) -> Formula:
+    """E[Z_a(u)**p Z_a(v)**q]. Symbolic horizons (u, v) are taken to have u <= v.
+
+    For `Delayed` claims, `coverages` gives each of the two sums a coverage of its own.
+    """
+    return formula_for(
+        Quantity(
+            "joint_moment", model, horizons, orders, age, 0, start, observed, coverages=coverages
+        )
+    )
+
+
+def covariance(
+    model: Model,
+    *,
+    horizons: Sequence[Value],
+    coverages: Sequence[Any] | None = None,
+    age: Value = 0,
+    start: Value = None,
+    observed: Value = None,
+) -> Formula:
+    """The covariance of Z_a(u) and Z_a(v). The arguments are those of `joint_moment`."""
+    return formula_for(
+        Quantity("covariance", model, horizons, (), age, 0, start, observed, coverages=coverages)
+    )
+
+
+def correlation(
+    model: Model,
+    *,
+    horizons: Sequence[Value],
+    coverages: Sequence[Any] | None = None,
+    age: Value = 0,
+    start: Value = None,
+) -> Formula:
+    """The correlation of Z_a(u) and Z_a(v)."""
+    return formula_for(
+        Quantity("correlation", model, horizons, age=age, start=start, coverages=coverages)
+    )
+
+
+def premium(
+    model: Subject,
+    principle: str,
+    loading: Value,
+    *,
+    horizon: Value = None,
+    age: Value = 0,
+    start: Value = None,
+) -> Formula:
+    """The mean, plus `loading` times the "expected-value", "variance" or "standard-deviation"."""
+    return formula_for(
+        Quantity(premium_kind(principle), model, (horizon,), age=age, start=start, loading=loading)
+    )
+
+
+def mgf(
+    model: Subject, s: Value, *, horizon: Value = None, age: Value = 0, start: Value = None
+) -> Formula:
+    """E exp(s Z_a(h)).
+
+    There is a closed form for Poisson arrivals with Erlang, hyper- or hypoexponential claims, for
+    Erlang(2) gaps with exponential claims, and for phase-type gaps without interest.
+    """
+    return formula_for(Quantity("mgf", model, (horizon,), age=age, start=start, s=s))
+
+
+def laplace(
+    model: Subject, s: Value, *, horizon: Value = None, age: Value = 0, start: Value = None
+) -> Formula:
+    """E exp(-s Z_a(h)), in the cases that `mgf` lists."""
+    return formula_for(Quantity("laplace", model, (horizon,), age=age, start=start, s=s))
+
+
+def cdf(model: Risk, x: Value) -> Formula:
+    """P(S <= x) for a `Compound` of gamma claims, or of a mixture of them with one rate.
+
+    It is a series of gamma cdfs, which for Erlang claims is a mixed Erlang law.
+
+    >>> import renewalsum as rs
+    >>> round(float(cdf(rs.Compound(rs.Poisson(10), rs.Erlang(2, 1)), 30)), 6)
+    0.894349
+    """
+    if isinstance(model, Model):
+        raise NoClosedFormError(
+            "a renewal model has no such cdf; use cdf_series or numeric.distribution"
+        )
+    return formula_for(Quantity(CDF, model, s=x))
+
+
+def mgf_ode(
+    model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
+) -> ODE:
+    """The scalar ODE of the MGF in the horizon, for Erlang gaps of any order."""
+    return scalar_ode(Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s))
+
+
+def mgf_system(
+    model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
+) -> ODE:
+    """The linear system whose unknowns add up to the MGF, for phase-type gaps, with or without FGM."""
+    return system(Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s))
+
+
+def mgf_equation(
+    model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
+) -> Equations:
+    """The integral equation of the MGF, for any gaps: at the given age, and then at age zero."""
+    quantity = Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s)
+    if not model.is_time_homogeneous:
+        return calendar_equation(quantity)
+    time, tilt = exact(quantity.horizons[0]), exact(quantity.s)
+    general = stated("3.6" if model._omega != 0 else "3.4")[-1].rhs
+    rows = []
+    for since in dict.fromkeys([exact(quantity.age), sp.S.Zero]):
+        right = specialised(general, model, {N.s: -tilt, N.h: time, N.a: since})
+        left = N.mgf(time, tilt) if since == 0 else N.mgf_aged(time, tilt, since)
+        rows.append(equation(left, right.replace(N.laplace, lambda h, s: N.mgf(h, -s))))
+    return Equations(rows, quantity)

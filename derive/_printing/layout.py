@@ -1,0 +1,245 @@
+"""Breaks equations into lines that fit a page or a terminal, naming the pieces that do not."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from renewalsum.derive._algebra import nodes, tidy
+from renewalsum.model._base import PADDED, Expr, pieces, substitute, symbols_of
+
+from . import printers
+
+_SMALLEST_REPEAT = 12
+_MOST_NODES_IN_A_LINE = 260
+_MOST_DIGITS = 24
+_MOST_CLEARED = 200
+
+
+class Medium(NamedTuple):
+    show: Callable[[Expr], str]
+    measure: Callable[[str], float]
+    width: float
+    indent: str
+    where: str
+    also: str
+    folds: int
+    """How many lines one term may take before its pieces are named."""
+
+
+class Row(NamedTuple):
+    left: str
+    right: Expr
+    relation: str = " = "
+
+
+PAGE = Medium(
+    printers.latex,
+    printers.points,
+    345,
+    r"\quad {}",
+    r"\text{where}\quad ",
+    r"\phantom{\text{where}}\quad ",
+    1,
+)
+"""345 points is the text width of LaTeX's article class, which is narrower than most journals'."""
+TERMINAL = Medium(printers.text, len, 88, "    ", "where ", "      ", 2)
+
+
+def lines(equations: Sequence[Row], names: Mapping[Expr, Expr], medium: Medium) -> list[str]:
+    """The lines of each equation, followed by what each name stands for."""
+    return list(_Layout(equations, names, medium).lines())
+
+
+class _Layout:
+    def __init__(
+        self, equations: Sequence[Row], names: Mapping[Expr, Expr], medium: Medium
+    ) -> None:
+        self.medium = medium
+        everything = sp.Tuple(*(row.right for row in equations), *names.values())
+        parts = pieces(everything)
+        self.bound = {x for part in parts for x in getattr(part, "bound_symbols", ())}
+        self.taken = {x.name for x in parts if x.is_Symbol and not x.is_Dummy}
+        # A user's own p or rho keeps its name, and ours gives way.
+        table = {x: self._rename(x) for x in parts if x.is_Dummy and x.name in self.taken}
+        table |= {
+            x: sp.Float(x, _MOST_DIGITS)
+            for x in parts
+            if x.is_Rational and max(abs(x.p), x.q) > 10**_MOST_DIGITS
+        }
+        table |= {x: sp.Float(x, 15) for x in parts if x.is_Float and x._prec > 3 * PADDED}
+        self.bound |= {table[x] for x in self.bound if x in table}
+        self.meanings = {
+            table.get(x, x): substitute(meaning, table) for x, meaning in names.items()
+        }
+        self.unlabelled: set[Expr] = set()
+        self.labels: dict[Expr, Expr] = {}
+        self.numbers = (n for n in itertools.count(1) if f"c_{n}" not in self.taken)
+        rights = self._name_repeats([_cleared(substitute(row.right, table)) for row in equations])
+        self.equations = [
+            row._replace(right=right) for row, right in zip(equations, rights, strict=True)
+        ]
+
+    def _rename(self, symbol: Expr) -> Expr:
+        _, mark, index = symbol.name.partition("_")
+        stems = (stem + mark + index for stem in ("xi", "eta", "zeta", "chi", "psi", "upsilon"))
+        name = next((x for x in stems if x not in self.taken), f"aux{len(self.taken)}")
+        self.taken.add(name)
+        return sp.Dummy(name)
+
+    def _name(self, piece: Expr) -> Expr:
+        """A placeholder for the piece, which gets its number when it is first printed."""
+        for name in self.unlabelled:
+            if self.meanings[name] == piece:
+                return name
+        variables = sorted(symbols_of(piece) & self.bound, key=str)
+        stem = f"c_{'8' * len(str(len(self.meanings)))}"
+        name = (
+            sp.Function(stem, piece=len(self.meanings))(*variables) if variables else sp.Dummy(stem)
+        )
+        self.meanings[name] = piece
+        self.unlabelled.add(name)
+        return name
+
+    def _name_repeats(self, rights: list[Expr]) -> list[Expr]:
+        parts = pieces(sp.Tuple(*rights))
+        uses = Counter(arg for part in parts for arg in part.args)
+        for part in parts:  # the base of a shared power is as shared as the power
+            if part.is_Pow:
+                uses[part.base] += uses[part] - 1
+        done: dict[Expr, Expr] = {}
+        for part in parts:
+            new = substitute(part, {arg: done[arg] for arg in part.args if arg in done})
+            size = nodes(new, 40) if uses[part] > 1 else 0
+            worth = size >= _SMALLEST_REPEAT if new.is_Add else size > 40 and new.is_Mul
+            done[part] = self._name(new) if worth and not new.has(sp.Derivative) else new
+        return [done[right] for right in rights]
+
+    def lines(self) -> Iterator[str]:
+        queue: list[Expr] = []
+        for row in self.equations:
+            yield from self._equation(row, queue)
+        for index, name in enumerate(queue):  # the queue grows as it is printed
+            left = self.medium.show(self.labels.get(name, name))
+            lead = self.medium.also if index else self.medium.where
+            yield from self._equation(Row(lead + left, self.meanings[name]), queue)
+
+    def _equation(self, row: Row, queue: list[Expr]) -> Iterator[str]:
+        medium, (left, right, relation) = self.medium, row
+        if not isinstance(right, sp.Expr) or right.is_Matrix:
+            self._label(right, queue)
+            yield left + relation + medium.show(right)
+            return
+        line, sign = left, relation
+        defining = left.startswith((medium.where, medium.also))
+        indent = medium.also * defining + medium.indent
+        for term in _terms(right):
+            lead = line if defining and sign == " = " else indent
+            term = self._label(
+                self._fit(term, medium.width - medium.measure(lead + " + 88")), queue
+            )
+            shown = medium.show(term).strip()
+            if sign != relation and shown.startswith("-"):
+                sign, shown = " - ", shown[1:].strip()
+            if medium.measure(line + sign + shown) > medium.width and not (
+                defining and sign == " = "
+            ):
+                yield line
+                line = indent
+            line, sign = line + sign + shown, " + "
+            if medium.folds > 1:
+                *full, line = _folded(line, int(medium.width), indent + medium.indent)
+                yield from full
+        yield line
+
+    def _label(self, term: Expr, queue: list[Expr]) -> Expr:
+        found = [x for x in pieces(term) if x in self.meanings]
+        for name in found:
+            if name not in queue:
+                queue.append(name)
+                if name in self.unlabelled:
+                    label = f"c_{next(self.numbers)}"
+                    self.labels[name] = (
+                        sp.Function(label)(*name.args) if name.args else sp.Symbol(label)
+                    )
+        return substitute(term, {x: self.labels[x] for x in found if x in self.labels})
+
+    def _fit(self, term: Expr, room: float) -> Expr:
+        """The term, with its largest pieces named until it fits on a line of its own."""
+        medium = self.medium
+        room *= medium.folds
+        while (
+            nodes(term, _MOST_NODES_IN_A_LINE) > _MOST_NODES_IN_A_LINE
+            or medium.measure(medium.show(term)) > room
+        ):
+            piece, shorter = self._largest(term)
+            if piece is None:
+                break
+            term = shorter(self._name(piece))
+        return term
+
+    def _largest(self, term: Expr) -> tuple[Expr | None, Callable[[Expr], Expr]]:
+        """The largest sum inside the term, or failing that half of its largest product."""
+        parts = [x for x in pieces(term) if x not in self.meanings]
+        size = {x: nodes(x, 2000) for x in parts if x.is_Add or x.is_Mul}
+        sums = [x for x in size if x.is_Add and x != term and 4 * size[x] > size.get(term, 0)]
+        products = [x for x in size if x.is_Mul and len(x.args) > 2 + x.args[0].is_Number]
+        if sums and (size[best := max(sums, key=size.__getitem__)] > 8 or not products):
+            return best, lambda name: substitute(term, {best: name})
+        if not products:
+            return None, lambda name: term
+        product = max(products, key=size.__getitem__)
+        factors = sorted(
+            product.args, key=lambda x: (isinstance(x, sp.exp | sp.Derivative), -nodes(x, 2000))
+        )
+        half = 1 if 2 * nodes(factors[0], 2000) > size[product] else (len(factors) + 1) // 2
+        return sp.Mul(*factors[:half]), lambda name: substitute(
+            term, {product: sp.Mul(name, *factors[half:])}
+        )
+
+
+def _folded(line: str, width: int, indent: str) -> Iterator[str]:
+    """A long line of text, broken before the operators that are least deep in brackets."""
+    while len(line) > width:
+        breaks = [x.start() for x in re.finditer(r"(?<!\*)\*(?!\*)|/| [-+] |(?<=,) ", line[:width])]
+        breaks = [x for x in breaks if x > max(len(indent), width // 3)]
+        if not breaks:
+            break
+        cut = min(reversed(breaks), key=lambda x: line[:x].count("(") - line[:x].count(")"))
+        yield line[:cut]
+        line = indent + line[cut:].lstrip()
+    yield line
+
+
+def _cleared(expr: Expr) -> Expr:
+    """The expression with each short sum of fractions over one denominator, if that is shorter."""
+    done: dict[Expr, Expr] = {}
+    budget = _MOST_CLEARED
+    for part in pieces(expr):
+        new = substitute(part, {arg: done[arg] for arg in part.args if arg in done})
+        if budget and new.is_Add and nodes(new, 70) <= 70 and len(new.free_symbols) <= 3:
+            fractions = any(sp.fraction(term)[1].free_symbols for term in new.args)
+            if fractions and not new.atoms(sp.Function):
+                new, budget = tidy(new, slack=3), budget - 1
+        done[part] = new
+    return done[expr]
+
+
+def _terms(expr: Expr) -> Iterable[Expr]:
+    """The terms of a sum, one for each exponential: first those without, then the slowest."""
+    groups: dict[Expr, list[Expr]] = defaultdict(list)
+    for term in sp.Add.make_args(expr):
+        waves, rest = sp.sift(sp.Mul.make_args(term), lambda x: isinstance(x, sp.exp), binary=True)
+        groups[sp.Mul(*waves)].append(sp.Mul(*rest) if waves else term)
+    plain = groups.pop(sp.S.One, [])
+    small = sum(nodes(term, 300) for term in plain) < 300
+    yield from (
+        printers.positive_first(sp.Add(*plain).as_ordered_terms()) if plain and small else plain
+    )
+    for wave in sorted(groups, key=lambda x: (nodes(x, 100), printers.text(x))):
+        yield sp.Add(*groups[wave]) * wave

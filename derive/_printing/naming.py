@@ -1,0 +1,108 @@
+"""The left-hand side of a formula."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from renewalsum.derive._quantities import CDF, RUIN, Quantity, RiskQuantity
+from renewalsum.model._base import Expr, exact
+from renewalsum.model._processes import coverage_name
+
+from .printers import latex, text
+
+_OPERATORS = {
+    "variance": "Var",
+    "std": "SD",
+    "skewness": "Skew",
+    "covariance": "Cov",
+    "correlation": "Corr",
+}
+_COVERAGES = {
+    "occurrence": "occ",
+    "claims-made": "cm",
+    "claims-paid": "cp",
+    "tail": "tc",
+    "ddr": "ddr",
+}
+
+
+class Name(NamedTuple):
+    latex: str
+    text: str
+
+    def derivative(self, symbols: Sequence[Expr]) -> Name:
+        marks = "".join(rf"\frac{{\partial}}{{\partial {latex(x)}}}" for x in symbols)
+        return Name(f"{marks} {self.latex}", "".join(f"d/d{x} " for x in symbols) + self.text)
+
+    def at(self, table: Mapping[Expr, Expr]) -> Name:
+        def listed(show: Callable[[Expr], str]) -> str:
+            return ", ".join(f"{show(x)} = {show(entry)}" for x, entry in table.items())
+
+        return Name(rf"{self.latex}\big|_{{{listed(latex)}}}", f"{self.text} at ({listed(text)})")
+
+
+def name_of(quantity: Quantity) -> Name:
+    return Name(_name(quantity, True), _name(quantity, False))
+
+
+def shown(entry: Expr, tex: bool) -> str:
+    if isinstance(entry, float) and "e" not in (digits := repr(entry)) and digits != "inf":
+        return digits
+    return (latex if tex else text)(exact(entry))
+
+
+def sum_name(quantity: Quantity, tex: bool, index: int = 0, letter: str = "Z") -> str:
+    """Z_a(h), or Z_a(h; start) if the date matters."""
+    if isinstance(quantity, RiskQuantity):
+        return quantity._letter
+    age = shown(quantity.age, tex)
+    aged = "" if quantity.age == 0 else f"_{{{age}}}" if tex else f"_{age}"
+    dated = (
+        ""
+        if quantity.model.is_time_homogeneous or quantity._start == 0
+        else f"; {shown(quantity.start, tex)}"
+    )
+    if quantity.model._delayed:
+        short = _COVERAGES[coverage_name(quantity._windows[index][1])]
+        letter = rf"{{{letter}^{{\mathrm{{{short}}}}}}}" if tex else f"{letter}{short}"
+    return f"{letter}{aged}({shown(quantity.horizons[index], tex)}{dated})"
+
+
+def _name(quantity: Quantity, tex: bool) -> str:
+    def show(entry: Expr) -> str:
+        return shown(entry, tex)
+
+    def sub(body: str) -> str:
+        return f"_{{{body}}}" if tex else f"_{body}"
+
+    aged = "" if quantity.age == 0 else sub(show(quantity.age))
+    if isinstance(quantity, RiskQuantity) and quantity.kind in (CDF, RUIN):
+        sign = ">" if quantity.kind == RUIN else r"\leq" if tex else "<="
+        chance = r"\mathrm{P}" if tex else "P"
+        return f"{chance}({quantity._letter} {sign} {show(quantity._amount)})"
+    if quantity.kind == RUIN:
+        within = "" if quantity.horizons[0] == math.inf else f", {show(quantity.horizons[0])}"
+        return ("\\psi" if tex else "psi") + f"{aged}({show(quantity.reserve)}{within})"
+    if quantity.kind == "renewal_function":
+        return sum_name(quantity, tex, letter="m")
+    sums, given = [sum_name(quantity, tex, n) for n in range(len(quantity.horizons) or 1)], ""
+    if quantity.observed is not None:
+        sums = [f"Z({show(exact(quantity.start) + exact(x))})" for x in quantity.horizons]
+        bar, age = (r" \mid ", r"\text{age }") if tex else (" | ", "age ")
+        given = (
+            f"{bar}Z({show(quantity.start)}) = {show(quantity.observed)}, {age}{show(quantity.age)}"
+        )
+    if quantity.kind in ("mgf", "laplace"):
+        return f"{quantity.kind[0].upper()}{sub(sums[0])}({show(quantity.s)})"
+    if quantity.kind.endswith("premium"):
+        principle = {"e": "EV", "v": "Var", "s": "SD"}[quantity.kind[0]]
+        symbol = rf"\Pi_{{\mathrm{{{principle}}}}}" if tex else f"Premium_{principle}"
+        return f"{symbol}[{sums[0]}; {show(quantity.loading)}]"
+    if quantity.orders:
+        powers = ("" if n == 1 else f"^{{{n}}}" if tex else f"**{n}" for n in quantity.orders)
+        operator, body = "E", " ".join(x + n for x, n in zip(sums, powers, strict=True))
+    else:
+        operator, body = _OPERATORS[quantity.kind], ", ".join(sums)
+    return (rf"\mathrm{{{operator}}}" if tex else operator) + f"[{body}{given}]"

@@ -1,0 +1,207 @@
+"""Laws of the number of claims in one period."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from renewalsum.model._base import (
+    Array,
+    Bound,
+    Expr,
+    LimitError,
+    NoClosedFormError,
+    Record,
+    Value,
+    exact,
+    is_symbolic,
+    raised,
+    real,
+    whole,
+)
+
+_MOST_VALUES = 5_000_000
+Number = Callable[[Value], Array]
+"""The value of a parameter, which may differ from one draw to the next."""
+
+
+@dataclass(frozen=True)
+class Count(Record):
+    def _factorial_cumulants(self, order: int) -> list[Expr]:
+        """The derivatives of the logarithm of the generating function, at 1."""
+        raise NotImplementedError
+
+    def _pgf(self, z: Expr) -> Expr:
+        raise NotImplementedError
+
+    def _mass(self, n: Expr) -> Expr:
+        """P(N = n), for n from 1 to `_largest`."""
+        raise NoClosedFormError(f"{self} has no formula for its probabilities; use numeric")
+
+    def _log_pgf(self, gain: Array) -> Array:
+        """log E (1 + gain)**N, at complex values."""
+        raise NotImplementedError
+
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
+        raise NotImplementedError
+
+    def _table(self) -> tuple[Array, Array]:
+        """The values that matter, and their probabilities."""
+        raise NotImplementedError
+
+    @property
+    def _largest(self) -> Value:
+        return math.inf
+
+    @property
+    def _radius(self) -> Value:
+        """The generating function is finite below this, and at 1."""
+        return math.inf
+
+    @property
+    def _tail_index(self) -> Value:
+        return math.inf
+
+    @cached_property
+    def _typical(self) -> float:
+        return real(self._factorial_cumulants(1)[0])
+
+    @cached_property
+    def _variance(self) -> float:
+        """Without the extremes of a heavy tail."""
+        return real(sum(self._factorial_cumulants(2)))
+
+    @property
+    def _cost(self) -> float:
+        """Of one value of `_log_pgf`, in rough microseconds."""
+        return 0.1
+
+    def _tabulated(self, family: str, *parameters: Value) -> tuple[Array, Array]:
+        from scipy import stats
+
+        law = getattr(stats, family)(*map(real, parameters))
+        reach = math.ceil(15 * law.std() + 20)
+        while law.pmf(math.ceil(law.mean()) + reach) > 1e-60:
+            reach *= 2
+        if reach > _MOST_VALUES:
+            raise LimitError(f"{self} spreads over too many values to add up; leave out method=")
+        points = np.arange(max(math.ceil(law.mean()) - reach, 0), law.mean() + reach)
+        return points, law.pmf(points) / law.pmf(points).sum()
+
+
+@dataclass(frozen=True)
+class Poisson(Count):
+    """The count whose variance equals its `mean`."""
+
+    mean: Value
+
+    def _domain(self) -> Iterable[Bound]:
+        return [Bound(self._label("mean"), self.mean, ">=")]
+
+    def _factorial_cumulants(self, order: int) -> list[Expr]:
+        return [exact(self.mean), *[sp.S.Zero] * (order - 1)]
+
+    def _pgf(self, z: Expr) -> Expr:
+        return sp.exp(exact(self.mean) * (z - 1))
+
+    def _mass(self, n: Expr) -> Expr:
+        return self._pgf(0) * exact(self.mean) ** n / sp.factorial(n)
+
+    def _log_pgf(self, gain: Array) -> Array:
+        return real(self.mean) * gain
+
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
+        return rng.poisson(number(self.mean), size)
+
+    def _table(self) -> tuple[Array, Array]:
+        return self._tabulated("poisson", self.mean)
+
+
+@dataclass(frozen=True)
+class _Powered(Count):
+    """A count whose generating function is (1 + odds * (z - 1))**power."""
+
+    n: Value
+    p: Value
+
+    @cached_property
+    def _form(self) -> tuple[Expr, Expr]:
+        raise NotImplementedError
+
+    def _factorial_cumulants(self, order: int) -> list[Expr]:
+        odds, power = self._form
+        return [power * (-1) ** j * math.factorial(j) * odds ** (j + 1) for j in range(order)]
+
+    def _log_pgf(self, gain: Array) -> Array:
+        odds, power = map(real, self._form)
+        logs = special.log1p(odds * gain) if power else 0 * gain
+        return power * logs.real + 1j * power * logs.imag  # a zero must not spoil the phase
+
+
+@dataclass(frozen=True)
+class Binomial(_Powered):
+    """The successes in `n` trials, each with chance `p`. `Binomial(1, q)` is at most one claim."""
+
+    def _normalise(self) -> None:
+        super()._normalise()
+        if not is_symbolic(self.n):
+            self._set("n", whole(self._label("n"), self.n))
+
+    def _domain(self) -> Iterable[Bound]:
+        yield from (Bound(self._label(x), getattr(self, x), ">=") for x in "np")
+        yield Bound(self._label("p"), self.p, "<=", 1)
+
+    @cached_property
+    def _form(self) -> tuple[Expr, Expr]:
+        return exact(self.p), exact(self.n)
+
+    def _pgf(self, z: Expr) -> Expr:
+        return raised(1 - exact(self.p) + exact(self.p) * z, exact(self.n))
+
+    def _mass(self, n: Expr) -> Expr:
+        p, trials = self._form
+        return sp.binomial(trials, n) * p**n * (1 - p) ** (trials - n)
+
+    @property
+    def _largest(self) -> Value:
+        return self.n
+
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
+        return rng.binomial(np.rint(number(self.n)).astype(int), number(self.p), size)
+
+    def _table(self) -> tuple[Array, Array]:
+        return self._tabulated("binom", self.n, self.p)
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(_Powered):
+    """The failures before success number `n`, as in SciPy: the mean is n (1 - p) / p."""
+
+    def _domain(self) -> Iterable[Bound]:
+        return [*self._positive("n", "p"), Bound(self._label("p"), self.p, "<=", 1)]
+
+    @cached_property
+    def _form(self) -> tuple[Expr, Expr]:
+        return (exact(self.p) - 1) / exact(self.p), -exact(self.n)
+
+    def _pgf(self, z: Expr) -> Expr:
+        return raised(exact(self.p) / (1 - (1 - exact(self.p)) * z), exact(self.n))
+
+    def _mass(self, n: Expr) -> Expr:
+        return sp.binomial(exact(self.n) + n - 1, n) * self._pgf(0) * (1 - exact(self.p)) ** n
+
+    @property
+    def _radius(self) -> Value:
+        return math.inf if self.p == 1 else 1 / (1 - exact(self.p))
+
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
+        return rng.negative_binomial(number(self.n), number(self.p), size)
+
+    def _table(self) -> tuple[Array, Array]:
+        return self._tabulated("nbinom", self.n, self.p)

@@ -1,0 +1,249 @@
+"""The transformed gamma family and its members: exponential, Erlang, gamma and Weibull."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from renewalsum.model._base import Array, Bound, Expr, Value, exact, measured, raised, real, whole
+
+from .chain import Chain
+from .law import Law
+
+_MOST_STAGES = 1000
+"""A longer Erlang chain is treated as any other gamma law."""
+
+
+def _is_small(shape: Expr) -> bool:
+    return not (shape.is_number and shape > _MOST_STAGES)
+
+
+def _gamma(shape: Expr) -> Expr:
+    """SymPy would multiply out a huge factorial."""
+    return sp.gamma(shape, evaluate=_is_small(shape))
+
+
+def _log_unit_density(shape: float, y: Array) -> Array:
+    """log of the Gamma(shape, 1) density, without the cancellation of a large shape."""
+    if shape < 30:
+        return special.xlogy(shape - 1, y) - y - special.gammaln(shape)
+    mode = shape - 1
+    stirling = np.polyval([-1 / 1680, 1 / 1260, -1 / 360, 1 / 12], mode**-2) / mode
+    excess = y / mode - 1
+    logarithm = np.where(np.abs(excess) < 0.5, np.log1p(excess), np.log(y / mode))
+    return mode * (logarithm - excess) - math.log(2 * math.pi * mode) / 2 - stirling
+
+
+def _unit_hazard(shape: float, y: Array) -> Array:
+    """Hazard rate of Gamma(shape, 1). Far out, it is Legendre's continued fraction."""
+    survival = special.gammaincc(shape, y)
+    hazard = np.array(np.exp(_log_unit_density(shape, y)) / survival)
+    remote = survival < 1e-30
+    if remote.any():
+        far = np.asarray(y)[remote]
+        fraction = far + 81 - shape
+        for n in range(40, 0, -1):
+            fraction = far + (2 * n - 1) - shape - n * (n - shape) / fraction
+        hazard[remote] = fraction / far
+    return hazard
+
+
+@dataclass(frozen=True)
+class _GammaFamily(Law):
+    """X = scale * G**(1 / power), where G is Gamma(shape, 1)."""
+
+    _broadcasts = True
+
+    @property
+    def _form(self) -> tuple[Expr, Expr, Expr]:
+        """Shape, power and scale."""
+        raise NotImplementedError
+
+    def _domain(self) -> Iterable[Bound]:
+        return self._positive(*self._fields())
+
+    @property
+    def _parameters(self) -> tuple[Value, ...]:
+        return self._form
+
+    def density(self, x: Value) -> Expr:
+        shape, power, scale = self._form
+        x = exact(x)
+        kernel = raised(x, shape * power - 1) * sp.exp(-raised(x / scale, power))
+        return power * raised(1 / scale, shape * power) * kernel / _gamma(shape)
+
+    def _survival(self, x: Expr) -> Expr:
+        shape, power, scale = self._form
+        y = raised(x / scale, power)
+        if shape.is_Integer and shape <= _MOST_STAGES:
+            return sp.exp(-y) * sp.Add(*(y**i / sp.factorial(i) for i in range(shape)))
+        return sp.uppergamma(shape, y, evaluate=_is_small(shape)) / _gamma(shape)
+
+    def _transform(self, s: Expr) -> Expr | None:
+        shape, power, scale = self._form
+        return raised((1 / scale) / (1 / scale + s), shape) if power == 1 else None
+
+    def _moment(self, order: Value) -> Expr:
+        shape, power, scale = self._form
+        step = order / power
+        if step.is_Integer:
+            return scale**order * sp.Mul(*(shape + i for i in range(step)))
+        return scale**order * _gamma(shape + step) / _gamma(shape)
+
+    def _minimum_moment(self, order: Value) -> Expr:
+        shape, power, _ = self._form
+        moved = shape + order / power
+        if shape.is_number and moved.is_number and shape > 200:
+            return (
+                2 * self._moment(order) * measured(special.betainc(real(moved), real(shape), 0.5))
+            )
+        if shape.is_Integer:  # the chance that Gamma(moved) is below Gamma(shape)
+            terms = (sp.rf(moved, i) / sp.factorial(i) / 2**i for i in range(shape))
+            return 2 * self._moment(order) * sp.Add(*terms) / raised(sp.S(2), moved)
+        chance = sp.betainc_regularized(moved, shape, 0, sp.S.Half)
+        return 2 * self._moment(order) * (chance if self.free_symbols else chance.evalf(30))
+
+    def _residual(self, age: Value) -> Law | None:
+        shape, power, scale = self._form
+        if power == 1 and (shape == 1 or age == math.inf):
+            return self if shape == 1 else Exponential(1 / scale)
+        return None
+
+    @cached_property
+    def _chain(self) -> Chain | None:
+        shape, power, scale = self._form
+        staged = power == 1 and shape.is_Integer and shape <= _MOST_STAGES
+        return Chain.series([1 / scale] * int(shape)) if staged else None
+
+    @property
+    def _decay_rates(self) -> tuple[Value, ...]:
+        _, power, scale = self._form
+        if power == 1:
+            return (1 / scale,)
+        return () if (power > 1) is sp.true else (0,)
+
+    def _unit(self, x: Array) -> Array:
+        _, power, scale = self._floats
+        return x / scale if power == 1 else np.minimum((x / scale) ** power, 1e300)
+
+    def _pdf(self, x: Array) -> Array:
+        shape, power, scale = self._floats
+        if power == 1:
+            return np.exp(_log_unit_density(shape, x / scale)) / scale
+        logs = special.xlogy(shape * power - 1, x / scale) - self._unit(x)
+        return power / scale * np.exp(logs - special.gammaln(shape))
+
+    def _sf(self, x: Array) -> Array:
+        shape = self._floats[0]
+        return np.exp(-self._unit(x)) if shape == 1 else special.gammaincc(shape, self._unit(x))
+
+    def _cdf(self, x: Array) -> Array:
+        shape = self._floats[0]
+        return -np.expm1(-self._unit(x)) if shape == 1 else special.gammainc(shape, self._unit(x))
+
+    def _hazard(self, x: Array) -> Array:
+        shape, power, scale = self._floats
+        slope = power / scale * (x / scale) ** (power - 1)
+        hazard = slope if shape == 1 else slope * _unit_hazard(shape, self._unit(x))
+        return np.where(x == 0, self._pdf(np.zeros(())), hazard)
+
+    def _log_survival(self, x: Array, age: float) -> Array:
+        shape, power, _ = self._floats
+        start = self._unit(np.asarray(age))
+        if special.gammaincc(shape, start) > 1e-3:
+            return super()._log_survival(x, age)
+        growth = power * np.log1p(x / age)
+        step = np.minimum(start * np.expm1(growth), 1e300)
+        hazards = _unit_hazard(shape, start) / _unit_hazard(shape, start + step)
+        return (shape - 1) * growth - step + np.log(hazards)
+
+    def _from_unit(self, y: Array) -> Array:
+        _, power, scale = self._floats
+        return scale * (y if np.all(power == 1) else y ** (1 / power))
+
+    def _ppf(self, p: Array) -> Array:
+        return self._from_unit(special.gammaincinv(self._floats[0], p))
+
+    def _isf(self, q: Array) -> Array:
+        shape = self._floats[0]
+        return self._from_unit(-np.log(q) if shape == 1 else special.gammainccinv(shape, q))
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        if np.all(self._floats[0] == 2):  # twice as fast as the general sampler
+            return self._from_unit(
+                rng.standard_exponential(shape) + rng.standard_exponential(shape)
+            )
+        return self._from_unit(rng.standard_gamma(self._floats[0], shape))
+
+    def _log_laplace(self, s: Array) -> Array | None:
+        shape, power, scale = self._floats
+        return -shape * special.log1p(s * scale) if np.all(power == 1) else None
+
+
+@dataclass(frozen=True)
+class Exponential(_GammaFamily):
+    """Density rate * exp(-rate x). As gaps, it gives Poisson arrivals."""
+
+    rate: Value
+
+    @cached_property
+    def _form(self) -> tuple[Expr, Expr, Expr]:
+        return sp.S.One, sp.S.One, 1 / exact(self.rate)
+
+    def _minimum(self) -> Law:
+        return Exponential(2 * self.rate)
+
+
+@dataclass(frozen=True)
+class Gamma(_GammaFamily):
+    """Density proportional to x**(shape - 1) * exp(-rate x)."""
+
+    shape: Value
+    rate: Value
+
+    @cached_property
+    def _form(self) -> tuple[Expr, Expr, Expr]:
+        return exact(self.shape), sp.S.One, 1 / exact(self.rate)
+
+
+@dataclass(frozen=True)
+class Erlang(Gamma):
+    """The sum of `shape` exponential stages, each of the given rate."""
+
+    def _normalise(self) -> None:
+        super()._normalise()
+        self._set("shape", whole("the shape of Erlang (Gamma takes any other)", self.shape, 1))
+
+
+@dataclass(frozen=True)
+class Weibull(_GammaFamily):
+    """Survival function exp(-(x / scale)**shape)."""
+
+    shape: Value
+    scale: Value
+
+    @cached_property
+    def _form(self) -> tuple[Expr, Expr, Expr]:
+        return sp.S.One, exact(self.shape), exact(self.scale)
+
+    def _minimum(self) -> Law:
+        return Weibull(self.shape, exact(self.scale) / raised(sp.S(2), 1 / exact(self.shape)))
+
+
+@dataclass(frozen=True)
+class TransformedGamma(_GammaFamily):
+    """The law of X when (X / scale)**power is Gamma(shape, 1)."""
+
+    shape: Value
+    power: Value
+    scale: Value
+
+    @cached_property
+    def _form(self) -> tuple[Expr, Expr, Expr]:
+        return exact(self.shape), exact(self.power), exact(self.scale)

@@ -1,0 +1,393 @@
+"""Evaluates the catalogue's equations as they are stated, by quadrature.
+
+Each abstract function is bound to the model, or to a table that is filled from the equation that
+defines it. Nothing here knows what the equations say, and no other route uses this solver.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from renewalsum.derive import Quantity
+from renewalsum.derive._printing import notation as N
+from renewalsum.derive._quantities import TRANSFORMS
+from renewalsum.derive._theorems import applied, stated, written_out
+from renewalsum.model import Law, Model, UnsupportedError, residual
+from renewalsum.model._base import Array, Expr, gauss, needs_numbers, real
+from renewalsum.numeric._evaluate import EPSILON
+from renewalsum.numeric._renewal import expected_count, finite_horizon, log_laplace
+
+from .table import Accuracy, Table
+
+_LEVELS = (Accuracy(14, 1e-9), Accuracy(18, 1e-11))
+_DENSITY = sp.Function("dm")
+_END = sp.Dummy("b", positive=True)
+_OPERATORS: dict[Expr, Callable[[Array, Array], Array]] = {
+    sp.Add: operator.add,
+    sp.Mul: operator.mul,
+    sp.Pow: np.power,
+}
+Point = Mapping[Expr, Array]
+
+
+class Bound(NamedTuple):
+    """An abstract function bound to numbers: smooth in `argument` between `edges`."""
+
+    function: Callable[[Array], Array]
+    argument: Expr
+    edges: Array = np.empty(0)
+
+
+@cache
+def _prepared(expr: Expr, **indices: int) -> Expr:
+    """The expression at the given indices, with the FGM kernels written out."""
+    expr = written_out(expr, {getattr(N, name): n for name, n in indices.items()})
+    for definition in stated("fgm"):
+        expr = applied(expr, definition)
+    return expr.replace(lambda x: isinstance(x, sp.Derivative), lambda x: _DENSITY(x.variables[0]))
+
+
+@cache
+def _halves(integral: Expr) -> tuple[Expr, Expr]:
+    """The integrand measured from each end, so that a pole at either is met at an exact zero."""
+    (point, _, end), body = integral.limits[0], integral.function
+    return body, body.xreplace({point: end - point})
+
+
+@cache
+def _by_its_end(integral: Expr) -> Expr | None:
+    """An inner integral as a function of its upper limit alone, if it is one."""
+    point, _, end = integral.limits[0]
+    outer = [x for x in (_END, N.h, N.u, N.v, N.x) if end.diff(x) == 1]
+    moved = integral.xreplace({outer[0]: _END + outer[0] - end}) if outer else integral
+    return moved if moved.free_symbols <= {_END, N.delta, N.omega} else None
+
+
+class Quadrature:
+    def __init__(
+        self, model: Model, point: Mapping[Expr, float], span: float, accuracy: Accuracy
+    ) -> None:
+        """`point` gives the theorem's symbols their values, and `span` bounds every time in it."""
+        if model.gaps._atoms[0].size:
+            raise UnsupportedError(
+                f"quadrature needs a gap density, and {model.gaps} has atoms; use another method"
+            )
+        self._model, self._span, self._accuracy = model, span, accuracy
+        self._point = {N.delta: real(model.discount), N.omega: real(model._omega), **point}
+        self._wait = residual(model.gaps, point.get(N.a, 0))
+        self._gap = model.gaps.isf(0.5)
+        self._tables: dict[object, Table] = {}
+        self._cuts: dict[Law, Array] = {}
+        corners, self._stops = model.gaps._corners, np.zeros(1)
+        for _ in range(6):  # a jump of the density comes back, smoother, at each sum of jumps
+            self._stops = np.unique(np.add.outer(self._stops, [0, *corners]))[:200]
+
+    def _share(self, left: float, right: float) -> float:
+        """How much a panel can matter to an integral, by its length or by the gaps that end in it."""
+        below, above, reached = self._model.gaps.cdf([left, right, self._span]) + 1e-300
+        return min(
+            above / reached,
+            max((above - below) / reached, (right - left) / min(self._gap, self._span)),
+        )
+
+    def _edges(self, law: Law) -> Array:
+        """The law's panels, without those at the start that hold next to nothing."""
+        if law not in self._cuts:
+            negligible = np.count_nonzero(law.cdf(law._edges) < 1e-16 * law.cdf(self._span))
+            self._cuts[law] = law._edges[max(negligible - 1, 0) :]
+        return self._cuts[law]
+
+    def value(self, expr: Expr, **indices: int) -> float:
+        with np.errstate(all="ignore"):
+            return float(
+                np.ravel(self._evaluate(_prepared(expr, **indices), self._point, False))[0]
+            )
+
+    def _evaluate(self, node: Expr, point: Point, inner: bool) -> Array:
+        if node.is_Symbol:
+            if node not in point:
+                raise needs_numbers([node])
+            return point[node]
+        if node.is_number and not node.has(AppliedUndef):
+            return float(node)
+        if isinstance(node, sp.Integral) and not inner:
+            return self._integrate(node, point)
+        if isinstance(node, sp.Integral | AppliedUndef):
+            bound = self._bind(node)
+            return bound.function(
+                np.asarray(self._evaluate(bound.argument, point, inner), dtype=float)
+            )
+        parts = [self._evaluate(arg, point, inner) for arg in node.args]
+        if isinstance(node, sp.exp):
+            return np.exp(parts[0])
+        return reduce(_OPERATORS[node.func], parts)
+
+    def _nodes(self, integral: Expr, point: Point) -> Iterator[tuple[Expr, Point, Array, Array]]:
+        """For each half of the range: the integrand, its nodes, their weights and their owners."""
+        variable, _, end = integral.limits[0]
+        ends = np.atleast_1d(self._evaluate(end, point, True))
+        endless = end is sp.oo
+        reach = np.full_like(ends, self._span) if endless else ends / 2
+        nodes, weights = gauss(self._accuracy.nodes)
+        for body in [integral.function] if endless else _halves(integral):
+            cuts = [np.array([0.0, math.inf])]
+            for part in _functions(body):
+                if isinstance(part, sp.exp):
+                    rate = abs(self._evaluate(part.args[0].diff(variable), point, True))
+                    cuts.append(np.arange(1, min(rate * reach.max() / 4, 400)) * 4 / rate)
+                elif (slope := (bound := self._bind(part)).argument.diff(variable)) in (1, -1):
+                    offset = self._evaluate(
+                        bound.argument.xreplace({variable: sp.S.Zero}), point, True
+                    )
+                    cuts.append((bound.edges - np.reshape(offset, (-1, 1))) * int(slope))
+            rows = np.hstack([np.broadcast_to(x, (len(ends), x.shape[-1])) for x in cuts])
+            rows = np.sort(np.clip(rows, 0, reach[:, None]), axis=1)
+            owner, column = np.nonzero(np.diff(rows) > 0)
+            left = rows[owner, column][:, None]
+            width = rows[owner, column + 1][:, None] - left
+            at = {
+                x: entry[owner][:, None] if np.ndim(entry) else entry for x, entry in point.items()
+            }
+            yield body, {**at, variable: left + width * nodes}, width * weights, owner
+
+    def _integrate(self, integral: Expr, point: Point) -> Array:
+        total = np.zeros(np.size(self._evaluate(integral.limits[0][2], point, True)))
+        for body, at, weights, owner in self._nodes(integral, point):
+            if owner.size:
+                total += np.bincount(
+                    owner, (weights * self._evaluate(body, at, True)).sum(axis=1), len(total)
+                )
+        return total
+
+    def _table(
+        self,
+        key: object,
+        right: Expr,
+        variable: Expr,
+        unknown: Callable[[Expr], bool] = lambda _: False,
+        *,
+        end: float | None = None,
+        along: Callable[[Array], Point] = lambda _: {},
+        density: bool = False,
+    ) -> Table:
+        """The function of `variable` that equals `right`, in which it may itself appear."""
+        if key in self._tables:
+            return self._tables[key]
+        table = self._tables[key] = Table(self._accuracy)
+        loops = [
+            term.as_independent(sp.Integral, as_Add=False)
+            for term in sp.Add.make_args(right)
+            if any(map(unknown, term.atoms(AppliedUndef)))
+        ]
+
+        def equations(points: Array, left: float, last: float) -> tuple[Array, Array]:
+            point = {**self._point, **along(points), variable: points}
+            feedback = np.zeros((len(points), len(points)))
+            for factor, integral in loops:
+                for body, at, weights, owner in self._nodes(integral, point):
+                    (call,) = filter(unknown, body.atoms(AppliedUndef))
+                    where = np.broadcast_to(
+                        self._evaluate(self._bind(call).argument, at, True), weights.shape
+                    )
+                    new = where.mean(axis=1) > left
+                    if new.any():
+                        at = {x: entry[new] if np.ndim(entry) else entry for x, entry in at.items()}
+                        kernel = weights[new] * self._evaluate(
+                            factor * _slope(body, call), at, True
+                        )
+                        terms = np.einsum("pn,pnj->pj", kernel, table.basis(where[new], left, last))
+                        np.add.at(feedback, owner[new], terms)
+            return self._evaluate(right, point, False) + np.zeros(len(points)), feedback
+
+        return table.fill(
+            equations, end or self._span, self._gap, self._share, self._stops, density
+        )
+
+    def _bind(self, call: Expr) -> Bound:
+        model, args = self._model, call.args
+        if isinstance(call, sp.Integral):
+            moved = _by_its_end(call)
+            if moved is None:
+                raise UnsupportedError(f"the inner integral {call} depends on more than its limit")
+            table = self._table(moved, moved, _END)
+            return Bound(table, call.limits[0][2], table.edges)
+        name, gaps, wait = call.func, model.gaps, self._wait
+        simple = {
+            N.f: (gaps, "pdf"),
+            N.S: (gaps, "sf"),
+            N.F: (gaps, "cdf"),
+            N.f_aged: (wait, "pdf"),
+            N.S_aged: (wait, "sf"),
+        }
+        if name in simple:
+            return Bound(getattr(*simple[name]), args[0], self._edges(simple[name][0]))
+        if name in (N.mu, N.mu_min):
+            return Bound(lambda n: self._claims(name is N.mu).moment(int(n)), args[0])
+        if name in (N.L, N.L_aged):
+            return Bound(lambda s: np.exp(log_laplace(gaps if name is N.L else wait, s)), args[0])
+        if name in (N.claim_laplace, N.claim_mgf, N.min_laplace):
+            law = self._claims(name is not N.min_laplace)
+            return Bound(
+                lambda s: self._claim_transform(law, s),
+                -args[0] if name is N.claim_mgf else args[0],
+            )
+        if name in (N.moment_aged, N.joint_aged):
+            return self._aged(call)
+        table, argument = self._defined(call)
+        return Bound(table, argument, table.edges)
+
+    def _claims(self, plain: bool) -> Law:
+        return self._model.claims if plain or self._model._omega == 0 else self._model._smaller
+
+    def _claim_transform(self, law: Law, s: Array) -> Array:
+        """L_X(s). Without a formula it is tabulated, over the arguments that discounting reaches."""
+        growth, first = (
+            self._point[N.delta] * self._span,
+            math.copysign(self._point[N.s], s.flat[0]),
+        )
+        if growth == 0 or first == 0 or law._log_laplace(s.flat[:1]) is not None:
+            return np.exp(log_laplace(law, s.flat[:1] if growth == 0 else s))
+        if law not in self._tables:
+            self._tables[law] = Table(self._accuracy._replace(tolerance=1e-13)).fill(
+                lambda x, *_: (log_laplace(law, first * np.exp(-growth * x)), 0.0),
+                1.0,
+                1.0,
+                lambda *_: 1.0,
+            )
+        return np.exp(self._tables[law](np.clip(np.log(first / s.ravel()) / growth, 0, 1))).reshape(
+            s.shape
+        )
+
+    def _aged(self, call: Expr) -> Bound:
+        """A conditional moment outside any integral, as the corollaries have them."""
+        key = "3.6" if self._model._omega != 0 else "3.5" if call.func is N.moment_aged else "3.3"
+        general = next(
+            x for x in stated(key) if x.lhs.func is call.func and x.lhs.args[0].is_Symbol
+        )
+        right = _prepared(
+            general.rhs.subs(dict(zip(general.lhs.args, call.args, strict=True)), simultaneous=True)
+        )
+        return Bound(lambda _: self._evaluate(right, self._point, False), sp.S.Zero)
+
+    def _defined(self, call: Expr) -> tuple[Table, Expr]:
+        """The table of a function that an equation of the catalogue defines, and its argument."""
+        name, args, dependent = call.func, call.args, self._model._omega != 0
+
+        def same(count: int) -> Callable[[Expr], bool]:
+            return lambda x: x.func is name and x.args[:count] == args[:count]
+
+        if name in (N.m, _DENSITY):
+            right = _prepared(stated("renewal")[name is _DENSITY].rhs)
+            return self._table(name, right, N.h, same(0), density=name is _DENSITY), args[0]
+        if name is N.moment:
+            right = _prepared(stated("lemma 3.1" if dependent else "2.2")[0].rhs, n=int(args[0]))
+            return self._table((name, args[0]), right, N.h), args[1]
+        if name is N.joint:
+            right = _fresh(stated("3.6")[1].rhs) if dependent else stated("2.2")[1].rhs
+            right = _prepared(right, p=int(args[0]), q=int(args[1]))
+            lag = self._point[N.v] - self._point[N.u]
+            return self._table(
+                (name, args[:2]),
+                right,
+                N.u,
+                same(2),
+                end=self._point[N.u],
+                along=lambda u: {N.v: u + lag},
+            ), args[2]
+        if name in (N.laplace, N.mgf):  # the recursion stays on one curve through (horizon, s)
+            right = (
+                stated("2.3")[0].rhs
+                if name is N.mgf
+                else _fresh(stated("3.6")[2].rhs if dependent else stated("3.4")[0].rhs)
+            )
+            s, delta, end = (self._point[x] for x in (N.s, N.delta, N.h))
+            return self._table(
+                name,
+                _prepared(right),
+                N.h,
+                same(0),
+                along=lambda h: {N.s: s * np.exp(-delta * (end - h))},
+            ), args[0]
+        if name in (N.arrival, N.count):
+            first = {(N.arrival, 1): N.f(N.h), (N.count, 0): N.S(N.h)}.get((name, int(args[0])))
+            right = first or _prepared(
+                stated("arrival times")[2 + (name is N.count)].rhs, k=int(args[0])
+            )
+            return self._table((name, args[0]), right, N.h, density=name is N.arrival), args[1]
+        raise UnsupportedError(f"quadrature cannot evaluate {call}")
+
+
+@cache
+def _functions(body: Expr) -> list[Expr]:
+    """The exponentials, abstract functions and integrals, without what is inside them."""
+    if isinstance(body, sp.exp | sp.Integral | AppliedUndef):
+        return [body]
+    return list(dict.fromkeys(x for arg in body.args for x in _functions(arg)))
+
+
+@cache
+def _slope(body: Expr, call: Expr) -> Expr:
+    unknown = sp.Dummy()
+    return body.xreplace({call: unknown}).diff(unknown)
+
+
+@cache
+def _fresh(expr: Expr) -> Expr:
+    """A conditional equation at age zero, where it becomes an equation for its own unknown."""
+    return (
+        expr.replace(N.f_aged, lambda x, _: N.f(x))
+        .replace(N.S_aged, lambda x, _: N.S(x))
+        .xreplace({N.a: sp.S.Zero})
+    )
+
+
+def twice(
+    model: Model, point: Mapping[Expr, float], span: float, compute: Callable[[Quadrature], float]
+) -> tuple[float, float]:
+    """A result at the finer of two accuracies, with their difference as its error."""
+    coarse, fine = (compute(Quadrature(model, point, span, level)) for level in _LEVELS)
+    return fine, abs(fine - coarse) + abs(fine) * (
+        1e-11 + 10 * EPSILON * expected_count(model, span)
+    )
+
+
+def right_side(model: Model, equation: Expr, point: Mapping[Expr, float]) -> tuple[float, float]:
+    model._require_numbers()
+    times = [point[x] for x in (N.h, N.u, N.v, N.t, N.x) if x in point and equation.rhs.has(x)]
+    if equation.rhs.has(sp.oo):  # a Laplace transform
+        times = [45 / point.get(N.s, 1.0)]
+    span = max(times, default=0.0) or model.gaps.isf(0.5)
+    return twice(model, point, span, lambda solver: solver.value(equation.rhs))
+
+
+def statistic(quantity: Quantity) -> tuple[float, float]:
+    model, dependent = quantity.summed, quantity.summed._omega != 0
+    u, v = (finite_horizon(model, real(quantity.horizons[i])) for i in (0, -1))
+    v = max(u, v)
+    point = {N.a: real(quantity.age), N.h: v, N.u: u, N.v: v, N.s: -real(quantity._tilt)}
+    if quantity.kind in TRANSFORMS:
+        right = stated("3.6")[2].rhs if dependent else stated("3.4")[0].rhs
+        return twice(model, point, v, lambda solver: solver.value(right)) if v else (1.0, 0.0)
+
+    def compute(solver: Quadrature) -> float:
+        @cache
+        def raw(p: int, q: int) -> float:
+            if p + q == 0 or (u if p else v) == 0:
+                return float(p + q == 0)
+            if p and q and u < v:
+                return solver.value(stated("3.6" if dependent else "3.3")[1].rhs, p=p, q=q)
+            key = "3.6" if dependent else {1: "3.1", 2: "3.2"}.get(p + q, "3.5")
+            solver._point[N.h] = u if p else v
+            return solver.value(stated(key)[0].rhs, n=p + q)
+
+        return float(quantity._from_moments(raw, *map(real, quantity._constants)))
+
+    return twice(model, point, v, compute)

@@ -1,0 +1,194 @@
+"""Paths of the reserve, and premiums that are reset each period from the age."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from renewalsum.derive._closed import ruin_quantity
+from renewalsum.model import LimitError, Model, ParameterError, residual
+from renewalsum.model._base import Array, Bound, real, value, whole
+from renewalsum.numeric._distributions import Distribution
+from renewalsum.numeric._evaluate import Estimate
+from renewalsum.numeric._renewal import expected_count
+from renewalsum.numeric._simulation import Paths, claims_after, in_tasks, seed_sequence
+from renewalsum.numeric._verbs import distribution
+
+from .adjustment import accumulated
+
+_MOST_PERIODS, _MOST_POINTS = 10_000, 10**7
+
+
+class MultiPeriodRuin(NamedTuple):
+    """Probabilities of ruin on the same simulated paths, each with its standard error."""
+
+    fixed: Estimate
+    """With the premium of age zero in every period."""
+    conditional: Estimate
+    """With the premium of the age at the start of each period."""
+    difference: Estimate
+    """Conditional less fixed. Its error is far smaller than theirs."""
+    premium: Callable[[Array], Array]
+    """The premium for a period, as a function of the age at its start."""
+
+
+class _Tariff:
+    """A premium as a function of the age, interpolated in age / (age + a typical gap)."""
+
+    def __init__(self, price: Callable[[float], float], gap: float, oldest: float) -> None:
+        self._gap, top, known = gap, oldest / (oldest + gap), dict[float, float]()
+        for count in (8, 16, 32, 64, 128):
+            shares = top * (1 - np.cos(np.pi * np.arange(count + 1) / count)) / 2
+            known |= {x: price(gap * x / (1 - x)) for x in shares if x not in known}
+            prices = np.array([known[x] for x in shares])
+            self._curve = scipy.interpolate.CubicSpline(shares, prices)
+            if (
+                np.abs(
+                    scipy.interpolate.CubicSpline(shares[::2], prices[::2])(shares) - prices
+                ).max()
+                <= 1e-4 * np.abs(prices).max()
+            ):
+                break
+        else:  # it has jumps, which a spline would overshoot
+            self._curve = scipy.interpolate.PchipInterpolator(shares, prices)
+
+    def __call__(self, age: Array) -> Array:
+        age = np.asarray(age, dtype=float)
+        return self._curve(np.minimum(age / (age + self._gap), self._curve.x[-1]))[()]
+
+
+def _periods(
+    model: Model,
+    tariff: _Tariff,
+    reserve: float,
+    age: float,
+    length: float,
+    periods: int,
+    advance: bool,
+    count: int,
+    seed: Any,
+) -> Array:
+    """Whether each path is ruined with the fixed premium, and with the conditional one."""
+    rng, force = np.random.default_rng(seed), real(model.discount)
+    last, due = np.full(count, -age), residual(model.gaps, age)._draw(rng, (count,))
+    funds, ruined = np.full((2, count), reserve), np.zeros((2, count), dtype=bool)
+    for start in length * np.arange(periods):  # `funds` is valued at the start of the period
+        premiums = np.array(
+            [np.full(count, tariff(0.0)), tariff(start - last if start else np.full(count, age))]
+        )
+        while (hit := np.flatnonzero(due <= (start + length) * (1 + 1e-12))).size:
+            elapsed = due[hit] - start
+            funds[:, hit] -= claims_after(
+                model, np.minimum(due[hit] - last[hit], 1e300), rng
+            ) * np.exp(-force * elapsed)
+            earned = 1.0 if advance else accumulated(-force, elapsed) / accumulated(-force, length)
+            ruined[:, hit] |= funds[:, hit] + premiums[:, hit] * earned < 0
+            last[hit], due[hit] = due[hit], due[hit] + model.gaps._draw(rng, hit.shape)
+        funds = (funds + premiums) * math.exp(force * length)
+    return ruined.T
+
+
+def multi_period_ruin(
+    model: Model,
+    *,
+    reserve: float,
+    premium: Callable[[Distribution], float],
+    periods: int,
+    length: float = 1,
+    age: float = 0,
+    payment: str = "continuous",
+    **options: Any,
+) -> MultiPeriodRuin:
+    """Compare a fixed premium with one that is reset from the age at the start of each period.
+
+    `premium` is any principle: it takes the law of a period's claims, valued at the period's start,
+    and gives the premium's value at that start. With `payment="continuous"` it is paid at a level
+    rate through the period, and with "advance" at once. The reserve earns the model's interest, and
+    ruin is checked at every claim. The options are those of `simulate`.
+
+    >>> import renewalsum as rs
+    >>> book = rs.Model(rs.Erlang(2, 10), rs.Exponential(1), discount=0.05)
+    >>> loaded = lambda law: law.premium("standard-deviation", 0.5)
+    >>> multi_period_ruin(book, reserve=5, premium=loaded, periods=5, seed=1).difference < 0
+    True
+    """
+    if payment not in ("continuous", "advance"):
+        raise ParameterError(f"payment must be 'continuous' or 'advance', not {payment!r}")
+    if not callable(premium):
+        raise ParameterError(
+            "premium must be a function of a period's law, such as lambda law: "
+            "law.tvar(0.9); for a constant rate, use ruin_probability"
+        )
+    Bound("length", value("length", length), ">").check()
+    if whole("periods", periods, 1) > _MOST_PERIODS:
+        raise LimitError(f"there are {periods:,} periods; the limit is {_MOST_PERIODS:,}")
+    ruin_quantity(model, reserve, 0, length, value("age", age))._require_numbers()
+    length, age, gaps = real(length), real(age), model.gaps
+    oldest = min(age + length * periods, gaps._support[1] * (1 - 1e-9))
+
+    def price(since: float) -> float:
+        return real(value("the premium", premium(distribution(model, horizon=length, age=since))))
+
+    tariff = _Tariff(price, gaps.isf(0.5), oldest)
+    task = partial(
+        _periods, model, tariff, real(reserve), age, length, int(periods), payment == "advance"
+    )
+    fixed, conditional = in_tasks(
+        task, expected_count(model, length * periods) + periods, **options
+    ).T.astype(float)
+    # One more event than was seen keeps the error honest when none was.
+    first, second, change = (
+        Estimate(x.mean(), math.sqrt((x.var() + 1 / len(x)) / len(x)), "simulation")
+        for x in (fixed, conditional, conditional - fixed)
+    )
+    return MultiPeriodRuin(first, second, change, tariff)
+
+
+def reserve_paths(
+    model: Model,
+    *,
+    reserve: float,
+    premium: float,
+    horizon: float,
+    age: float = 0,
+    size: int = 10,
+    seed: Any = None,
+) -> list[tuple[Array, Array]]:
+    """Simulated paths of the reserve, as (times, values), each up to the horizon or to its ruin.
+
+    A claim's time appears twice, with the reserve just before it and just after.
+    """
+    ruin_quantity(model, reserve, premium, value("horizon", horizon), age)._require_numbers()
+    force, horizon, claims = (
+        real(model.discount),
+        real(horizon),
+        expected_count(model, real(horizon)),
+    )
+    if whole("size", size, 1) * (claims + 200) > _MOST_POINTS:
+        raise LimitError(
+            f"{size:,} paths of about {claims:.3g} claims exceed {_MOST_POINTS:,} points; "
+            "take a smaller size"
+        )
+    rng, found = np.random.default_rng(seed_sequence(seed)), []
+    for _ in range(size):
+        path, blocks = Paths(model, real(age), 1, rng), list[tuple[Array, Array]]()
+        while not blocks or path.time[0] <= horizon:
+            blocks.append(path.draw(claims + 10))
+        times, amounts = (np.concatenate(x).ravel() for x in zip(*blocks, strict=True))
+        times, amounts = times[times <= horizon], amounts[times <= horizon]
+        moments = np.concatenate([np.linspace(0, horizon, 200), times, times])
+        order = np.argsort(moments, kind="stable")
+        paid = np.cumsum(
+            np.append(np.zeros(200 + len(times)), amounts * np.exp(-force * times))[order]
+        )
+        values = (
+            real(reserve) + real(premium) * accumulated(-force, moments[order]) - paid
+        ) * np.exp(force * moments[order])
+        end = np.argmax(values < 0) + 1 if (values < 0).any() else len(values)
+        found.append((moments[order][:end], values[:end]))
+    return found
