@@ -1,8 +1,10 @@
-"""Errors, checked parameters, records and Gauss rules.
+"""What every other folder stands on: types, errors, checks of arguments, records and Gauss rules.
 
 It imports nothing else of the package.
 """
 
+from .arguments import by_symbol, floats, items, levels, plain, probabilities, value, values, whole
+from .cautions import gathered_warnings, warn_accuracy
 from .cumulants import composed, log_mixture, to_cumulants, to_moments
 from .errors import (
     AccuracyError,
@@ -15,28 +17,13 @@ from .errors import (
     UnsupportedError,
     suggest,
 )
-from .rule import composite, gauss, smooth_panels, to_legendre
-from .tables import Tabular, aligned, html_table
-from .values import (
+from .expressions import (
     PADDED,
-    Array,
-    Bound,
-    Complexes,
-    Expr,
-    Indices,
-    Mask,
-    Numbers,
-    Reals,
-    Record,
-    Value,
-    by_symbol,
     exact,
     is_symbolic,
-    items,
     measured,
     needs_numbers,
     pieces,
-    probabilities,
     raised,
     readable,
     real,
@@ -44,29 +31,33 @@ from .values import (
     substitute,
     symbols_of,
     times,
-    value,
-    values,
-    whole,
 )
+from .precision import SYMPY_PRECISION, evaluated, working_digits
+from .record import Bound, Record
+from .rule import composite, gauss, smooth_panels, to_legendre
+from .tables import Tabular, aligned, html_table
+from .types import Array, Complexes, Expr, Indices, Mask, Number, Numbers, Reals, Value, pointwise
 
 __all__ = [
-    "Complexes",
-    "Indices",
-    "Mask",
-    "Numbers",
-    "Reals",
     "AccuracyError",
     "AccuracyWarning",
     "Array",
     "Bound",
+    "Complexes",
     "DoesNotExistError",
     "Expr",
+    "Indices",
     "LimitError",
+    "Mask",
     "NoClosedFormError",
+    "Number",
+    "Numbers",
     "PADDED",
     "ParameterError",
+    "Reals",
     "Record",
     "RenewalSumError",
+    "SYMPY_PRECISION",
     "Tabular",
     "UnsupportedError",
     "Value",
@@ -74,15 +65,21 @@ __all__ = [
     "by_symbol",
     "composed",
     "composite",
+    "evaluated",
     "exact",
+    "floats",
+    "gathered_warnings",
     "gauss",
     "html_table",
     "is_symbolic",
     "items",
+    "levels",
     "log_mixture",
     "measured",
     "needs_numbers",
     "pieces",
+    "plain",
+    "pointwise",
     "probabilities",
     "raised",
     "readable",
@@ -98,5 +95,7 @@ __all__ = [
     "to_moments",
     "value",
     "values",
+    "warn_accuracy",
     "whole",
+    "working_digits",
 ]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .values import Array
+from .types import Array, Numbers
 
 Step = Callable[[Any], Any]
 """Applied to each partial result, such as `sympy.expand`."""
@@ -43,7 +43,7 @@ def composed(outer: Sequence[Any], inner: Sequence[Any], step: Step) -> list[Any
     return found
 
 
-def log_mixture(weights: Array, logs: Array) -> Array:
+def log_mixture(weights: Array, logs: Numbers) -> Numbers:
     """log(weights @ exp(logs)), for weights that add up to 1. It is accurate near 0 and far below."""
     logs, weights = logs[weights != 0], weights[weights != 0]
     with np.errstate(all="ignore"):

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from .values import Array
+from .types import Array
 
 _NODES = 16
 _MOST_PANELS = 6000

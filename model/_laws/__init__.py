@@ -1,21 +1,26 @@
-"""The laws of gaps, claims and counts.
+"""The laws of gaps, claims and counts, and the laws that are built from other laws.
 
-It imports only the folders before it in this layer.
+Each is a frozen record that gives formulas where it has them, and numbers always. The folder
+imports only `_base`.
 """
 
-from .chain import Chain, Number, absorption, stack
+from renewalsum.model._base import Number, floats, levels, plain
+
+from .chain import Chain, absorption, stack
 from .composed import Layer, Mixture, as_amount, merged, minimum
 from .continuous import Gompertz, Lognormal, Makeham, Pareto, Uniform
 from .counts import Binomial, Count, NegativeBinomial, Poisson
 from .counts_of_laws import Listed, MixedPoisson, ZeroModified, as_count
 from .discrete import Constant, Empirical, Points
-from .from_scipy import _Wrapped, as_law
+from .from_scipy import FromScipy, as_law
+from .from_scipy import FromScipy as _Wrapped
 from .gamma import Erlang, Exponential, Gamma, TransformedGamma, Weibull
-from .law import Law, first_point, floats, levels, plain
+from .law import Law, first_point
 from .life_table import LifeTable
 from .moments import Moments
 from .phase_type import MOST_PHASES, Hyperexponential, Hypoexponential, PhaseType
-from .residuals import _Residual, residual
+from .residuals import Residual, residual
+from .residuals import Residual as _Residual
 from .truncated import Truncated
 
 __all__ = [
@@ -26,6 +31,7 @@ __all__ = [
     "Empirical",
     "Erlang",
     "Exponential",
+    "FromScipy",
     "Gamma",
     "Gompertz",
     "Hyperexponential",
@@ -46,6 +52,7 @@ __all__ = [
     "PhaseType",
     "Points",
     "Poisson",
+    "Residual",
     "TransformedGamma",
     "Truncated",
     "Uniform",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,10 +13,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from renewalsum.model._base import Array, Expr, real
-
-Number = Callable[[Expr], Array]
-"""Turns an expression into a float, or into an array with one entry for each case of a batch."""
+from renewalsum.model._base import Array, Expr, Number, Reals, real
 
 
 def stack(entries: Sequence[Expr], number: Number = real) -> Array:
@@ -80,7 +77,7 @@ class Chain:
         exits = exits.reshape(*exits.shape[:-1], len(self.exits), self.size)
         return stack(self.initial, number), generator, exits
 
-    def aged(self, age: Array, number: Number = real) -> tuple[Array, Array]:
+    def aged(self, age: Reals, number: Number = real) -> tuple[Array, Array]:
         """The law of the phase at `age`, given no exit so far, and the chance of no exit."""
         age = np.asarray(age, dtype=float)
         if self.erlang_rate is None:

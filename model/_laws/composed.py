@@ -17,6 +17,8 @@ from renewalsum.model._base import (
     Array,
     Bound,
     Expr,
+    Number,
+    Numbers,
     ParameterError,
     Value,
     exact,
@@ -84,7 +86,7 @@ class Mixture(Law):
     def _transform(self, s: Expr) -> Expr | None:
         return self._blend(lambda law: law._transform(s), exact)
 
-    def _moment(self, order: Value) -> Expr | None:
+    def _moment(self, order: Expr) -> Expr | None:
         return self._blend(lambda law: law._moment(order), exact)
 
     def _minimum(self) -> Law | None:
@@ -157,8 +159,8 @@ class Mixture(Law):
             draws[choice == index] = law._draw(rng, (int(np.sum(choice == index)),))
         return draws
 
-    def _log_laplace(self, s: Array) -> Array | None:
-        def gain(law: Law) -> Array | None:
+    def _log_laplace(self, s: Numbers) -> Numbers | None:
+        def gain(law: Law) -> Numbers | None:
             logs = law._log_laplace(s)
             return None if logs is None else special.expm1(logs)
 
@@ -192,7 +194,7 @@ class Layer(Law):
     def _floats(self) -> tuple[float, ...]:
         return real(self.deductible), real(self.limit)
 
-    def _varying(self, number: Callable[[Expr], Array]) -> Law:
+    def _varying(self, number: Number) -> Law:
         twin = copy.copy(self)
         twin.__dict__["law"] = self.law._varying(number) if self.law.free_symbols else self.law
         twin.__dict__["_floats"] = tuple(
@@ -209,12 +211,12 @@ class Layer(Law):
             return survival
         return survival * sp.Heaviside(exact(self.limit) - x, 0)
 
-    def _moment(self, order: Value) -> Expr | None:
+    def _moment(self, order: Expr) -> Expr | None:
         chain = self.law._chain
         if chain is None or chain.size > 1 or order != int(order):
             return None
         rate, limit = chain.exits[0][0], exact(self.limit)
-        head = sp.Add(*((rate * limit) ** i / sp.factorial(i) for i in range(order)))
+        head = sp.Add(*((rate * limit) ** i / sp.factorial(i) for i in range(int(order))))
         share = 1 if limit is sp.oo else 1 - sp.exp(-rate * limit) * head
         return sp.exp(-rate * exact(self.deductible)) * self.law._moment(order) * share
 
@@ -286,7 +288,7 @@ class _Smaller(Law):
     def _transform(self, s: Expr) -> Expr | None:
         return None if self._phases is None else self._phases._transform(s)
 
-    def _log_laplace(self, s: Array) -> Array | None:
+    def _log_laplace(self, s: Numbers) -> Numbers | None:
         return None if self._phases is None else self._phases._log_laplace(s)
 
     @cached_property
@@ -296,7 +298,7 @@ class _Smaller(Law):
             return None
         return as_phase_type(chain.minimum())
 
-    def _moment(self, order: Value) -> Expr | None:
+    def _moment(self, order: Expr) -> Expr | None:
         return self.law._minimum_moment(exact(order))
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from renewalsum.model._base import Array, Bound, Expr, Value, exact, raised, real
+from renewalsum.model._base import Array, Bound, Expr, Numbers, Reals, Value, exact, raised, real
 
 from .law import Law
 
@@ -29,17 +29,17 @@ class Lognormal(Law):
     def _survival(self, x: Expr) -> Expr:
         return sp.erfc((sp.log(x) - exact(self.mu)) / (exact(self.sigma) * sp.sqrt(2))) / 2
 
-    def _moment(self, order: Value) -> Expr:
+    def _moment(self, order: Expr) -> Expr:
         return sp.exp(order * exact(self.mu) + (order * exact(self.sigma)) ** 2 / 2)
 
-    def _minimum_moment(self, order: Value) -> Expr:
+    def _minimum_moment(self, order: Expr) -> Expr:
         return self._moment(order) * sp.erfc(order * exact(self.sigma) / 2)
 
     @property
     def _decay_rates(self) -> tuple[Value, ...]:
         return (0,)
 
-    def _score(self, x: Array) -> Array:
+    def _score(self, x: Reals) -> Array:
         mu, sigma = self._floats
         return (np.log(x) - mu) / sigma
 
@@ -99,10 +99,10 @@ class Pareto(_ByHazard):
     def _survival(self, x: Expr) -> Expr:
         return raised(exact(self.scale) / (exact(self.scale) + x), exact(self.shape))
 
-    def _moment(self, order: Value) -> Expr:
+    def _moment(self, order: Expr) -> Expr:
         shape, size = exact(self.shape), exact(self.scale) ** order * sp.gamma(order + 1)
         if order == int(order):
-            return size / sp.Mul(*(shape - i - 1 for i in range(order)))
+            return size / sp.Mul(*(shape - i - 1 for i in range(int(order))))
         return size * sp.gamma(shape - order) / sp.gamma(shape)
 
     def _minimum(self) -> Law:
@@ -213,11 +213,11 @@ class Uniform(Law):
         low, high = exact(self.low), exact(self.high)
         return (sp.exp(-s * low) - sp.exp(-s * high)) / (s * (high - low)) if s != 0 else sp.S.One
 
-    def _moment(self, order: Value) -> Expr:
+    def _moment(self, order: Expr) -> Expr:
         low, high = exact(self.low), exact(self.high)
         return sp.cancel((high ** (order + 1) - low ** (order + 1)) / ((order + 1) * (high - low)))
 
-    def _minimum_moment(self, order: Value) -> Expr:
+    def _minimum_moment(self, order: Expr) -> Expr:
         low, high = exact(self.low), exact(self.high)
         return sp.factor(2 * (high * self._moment(order) - self._moment(order + 1)) / (high - low))
 
@@ -246,7 +246,7 @@ class Uniform(Law):
     def _isf(self, q: Array) -> Array:
         return self._floats[1] - q * (self._floats[1] - self._floats[0])
 
-    def _log_laplace(self, s: Array) -> Array:
+    def _log_laplace(self, s: Numbers) -> Numbers:
         low, high = self._floats
         z = s * (high - low)
         series = np.polyval([-1 / 9676800, 1 / 181440, -1 / 2880, 1 / 24, 0], z * z) - z / 2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,8 +15,11 @@ from renewalsum.model._base import (
     Array,
     Bound,
     Expr,
+    Indices,
     LimitError,
     NoClosedFormError,
+    Number,
+    Numbers,
     Record,
     Value,
     exact,
@@ -27,8 +30,6 @@ from renewalsum.model._base import (
 )
 
 _MOST_VALUES = 5_000_000
-Number = Callable[[Value], Array]
-"""The value of a parameter, which may differ from one draw to the next."""
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,11 @@ class Count(Record):
         """P(N = n), for n from 1 to `_largest`."""
         raise NoClosedFormError(f"{self} has no formula for its probabilities; use numeric")
 
-    def _log_pgf(self, gain: Array) -> Array:
+    def _log_pgf(self, gain: Numbers) -> Numbers:
         """log E (1 + gain)**N, at complex values."""
         raise NotImplementedError
 
-    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
         raise NotImplementedError
 
     def _table(self) -> tuple[Array, Array]:
@@ -111,13 +112,13 @@ class Poisson(Count):
         return sp.exp(exact(self.mean) * (z - 1))
 
     def _mass(self, n: Expr) -> Expr:
-        return self._pgf(0) * exact(self.mean) ** n / sp.factorial(n)
+        return self._pgf(sp.S.Zero) * exact(self.mean) ** n / sp.factorial(n)
 
-    def _log_pgf(self, gain: Array) -> Array:
+    def _log_pgf(self, gain: Numbers) -> Numbers:
         return real(self.mean) * gain
 
-    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
-        return rng.poisson(number(self.mean), size)
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
+        return rng.poisson(number(exact(self.mean)), size)
 
     def _table(self) -> tuple[Array, Array]:
         return self._tabulated("poisson", self.mean)
@@ -138,7 +139,7 @@ class _Powered(Count):
         odds, power = self._form
         return [power * (-1) ** j * math.factorial(j) * odds ** (j + 1) for j in range(order)]
 
-    def _log_pgf(self, gain: Array) -> Array:
+    def _log_pgf(self, gain: Numbers) -> Numbers:
         odds, power = map(real, self._form)
         logs = special.log1p(odds * gain) if power else 0 * gain
         return power * logs.real + 1j * power * logs.imag  # a zero must not spoil the phase
@@ -172,8 +173,8 @@ class Binomial(_Powered):
     def _largest(self) -> Value:
         return self.n
 
-    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
-        return rng.binomial(np.rint(number(self.n)).astype(int), number(self.p), size)
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
+        return rng.binomial(np.rint(number(exact(self.n))).astype(int), number(exact(self.p)), size)
 
     def _table(self) -> tuple[Array, Array]:
         return self._tabulated("binom", self.n, self.p)
@@ -194,14 +195,16 @@ class NegativeBinomial(_Powered):
         return raised(exact(self.p) / (1 - (1 - exact(self.p)) * z), exact(self.n))
 
     def _mass(self, n: Expr) -> Expr:
-        return sp.binomial(exact(self.n) + n - 1, n) * self._pgf(0) * (1 - exact(self.p)) ** n
+        return (
+            sp.binomial(exact(self.n) + n - 1, n) * self._pgf(sp.S.Zero) * (1 - exact(self.p)) ** n
+        )
 
     @property
     def _radius(self) -> Value:
         return math.inf if self.p == 1 else 1 / (1 - exact(self.p))
 
-    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
-        return rng.negative_binomial(number(self.n), number(self.p), size)
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
+        return rng.negative_binomial(number(exact(self.n)), number(exact(self.p)), size)
 
     def _table(self) -> tuple[Array, Array]:
         return self._tabulated("nbinom", self.n, self.p)

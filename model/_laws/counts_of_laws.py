@@ -16,8 +16,11 @@ from renewalsum.model._base import (
     Array,
     Bound,
     Expr,
+    Indices,
     LimitError,
     NoClosedFormError,
+    Number,
+    Numbers,
     ParameterError,
     UnsupportedError,
     Value,
@@ -31,7 +34,7 @@ from renewalsum.model._base import (
 )
 
 from .composed import as_amount
-from .counts import Binomial, Count, NegativeBinomial, Number, Poisson
+from .counts import Binomial, Count, NegativeBinomial, Poisson
 from .discrete import Constant
 from .gamma import Exponential, Gamma
 from .law import Law
@@ -64,13 +67,13 @@ class MixedPoisson(Count):
         shape, _, scale = self.law._form
         return NegativeBinomial(shape, 1 / (1 + scale * exact(self.mean)))._mass(n)
 
-    def _log_pgf(self, gain: Array) -> Array:
+    def _log_pgf(self, gain: Numbers) -> Numbers:
         z = real(self.mean) * gain
         if (known := self.law._log_laplace(-z)) is not None:
             return known
         return np.concatenate([self._by_rule(z[n : n + 32]) for n in range(0, len(z), 32)])
 
-    def _by_rule(self, z: Array) -> Array:
+    def _by_rule(self, z: Numbers) -> Numbers:
         """On panels that follow the oscillation, wherever the integrand is not negligible."""
         edges, cuts, end = self.law._edges, np.empty(0), math.inf
         if edges.size and z.any():
@@ -109,9 +112,9 @@ class MixedPoisson(Count):
         spread = self.law.var() if real(self._tail_index) > 2.5 else self.law._typical**2
         return self._typical + real(self.mean) ** 2 * spread
 
-    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
         law = self.law._varying(number) if self.law.free_symbols else self.law
-        return rng.poisson(np.minimum(number(self.mean) * law._draw(rng, (size,)), 1e18))
+        return rng.poisson(np.minimum(number(exact(self.mean)) * law._draw(rng, (size,)), 1e18))
 
 
 @dataclass(frozen=True)
@@ -168,7 +171,7 @@ class ZeroModified(Count):
     def _mass(self, n: Expr) -> Expr:
         return self._factor * self.counts._mass(n)
 
-    def _log_pgf(self, gain: Array) -> Array:
+    def _log_pgf(self, gain: Numbers) -> Numbers:
         zero, some = real(self.zero), -math.expm1(self._log_none)
         weights = np.array([zero - math.exp(self._log_none), 1 - zero]) / some
         found = log_mixture(weights, np.array([0 * gain, self.counts._log_pgf(gain)]))
@@ -190,7 +193,7 @@ class ZeroModified(Count):
     def _tail_index(self) -> Value:
         return self.counts._tail_index
 
-    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
         if self.counts.free_symbols:
             raise UnsupportedError(
                 "these counts are drawn for one value of their symbols at a time"
@@ -206,7 +209,7 @@ class ZeroModified(Count):
         while len(found) < size:
             drawn = self.counts._draw(rng, int(min(size / some, 2**20)) + 16, real)
             found = np.append(found, drawn[drawn > 0])
-        return found[:size].astype(int) * (rng.random(size) >= number(self.zero))
+        return found[:size].astype(int) * (rng.random(size) >= number(exact(self.zero)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -246,13 +249,13 @@ class Listed(Count):
             raise NoClosedFormError(f"{self} takes too many values for a formula; use numeric")
         return sp.Add(*(exact(w) * z ** int(n) for n, w in zip(*self._table(), strict=True)))
 
-    def _log_pgf(self, gain: Array) -> Array:
+    def _log_pgf(self, gain: Numbers) -> Numbers:
         (points, masses), logs = self._table(), special.log1p(gain)
         logs, step = np.where(gain == -1, -1e200, logs), 2**22 // len(points) + 1
         parts = (points[:, None] * logs[n : n + step] for n in range(0, len(logs), step))
         return np.concatenate([log_mixture(masses, x) for x in parts])
 
-    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Array:
+    def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
         return np.rint(self.law._draw(rng, (size,))).astype(int)
 
 

@@ -9,9 +9,19 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from renewalsum.model._base import Array, Bound, Expr, ParameterError, Value, exact, items
+from renewalsum.model._base import (
+    Array,
+    Bound,
+    Expr,
+    Numbers,
+    ParameterError,
+    Value,
+    exact,
+    floats,
+    items,
+)
 
-from .law import Law, floats
+from .law import Law
 
 _MOST_EXACT_TERMS = 200
 
@@ -88,7 +98,7 @@ class Constant(Atomic):
     def _transform(self, s: Expr) -> Expr:
         return sp.exp(-s * exact(self.value))
 
-    def _moment(self, order: Value) -> Expr:
+    def _moment(self, order: Expr) -> Expr:
         return exact(self.value) ** order
 
     def _minimum(self) -> Law:
@@ -104,7 +114,7 @@ class Constant(Atomic):
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return np.full(shape, self._floats[0])
 
-    def _log_laplace(self, s: Array) -> Array:
+    def _log_laplace(self, s: Numbers) -> Numbers:
         return -s * self._floats[0]
 
 
@@ -137,7 +147,7 @@ class Empirical(Atomic):
         points, counts = np.unique(self.values, return_counts=True)
         return points, counts / len(self.values)
 
-    def _moment(self, order: Value) -> Expr | None:
+    def _moment(self, order: Expr) -> Expr | None:
         if len(self.values) > _MOST_EXACT_TERMS:
             return None
         return sp.Add(*(exact(x) ** order for x in self.values)) / len(self.values)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from renewalsum.model._base import Array, LimitError, ParameterError, Value
+from renewalsum.model._base import Array, LimitError, Mask, ParameterError, Reals, Value
 
 from .discrete import Atomic
 from .gamma import Exponential, Gamma
@@ -52,7 +52,7 @@ def as_law(name: str, given: Any) -> Law:
 
 
 @dataclass(frozen=True, repr=False)
-class _Wrapped(Law):
+class FromScipy(Law):
     source: Any
 
     def _normalise(self) -> None:
@@ -64,7 +64,7 @@ class _Wrapped(Law):
         words = [*map(str, self.source.args), *(f"{k}={x}" for k, x in self.source.kwds.items())]
         return f"scipy.stats.{self.source.dist.name}({', '.join(words)})"
 
-    def _call(self, old: str, new: str, x: Array) -> Array:
+    def _call(self, old: str, new: str, x: Reals) -> Array:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return np.asarray(getattr(self.source, old if hasattr(self.source, old) else new)(x))
@@ -112,7 +112,7 @@ def _rounded(x: float) -> float:
 
 
 @dataclass(frozen=True, repr=False)
-class _Continuous(_Wrapped):
+class _Continuous(FromScipy):
     @cached_property
     def _support(self) -> tuple[float, float]:
         low, high = self.source.support()
@@ -131,7 +131,7 @@ class _Continuous(_Wrapped):
     def _median(self) -> float:
         return float(self.source.median())
 
-    def _probability(self, found: Array, limit: Array) -> Array:
+    def _probability(self, found: Array, limit: Mask) -> Array:
         """Some of SciPy's formulas give NaN far out, where the limit is 0 or 1."""
         return np.where(np.isnan(found), limit, np.clip(found, 0, 1))
 
@@ -154,7 +154,7 @@ class _Continuous(_Wrapped):
 
 
 @dataclass(frozen=True, repr=False)
-class _Counting(_Wrapped, Atomic):
+class _Counting(FromScipy, Atomic):
     @cached_property
     def _atoms(self) -> tuple[Array, Array]:
         family = getattr(self.source, "dist", self.source)

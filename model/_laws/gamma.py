@@ -11,7 +11,18 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from renewalsum.model._base import Array, Bound, Expr, Value, exact, measured, raised, real, whole
+from renewalsum.model._base import (
+    Array,
+    Bound,
+    Expr,
+    Numbers,
+    Value,
+    exact,
+    measured,
+    raised,
+    real,
+    whole,
+)
 
 from .chain import Chain
 from .law import Law
@@ -89,14 +100,14 @@ class _GammaFamily(Law):
         shape, power, scale = self._form
         return raised((1 / scale) / (1 / scale + s), shape) if power == 1 else None
 
-    def _moment(self, order: Value) -> Expr:
+    def _moment(self, order: Expr) -> Expr:
         shape, power, scale = self._form
         step = order / power
         if step.is_Integer:
             return scale**order * sp.Mul(*(shape + i for i in range(step)))
         return scale**order * _gamma(shape + step) / _gamma(shape)
 
-    def _minimum_moment(self, order: Value) -> Expr:
+    def _minimum_moment(self, order: Expr) -> Expr:
         shape, power, _ = self._form
         moved = shape + order / power
         if shape.is_number and moved.is_number and shape > 200:
@@ -181,7 +192,7 @@ class _GammaFamily(Law):
             )
         return self._from_unit(rng.standard_gamma(self._floats[0], shape))
 
-    def _log_laplace(self, s: Array) -> Array | None:
+    def _log_laplace(self, s: Numbers) -> Numbers | None:
         shape, power, scale = self._floats
         return -shape * special.log1p(s * scale) if np.all(power == 1) else None
 

@@ -11,19 +11,29 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from renewalsum.model._base import (
     Array,
     DoesNotExistError,
     Expr,
+    Mask,
     NoClosedFormError,
+    Number,
+    Numbers,
     ParameterError,
+    Reals,
     Record,
     UnsupportedError,
     Value,
     composite,
+    evaluated,
     exact,
+    floats,
+    levels,
     measured,
+    plain,
+    pointwise,
     real,
     smooth_panels,
     substitute,
@@ -36,34 +46,7 @@ if TYPE_CHECKING:
 _LARGEST = 1e150
 
 
-def floats(name: str, given: object) -> Array:
-    """An array of real numbers, none of them NaN."""
-    try:
-        if np.asarray(given).dtype.kind not in "iufO":
-            raise TypeError
-        array = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
-        raise ParameterError(f"{name} must be real numbers, not {given!r:.60}") from None
-    if np.isnan(array).any():
-        raise ParameterError(f"{name} contains NaN; remove or fill in the missing values")
-    return array
-
-
-def levels(name: str, given: object) -> Array:
-    array = floats(name, given)
-    outside = (array < 0) | (array > 1)
-    if outside.any():
-        raise ParameterError(
-            f"{name} must be between 0 and 1, not {array[outside].flat[0]:g}; write 99% as 0.99"
-        )
-    return array
-
-
-def plain(array: Array) -> Array:
-    return float(array) if np.ndim(array) == 0 else array
-
-
-def first_point(reached: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
+def first_point(reached: Callable[[Array], Mask], shape: tuple[int, ...]) -> Array:
     """The smallest float x >= 0 at which a monotone test passes, by bisection on its bits."""
     low = np.full(shape, -1, dtype=np.int64)
     high = np.full(shape, np.float64(1e300).view(np.int64))
@@ -85,17 +68,21 @@ class Law(Record):
 
     _broadcasts: ClassVar[bool] = False
 
-    def pdf(self, x: Array) -> Array:
+    @pointwise
+    def pdf(self, x: ArrayLike) -> Reals:
         """Density of the continuous part."""
         return self._on_support(self._pdf, x, 0.0, 0.0)
 
-    def cdf(self, x: Array) -> Array:
+    @pointwise
+    def cdf(self, x: ArrayLike) -> Reals:
         return self._on_support(self._cdf, x, 0.0, 1.0)
 
-    def sf(self, x: Array) -> Array:
+    @pointwise
+    def sf(self, x: ArrayLike) -> Reals:
         return self._on_support(self._sf, x, 1.0, 0.0)
 
-    def hazard(self, x: Array) -> Array:
+    @pointwise
+    def hazard(self, x: ArrayLike) -> Reals:
         """The hazard rate f(x) / S(x), which stays accurate where both underflow."""
         if self._atoms[0].size:
             raise DoesNotExistError(f"{self} has atoms, so it has no hazard rate; use sf")
@@ -103,12 +90,14 @@ class Law(Record):
             raise DoesNotExistError(f"the hazard rate of {self} ends at {self._support[1]:g}")
         return self._on_support(self._hazard, x, 0.0, math.inf)
 
-    def ppf(self, level: Array) -> Array:
+    @pointwise
+    def ppf(self, level: ArrayLike) -> Reals:
         """The lower quantile."""
         p = levels("level", level)
         return self._within(self._ppf, p, p == 0, p == 1)
 
-    def isf(self, level: Array) -> Array:
+    @pointwise
+    def isf(self, level: ArrayLike) -> Reals:
         q = levels("level", level)
         return self._within(self._isf, q, q == 1, q == 0)
 
@@ -122,16 +111,16 @@ class Law(Record):
 
     def var(self) -> float:
         self._require_moment(2)
-        known = self._moment(2)
+        known = self._moment(exact(2))
         if known is not None:
-            return real(sp.N(known - self.exact_moment(1) ** 2, 20))
+            return real(evaluated(known - self.exact_moment(1) ** 2, 20))
         mean = self.mean()
         return self._expect(lambda x: (x - mean) ** 2)
 
     def std(self) -> float:
         return math.sqrt(self.var())
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> Array:
+    def rvs(self, size: Any = None, random_state: Any = None) -> Reals:
         shape = () if size is None else tuple(np.atleast_1d(size))
         return plain(self._draw(np.random.default_rng(random_state), shape))
 
@@ -160,7 +149,7 @@ class Law(Record):
 
     def _exact_moment(self, order: int) -> Expr:
         self._require_moment(order)
-        known = self._moment(order)
+        known = self._moment(exact(order))
         if known is not None:
             return known
         if not self.free_symbols:
@@ -176,10 +165,10 @@ class Law(Record):
     def _transform(self, s: Expr) -> Expr | None:
         return None
 
-    def _moment(self, order: Value) -> Expr | None:
+    def _moment(self, order: Expr) -> Expr | None:
         return None
 
-    def _minimum_moment(self, order: Value) -> Expr | None:
+    def _minimum_moment(self, order: Expr) -> Expr | None:
         """A moment of the smaller of two draws, where that law is outside the family."""
         return None
 
@@ -256,7 +245,7 @@ class Law(Record):
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return self._isf(1 - rng.random(shape))
 
-    def _log_laplace(self, s: Array) -> Array | None:
+    def _log_laplace(self, s: Numbers) -> Numbers | None:
         """log E exp(-s X) at complex s, accurate near zero. None means no formula."""
         return None
 
@@ -271,7 +260,7 @@ class Law(Record):
         """What the numeric formulas are written in."""
         return tuple(self._fields().values())
 
-    def _varying(self, number: Callable[[Expr], Array]) -> Law:
+    def _varying(self, number: Number) -> Law:
         """A twin whose parameters are arrays, on which only `_draw` and `_log_laplace` work."""
         if not self._broadcasts:
             raise UnsupportedError(
@@ -303,17 +292,15 @@ class Law(Record):
         return formula
 
     def _on_support(
-        self, function: Callable[[Array], Array], x: Array, below: float, beyond: float
-    ) -> Array:
+        self, function: Callable[[Array], Array], given: ArrayLike, below: float, beyond: float
+    ) -> Reals:
         self._require_numbers()
-        x = floats("x", x)
+        x = floats("x", given)
         with np.errstate(all="ignore"):
             inside = function(np.where((x < 0) | np.isinf(x), 1.0, x))
         return plain(np.where(x < 0, below, np.where(np.isinf(x), beyond, inside)))
 
-    def _within(
-        self, function: Callable[[Array], Array], p: Array, low: Array, high: Array
-    ) -> Array:
+    def _within(self, function: Callable[[Array], Array], p: Array, low: Mask, high: Mask) -> Reals:
         self._require_numbers()
         with np.errstate(all="ignore"):
             inside = function(np.where(low | high, 0.5, p))
@@ -344,7 +331,7 @@ class Law(Record):
         return smooth_panels(self.pdf, lambda x: np.minimum(self.cdf(x), self.sf(x)), edges, corner)
 
     def _rule(
-        self, cuts: Array = (), upper: float = math.inf, count: int = 16
+        self, cuts: ArrayLike = (), upper: float = math.inf, count: int = 16
     ) -> tuple[Array, Array]:
         """Nodes and weights that integrate against this law on [0, upper], atoms included.
 

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from renewalsum.model._base import Array, ParameterError, Value, items, whole
+from renewalsum.model._base import Array, ParameterError, Value, floats, items, levels, whole
 
 from .composed import as_amount
-from .law import Law, floats, levels
+from .law import Law
 
 
 @dataclass(frozen=True, repr=False)

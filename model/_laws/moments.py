@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 from renewalsum.model._base import (
-    Array,
     Bound,
     Expr,
     ParameterError,
@@ -58,7 +57,7 @@ class Moments(Law):
         """Formulas are polynomials in the moments, and hold whatever those are."""
         return ()
 
-    def _moment(self, order: Value) -> Expr:
+    def _moment(self, order: Expr) -> Expr:
         if order not in range(len(self.values) + 1):
             raise ParameterError(
                 f"the claims' moment of order {order} is needed, but Moments holds "
@@ -74,7 +73,7 @@ class Moments(Law):
             )
         return Moments(*self.minimum)
 
-    def _unknown(self, *_: Any, **__: Any) -> Array:
+    def _unknown(self, *_: Any, **__: Any) -> NoReturn:
         raise UnsupportedError(
             "Moments does not determine a distribution, which this request needs; "
             "give a full law, such as Gamma(shape, rate)"

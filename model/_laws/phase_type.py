@@ -17,6 +17,7 @@ from renewalsum.model._base import (
     Bound,
     Expr,
     LimitError,
+    Numbers,
     ParameterError,
     Value,
     exact,
@@ -63,7 +64,7 @@ class _Absorption(Law):
         column = self._solve(z * sp.eye(chain.size) - chain.matrix(), sp.Matrix(chain.exits[0]))
         return sp.factor(sp.Matrix(chain.initial).dot(column)).xreplace({z: s})
 
-    def _moment(self, order: Value) -> Expr | None:
+    def _moment(self, order: Expr) -> Expr | None:
         if order != int(order):
             return None
         chain = self._chain
@@ -80,7 +81,7 @@ class _Absorption(Law):
     def _residual(self, age: Value) -> Law | None:
         if self.free_symbols or is_symbolic(age):
             return None
-        return PhaseType(self._chain.aged(real(age))[0], self._chain.matrix().tolist())
+        return PhaseType(tuple(self._chain.aged(real(age))[0]), self._chain.matrix().tolist())
 
     @cached_property
     def _decay_rates(self) -> tuple[Value, ...]:
@@ -119,7 +120,7 @@ class _Absorption(Law):
             active, phase = active[phase < len(out)], phase[phase < len(out)]
         return total.reshape(shape)
 
-    def _log_laplace(self, s: Array) -> Array:
+    def _log_laplace(self, s: Numbers) -> Numbers:
         initial, generator, _ = self._arrays
         triangle, basis = linalg.schur(generator, output="complex")
         right = basis.conj().T.sum(axis=1)
@@ -158,7 +159,7 @@ class Hyperexponential(_Absorption):
             merged[exact(rate)] = merged.get(exact(rate), 0) + weight
         return Chain.parallel(list(merged.values()), [Chain.series([rate]) for rate in merged])
 
-    def _moment(self, order: Value) -> Expr:
+    def _moment(self, order: Expr) -> Expr:
         pairs = zip(self._chain.initial, self._chain.exits[0], strict=True)
         return sp.gamma(order + 1) * sp.Add(*(weight / rate**order for weight, rate in pairs))
 

@@ -53,7 +53,7 @@ def residual(law: Any, age: Value) -> Law:
             f"the wait after an infinite age is known for gamma and phase-type gaps, not for "
             f"{law}; give a large finite age"
         )
-    wait = _Residual(law, age)
+    wait = Residual(law, age)
     if known and not wait.sf(0) > 0.5:
         raise AccuracyError(
             f"the survival function of {law} underflows at age {age}; give a smaller age"
@@ -62,7 +62,7 @@ def residual(law: Any, age: Value) -> Law:
 
 
 @dataclass(frozen=True, repr=False)
-class _Residual(Law):
+class Residual(Law):
     law: Law
     age: Value
 

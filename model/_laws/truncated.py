@@ -15,7 +15,7 @@ from renewalsum.model._base import Array, Bound, Expr, Value, exact, real, value
 
 from .composed import as_amount
 from .law import Law
-from .residuals import _Residual, residual
+from .residuals import Residual, residual
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Truncated(Law):
     @cached_property
     def _excess(self) -> Law:
         if self.threshold == 0 and not self.law.free_symbols and self.law.cdf(0):
-            return _Residual(self.law, 0)
+            return Residual(self.law, 0)
         return residual(self.law, self.threshold)
 
     @cached_property
@@ -56,14 +56,19 @@ class Truncated(Law):
         known = self._excess._transform(s)
         return None if known is None else known * sp.exp(-s * exact(self.threshold))
 
-    def _moment(self, order: Value) -> Expr | None:
+    def _moment(self, order: Expr) -> Expr | None:
         if order != int(order):
             return None
-        parts: list[Any] = [sp.S.One, *(self._excess._moment(exact(n + 1)) for n in range(order))]
+        parts: list[Any] = [
+            sp.S.One,
+            *(self._excess._moment(exact(n + 1)) for n in range(int(order))),
+        ]
         if any(x is None for x in parts):
             return None
         low = exact(self.threshold)
-        return sp.Add(*(math.comb(order, n) * x * low ** (order - n) for n, x in enumerate(parts)))
+        return sp.Add(
+            *(math.comb(int(order), n) * x * low ** (order - n) for n, x in enumerate(parts))
+        )
 
     @property
     def _tail_index(self) -> Value:

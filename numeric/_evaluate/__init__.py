@@ -1,6 +1,6 @@
-"""Estimates, and the evaluation of formulas.
+"""Numbers that carry their errors, and the evaluation of formulas to a stated accuracy.
 
-It imports only the layers before this one.
+It imports only the layers `model` and `derive`.
 """
 
 from .arithmetic import Floats
@@ -15,7 +15,7 @@ from .estimates import (
     if_it_exists,
     labelled,
 )
-from .functions import broadcast_shape, lambdify
+from .functions import Fallback, broadcast_shape, lambdify
 from .program import Program, Tracked
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "Engine",
     "Estimate",
     "Estimates",
+    "Fallback",
     "Floats",
     "Labelled",
     "Program",

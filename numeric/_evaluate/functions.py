@@ -13,13 +13,26 @@ import sympy as sp
 
 from renewalsum.derive import Formula
 from renewalsum.derive._printing import text
-from renewalsum.derive._quantities import RUIN, TRANSFORMS
 from renewalsum.model import DoesNotExistError, LimitError, ParameterError, UnsupportedError
-from renewalsum.model._base import Array, Expr, by_symbol, exact, items, needs_numbers, value, whole
-from renewalsum.model._laws import floats, plain
+from renewalsum.model._base import (
+    Array,
+    Expr,
+    Mask,
+    Number,
+    Reals,
+    by_symbol,
+    exact,
+    floats,
+    items,
+    needs_numbers,
+    plain,
+    value,
+    whole,
+)
 
 from .arithmetic import Floats
 from .digits import MOST_DIGITS, precise
+from .estimates import Estimate, Estimates
 from .program import Program, Tracked
 
 TOLERANCE = 1e-10
@@ -29,8 +42,19 @@ _DOUBLE, _EXTENDED = Floats(np.float64), Floats(np.longdouble)
 _COMPARE = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 
 
+Fallback = Callable[[Formula, dict[Expr, Array], Number], Estimate | Estimates]
+"""Computes a formula's quantity by a route in which nothing cancels, or raises `UnsupportedError`.
+
+It is given the formula, the values of its symbols, and what evaluates an expression at those.
+"""
+
+
 def lambdify(
-    formula: Any, args: Sequence[Any] | None = None, *, precision: int | None = None
+    formula: Any,
+    args: Sequence[Any] | None = None,
+    *,
+    precision: int | None = None,
+    fallback: Fallback | None = None,
 ) -> Callable[..., Any]:
     """A function of `args` that broadcasts, and is right to 1e-10 relative on the whole domain.
 
@@ -60,7 +84,7 @@ def lambdify(
         raise needs_numbers(missing)
     if precision is not None and whole("precision", precision, 1) > MOST_DIGITS:
         raise LimitError(f"precision is {precision} digits; the limit is {MOST_DIGITS}")
-    return _Function(formula, symbols, precision)
+    return _Function(formula, symbols, precision, fallback)
 
 
 def _tracked(arrays: Sequence[Array], signs: Sequence[int], kind: Any) -> list[Tracked]:
@@ -75,7 +99,14 @@ def _take(arrays: Sequence[Array], index: Any) -> list[Array]:
 
 
 class _Function:
-    def __init__(self, formula: Formula, symbols: Sequence[Expr], digits: int | None) -> None:
+    def __init__(
+        self,
+        formula: Formula,
+        symbols: Sequence[Expr],
+        digits: int | None,
+        fallback: Fallback | None = None,
+    ) -> None:
+        self._fallback = fallback
         self._formula, self._symbols, self._digits = formula, list(symbols), digits
         self._program = Program(formula.expr, symbols)
         self._parts: dict[Expr, _Function] = {}
@@ -169,39 +200,21 @@ class _Function:
     def _limit(self, position: int, end: float) -> _Function:
         symbol = self._symbols[position]
         rest = [x for x in self._symbols if x != symbol]
-        return _Function(self._formula.subs({symbol: end}), rest, self._digits)
+        return _Function(self._formula.subs({symbol: end}), rest, self._digits, self._fallback)
 
-    def _stable(self, part: list[Array]) -> tuple[Array, Array]:
-        """A derived formula's quantity, by a route in which nothing cancels."""
-        from renewalsum.numeric._renewal import marching, matrix
-
-        formula, quantity = self._formula, self._formula.quantity
-        if (
-            quantity is None
-            or formula._derive is None
-            or formula._variables
-            or quantity.kind == RUIN
-            or not quantity.is_time_homogeneous
-        ):
+    def _stable(self, part: list[Array]) -> tuple[Reals, Mask | bool]:
+        """The formula's quantity by the fallback, and where that is accurate enough."""
+        if self._fallback is None:
             return math.nan, False
-        # A symbol that is no argument has dropped out of the formula, so any value serves.
-        quantity = quantity.subs(dict.fromkeys(quantity.free_symbols - set(self._symbols), 1))
+        points = dict(zip(self._symbols, part, strict=True))
         try:
-            if quantity.kind in TRANSFORMS:
-                points = np.broadcast(*part, 0)
-                cases = (
-                    quantity.subs(dict(zip(self._symbols, point, strict=False))) for point in points
-                )
-                found, error = np.transpose(
-                    [marching.transform(case, by_phase=True) for case in cases]
-                )
-            else:
-                found, error = matrix.statistic(quantity, lambda expr: self._number(expr, part))
+            found = self._fallback(self._formula, points, lambda expr: self._number(expr, part))
         except UnsupportedError:
             return math.nan, False
-        return found, (error <= TOLERANCE * np.abs(found)) & np.isfinite(found)
+        values = np.asarray(found)
+        return values, (found.error <= TOLERANCE * np.abs(values)) & np.isfinite(values)
 
-    def _number(self, expr: Expr, part: list[Array]) -> Array:
+    def _number(self, expr: Expr, part: list[Array]) -> Reals:
         if expr.is_Number:
             return float(expr)
         if expr not in self._parts:

@@ -1,0 +1,124 @@
+"""Checks of what users give: numbers, expressions, lists and arrays."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .errors import ParameterError, suggest
+from .expressions import exact, is_symbolic
+from .types import Array, Expr, Reals, Value
+
+_WEIGHT_ROUNDING = 1e-9
+"""How far from 1 weights may add up: those typed to ten places pass, and a slip does not."""
+
+
+def value(name: str, given: object, *, infinite: bool = False) -> Value:
+    """Check that `given` is a real number or a SymPy expression. Text is never evaluated."""
+    if type(given) is int or (type(given) is float and math.isfinite(given)):
+        return given
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given.item()
+    result: Value
+    if isinstance(given, sp.Expr):
+        if given.is_extended_real is False or given.has(sp.nan, sp.zoo):
+            raise ParameterError(f"{name} must be real, not {given}")
+        if not (given.is_Float or given.is_infinite):
+            return int(given) if given.is_Integer else given
+        result = float(given)
+    elif isinstance(given, bool) or not isinstance(given, numbers.Real | Decimal):
+        raise ParameterError(
+            f"{name} must be a number or a SymPy expression, not {given!r:.60}; "
+            "for a symbol, use sympy.Symbol"
+        )
+    elif isinstance(given, numbers.Integral):
+        return int(given)
+    elif isinstance(given, Fraction):
+        return sp.Rational(given.numerator, given.denominator)
+    else:
+        result = float(given)
+    if math.isnan(result) or (math.isinf(result) and not infinite):
+        raise ParameterError(f"{name} must be a finite number, not {result}")
+    return result
+
+
+def items(name: str, given: Any) -> tuple[Any, ...]:
+    """The entries of a non-empty list, tuple, array or matrix."""
+    if isinstance(given, sp.MatrixBase):
+        given = list(given) if 1 in given.shape else given.tolist()
+    if isinstance(given, str | bytes) or not np.iterable(given):
+        raise ParameterError(f"{name} must be a list, not {given!r:.60}")
+    entries = tuple(given)
+    if not entries:
+        raise ParameterError(f"{name} is empty; give at least one entry")
+    return entries
+
+
+def values(name: str, given: object) -> tuple[Value, ...]:
+    return tuple(value(name, entry) for entry in items(name, given))
+
+
+def whole(name: str, given: object, least: int = 0) -> int:
+    """Check that `given` is a whole number, `least` or more."""
+    number = value(name, given)
+    if is_symbolic(number) or number != int(number) or number < least:
+        raise ParameterError(f"{name} must be a whole number, {least} or more, not {given}")
+    return int(number)
+
+
+def by_symbol(given: Mapping[Any, Any], symbols: Iterable[Expr]) -> dict[Expr, Value]:
+    """Check a substitution, whose keys are symbols or the names of `symbols`."""
+    names = {str(symbol): symbol for symbol in symbols}
+    found = {}
+    for key, entry in given.items():
+        if not isinstance(key, sp.Symbol) and key not in names:
+            raise ParameterError(f"there is no symbol {key!r}; {suggest(key, sorted(names))}")
+        found[names.get(str(key), key)] = value(str(key), entry, infinite=True)
+    return found
+
+
+def probabilities(name: str, weights: Sequence[Value]) -> tuple[Expr, ...]:
+    """Exact weights that add up to one: the last takes up rounding, or an implied constraint."""
+    entries = [exact(weight) for weight in weights]
+    slack = sp.expand(1 - sum(entries))
+    if slack.is_number and abs(slack) > _WEIGHT_ROUNDING:
+        raise ParameterError(f"{name} must add up to 1, not {float(1 - slack):.12g}; rescale them")
+    if slack != 0 and sp.cancel(slack) != 0:
+        last = max(i for i, entry in enumerate(entries) if entry != 0)
+        entries[last] += slack
+    return tuple(entries)
+
+
+def floats(name: str, given: object) -> Array:
+    """An array of real numbers, none of them NaN."""
+    try:
+        if np.asarray(given).dtype.kind not in "iufO":
+            raise TypeError
+        array = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise ParameterError(f"{name} must be real numbers, not {given!r:.60}") from None
+    if np.isnan(array).any():
+        raise ParameterError(f"{name} contains NaN; remove or fill in the missing values")
+    return array
+
+
+def levels(name: str, given: object) -> Array:
+    array = floats(name, given)
+    outside = (array < 0) | (array > 1)
+    if outside.any():
+        raise ParameterError(
+            f"{name} must be between 0 and 1, not {array[outside].flat[0]:g}; write 99% as 0.99"
+        )
+    return array
+
+
+def plain(array: Reals) -> Reals:
+    """A float in place of an array without axes."""
+    return float(array) if np.ndim(array) == 0 else array

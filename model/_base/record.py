@@ -1,0 +1,124 @@
+"""The base of all nouns, and the bounds that their parameters must respect."""
+
+from __future__ import annotations
+
+import dataclasses
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import sympy as sp
+
+from .arguments import by_symbol, value
+from .errors import ParameterError
+from .expressions import exact, is_symbolic, needs_numbers, readable, substitute
+from .types import Expr, Value
+
+_RELATIONS = {
+    ">": (operator.gt, sp.Gt, "greater than"),
+    ">=": (operator.ge, sp.Ge, "at least"),
+    "<": (operator.lt, sp.Lt, "less than"),
+    "<=": (operator.le, sp.Le, "at most"),
+}
+
+
+class Bound(NamedTuple):
+    """One condition of a domain, such as rate > 0."""
+
+    name: str
+    left: Value
+    relation: str
+    right: Value = 0
+
+    def check(self) -> None:
+        compare, _, words = _RELATIONS[self.relation]
+        sides = (self.left, self.right)
+        symbolic = isinstance(self.left, sp.Basic) or isinstance(self.right, sp.Basic)
+        holds = compare(*(map(exact, sides) if symbolic else sides))
+        if holds is sp.false or holds is False or holds is np.False_:
+            raise ParameterError(f"{self.name} must be {words} {self.right}, not {self.left}")
+
+    def condition(self) -> Expr:
+        """The unevaluated inequality, so that a symbol's own assumptions do not erase it."""
+        return _RELATIONS[self.relation][1](exact(self.left), exact(self.right), evaluate=False)
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """Base of the frozen nouns: checked when built, and open to substitution."""
+
+    def __post_init__(self) -> None:
+        self._normalise()
+        for bound in self._domain():
+            bound.check()
+
+    def _normalise(self) -> None:
+        """Store each field in its checked, hashable form. By default, each is a value."""
+        for field in dataclasses.fields(self):
+            self._set(field.name, value(self._label(field.name), getattr(self, field.name)))
+
+    def _domain(self) -> Iterable[Bound]:
+        return ()
+
+    def _set(self, field: str, entry: object) -> None:
+        object.__setattr__(self, field, entry)
+
+    def _label(self, field: str) -> str:
+        return f"the {field} of {type(self).__name__}"
+
+    def _positive(self, *fields: str) -> list[Bound]:
+        return [Bound(self._label(field), getattr(self, field), ">") for field in fields]
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _leaves(self) -> Iterable[Any]:
+        for entry in (pending := list(self._fields().values())):  # it grows as it is read
+            if isinstance(entry, tuple):
+                pending.extend(part for part in entry if not isinstance(part, int | float))
+            else:
+                yield entry
+
+    def _conditions(self) -> tuple[Expr, ...]:
+        """What the symbols must satisfy for this record, and those inside it, to make sense."""
+        found = [c for x in self._leaves() if isinstance(x, Record) for c in x._conditions()]
+        found += [
+            bound.condition()
+            for bound in self._domain()
+            if is_symbolic(bound.left) or is_symbolic(bound.right)
+        ]
+        return tuple(dict.fromkeys(found))
+
+    @cached_property
+    def free_symbols(self) -> frozenset[Expr]:
+        """The symbols that still need a value."""
+        return self._symbols()
+
+    def _symbols(self) -> frozenset[Expr]:
+        return frozenset().union(
+            *(x.free_symbols for x in self._leaves() if isinstance(x, Record | sp.Basic))
+        )
+
+    def _require_numbers(self) -> None:
+        if self.free_symbols:
+            raise needs_numbers(self.free_symbols)
+
+    def subs(self, given: Mapping[Any, Any]) -> Self:
+        """A copy with symbols replaced. The keys are symbols or their names."""
+        table = {key: exact(x) for key, x in by_symbol(given, self.free_symbols).items()}
+        return self._map(lambda expr: substitute(expr, table))
+
+    def _map(self, change: Callable[[Expr], Expr]) -> Self:
+        def visit(entry: Any) -> Any:
+            if isinstance(entry, tuple):
+                return tuple(visit(part) for part in entry)
+            if isinstance(entry, Record):
+                return entry._map(change) if entry.free_symbols else entry
+            return readable(change(entry)) if is_symbolic(entry) else entry
+
+        return self._rebuild({name: visit(entry) for name, entry in self._fields().items()})
+
+    def _rebuild(self, fields: dict[str, Any]) -> Self:
+        return dataclasses.replace(self, **fields)
