@@ -1,10 +1,9 @@
-"""The command line.
+"""The command line: `declarations` lists the options, `options` reads them, `commands` acts.
 
-It imports only the layers before this one, and the folders before it here.
+It may import every other folder. Only `declarations` is loaded at the start, so that `--help` needs
+neither SymPy nor SciPy.
 """
 
-from .declarations import main
+from .declarations import app, main
 
-__all__ = [
-    "main",
-]
+__all__ = ["app", "main"]
