@@ -1,6 +1,6 @@
 """Exact results: the theorems as equations, closed forms, and the equations of the MGF."""
 
-from ._algebra import RankedRoot, SumOverRoots
+from ._algebra import AnnuityCertain, RankedRoot, SumOverRoots
 from ._closed import (
     ODE,
     adjustment_equation,
@@ -30,6 +30,7 @@ from ._quantities import Quantity
 from ._theorems import Theorem, theorem, theorems
 
 __all__ = [
+    "AnnuityCertain",
     "Equations",
     "Formula",
     "ODE",

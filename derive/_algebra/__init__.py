@@ -3,6 +3,8 @@
 It imports only the layers before this one, and the folders before it here.
 """
 
+from .annuity import AnnuityCertain, elementary
+from .divided import annuity_value
 from .exppoly import ExpPoly, exponential, nodes, tidy
 from .real_form import ROOT
 from .resolvent import Expand, Matrix, Resolvent
@@ -11,6 +13,9 @@ from .series import Series, combine, product
 from .summation import Integration, Summation
 
 __all__ = [
+    "AnnuityCertain",
+    "annuity_value",
+    "elementary",
     "ExpPoly",
     "Expand",
     "Integration",
