@@ -12,9 +12,9 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from renewalsum.model._base import Expr, pieces, substitute
+from renewalsum.model._base import Expr, evaluated, pieces, substitute, working_digits
 
-from .divided import annuity_value
+from .divided import Precise, annuity_value
 from .exppoly import exponential
 from .series import Series, product
 
@@ -110,11 +110,9 @@ class AnnuityCertain(sp.Function):
     def _imp_(*args: Any) -> Any:
         """What `sympy.lambdify` calls. It takes numbers, arrays or mpmath numbers."""
         if any(isinstance(x, mpmath.mpf | mpmath.mpc) for x in args):
-            term, *rates = map(mpmath.mpmathify, args)
-            return +annuity_value(term, rates, mpmath.mp.prec)
+            return +annuity_value(args[0], args[1:], mpmath.mp.prec)
 
-        def at(*point: complex) -> complex:
-            term, *rates = map(mpmath.mpmathify, point)
+        def at(term: complex, *rates: complex) -> complex:
             return complex(annuity_value(term, rates, np.finfo(float).nmant + 1))
 
         found = np.vectorize(at, otypes=[complex])(*args)
@@ -140,8 +138,7 @@ class AnnuityCertain(sp.Function):
         if not slowest > 0:
             raise sp.PoleError(f"{self} has no series in powers of {x}")
         total = _taylor(centre, steps, int(sp.ceiling(n / slowest)))
-        series = total._eval_nseries(x, n, logx, cdir) + sp.Order(x**n, x)
-        return series
+        return total._eval_nseries(x, n, logx, cdir) + sp.Order(x**n, x)
 
     def _eval_as_leading_term(self, x: Expr, logx: Expr | None = None, cdir: int = 0) -> Expr:
         centre = [arg.limit(x, 0) for arg in self.args]
@@ -185,12 +182,12 @@ def elementary(expr: Expr) -> Expr:
     return substitute(expr, {x: x.rewrite(sp.exp) for x in annuities})
 
 
-def _number(expr: Expr, bits: int) -> Any:
+def _number(expr: Expr, bits: int) -> Precise:
     """The mpmath number of a constant."""
     digits = math.ceil(bits / _BITS_PER_DIGIT) + 1
-    with mpmath.workdps(digits):
-        real, imaginary = (mpmath.mpf(x) for x in expr.evalf(digits).as_real_imag())
-        return mpmath.mpc(real, imaginary) if imaginary else real
+    with working_digits(digits) as mp:
+        real, imaginary = (mp.mpf(x) for x in evaluated(expr, digits).as_real_imag())
+        return mp.mpc(real, imaginary) if imaginary else real
 
 
 def _is_self_conjugate(rates: Sequence[Expr]) -> bool:

@@ -9,8 +9,9 @@ from typing import TypeAlias
 import mpmath
 
 from renewalsum.model import LimitError
+from renewalsum.model._base import working_digits
 
-Number: TypeAlias = "mpmath.mpf | mpmath.mpc"
+Precise: TypeAlias = "mpmath.mpf | mpmath.mpc"
 
 _GUARD_BITS = 20
 """Covers the roundings of a table with up to a thousand rates."""
@@ -18,40 +19,46 @@ _MOST_BITS = 1 << 20
 """Past this, one table takes minutes. Twenty rates that agree to 1e-300 need a fiftieth of it."""
 
 
-def annuity_value(term: Number, rates: Sequence[Number], bits: int) -> Number:
-    """The annuity, right to that many bits. It is real when the rates come in conjugate pairs.
+def annuity_value(
+    term: Precise | complex, rates: Sequence[Precise | complex], bits: int
+) -> Precise:
+    """The annuity, right to that many bits. It is real when the rates come in conjugate pairs."""
+    with working_digits(15) as mp:
+        mp.prec = bits + _GUARD_BITS
+        term, rates = mp.convert(term), [mp.convert(x) for x in rates]
+        if not term:
+            return mpmath.mpf(0)
+        if mp.isinf(term):
+            value = 1 / mp.fprod(rates) if all(x.real > 0 for x in rates) else mp.inf
+        elif all(mp.isfinite(x) for x in (term, *rates)):
+            value = _converged(mp, term, sorted([mp.zero, *rates], key=lambda x: (x.real, x.imag)))
+        else:
+            value = mp.nan
+        above = Counter((x.real, x.imag) for x in rates if x.imag > 0)
+        below = Counter((x.real, mp.fneg(x.imag, exact=True)) for x in rates if x.imag < 0)
+        return mpmath.mpmathify(value.real if above == below and not term.imag else value)
 
-    Close rates make Newton's table cancel. The same table of absolute values says by how much, and
-    the precision is raised until enough is left.
-    """
-    if not term:
-        return mpmath.mpf(0)
-    if mpmath.isinf(term):
-        converges = all(x.real > 0 for x in rates)
-        with mpmath.workprec(bits + _GUARD_BITS):
-            return (
-                _real_if_paired(1 / mpmath.fprod(rates), term, rates) if converges else mpmath.inf
-            )
-    if not all(mpmath.isfinite(x) for x in (term, *rates)):
-        return mpmath.nan
-    nodes = sorted([mpmath.mpf(0), *rates], key=lambda x: (x.real, x.imag))
-    needed = bits + _GUARD_BITS + max(0, *(mpmath.mag(term * x) for x in nodes))
-    working = needed + _GUARD_BITS
-    while working <= _MOST_BITS:
-        with mpmath.workprec(working):
-            value, magnitude = _newton(term, nodes)
-        lost = mpmath.mag(magnitude) - mpmath.mag(value) if value else working
-        if working - lost >= needed:
-            return _real_if_paired(value, term, rates)
-        working = max(needed + lost + _GUARD_BITS, 2 * working if lost > working - needed else 0)
+
+def _converged(mp: mpmath.MPContext, term: Precise, nodes: Sequence[Precise]) -> Precise:
+    """Close nodes make the table cancel, so raise the precision until enough of it is left."""
+    needed = mp.prec + max(0, *(mp.mag(term * x) for x in nodes))
+    mp.prec = needed + _GUARD_BITS
+    while mp.prec <= _MOST_BITS:
+        value, magnitude = _newton(mp, term, nodes)
+        lost = mp.mag(magnitude) - mp.mag(value) if value else mp.prec
+        if mp.prec - lost >= needed:
+            return value
+        mp.prec = max(needed + lost + _GUARD_BITS, 2 * mp.prec)
     raise LimitError(
         f"the annuity cancels by more than {_MOST_BITS:,} bits; make its nearly equal rates equal"
     )
 
 
-def _newton(term: Number, nodes: Sequence[Number]) -> tuple[Number, Number]:
+def _newton(
+    mp: mpmath.MPContext, term: Precise, nodes: Sequence[Precise]
+) -> tuple[Precise, Precise]:
     """The divided difference of exp(-x term) up to its sign, and its size if nothing cancelled."""
-    heights = [mpmath.exp(-term * x) for x in nodes]
+    heights = [mp.exp(-term * x) for x in nodes]
     table = [(x, abs(x)) for x in heights]
     for span in range(1, len(nodes)):
         for i in range(len(nodes) - span):
@@ -61,9 +68,3 @@ def _newton(term: Number, nodes: Sequence[Number]) -> tuple[Number, Number]:
             else:
                 table[i] = left * term / span, left_size * abs(term) / span
     return table[0]
-
-
-def _real_if_paired(value: Number, term: Number, rates: Sequence[Number]) -> Number:
-    above = Counter((x.real, x.imag) for x in rates if x.imag > 0)
-    below = Counter((x.real, mpmath.fneg(x.imag, exact=True)) for x in rates if x.imag < 0)
-    return value.real if above == below and not term.imag else value

@@ -15,11 +15,11 @@ TINY = R(1, 10**40)
 
 def by_matrix(term, *rates):
     """The corner of the exponential of the bidiagonal matrix, to 60 digits."""
-    with mpmath.workdps(90):
-        matrix = mpmath.diag([0, *(-mpmath.mpc(*sp.N(x, 90).as_real_imag()) for x in rates)])
+    with mpmath.workdps(200):
+        matrix = mpmath.diag([0, *(-mpmath.mpc(*sp.N(x, 200).as_real_imag()) for x in rates)])
         for i in range(len(rates)):
             matrix[i, i + 1] = 1
-        corner = mpmath.expm(matrix * mpmath.mpf(sp.N(term, 90)))[0, len(rates)]
+        corner = mpmath.expm(matrix * mpmath.mpf(sp.N(term, 200)))[0, len(rates)]
         return sp.Float(corner.real, 60) + sp.I * sp.Float(corner.imag, 60)
 
 
