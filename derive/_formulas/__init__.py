@@ -3,10 +3,11 @@
 It imports only the layers before this one, and the folders before it here.
 """
 
-from .formula import Equations, Formula, Step, equation, on_both_sides
+from .formula import Equations, Form, Formula, Step, equation, on_both_sides
 
 __all__ = [
     "Equations",
+    "Form",
     "Formula",
     "Step",
     "equation",

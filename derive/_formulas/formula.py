@@ -40,6 +40,19 @@ class Step(NamedTuple):
         return "\n".join([textwrap.fill(self.text, 88), *(f"  {row}" for row in rows)])
 
 
+class Form(NamedTuple):
+    """One way to write a formula: a body, and the meanings of the pieces that it names.
+
+    A meaning may use the names that come after it.
+    """
+
+    body: Expr
+    names: Mapping[Expr, Expr] = {}
+
+    def written_out(self) -> Expr:
+        return substitute(self.body, resolved(self.names))
+
+
 class Formula:
     """A SymPy expression that knows which quantity it stands for.
 
@@ -62,13 +75,14 @@ class Formula:
         if not isinstance(quantity, Quantity | None):
             raise ParameterError(f"quantity must be a Quantity or a Formula, not {quantity!r:.60}")
         self._quantity = quantity
-        self._expr = self._body = expr if isinstance(expr, sp.Basic) else exact(value("expr", expr))
+        self._body = expr if isinstance(expr, sp.Basic) else exact(value("expr", expr))
         self._name = Name("F", "F") if quantity is None else name_of(quantity)
         self._names: Mapping[Expr, Expr] = {}
         self._extra_conditions: tuple[Expr, ...] = ()
         self._explain: Callable[[], Iterable[Step]] = tuple
         self._derive: Callable[[Quantity], Formula] | None = None
         self._variables: tuple[Expr, ...] = ()
+        self._expand: Callable[[], Form] | None = None
 
     @classmethod
     def _derived(
@@ -78,20 +92,32 @@ class Formula:
         quantity: Quantity | None,
         derive: Callable[[Quantity], Formula] | None,
         explain: Callable[[], Iterable[Step]],
+        *,
+        elementary: Callable[[], Form] | None = None,
+        conditions: Sequence[Expr] = (),
+        name: Name | None = None,
     ) -> Formula:
-        """`body` is written with `names`, and `derive` makes the formula again for other values."""
-        formula = cls(substitute(body, resolved(names)), quantity)
-        formula._body, formula._names, formula._derive, formula._explain = (
-            body,
-            names,
-            derive,
-            explain,
-        )
+        """`body` is written with `names`, and `derive` makes the formula again for other values.
+
+        Where the body holds annuities, `elementary` writes it with exponentials when asked.
+        """
+        formula = cls(body, quantity)
+        formula._names, formula._derive, formula._explain = names, derive, explain
+        formula._expand, formula._extra_conditions = elementary, tuple(conditions)
+        formula._name = name or formula._name
         return formula
 
     @property
+    def _written(self) -> Form:
+        return Form(self._body, self._names)
+
+    @cached_property
+    def _elementary(self) -> Form:
+        return self._written if self._expand is None else self._expand()
+
+    @cached_property
     def expr(self) -> Expr:
-        return self._expr
+        return self._elementary.written_out()
 
     @property
     def quantity(self) -> Quantity | None:
@@ -112,7 +138,7 @@ class Formula:
 
         At the latter the expression is 0/0; `subs` and `numeric.lambdify` take the limit.
         """
-        return (*self._domain, *_singularities(self._body, self._domain))
+        return (*self._domain, *_singularities(self._elementary.body, self._domain))
 
     @cached_property
     def _domain(self) -> tuple[Expr, ...]:
@@ -177,7 +203,7 @@ class Formula:
                 symbols += by_symbol({entry: 0}, self._symbols)
         if not symbols:
             raise ParameterError("name the symbol to differentiate by, as in diff(h)")
-        body, names = self._body, resolved(self._names)
+        body, names = self._elementary.body, resolved(self._elementary.names)
         for symbol in symbols:  # by the chain rule, while the named pieces stay named
             inner = {name: tidy(meaning.diff(symbol)) for name, meaning in names.items()}
             body = body.diff(symbol) + sp.Add(
@@ -185,7 +211,7 @@ class Formula:
             )
         step = Step(f"Differentiate with respect to {', '.join(map(str, symbols))}.")
         formula = Formula._derived(
-            body, self._names, self.quantity, self._derive, lambda: (*self.steps, step)
+            body, self._elementary.names, self.quantity, self._derive, lambda: (*self.steps, step)
         )
         formula._name, formula._variables = (
             self._name.derivative(symbols),
@@ -296,6 +322,10 @@ class Equations(Formula):
         super().__init__(equations[0], quantity)
         self.equations: tuple[Expr, ...] = tuple(equations)
         self._shown = self.equations
+
+    @cached_property
+    def expr(self) -> Expr:
+        return self.equations[0]
 
     @cached_property
     def free_symbols(self) -> frozenset[Expr]:
