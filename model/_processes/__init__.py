@@ -1,11 +1,15 @@
-"""The renewal model, with its trends, interest, streams and delays.
+"""The model of a claims process, and the arrivals to which it lowers itself for the engines.
 
-It imports only the folders before it in this layer.
+A model has gaps, claims and interest, and perhaps dependence, a trend, streams of cost or delays.
+This folder imports `_base` and `_laws`.
 """
 
+from .arrivals import Arrivals, Marks, Step
 from .delays import COVERAGES, DDR, Delayed, Region, as_coverage, coverage_name
 from .dependence import FGM
 from .examples import florida
+from .fgm_arrivals import shortness
+from .forms import KernelForm, MarkovArrays, MarkovForm
 from .model import Model, renewal
 from .streams import Cost, Itemised, Streams
 from .time import (
@@ -25,6 +29,7 @@ from .time import (
 
 __all__ = [
     "Accrual",
+    "Arrivals",
     "COVERAGES",
     "Cost",
     "DDR",
@@ -33,11 +38,16 @@ __all__ = [
     "GaussianForce",
     "HoLee",
     "Itemised",
+    "KernelForm",
     "LogGaussian",
+    "MarkovArrays",
+    "MarkovForm",
+    "Marks",
     "Model",
     "Noise",
     "RandomTrend",
     "Region",
+    "Step",
     "Streams",
     "Vasicek",
     "accrued",
@@ -47,6 +57,7 @@ __all__ = [
     "in_time",
     "inverted",
     "renewal",
+    "shortness",
     "t",
     "varies",
 ]

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from renewalsum.model._base import (
     Array,
     Expr,
-    LimitError,
     ParameterError,
     Record,
     UnsupportedError,
@@ -21,11 +18,13 @@ from renewalsum.model._base import (
     exact,
     real,
 )
-from renewalsum.model._laws import MOST_PHASES, Chain, Law, Moments, Number, as_law, minimum
+from renewalsum.model._laws import Chain, Law, Moments, Number, as_law, minimum
 
+from .arrivals import Arrivals, leaning
 from .delays import Delayed
 from .dependence import FGM
-from .streams import Itemised, Streams
+from .fgm_arrivals import FGMArrivals
+from .streams import Itemised
 from .time import GaussianForce, LogGaussian, RandomTrend, as_interest, as_trend, t, varies
 
 
@@ -116,45 +115,24 @@ class Model(Record):
     def _random_interest(self) -> bool:
         return any(isinstance(force, GaussianForce) for _, force in self._streams)
 
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        """The model as the engines see it."""
+        kind = Arrivals if self._omega == 0 else FGMArrivals
+        return kind(self.gaps, self.claims, self.dependence)
+
+    # What follows is replaced by `arrivals`.
+
     @property
     def _cost_omega(self) -> Expr:
-        """The FGM parameter between two streams."""
-        tied = isinstance(self.claims, Streams) and self.claims.dependence
-        return exact(tied.omega) if tied else sp.S.Zero
+        return self.arrivals._tie
 
-    @cached_property
+    @property
     def _laws(self) -> tuple[tuple[Law, ...], ...]:
-        """For each stream its law, and if a copula needs it the law of the smaller of two draws."""
-        return tuple(
-            (law, minimum(law)) if self._cost_omega != 0 or (self._omega != 0 and not n) else (law,)
-            for n, (law, _) in enumerate(self._streams)
-        )
+        return self.arrivals.laws
 
-    def _joined(
-        self,
-        parts: Sequence[Sequence[Any]],
-        product: Callable[[Any, Any], Any],
-        number: Number = real,
-    ) -> list[Any]:
-        """A claim's expectation at each exit of the chain, from one for each of `_laws`.
-
-        `product` gives that of a sum from those of its independent terms. Given whether the first
-        cost is the smaller or the larger of two, the streams are independent.
-        """
-        pair = parts[0]
-        if self._cost_omega == 0:
-            for (other,) in parts[1:]:
-                pair = [product(x, other) for x in pair]
-        else:
-            first, second = (
-                self._by_exit(x[0], x[-1], y)
-                for x, y in zip(parts, (1, number(self._cost_omega)), strict=True)
-            )
-            smaller, larger = map(product, first, second)
-            pair = ((smaller + larger) / 2, smaller)
-        return (
-            [pair[0]] if self._omega == 0 else self._by_exit(pair[0], pair[1], number(self._omega))
-        )
+    def _joined(self, parts: Any, product: Any, number: Any = real) -> list[Any]:
+        return self.arrivals.by_kind(parts, product, number)
 
     @property
     def _omega(self) -> Expr:
@@ -162,50 +140,24 @@ class Model(Record):
 
     @cached_property
     def _smaller(self) -> Law:
-        """The law of the smaller of two claims."""
         return minimum(self.claims)
 
     def _by_exit(self, plain: Any, smaller: Any, omega: Any) -> list[Any]:
-        """A claim's expectation at each exit of the chain, from those of X and min(X, X')."""
-        return [plain + omega * (smaller - plain), plain - omega * (smaller - plain)]
+        return leaning((plain, smaller), omega)
 
     def _exit_moments(self, order: int) -> list[Expr]:
-        moment = self.claims.exact_moment(order)
-        if self._omega == 0:
-            return [moment]
-        return self._by_exit(moment, self._smaller.exact_moment(order), self._omega)
+        return self.arrivals.moments(order)
 
     @property
     def _states(self) -> int | None:
-        """The size of `_chain`, known before it is built. None unless the gaps are phase-type."""
-        chain = self.gaps._chain
-        if chain is None or self._omega == 0:
-            return None if chain is None else chain.size
-        return chain.size + (chain.size**2 if chain.erlang_rate is None else 2 * chain.size - 1)
+        return self.arrivals.states
 
     @property
     def _chain(self) -> Chain:
-        """The chain whose exits are the claims: that of the gaps, raced under dependence."""
-        chain, states = self.gaps._chain, self._states
-        if chain is None or states is None:
-            raise UnsupportedError(
-                f"this route needs phase-type gaps, and {self.gaps} is not; leave out method="
-            )
-        if states > MOST_PHASES:
-            raise LimitError(
-                f"the model has {states} phases, and this route is limited to {MOST_PHASES}; "
-                "leave out method="
-            )
-        return chain if self._omega == 0 else chain.raced
+        return self.arrivals.markov.chain
 
     def _start(self, age: Array, number: Number = real) -> Array:
-        """The law of the state of `_chain` at the given age, along the last axis."""
-        chain = self.gaps._chain
-        assert chain is not None
-        phases, survival = chain.aged(age, number)
-        if self._omega == 0:
-            return phases
-        return np.stack(chain.raced_start(list(np.moveaxis(phases, -1, 0)), survival), axis=-1)
+        return self.arrivals.markov.start(age, number)
 
 
 def renewal(given: Any) -> Model:
