@@ -1,10 +1,10 @@
-"""How expressions are shown, as text and as LaTeX.
+"""How expressions are shown: our notation, LaTeX and plain text, and lines that fit a page.
 
-It imports only the layers before this one, and the folders before it here.
+It may import the model, the quantities and the algebra. It knows nothing of formulas.
 """
 
 from . import layout, notation, printers
-from .layout import _cleared, _terms
+from .layout import cleared, ordered_terms
 from .naming import Name, name_of, shown, sum_name
 from .notation import (
     D,
@@ -37,6 +37,11 @@ from .notation import (
     z,
 )
 from .printers import Notation, text
+from .symbols import Reserved, functions_apart, own_symbol, with_functions
+from .terminal import for_terminal, shows_unicode, with_unicode
+from .words import Sentence, described, in_latex, listed, sentence
+
+_cleared, _terms = cleared, ordered_terms
 
 __all__ = [
     "D",
@@ -45,36 +50,48 @@ __all__ = [
     "L",
     "Name",
     "Notation",
+    "Reserved",
     "S",
-    "_cleared",
-    "_terms",
+    "Sentence",
     "a",
+    "cleared",
     "delta",
+    "described",
     "dm",
     "f",
+    "for_terminal",
+    "functions_apart",
     "h",
     "i",
+    "in_latex",
     "j",
     "k",
     "layout",
+    "listed",
     "m",
     "mu",
     "n",
     "name_of",
     "notation",
     "omega",
+    "ordered_terms",
+    "own_symbol",
     "p",
     "printers",
     "q",
     "r",
     "s",
+    "sentence",
     "shown",
+    "shows_unicode",
     "sum_name",
     "t",
     "text",
     "trend",
     "u",
     "v",
+    "with_functions",
+    "with_unicode",
     "x",
     "y",
     "z",

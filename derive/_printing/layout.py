@@ -10,15 +10,29 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive._algebra import nodes, tidy
+from renewalsum.derive._algebra import AnnuityCertain, nodes, tidy
 from renewalsum.model._base import PADDED, Expr, pieces, substitute, symbols_of
 
 from . import printers
+from .symbols import Reserved
+from .widths import points
 
-_SMALLEST_REPEAT = 12
+_SMALLEST_NAMED_SUM, _SMALLEST_NAMED_PRODUCT = 12, 41
+"""In nodes. A smaller piece is easier to read twice than to look up under a name."""
+_SMALLEST_SPLIT_SUM = 9
+"""In nodes. Naming a smaller sum shortens a line less than naming half of a product."""
 _MOST_NODES_IN_A_LINE = 260
+"""No line holds more, so a larger term need not be printed to see that it does not fit."""
+_MOST_COUNTED_NODES = 2000
+"""Pieces beyond this size are all simply large."""
+_MOST_ORDERED_NODES = 300
+"""SymPy's ordering of terms is slow for larger sums, which nobody reads in order."""
 _MOST_DIGITS = 24
-_MOST_CLEARED = 200
+"""A fraction with more digits would not fit a line, and is shown as a decimal."""
+_MOST_CLEARED, _MOST_CLEARED_NODES, _MOST_CLEARED_SYMBOLS = 200, 70, 3
+"""How many sums are put over one denominator, and how large they may be: factoring is slow."""
+_CLEARING_SLACK = 3
+"""One fraction reads better than several, even if it is this many nodes longer."""
 
 
 class Medium(NamedTuple):
@@ -30,6 +44,7 @@ class Medium(NamedTuple):
     also: str
     folds: int
     """How many lines one term may take before its pieces are named."""
+    is_latex: bool
 
 
 class Row(NamedTuple):
@@ -40,57 +55,86 @@ class Row(NamedTuple):
 
 PAGE = Medium(
     printers.latex,
-    printers.points,
+    points,
     345,
     r"\quad {}",
     r"\text{where}\quad ",
     r"\phantom{\text{where}}\quad ",
     1,
+    True,
 )
 """345 points is the text width of LaTeX's article class, which is narrower than most journals'."""
-TERMINAL = Medium(printers.text, len, 88, "    ", "where ", "      ", 2)
+TERMINAL = Medium(printers.text, len, 88, "    ", "where ", "      ", 2, False)
 
 
-def lines(equations: Sequence[Row], names: Mapping[Expr, Expr], medium: Medium) -> list[str]:
-    """The lines of each equation, followed by what each name stands for."""
-    return list(_Layout(equations, names, medium).lines())
+def lines(
+    equations: Sequence[Row],
+    names: Mapping[Expr, Expr],
+    medium: Medium,
+    taken: Iterable[Expr] = (),
+) -> list[str]:
+    """The lines of each equation, followed by what each name stands for.
+
+    No name looks like a symbol of the equations, or like one of `taken`.
+    """
+    return list(_Layout(equations, names, medium, taken).lines())
+
+
+def printed_size(body: Expr, names: Mapping[Expr, Expr]) -> int:
+    """About how many nodes the lines will hold, given that large repeated pieces are named."""
+    sizes: dict[Expr, int] = {}
+    named = 0
+    everything = sp.Tuple(body, *names.values())
+    parts = pieces(everything)
+    uses = Counter(arg for part in parts for arg in part.args)
+    for part in parts:
+        sizes[part] = 1 + sum(sizes.get(arg, 1) for arg in part.args)
+        if uses[part] > 1 and _is_worth_a_name(part, sizes[part]):
+            named += sizes[part]
+            sizes[part] = 1
+    return sizes[everything] + named
+
+
+def _is_worth_a_name(piece: Expr, size: int) -> bool:
+    if piece.is_Add:
+        return size >= _SMALLEST_NAMED_SUM
+    return bool(piece.is_Mul) and size >= _SMALLEST_NAMED_PRODUCT
 
 
 class _Layout:
     def __init__(
-        self, equations: Sequence[Row], names: Mapping[Expr, Expr], medium: Medium
+        self,
+        equations: Sequence[Row],
+        names: Mapping[Expr, Expr],
+        medium: Medium,
+        taken: Iterable[Expr],
     ) -> None:
         self.medium = medium
         everything = sp.Tuple(*(row.right for row in equations), *names.values())
         parts = pieces(everything)
         self.bound = {x for part in parts for x in getattr(part, "bound_symbols", ())}
-        self.taken = {x.name for x in parts if x.is_Symbol and not x.is_Dummy}
+        self.reserved = Reserved([*taken, *(x for x in parts if x.is_Symbol and not x.is_Dummy)])
         # A user's own p or rho keeps its name, and ours gives way.
-        table = {x: self._rename(x) for x in parts if x.is_Dummy and x.name in self.taken}
+        table = self.reserved.apart(x for x in parts if x.is_Dummy and x not in self.bound)
+        table |= self.reserved.apart((x for x in parts if x.is_Dummy and x in self.bound), True)
         table |= {
             x: sp.Float(x, _MOST_DIGITS)
             for x in parts
             if x.is_Rational and max(abs(x.p), x.q) > 10**_MOST_DIGITS
         }
-        table |= {x: sp.Float(x, 15) for x in parts if x.is_Float and x._prec > 3 * PADDED}
+        table |= {x: sp.Float(x, 15) for x in parts if x.is_Float and len(str(x)) >= PADDED}
         self.bound |= {table[x] for x in self.bound if x in table}
         self.meanings = {
             table.get(x, x): substitute(meaning, table) for x, meaning in names.items()
         }
         self.unlabelled: set[Expr] = set()
         self.labels: dict[Expr, Expr] = {}
-        self.numbers = (n for n in itertools.count(1) if f"c_{n}" not in self.taken)
-        rights = self._name_repeats([_cleared(substitute(row.right, table)) for row in equations])
+        self.numbers = (n for n in itertools.count(1) if sp.Symbol(f"c_{n}") not in self.reserved)
+        self.annuities: list[Expr] = []
+        rights = self._name_repeats([cleared(substitute(row.right, table)) for row in equations])
         self.equations = [
             row._replace(right=right) for row, right in zip(equations, rights, strict=True)
         ]
-
-    def _rename(self, symbol: Expr) -> Expr:
-        _, mark, index = symbol.name.partition("_")
-        stems = (stem + mark + index for stem in ("xi", "eta", "zeta", "chi", "psi", "upsilon"))
-        name = next((x for x in stems if x not in self.taken), f"aux{len(self.taken)}")
-        self.taken.add(name)
-        return sp.Dummy(name)
 
     def _name(self, piece: Expr) -> Expr:
         """A placeholder for the piece, which gets its number when it is first printed."""
@@ -115,8 +159,7 @@ class _Layout:
         done: dict[Expr, Expr] = {}
         for part in parts:
             new = substitute(part, {arg: done[arg] for arg in part.args if arg in done})
-            size = nodes(new, 40) if uses[part] > 1 else 0
-            worth = size >= _SMALLEST_REPEAT if new.is_Add else size > 40 and new.is_Mul
+            worth = uses[part] > 1 and _is_worth_a_name(new, nodes(new, _SMALLEST_NAMED_PRODUCT))
             done[part] = self._name(new) if worth and not new.has(sp.Derivative) else new
         return [done[right] for right in rights]
 
@@ -128,6 +171,34 @@ class _Layout:
             left = self.medium.show(self.labels.get(name, name))
             lead = self.medium.also if index else self.medium.where
             yield from self._equation(Row(lead + left, self.meanings[name]), queue)
+        for index, line in enumerate(self._annuity_definitions(), len(queue)):
+            yield (self.medium.also if index else self.medium.where) + line
+
+    def _annuity_definitions(self) -> Iterator[str]:
+        """What the annuity with one force is, and if any has several, what that is."""
+        if not self.annuities:
+            return
+        terms = {x.term for x in self.annuities}
+        term = terms.pop()
+        if terms or not term.is_Symbol:
+            term = self.reserved.spare("h", "T", "w")
+        rate = self.reserved.spare("r", "nu", "beta", indexed=True)
+        time, count = self.reserved.spare("t", "x", "y"), self.reserved.spare("k", "n", "j")
+        h, r, t, k = map(self.medium.show, (term, rate, time, count))
+        if self.medium.is_latex:
+            yield rf"\bar{{a}}_{{{h}}}({r}) = \int_0^{{{h}}} e^{{-{r} {t}}}\, \mathrm{{d}}{t}"
+            several = (
+                rf"\bar{{a}}_{{{h}}}({r}_1, \dots, {r}_{{{k}}}) = \int_0^{{{h}}} e^{{-{r}_1 {t}}}\, "
+                rf"\bar{{a}}_{{{h} - {t}}}({r}_2, \dots, {r}_{{{k}}})\, \mathrm{{d}}{t}"
+            )
+        else:
+            yield f"abar_{h}({r}) = Integral(exp(-{r}*{t}), ({t}, 0, {h}))"
+            several = (
+                f"abar_{h}({r}_1, {r}_2, ...) = "
+                f"Integral(exp(-{r}_1*{t})*abar_({h} - {t})({r}_2, ...), ({t}, 0, {h}))"
+            )
+        if any(len(x.rates) > 1 for x in self.annuities):
+            yield several
 
     def _equation(self, row: Row, queue: list[Expr]) -> Iterator[str]:
         medium, (left, right, relation) = self.medium, row
@@ -138,7 +209,7 @@ class _Layout:
         line, sign = left, relation
         defining = left.startswith((medium.where, medium.also))
         indent = medium.also * defining + medium.indent
-        for term in _terms(right):
+        for term in ordered_terms(right):
             lead = line if defining and sign == " = " else indent
             term = self._label(
                 self._fit(term, medium.width - medium.measure(lead + " + 88")), queue
@@ -158,7 +229,9 @@ class _Layout:
         yield line
 
     def _label(self, term: Expr, queue: list[Expr]) -> Expr:
-        found = [x for x in pieces(term) if x in self.meanings]
+        parts = pieces(term)
+        self.annuities += [x for x in parts if isinstance(x, AnnuityCertain)]
+        found = [x for x in parts if x in self.meanings]
         for name in found:
             if name not in queue:
                 queue.append(name)
@@ -186,18 +259,28 @@ class _Layout:
     def _largest(self, term: Expr) -> tuple[Expr | None, Callable[[Expr], Expr]]:
         """The largest sum inside the term, or failing that half of its largest product."""
         parts = [x for x in pieces(term) if x not in self.meanings]
-        size = {x: nodes(x, 2000) for x in parts if x.is_Add or x.is_Mul}
+        size = {x: nodes(x, _MOST_COUNTED_NODES) for x in parts if x.is_Add or x.is_Mul}
         sums = [x for x in size if x.is_Add and x != term and 4 * size[x] > size.get(term, 0)]
         products = [x for x in size if x.is_Mul and len(x.args) > 2 + x.args[0].is_Number]
-        if sums and (size[best := max(sums, key=size.__getitem__)] > 8 or not products):
+        if sums and (
+            size[best := max(sums, key=size.__getitem__)] >= _SMALLEST_SPLIT_SUM or not products
+        ):
             return best, lambda name: substitute(term, {best: name})
         if not products:
             return None, lambda name: term
         product = max(products, key=size.__getitem__)
         factors = sorted(
-            product.args, key=lambda x: (isinstance(x, sp.exp | sp.Derivative), -nodes(x, 2000))
+            product.args,
+            key=lambda x: (
+                isinstance(x, sp.exp | sp.Derivative | AnnuityCertain),
+                -nodes(x, _MOST_COUNTED_NODES),
+            ),
         )
-        half = 1 if 2 * nodes(factors[0], 2000) > size[product] else (len(factors) + 1) // 2
+        half = (
+            1
+            if 2 * nodes(factors[0], _MOST_COUNTED_NODES) > size[product]
+            else (len(factors) + 1) // 2
+        )
         return sp.Mul(*factors[:half]), lambda name: substitute(
             term, {product: sp.Mul(name, *factors[half:])}
         )
@@ -216,30 +299,37 @@ def _folded(line: str, width: int, indent: str) -> Iterator[str]:
     yield line
 
 
-def _cleared(expr: Expr) -> Expr:
+def cleared(expr: Expr) -> Expr:
     """The expression with each short sum of fractions over one denominator, if that is shorter."""
     done: dict[Expr, Expr] = {}
     budget = _MOST_CLEARED
     for part in pieces(expr):
         new = substitute(part, {arg: done[arg] for arg in part.args if arg in done})
-        if budget and new.is_Add and nodes(new, 70) <= 70 and len(new.free_symbols) <= 3:
+        small = new.is_Add and nodes(new, _MOST_CLEARED_NODES) <= _MOST_CLEARED_NODES
+        if budget and small and len(new.free_symbols) <= _MOST_CLEARED_SYMBOLS:
             fractions = any(sp.fraction(term)[1].free_symbols for term in new.args)
             if fractions and not new.atoms(sp.Function):
-                new, budget = tidy(new, slack=3), budget - 1
+                new = tidy(new, slack=_CLEARING_SLACK)
+                budget -= 1
         done[part] = new
     return done[expr]
 
 
-def _terms(expr: Expr) -> Iterable[Expr]:
+def ordered_terms(expr: Expr) -> Iterable[Expr]:
     """The terms of a sum, one for each exponential: first those without, then the slowest."""
     groups: dict[Expr, list[Expr]] = defaultdict(list)
     for term in sp.Add.make_args(expr):
         waves, rest = sp.sift(sp.Mul.make_args(term), lambda x: isinstance(x, sp.exp), binary=True)
         groups[sp.Mul(*waves)].append(sp.Mul(*rest) if waves else term)
     plain = groups.pop(sp.S.One, [])
-    small = sum(nodes(term, 300) for term in plain) < 300
-    yield from (
-        printers.positive_first(sp.Add(*plain).as_ordered_terms()) if plain and small else plain
-    )
-    for wave in sorted(groups, key=lambda x: (nodes(x, 100), printers.text(x))):
+    if plain and sum(nodes(x, _MOST_ORDERED_NODES) for x in plain) < _MOST_ORDERED_NODES:
+        plain = sorted(sp.Add(*plain).as_ordered_terms(), key=_forces)
+        plain = printers.positive_first(plain)
+    yield from plain
+    for wave in sorted(groups, key=lambda x: (nodes(x, _MOST_ORDERED_NODES), printers.text(x))):
         yield sp.Add(*groups[wave]) * wave
+
+
+def _forces(term: Expr) -> int:
+    """How many forces the annuities of a term hold. The terms of fewer claims come first."""
+    return sum(len(x.rates) for x in pieces(term) if isinstance(x, AnnuityCertain))

@@ -10,7 +10,7 @@ from renewalsum.derive._quantities import CDF, RUIN, Quantity, RiskQuantity
 from renewalsum.model._base import Expr, exact
 from renewalsum.model._processes import coverage_name
 
-from .printers import latex, text
+from .printers import Notation, latex, text
 
 _OPERATORS = {
     "variance": "Var",
@@ -31,16 +31,45 @@ _COVERAGES = {
 class Name(NamedTuple):
     latex: str
     text: str
+    compound: Expr | None = None
+    """For the result of arithmetic, the same arithmetic on the names of the operands."""
+
+    @classmethod
+    def of(cls, compound: Expr) -> Name:
+        return cls(latex(compound), text(compound), compound)
+
+    @property
+    def symbol(self) -> Expr:
+        """An expression that prints as this name."""
+        if self.compound is not None:
+            return self.compound
+        return Notation(f"{self.text}\t{self.latex}", dummy_index=0)
+
+    @property
+    def _bracketed(self) -> Name:
+        if self.compound is None:
+            return self
+        return Name(rf"\left({self.latex}\right)", f"({self.text})")
+
+    def limit(self, symbol: Expr, point: Expr) -> Name:
+        return Name(
+            rf"\lim_{{{latex(symbol)} \to {latex(point)}}} {self._bracketed.latex}",
+            f"limit({self.text}, {symbol} -> {text(point)})",
+        )
 
     def derivative(self, symbols: Sequence[Expr]) -> Name:
         marks = "".join(rf"\frac{{\partial}}{{\partial {latex(x)}}}" for x in symbols)
-        return Name(f"{marks} {self.latex}", "".join(f"d/d{x} " for x in symbols) + self.text)
+        inner = self._bracketed
+        return Name(f"{marks} {inner.latex}", "".join(f"d/d{x} " for x in symbols) + inner.text)
 
     def at(self, table: Mapping[Expr, Expr]) -> Name:
         def listed(show: Callable[[Expr], str]) -> str:
             return ", ".join(f"{show(x)} = {show(entry)}" for x, entry in table.items())
 
-        return Name(rf"{self.latex}\big|_{{{listed(latex)}}}", f"{self.text} at ({listed(text)})")
+        return Name(
+            rf"{{{self._bracketed.latex}}}\big|_{{{listed(latex)}}}",
+            f"{self.text} at ({listed(text)})",
+        )
 
 
 def name_of(quantity: Quantity) -> Name:

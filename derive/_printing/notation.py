@@ -13,6 +13,9 @@ PRINTED: dict[Expr, tuple[str, str]] = {}
 """The LaTeX and the plain text of each function. #1, #2, ... stand for its arguments, and ^#1 for
 a power that is left out when it is 1."""
 
+GENERAL: set[Expr] = set()
+"""The equations of the theorems. Each of their symbols is ours, even if a user has its twin."""
+
 
 def _function(name: str, latex: str, text: str) -> Expr:
     function = sp.Function(name)

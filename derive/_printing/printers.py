@@ -1,4 +1,4 @@
-"""Printers for one line of LaTeX or plain text, and the width that the line will take."""
+"""Printers for one line of LaTeX or of plain text."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ import unicodedata
 from typing import Any
 
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from renewalsum.derive._algebra import SumOverRoots
+from renewalsum.derive._algebra import AnnuityCertain, SumOverRoots, nodes
 from renewalsum.model._base import Expr
 
 from .notation import PRINTED, m
@@ -24,8 +25,12 @@ _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
-_TRAILING = (sp.exp, sp.cos, sp.sin, sp.cosh, sp.sinh, sp.hyper, sp.Derivative)
+_TRAILING = (sp.exp, sp.cos, sp.sin, sp.cosh, sp.sinh, sp.hyper, sp.Derivative, AnnuityCertain)
 _OPERATORS = (sp.Integral, sp.Sum, SumOverRoots)
+_MOST_PRIMES = 3
+"""Beyond this, the order of a derivative is written as a number."""
+_MOST_TIDIED_NODES = 60
+"""A longer exponent is left as it is, since expanding it could take long."""
 
 
 class Notation(sp.Dummy):
@@ -54,12 +59,10 @@ def _spelled(letter: str) -> str:
 def _fill(template: str, args: list[str], power: str) -> str:
     def argument(match: re.Match[str]) -> str:
         text = args[int(match[2]) - 1]
+        if match[1] == "^" and text == "1":
+            return ""
         if match[1] == "^":
-            return (
-                ""
-                if text == "1"
-                else power.format(text if text.isalnum() or "^" in power else f"({text})")
-            )
+            return power.format(text if text.isalnum() or "^" in power else f"({text})")
         return match[1] + (f"({text})" if match[1] and " " in text else text)
 
     return re.sub(r"([_^]?)#(\d)", argument, template)
@@ -75,6 +78,39 @@ def _is_tall(factor: Expr) -> bool:
     """A bracket that holds a fraction, which reads better beside a fraction than on top of one."""
     base = factor.base if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0 else factor
     return bool(base.is_Add) and any(sp.fraction(term)[1] != 1 for term in base.args)
+
+
+def _is_trailing(factor: Expr) -> bool:
+    return isinstance(factor, _TRAILING) or (
+        factor.is_Pow and isinstance(factor.base, AnnuityCertain) and factor.exp.is_positive
+    )
+
+
+def _tidy_exponent(exponent: Expr) -> Expr:
+    """The exponent with its sign and common factors in front: -h (a + b), and not -a h - b h."""
+    if nodes(exponent, _MOST_TIDIED_NODES) > _MOST_TIDIED_NODES or exponent.atoms(sp.Function):
+        return exponent
+    candidates = (exponent, sp.factor_terms(sp.expand_mul(exponent)))
+    number, factors = min(candidates, key=sp.count_ops).as_coeff_mul()
+    signed = []
+    for factor in factors:
+        negative = factor.is_Add and all(x.could_extract_minus_sign() for x in factor.args)
+        signed.append(-factor if negative else factor)
+        number = -number if negative else number
+    if len(signed) == 1 and signed[0].is_Add and number != 1:
+        return sp.Mul(number, *signed, evaluate=False)
+    return sp.Mul(number, *signed)
+
+
+def _primed(call: Expr) -> tuple[Expr, int, Expr] | None:
+    """The name, order and argument of a derivative that can be written like f''(x)."""
+    derivative, at = (call.expr, call.point) if isinstance(call, sp.Subs) else (call, None)
+    if not isinstance(derivative, sp.Derivative):
+        return None
+    function = derivative.expr
+    if not isinstance(function, AppliedUndef) or len(function.args) > 1:
+        return None
+    return sp.Symbol(function.name), derivative.derivative_count, (at or function.args)[0]
 
 
 class Latex(LatexPrinter):
@@ -93,18 +129,37 @@ class Latex(LatexPrinter):
     _print_Dummy = _print_Symbol
 
     def _print_Function(self, expr: Expr, exp: str | None = None) -> str:
-        if expr.func not in PRINTED:
+        if expr.func not in PRINTED and not isinstance(expr, AppliedUndef):
             return str(super()._print_Function(expr, exp))
-        text = _fill(PRINTED[expr.func][0], [self._print(arg) for arg in expr.args], "^{{{}}}")
+        args = [self._print(arg) for arg in expr.args]
+        if expr.func in PRINTED:
+            text = _fill(PRINTED[expr.func][0], args, "^{{{}}}")
+        else:
+            text = rf"{self._print(sp.Symbol(expr.name))}{{\left({', '.join(args)}\right)}}"
         return text if exp is None else f"{{{text}}}^{{{exp}}}"
 
     def _print_Derivative(self, expr: Expr) -> str:
-        function, order = expr.expr, expr.derivative_count
-        if not isinstance(function, sp.core.function.AppliedUndef) or len(function.args) > 1:
-            return str(super()._print_Derivative(expr))
-        name = self._print(sp.Symbol(function.name))
-        marks = "'" * order if order < 4 else f"^{{({order})}}"
-        return f"{name}{marks}({self._print(function.args[0])})"
+        if (primed := _primed(expr)) is None:
+            return str(getattr(super(), f"_print_{expr.func.__name__}")(expr))
+        name, order, point = primed
+        marks = "'" * order if order <= _MOST_PRIMES else f"^{{({order})}}"
+        return f"{self._print(name)}{marks}({self._print(point)})"
+
+    _print_Subs = _print_Derivative
+
+    def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
+        """Rates come before times, as in e^{-2 lambda h}."""
+        exponent = _tidy_exponent(expr.args[0])
+        number, factors = exponent.as_coeff_mul()
+        if number.is_Integer and len(factors) > 1 and all(x.is_Add or x.is_Symbol for x in factors):
+            ordered = sorted(
+                factors, key=lambda x: (x.is_Symbol and x.name not in greek_letters_set, str(x))
+            )
+            shown = (f"({self._print(x)})" if x.is_Add else self._print(x) for x in ordered)
+            inside = " ".join([{1: "", -1: "-"}.get(number, str(number)), *shown]).strip()
+        else:
+            inside = self._print(exponent)
+        return str(self._do_exponent(f"e^{{{inside}}}", exp))
 
     def _print_Integral(self, expr: Expr) -> str:
         if len(expr.limits) > 1 or len(expr.limits[0]) != 3:
@@ -128,14 +183,17 @@ class Latex(LatexPrinter):
     def _print_Mul(self, expr: Expr) -> str:
         factors = expr.as_ordered_factors()
         last = [x for x in factors if _is_tall(x) or isinstance(x, sp.Piecewise)]
-        last += [x for x in factors if isinstance(x, _TRAILING)]
+        last += [x for x in factors if _is_trailing(x)]
         last += [x for x in factors if isinstance(x, _OPERATORS)]
         if not last:
             return str(super()._print_Mul(expr))
         rest = sp.Mul(*(x for x in factors if x not in last))
-        head = {1: "", -1: "- "}.get(rest) if rest in (1, -1) else self._print(rest) + r"\, "
-        if rest.is_Add:
+        if rest in (1, -1):
+            head = "" if rest == 1 else "- "
+        elif rest.is_Add:
             head = rf"\left({self._print(rest)}\right) "
+        else:
+            head = self._print(rest) + r"\, "
         tail = (rf"\left({self._print(x)}\right)" if x.is_Add else self._print(x) for x in last)
         return f"{head}{' '.join(tail)}"
 
@@ -163,11 +221,22 @@ class Text(StrPrinter):
         return _fill(PRINTED[expr.func][1], args, "**{}")
 
     def _print_Derivative(self, expr: Expr) -> str:
-        function = expr.expr
-        if not isinstance(function, sp.core.function.AppliedUndef) or len(function.args) > 1:
-            return str(super()._print_Derivative(expr))
-        marks = "'" * expr.derivative_count
-        return f"{function.name}{marks}({self._print(function.args[0])})"
+        if (primed := _primed(expr)) is None:
+            return str(getattr(super(), f"_print_{expr.func.__name__}")(expr))
+        name, order, point = primed
+        marks = "'" * order
+        return f"{name}{marks}({self._print(point)})"
+
+    _print_Subs = _print_Derivative
+
+    def _print_exp(self, expr: Expr) -> str:
+        return f"exp({self._print(_tidy_exponent(expr.args[0]))})"
+
+    def _print_AnnuityCertain(self, expr: Expr) -> str:
+        term = self._print(expr.term)
+        if not (expr.term.is_Symbol or expr.term.is_Integer):
+            term = f"({term})"
+        return f"abar_{term}({', '.join(map(self._print, expr.rates))})"
 
     def _print_Relational(self, expr: Expr) -> str:
         sign = {"==": "="}.get(expr.rel_op, expr.rel_op)
@@ -183,66 +252,3 @@ def latex(expr: Any) -> str:
 
 def text(expr: Any) -> str:
     return str(Text().doprint(expr))
-
-
-_TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|\S")
-_POINTS = {
-    r"\left": 3.5,
-    r"\right": 3.5,
-    r"\,": 1.7,
-    r"\quad": 10,
-    r"\sum": 16,
-    r"\int": 12,
-    r"\sqrt": 10,
-}
-_POINTS |= {rf"\{name}": 17 for name in ("cos", "sin", "ln", "min", "max", "log")}
-_POINTS |= dict.fromkeys((r"\cosh", r"\sinh"), 22) | dict.fromkeys("()[]',;.:|", 4)
-_POINTS |= dict.fromkeys(
-    (
-        r"\mathrm",
-        r"\mathit",
-        r"\text",
-        r"\operatorname",
-        r"\mathcal",
-        r"\phantom",
-        r"\!",
-        r"\widehat",
-    ),
-    0,
-)
-_SPACED = {"+", "-", "=", "<", ">", r"\cdot", r"\mid", r"\leq", r"\geq", r"\neq", r"\approx"}
-
-
-def points(line: str) -> float:
-    """The width of displayed mathematics in 10-point Computer Modern, erring on the wide side."""
-    tokens = _TOKEN.findall(line)[::-1]
-
-    def run(script: bool) -> float:
-        widest = width = 0.0
-        while tokens and (token := tokens.pop()) != "}" and not token.startswith(r"\end"):
-            if token == r"\\":
-                widest, width = max(widest, width), 0.0
-            else:
-                width += piece(token, script)
-        return max(widest, width)
-
-    def piece(token: str, script: bool) -> float:
-        if token == "{" or token.startswith(r"\begin"):
-            return run(script) + (0 if token == "{" else 20)
-        if token in (r"\frac", r"\binom"):
-            sizes = piece(tokens.pop(), script), piece(tokens.pop(), script)
-            return max(sizes) + (2.4 if token == r"\frac" else 15)
-        if token in ("^", "_"):  # a subscript and a superscript stand above one another
-            width = 0.8 * piece(tokens.pop(), True) + 0.5
-            return (
-                max(width, piece(tokens.pop(), script)) if tokens[-1:] in (["^"], ["_"]) else width
-            )
-        if token == r"\sum" and tokens[-1:] == ["_"]:
-            return max(15, piece(tokens.pop(), script)) + 3.5
-        if token in _SPACED:
-            return 7.8 if script else 13.3
-        return _POINTS.get(
-            token, 5.0 if token.isdigit() else 9.0 if token in "m&" or token.isupper() else 5.9
-        )
-
-    return run(False)

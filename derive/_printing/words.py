@@ -1,0 +1,105 @@
+"""Sentences that hold mathematics, and laws and models in words."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from functools import singledispatch
+
+import numpy as np
+import sympy as sp
+
+from renewalsum.model._base import Record
+
+from .naming import shown
+from .printers import escape
+
+_MOST_LISTED = 8
+"""A longer list, such as a sample or a life table, is only counted."""
+_PROPER_NAMES = {"Erlang", "Gaussian", "Gompertz", "Makeham", "Markov", "Pareto", "Poisson"}
+_PROPER_NAMES |= {"Vasicek", "Weibull"}
+_SPELLINGS = {
+    "HoLee": "Ho-Lee",
+    "PhaseType": "phase-type",
+    "FromScipy": "a law from SciPy",
+    "Moments": "of a law",
+    "Mixture": "a mixture",
+    "Streams": "the sum of streams",
+}
+
+
+class Sentence(str):
+    """Plain text that also knows its LaTeX."""
+
+    latex: str
+
+
+def sentence(template: str, *entries: object) -> Sentence:
+    """The template with each {} filled by a law, a value, a list or another sentence.
+
+    >>> import renewalsum as rs
+    >>> said = sentence("The gaps are {}.", rs.Erlang(2, sp.Symbol("lambda")))
+    >>> print(said, said.latex, sep="\\n")
+    The gaps are Erlang with shape 2 and rate lambda.
+    The gaps are Erlang with shape $2$ and rate $\\lambda$.
+    """
+    texts, parts = template.split("{}"), [*map(described, entries), ""]
+    pairs = list(zip(texts, parts, strict=True))
+    found = Sentence("".join(before + part for before, part in pairs))
+    found.latex = "".join(escape(before) + in_latex(part) for before, part in pairs)
+    return found
+
+
+def in_latex(words: str) -> str:
+    return words.latex if isinstance(words, Sentence) else escape(words)
+
+
+def listed(entries: list[object]) -> Sentence:
+    """The entries as a, b and c."""
+    commas = ", ".join(["{}"] * (len(entries) - 1))
+    return sentence(f"{commas} and {{}}" if commas else "{}" * len(entries), *entries)
+
+
+@singledispatch
+def described(entry: object) -> str:
+    """Any part of a model in words, never as Python would write it."""
+    return "a given function" if callable(entry) else "given"
+
+
+@described.register
+def _(entry: str) -> str:
+    return entry
+
+
+@described.register(int)
+@described.register(float)
+@described.register(sp.Basic)
+def _(entry: float | sp.Expr) -> str:
+    found = Sentence(shown(entry, False))
+    found.latex = f"${shown(entry, True)}$"
+    return found
+
+
+@described.register(tuple)
+@described.register(list)
+@described.register(np.ndarray)
+def _(entry: list[object]) -> str:
+    if len(entry) > _MOST_LISTED:
+        return f"({len(entry):,} entries)"
+    mark = "; " if any(isinstance(x, Record) for x in entry) else ", "
+    return sentence(f"({mark.join(['{}'] * len(entry))})", *entry)
+
+
+@described.register
+def _(entry: Record) -> str:
+    kind = type(entry).__name__.lstrip("_")
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z0-9]+", kind)
+    name = " ".join(x if x in _PROPER_NAMES or x.isupper() else x.lower() for x in words)
+    settings: list[object] = []
+    for field in dataclasses.fields(entry):
+        given = getattr(entry, field.name)
+        if given is not None and given is not field.default and field.repr:
+            nested = "({})" if isinstance(given, Record) else "{}"
+            settings.append(sentence(f"{field.name.replace('_', ' ')} {nested}", given))
+    name = _SPELLINGS.get(kind, name)
+    return sentence("{} with {}", name, listed(settings)) if settings else name
