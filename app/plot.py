@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from renewalsum import numeric
 from renewalsum.model import Model, UnsupportedError
-from renewalsum.model._base import Array
-from renewalsum.model._laws import floats
+from renewalsum.model._base import Array, floats
 from renewalsum.numeric import Distribution
 
 from ._io import require
@@ -20,15 +20,14 @@ __all__ = ["against_age", "cdf", "density", "moments_against_age", "reserve_path
 
 def _axes(ax: Any, x: str, y: str) -> Any:
     if ax is None:
-        ax = require("matplotlib.pyplot", "plot").subplots(figsize=(6, 3.6), layout="constrained")[
-            1
-        ]
+        pyplot = require("matplotlib.pyplot", "plot")
+        _, ax = pyplot.subplots(figsize=(6, 3.6), layout="constrained")
     ax.set(xlabel=x, ylabel=y)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def _draw(ax: Any, x: Array, y: Array, label: str | None, **style: Any) -> Any:
+def _draw(ax: Any, x: ArrayLike, y: ArrayLike, label: str | None, **style: Any) -> Any:
     ax.plot(x, np.asarray(y), label=label, **style)
     if label is not None:
         for text in ax.legend(frameon=False).get_texts():
@@ -84,8 +83,8 @@ def density(law: Distribution, *, ax: Any = None, label: str | None = None) -> A
 
 def _curves(
     models: Model | Mapping[str, Model],
-    ages: Array,
-    of: Callable[[Model, Array], Array],
+    ages: ArrayLike,
+    of: Callable[[Model, Array], ArrayLike],
     name: str,
     ax: Any,
 ) -> Any:
@@ -98,7 +97,7 @@ def _curves(
 def against_age(
     models: Model | Mapping[str, Model],
     measure: Callable[[Distribution], float],
-    ages: Array,
+    ages: ArrayLike,
     *,
     horizon: float,
     start: float | None = None,
@@ -120,7 +119,7 @@ def against_age(
 def moments_against_age(
     models: Model | Mapping[str, Model],
     n: int,
-    ages: Array,
+    ages: ArrayLike,
     *,
     horizon: float,
     start: float | None = None,
@@ -138,7 +137,7 @@ def moments_against_age(
 
 
 def ruin_curve(
-    model: Model, reserves: Array, *, ax: Any = None, label: str | None = None, **question: Any
+    model: Model, reserves: ArrayLike, *, ax: Any = None, label: str | None = None, **question: Any
 ) -> Any:
     """The probability of ruin against the reserve. Keywords go to `numeric.ruin_probability`."""
     found = numeric.ruin_probability(model, reserve=reserves, **question)

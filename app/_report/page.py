@@ -111,7 +111,8 @@ def _arrivals(fit: Fit, ax: Any) -> None:
 
 def _scores(name: str, ranking: Ranking, ax: Any) -> None:
     """Normal scores of the fitted cdf at the data, against those of the data's own."""
-    levels, weights = ranking.best._levels
+    below, through, weights = ranking.best._levels
+    levels = (below + through) / 2
     order = np.argsort(levels)
     expected = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
     ends = np.geomspace(1, len(order), 400).astype(int)

@@ -17,11 +17,16 @@ from renewalsum.model._base import Array, Expr
 from renewalsum.numeric._evaluate import Estimate
 
 from .families import GAMMA, Family, names_of, rounded_log_chance, rounded_sf, tidy
+from .fitted import REJECTED
 from .laws import rank, require_enough
-from .likelihood import Candidate, Range, Ranking, Solution, candidate, slopes
+from .likelihood import TINY, Candidate, Range, Ranking, Solution, candidate, slopes
 
 GAP_FAMILIES = ("Exponential", "Gamma", "Erlang", "Weibull", "Lognormal", "Hyperexponential")
 _FEWEST_FOR_A_TREND = 20
+_LEAST_SCATTER = 1e-3
+"""Counts that are all alike are taken to have this variance for each claim, and not none."""
+_SLOPE_STEP = 1e-5
+"""The relative step of the difference that gives a clock's rate, good to ten digits."""
 
 
 class Trend(NamedTuple):
@@ -30,14 +35,14 @@ class Trend(NamedTuple):
     ranges: list[Range]
     shape: Callable[[Array, Array], Array]
     named: Callable[[Array, float], dict[str, float]]
-    expr: Callable[..., Expr]
+    expr: Callable[..., Expr] | None
 
     def clock(self, vector: Array, times: Array) -> Array:
         return self.shape(vector, times) / self.shape(vector, np.ones(1))
 
-    def trend(self, vector: Array, span: float) -> Expr:
+    def trend(self, vector: Array, span: float) -> Expr | None:
         """The clock in the user's unit of time, which reads about `span` at `span`."""
-        if not self.ranges:
+        if self.expr is None:
             return None
         expr = self.expr(*map(tidy, self.named(vector, span).values()))
         return tidy(span / float(expr.subs(t, span))) * expr
@@ -64,7 +69,7 @@ def _hump(shape: float, rate: float) -> Expr:
 
 
 TRENDS = {
-    "none": Trend([], lambda _, x: x, lambda *_: {}, lambda: None),
+    "none": Trend([], lambda _, x: x, lambda *_: {}, None),
     "power": Trend(
         [(0.0, -2.5, 2.5)],
         lambda v, x: x ** math.exp(v[0]),
@@ -88,10 +93,18 @@ TRENDS = {
 
 class Arrivals(NamedTuple):
     gaps: Law
-    trend: Expr
+    trend: Expr | None
     rankings: dict[str, Ranking]
     parameters: dict[str, Estimate]
     notes: list[str]
+
+
+class _Joint(NamedTuple):
+    """One family of gaps and one trend, fitted together."""
+
+    gaps: Candidate
+    trend: Candidate
+    trend_vector: Array
 
 
 def trend_names(given: Any, claims: float) -> list[str]:
@@ -123,32 +136,28 @@ def from_times(
         lengths, widths = np.diff(low + high) / 2, (high - low)[1:]
         if step:
             lengths = np.where(ticks > 0, lengths / np.maximum(ticks, 1), widths)
-        return np.maximum(lengths, 1e-300), np.maximum(end - (low[-1] + high[-1]) / 2, 1e-300)
+        return np.maximum(lengths, TINY), np.maximum(end - (low[-1] + high[-1]) / 2, TINY)
 
-    def fit(family: Family, name: str, start: Array = None) -> tuple[Candidate, Candidate, Array]:
+    def fit(family: Family, name: str, start: Array | None = None) -> _Joint:
         trend, own = TRENDS[name], family.ranges(plain, np.ones(count))
         cut = len(own)
 
         def terms(vector: Array) -> Array:
             lengths, still = gaps(trend, vector[cut:])
             if not step:
-                rises = np.diff(
-                    trend.clock(vector[cut:], starts[1:] * [[1 - 1e-5], [1 + 1e-5]]), axis=0
-                )[0]
-                seen = family.log_pdf(vector[:cut], lengths) + np.log(
-                    count * rises / (2e-5 * times[1:])
-                )
+                around = starts[1:] * np.array([[1 - _SLOPE_STEP], [1 + _SLOPE_STEP]])
+                before, after = trend.clock(vector[cut:], around)
+                rates = count * (after - before) / (2 * _SLOPE_STEP * times[1:])
+                seen = family.log_pdf(vector[:cut], lengths) + np.log(rates)
             elif trend.ranges:
                 seen = rounded_log_chance(family, vector[:cut], ticks, lengths)
             else:
                 seen = rounded_log_chance(family, vector[:cut], distinct, cell * count)[index]
             return np.append(seen, family.log_sf(vector[:cut], still))
 
-        more = (
-            trend.ranges
-            if start is None
-            else [(x, *y[1:]) for x, y in zip(start, trend.ranges, strict=True)]
-        )
+        more = trend.ranges
+        if start is not None:
+            more = [(x, low, high) for x, (_, low, high) in zip(start, more, strict=True)]
         # Rounding one date moves two gaps, so neighbours are dependent where that matters.
         solution = Solution(terms, own + more, block=min(count // 40, 8) * bool(cell * count > 0.1))
         vector, (lengths, still) = solution.vector, gaps(trend, solution.vector[cut:])
@@ -160,30 +169,26 @@ def from_times(
                 for x in (1, 0)
             ]
             steps = 1 - np.column_stack([tails, [np.exp(family.log_sf(vector[:cut], still))[0], 0]])
-        law = family.law(vector[:cut], span / count)
         found = candidate(
             family.name,
-            law,
+            family.law(vector[:cut], span / count),
             solution,
             solution.estimates(lambda x: family.named(x[:cut], span / count)),
             steps,
         )
         clock = solution.estimates(lambda x: trend.named(x[cut:], span)) if trend.ranges else {}
-        return (
-            found,
-            dataclasses.replace(
-                found, name=name, law=trend.trend(vector[cut:], span), parameters=clock
-            ),
-            vector[cut:],
-        )
+        law = trend.trend(vector[cut:], span)
+        of_trend = dataclasses.replace(found, name=name, law=law, parameters=clock)
+        return _Joint(found, of_trend, vector[cut:])
 
     tried = {name: fit(GAMMA, name) for name in trend_names(trends, count)}
-    by_trend, joint = Ranking((x[1] for x in tried.values()), criterion), {}
+    by_trend = Ranking((x.trend for x in tried.values()), criterion)
+    joint = {GAMMA.name: tried[by_trend.best.name]}
 
     def under_the_trend(family: Family) -> Candidate:
-        known = tried[by_trend.best.name]
-        joint[family.name] = known if family is GAMMA else fit(family, by_trend.best.name, known[2])
-        return joint[family.name][0]
+        if family is not GAMMA:
+            joint[family.name] = fit(family, by_trend.best.name, joint[GAMMA.name].trend_vector)
+        return joint[family.name].gaps
 
     by_gaps = rank(under_the_trend, families, GAP_FAMILIES, count, criterion)
     best, trend, _ = joint[by_gaps.best.name]
@@ -204,12 +209,8 @@ def from_counts(
     span, level = grid[-1, -1], counts.sum() / np.average(seen, weights=np.diff(grid))
 
     def means(name: str, vector: Array) -> Array:
-        return (
-            level
-            * math.exp(vector[0])
-            * (np.diff(TRENDS[name].clock(vector[1:], grid / span)) * seen).sum(axis=1)
-            + 1e-300
-        )
+        shares = (np.diff(TRENDS[name].clock(vector[1:], grid / span)) * seen).sum(axis=1)
+        return level * math.exp(vector[0]) * shares + TINY
 
     def solve(name: str) -> Solution:
         def terms(vector: Array) -> Array:
@@ -221,20 +222,19 @@ def from_counts(
         return Solution(terms, [(0.0, -20, 20), *TRENDS[name].ranges])
 
     def scatter(name: str) -> tuple[float, int]:
-        expected, freedom = (
-            means(name, solutions[name].vector),
-            len(counts) - len(solutions[name].vector),
-        )
-        return float(
-            np.sum((counts - expected) ** 2 / np.maximum(expected, 0.05))
-        ) / freedom, freedom
+        """Pearson's ratio of variance to mean, and its degrees of freedom."""
+        expected = means(name, solutions[name].vector)
+        freedom = len(counts) - len(solutions[name].vector)
+        squares = (counts - expected) ** 2 / np.maximum(expected, 0.05)
+        return float(squares.sum()) / freedom, freedom
 
     names = trend_names(trends, counts.sum())
     require_enough(
         len(counts), "periods for this trend", max(len(TRENDS[x].ranges) for x in names) + 3
     )
     solutions = {name: solve(name) for name in names}
-    least, found = max(min(scatter(name)[0] for name in names), 1e-3), []
+    least = max(min(scatter(name)[0] for name in names), _LEAST_SCATTER)
+    found = []
     for name, solution in solutions.items():
         # The sandwich, with a variance in proportion to each mean. It is steadier than raw squares.
         expected = means(name, solution.vector)
@@ -242,7 +242,11 @@ def from_counts(
         weighted = jacobian / (1 if method == "least-squares" else expected[:, None])
         bread = np.linalg.pinv(weighted.T @ jacobian)
         solution.covariance = (
-            bread @ (weighted.T * expected) @ weighted @ bread * max(scatter(name)[0], 1e-3)
+            bread
+            @ (weighted.T * expected)
+            @ weighted
+            @ bread
+            * max(scatter(name)[0], _LEAST_SCATTER)
         )
         solution.log_likelihood /= least
 
@@ -259,19 +263,16 @@ def from_counts(
     chance = 2 * min(x(freedom, ratio * freedom) for x in (special.chdtr, special.chdtrc))
     spread = whole = 1 + (ratio - 1) / share  # hiding claims at random makes counts more Poisson
     for _ in range(3):
-        spread = float(
-            np.clip(
-                whole - (1 - min(spread, 2) ** 2) / (6 * max(counts.mean() / share, 2)), 0.01, 1e4
-            )
-        )
+        excess = (1 - min(spread, 2) ** 2) / (6 * max(counts.mean() / share, 2))
+        spread = float(np.clip(whole - excess, 0.01, 1e4))
     shape = Estimate(1 / spread, ratio * math.sqrt(2 / freedom) / share / spread**2, "moments")
-    gaps = Exponential(tidy(rate)) if chance >= 0.01 else Gamma(tidy(shape), tidy(shape * rate))
+    gaps = Exponential(tidy(rate)) if chance >= REJECTED else Gamma(tidy(shape), tidy(shape * rate))
     notes = [
         f"The arrivals are fitted to the counts in {len(counts)} periods, whose variance is "
         f"{ratio:.2f} times their mean. "
         + (
             f"That suits Poisson arrivals (p = {chance:.2f})."
-            if chance >= 0.01
+            if chance >= REJECTED
             else "That rules out Poisson arrivals, so the gaps are gamma with the same scatter."
         )
     ]
@@ -280,7 +281,7 @@ def from_counts(
         "dispersion": Estimate(ratio, ratio * math.sqrt(2 / freedom), "moments"),
     }
     parameters = _labelled(
-        arrivals=arrivals, gaps={"shape": shape} if chance < 0.01 else {}, trend=parameters
+        arrivals=arrivals, gaps={"shape": shape} if chance < REJECTED else {}, trend=parameters
     )
     return Arrivals(gaps, by_trend.best.law, {"trend": by_trend}, parameters, notes)
 

@@ -16,14 +16,16 @@ from scipy import special
 
 from renewalsum import model
 from renewalsum.model import Law, ParameterError
-from renewalsum.model._base import Array, gauss, suggest, to_legendre
+from renewalsum.model._base import Array, Reals, gauss, suggest, to_legendre
 
-from .likelihood import Range
+from .likelihood import TINY, Range
 
 _FAR = 30.0
 """The most e-folds between a scale and the data."""
 _NARROWEST = math.log(0.02)
 """Of a mixture's component, which would otherwise collapse onto tied values."""
+_EM_STEPS, _EM_GAIN = 300, 1e-7
+"""EM only finds a start for the search, so it stops once an observation gains this little."""
 
 
 def tidy(number: float) -> float:
@@ -68,13 +70,11 @@ class Powered(Family):
 
     def ranges(self, x: Array, weights: Array) -> list[Range]:
         (centre, spread), mean = _log_moments(x, weights), math.log(np.average(x, weights=weights))
-        shape = (
-            -math.log(2 * max(mean - centre, 1e-6)) if self._fixed[1] else 0.0,
-            -4,
-            12 if self._fixed[1] else 5,
-        )
+        if self._fixed[1]:  # Thom's estimate of a gamma shape
+            location, shape = mean, (-math.log(2 * max(mean - centre, 1e-6)), -4, 12)
+        else:  # the moments of the logarithm of a Weibull variable
+            location, shape = centre + 0.45 * spread, (0.0, -4, 5)
         free = [shape, (math.log(1.28 / spread), -2.5, 5)]
-        location = mean if self._fixed[1] else centre + 0.45 * spread
         return [
             (location, -_FAR, _FAR),
             *(y for y, z in zip(free, self._fixed, strict=True) if z is None),
@@ -150,18 +150,18 @@ def lognormal_em(x: Array, weights: Array, count: int) -> tuple[Array, Array, Ar
         (centre + 0.1 * spread * places, spread * 2**-places),
     ):
         shares, total = np.full(count, 1 / count), -math.inf
-        for _ in range(300):
+        for _ in range(_EM_STEPS):
             parts = (
                 np.log(shares / spreads)[:, None]
                 - ((logs - means[:, None]) / spreads[:, None]) ** 2 / 2
             )
             parts = np.exp(parts - (top := parts.max(axis=0)))
-            owned, before = parts * (weights / parts.sum(axis=0)) + 1e-300, total
+            owned, before = parts * (weights / parts.sum(axis=0)) + TINY, total
             sizes, total = owned.sum(axis=1), weights @ (top + np.log(parts.sum(axis=0)))
             shares, means = sizes / sizes.sum(), owned @ logs / sizes
             spreads = np.sqrt(np.sum(owned * (logs - means[:, None]) ** 2, axis=1) / sizes)
             spreads = np.maximum(spreads, math.exp(_NARROWEST))
-            if total - before < 1e-7 * weights.sum():
+            if total - before < _EM_GAIN * weights.sum():
                 break
         best = max(
             best,
@@ -256,12 +256,13 @@ def names_of(given: Any, known: Sequence[str], what: str) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def rounded_log_chance(family: Family, vector: Array, ticks: Array, step: Array) -> Array:
+def rounded_log_chance(family: Family, vector: Array, ticks: Array, step: Reals) -> Array:
     """The log chance that a duration parts two dates by `ticks`, once each is rounded to `step`.
 
     The first date is anywhere in its step, so the density is averaged over a triangle.
     """
-    step, near = step * np.ones(len(ticks)), ticks <= 4
+    step = step * np.ones(len(ticks))
+    near = ticks <= 4  # further out, two points integrate the density well enough
     found = np.empty(len(ticks))
     sides = (
         family.log_pdf(vector, (ticks[~near] + x) * step[~near]) for x in (-(6**-0.5), 6**-0.5)
@@ -270,7 +271,7 @@ def rounded_log_chance(family: Family, vector: Array, ticks: Array, step: Array)
 
     def exactly(ticks: Array, step: Array) -> Array:
         before, after = (rounded_sf(family, vector, ticks - x, step) for x in (1, 0))
-        return np.log(np.maximum(before - after, 0) + 1e-14 * before + 1e-300)
+        return np.log(np.maximum(before - after, 0) + 1e-14 * before + TINY)
 
     logs = np.log(step[near])
     if len(logs) < 200 or not 0 < np.ptp(logs) < 2:

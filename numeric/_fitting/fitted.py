@@ -9,17 +9,20 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from renewalsum.model import Law, Model, UnsupportedError
-from renewalsum.model._base import Array, Bound, Record, real
-from renewalsum.model._laws import floats, plain
+from renewalsum.model._base import Array, Bound, Reals, Record, floats, plain, real
 from renewalsum.numeric._evaluate import Estimate
 from renewalsum.numeric._renewal import curve
 
-from .likelihood import Ranking, with_error
+from .likelihood import TINY, Ranking, p_text, with_error
 
-_POOR = 0.01
+REJECTED = 0.01
+"""A test rejects below this p-value, so one true model in a hundred is called poor."""
+_MEAN_TOLERANCE = 0.1
+"""A fitted mean further than this share from that of the data is worth a warning."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,11 +43,11 @@ class Fit:
     rankings: Mapping[str, Ranking]
     notes: tuple[str, ...]
     independence: float = math.nan
-    _times: tuple[Array, Array] = field(default=(None, None), compare=False)
+    _times: tuple[Array, Array] = field(default=(np.empty(0), np.empty(0)), compare=False)
     """Times since the origin, and the number of claims at each."""
     _seen: Callable[[Array], Array] = field(default=np.ones_like, compare=False)
 
-    def intensity(self, times: Array, bandwidth: float | None = None) -> Array:
+    def intensity(self, times: ArrayLike, bandwidth: float | None = None) -> Reals:
         """A Gaussian kernel estimate of the rate of claims, at times on the scale of the data.
 
         It allows for the two ends of the data, and for claims that a closed-claim file hides.
@@ -59,7 +62,7 @@ class Fit:
         return plain(
             kernel
             @ np.histogram(points, edges, weights=counts)[0]
-            / np.maximum(kernel @ exposure, 1e-300)
+            / np.maximum(kernel @ exposure, TINY)
         )
 
     def _rate(self, times: Array) -> Array:
@@ -77,24 +80,17 @@ class Fit:
             )
         past, now, end = curve(self.model.trend)(self.start + np.array([-self.age, 0, horizon]))
         pace = float((end - now) / horizon)
-        return replace(self.model, gaps=_faster(self.model.gaps, pace), trend=None), (
-            now - past
-        ) / pace
+        steady = replace(self.model, gaps=_faster(self.model.gaps, pace), trend=None)
+        return steady, (now - past) / pace
 
     def __repr__(self) -> str:
         lines = [f"{name} = {with_error(x)}" for name, x in self.parameters.items()]
         for name, ranking in self.rankings.items():
             lines += ["", f"{name.capitalize()}:", textwrap.indent(repr(ranking), "  ")]
-        return "\n".join(
-            [
-                *lines,
-                "",
-                *(
-                    textwrap.fill(x, 88, subsequent_indent="  ", initial_indent="- ")
-                    for x in self.notes
-                ),
-            ]
-        ).strip()
+        notes = [
+            textwrap.fill(x, 88, subsequent_indent="  ", initial_indent="- ") for x in self.notes
+        ]
+        return "\n".join([*lines, "", *notes]).strip()
 
 
 def _faster(law: Law, pace: float) -> Law:
@@ -115,8 +111,8 @@ def _faster(law: Law, pace: float) -> Law:
 def warnings_about(rankings: Mapping[str, Ranking]) -> Iterator[str]:
     for part, ranking in rankings.items():
         best = ranking.best
-        if best.p_value < _POOR and part != "trend":
-            chance = "< 0.001" if best.p_value < 1e-3 else f"= {best.p_value:.3f}"
+        if best.p_value < REJECTED and part != "trend":
+            chance = f"= {p_text(best.p_value)}".replace("= <", "< ")
             yield (
                 f"Poor fit: the data reject {best.name} for the {part} (p {chance}), though it "
                 "ranks first. Treat the results as rough."
@@ -140,6 +136,9 @@ def warnings_about(rankings: Mapping[str, Ranking]) -> Iterator[str]:
 
 
 def mean_warning(law: Law, amounts: Array, part: str) -> Iterator[str]:
-    if real(law._tail_index) > 1 and abs(ratio := law.mean() / amounts.mean() - 1) > 0.1:
+    if (
+        real(law._tail_index) > 1
+        and abs(ratio := law.mean() / amounts.mean() - 1) > _MEAN_TOLERANCE
+    ):
         side = "above" if ratio > 0 else "below"
         yield f"The fitted mean of the {part} is {abs(ratio):.0%} {side} that of the data."

@@ -8,16 +8,18 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from renewalsum.model import Constant, Mixture, ParameterError, Truncated
-from renewalsum.model._base import Array, Bound, real, value
-from renewalsum.model._laws import floats
+from renewalsum.model._base import Array, Bound, floats, real, value
 from renewalsum.numeric._evaluate import Estimate
 
 from .families import FAMILIES, Family, Powered, names_of
-from .likelihood import Candidate, Ranking, Solution, candidate
+from .likelihood import TINY, Candidate, Ranking, Solution, candidate
 
 FEWEST = 5
+SAME = 1e-9
+"""Values that differ by less than this share differ only by rounding."""
 _MOST_POINTS = 4096
 CLAIM_FAMILIES = (
     "Exponential",
@@ -90,22 +92,19 @@ def _grouped(values: Array) -> tuple[Array, Array]:
     """Distinct values and their counts. Very many are merged, with neighbours within about 0.1%."""
     points, counts = np.unique(values, return_counts=True)
     if len(points) <= _MOST_POINTS:
-        return points, counts * 1.0
+        return points, counts.astype(float)
     logs, shares = np.log(points), np.cumsum(counts) / len(values)
-    cells = np.floor(_MOST_POINTS / 2 * (logs - logs[0]) / np.ptp(logs)) + np.floor(
-        _MOST_POINTS / 2 * shares
-    )
-    index = np.unique(cells, return_inverse=True)[1]
-    return np.exp(np.bincount(index, counts * logs) / np.bincount(index, counts)), np.bincount(
-        index, counts
-    )
+    places = np.array([(logs - logs[0]) / np.ptp(logs), shares])
+    index = np.unique(np.floor(_MOST_POINTS / 2 * places).sum(axis=0), return_inverse=True)[1]
+    sizes = np.bincount(index, counts).astype(float)
+    return np.exp(np.bincount(index, counts * logs) / sizes), sizes
 
 
 def fit_law(
-    values: Array,
+    values: ArrayLike,
     families: Any = None,
     *,
-    censored: Array = (),
+    censored: ArrayLike = (),
     threshold: float = 0,
     resolution: float = 0,
     criterion: str = "bic",
@@ -125,7 +124,7 @@ def fit_law(
     threshold, half = nonnegative("threshold", threshold), nonnegative("resolution", resolution) / 2
     positive = values if half else values[values > 0]
     require_enough(len(positive), "positive values")
-    if np.ptp(positive) <= 1e-9 * positive.max():
+    if np.ptp(positive) <= SAME * positive.max():
         raise ParameterError(
             f"every value is {positive[0]:g}, so there is nothing to fit; use Constant"
         )
@@ -149,7 +148,7 @@ def fit_law(
         def terms(vector: Array) -> Array:
             if half:
                 low, high = tails(vector)
-                seen = low + np.log(1e-300 - np.expm1(high - low))
+                seen = low + np.log(TINY - np.expm1(high - low))
             else:
                 seen = family.log_pdf(vector, points)
             return np.append(seen, family.log_sf(vector, beyond)) - (

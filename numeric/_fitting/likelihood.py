@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -13,21 +14,52 @@ from scipy import special
 
 from renewalsum.model import ParameterError
 from renewalsum.model._base import Array, Tabular
-from renewalsum.numeric._evaluate import Estimate
+from renewalsum.numeric._evaluate import EPSILON, Estimate
 
 Range = tuple[float, float, float]
 """The start of a parameter, and its bounds."""
 CRITERIA = ("aic", "bic")
-_STEP = 1e-4
+TINY = 1e-300
+"""Stands for a chance of zero, which has no logarithm."""
+_ONE_DIFFERENCE = {"order": 2, "maxiter": 1, "initial_step": 1e-4}
+"""Parameters are of order 1, so one central difference gives the few digits that errors need."""
+_CONVERGENCE = {"ftol": 1e-14, "gtol": 1e-8, "maxiter": 80}
+"""Far inside a standard error. A search that takes more steps is creeping along a ridge."""
+_WILD = 1e100
+"""Terms are clipped to this size, so that their sums and squares stay finite."""
+_FLATTEST = 1e-12
+"""The least information for each observation, which keeps a flat direction's variance finite."""
+_AT_A_BOUND = 1e-6
+"""A parameter this near to a bound was stopped by it."""
 _LEVELS = (np.arange(50) + 0.5) / 50
+"""Where the test of fit compares the fitted cdf with that of the data."""
+_FEWEST_TO_TEST = 8
+_SMALLEST_P = 1e-3
+"""Below this, the approximation to the law of the test's statistic says only that p is small."""
+
+
+def _by_columns(function: Callable[[Array], Any]) -> Callable[[Array], Array]:
+    """SciPy's differentiation asks for many vectors at once."""
+    return lambda vectors: np.apply_along_axis(function, 0, vectors)
 
 
 def slopes(function: Callable[[Array], Array], vector: Array) -> Array:
-    """Central differences, with the parameters along a new last axis."""
-    steps = _STEP * np.eye(len(vector))
-    return np.stack(
-        [(function(vector + x) - function(vector - x)) / (2 * _STEP) for x in steps], -1
-    )
+    """The Jacobian, with the parameters along its last axis."""
+    return scipy.differentiate.jacobian(_by_columns(function), vector, **_ONE_DIFFERENCE).df
+
+
+def principal_axes(covariance: Array) -> Array:
+    """Rows of one standard deviation each, along which the errors are independent."""
+    values, axes = np.linalg.eigh(covariance)
+    return (axes * np.sqrt(np.abs(values))).T
+
+
+class Levels(NamedTuple):
+    """The fitted cdf just below each observation and at it, and the weight of each."""
+
+    below: Array
+    through: Array
+    weights: Array
 
 
 class Solution:
@@ -41,44 +73,52 @@ class Solution:
         self,
         terms: Callable[[Array], Array],
         ranges: Sequence[Range],
-        weights: Array = None,
+        weights: Array | None = None,
         block: int = 0,
     ) -> None:
-        start, low, high = np.transpose(ranges)
-
-        def safe(vector: Array) -> Array:
-            with np.errstate(all="ignore"):
-                return np.clip(np.nan_to_num(terms(vector), nan=-1e100), -1e100, 1e100)
-
-        start = np.clip(start, low, high)
-        self._weights = weights = np.ones(len(safe(start))) if weights is None else weights
-        self.count, self._block = weights.sum(), block
-        origin = weights @ safe(start)
-        self.vector = scipy.optimize.minimize(
+        start, self.low, self.high = np.transpose(ranges)
+        start = np.clip(start, self.low, self.high)
+        self._terms, self._block = terms, block
+        self.weights = np.ones(len(self._finite_terms(start))) if weights is None else weights
+        self.count = float(self.weights.sum())
+        at_start = self.total(start)
+        self.vector: Array = scipy.optimize.minimize(
             # The outer function keeps one wild step from derailing the line search.
-            lambda x: np.arcsinh((origin - weights @ safe(x)) / self.count),
+            lambda x: np.arcsinh((at_start - self.total(x)) / self.count),
             start,
             method="L-BFGS-B",
             jac="3-point",
-            bounds=scipy.optimize.Bounds(low, high),
-            options={"ftol": 1e-14, "gtol": 1e-8, "maxiter": 80},
+            bounds=scipy.optimize.Bounds(self.low, self.high),
+            options=_CONVERGENCE,
         ).x
-        self.log_likelihood = float(weights @ safe(self.vector))
-        self._scores = slopes(safe, self.vector)
-        information = -slopes(lambda x: weights @ slopes(safe, x), self.vector)
-        values, axes = np.linalg.eigh(information + information.T)
-        inverse = (axes * (2 / np.maximum(values, 1e-12 * self.count))) @ axes.T
+        self.log_likelihood = self.total(self.vector)
+        curvature = scipy.differentiate.hessian(
+            _by_columns(self.total), self.vector, **_ONE_DIFFERENCE
+        ).ddf
+        values, axes = np.linalg.eigh(-(curvature + curvature.T) / 2)
+        inverse = (axes / np.maximum(values, _FLATTEST * self.count)) @ axes.T
         if block:
             sums = self._blocks(self._scores)
             inverse = inverse @ sums.T @ sums @ inverse * len(sums) / max(len(sums) - len(start), 1)
-        self.covariance = inverse
-        self.regular = bool(
-            values[0] > 0 and np.all(np.minimum(self.vector - low, high - self.vector) > 1e-6)
-        )
+        self.covariance: Array = inverse
+        room = np.minimum(self.vector - self.low, self.high - self.vector)
+        self.regular = bool(values[0] > 0 and np.all(room > _AT_A_BOUND))
         """Whether the maximum is inside the bounds, so that standard errors mean something."""
 
+    def _finite_terms(self, vector: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.fmin(np.fmax(self._terms(vector), -_WILD), _WILD)  # fmax also replaces NaN
+
+    def total(self, vector: Array) -> float:
+        """The log likelihood of any parameters."""
+        return float(self.weights @ self._finite_terms(vector))
+
+    @cached_property
+    def _scores(self) -> Array:
+        return slopes(self._finite_terms, self.vector)
+
     def _blocks(self, rows: Array) -> Array:
-        rows = (rows - self._weights @ rows / self.count) * np.sqrt(self._weights)[:, None]
+        rows = (rows - self.weights @ rows / self.count) * np.sqrt(self.weights)[:, None]
         return np.add.reduceat(rows, np.arange(0, len(rows), max(self._block, 1)))
 
     def estimates(
@@ -100,18 +140,18 @@ class Solution:
         explain is taken out of the statistic's covariance. A rounded value is spread evenly over
         its step.
         """
-        if self.count < 8:
+        if self.count < _FEWEST_TO_TEST:
             return math.nan
-        steps = np.maximum(through - below, 1e-12)[:, None]
+        steps = np.maximum(through - below, EPSILON)[:, None]
         rows = (np.clip((_LEVELS - below[:, None]) / steps, 0, 1) - _LEVELS) / np.sqrt(
             _LEVELS * (1 - _LEVELS)
         )
-        statistic = np.sum((self._weights @ rows) ** 2)
-        roots = np.sqrt(self._weights)[:, None]
-        scores = self._scores - self._weights @ self._scores / self.count
+        statistic = np.sum((self.weights @ rows) ** 2)
+        roots = np.sqrt(self.weights)[:, None]
+        scores = self._scores - self.weights @ self._scores / self.count
         rows = self._blocks(rows - scores @ np.linalg.lstsq(scores * roots, rows * roots)[0])
         first, second, third = (np.sum(np.linalg.eigvalsh(rows.T @ rows) ** n) for n in (1, 2, 3))
-        if not third > 1e-30:
+        if not third > EPSILON**2:
             return math.nan
         freedom = second**3 / third**2  # of the chi-square law with the same three cumulants
         return float(
@@ -133,8 +173,7 @@ class Candidate:
     aic: float
     bic: float
     p_value: float
-    _levels: Array = field(default=None, repr=False, compare=False)
-    """The fitted cdf at each observation, and their weights."""
+    _levels: Levels | None = field(default=None, repr=False, compare=False)
 
 
 def candidate(
@@ -142,11 +181,12 @@ def candidate(
     law: Any,
     solution: Solution,
     parameters: Mapping[str, Estimate],
-    steps: Array = None,
+    steps: Array | Sequence[Array] | None = None,
     shift: float = 0,
 ) -> Candidate:
     """`steps` are the arguments of the test, and `shift` takes the likelihood to the user's units."""
     total, size = solution.log_likelihood + shift, len(solution.vector)
+    levels = None if steps is None else Levels(steps[0], steps[1], solution.weights)
     return Candidate(
         name,
         law,
@@ -154,9 +194,15 @@ def candidate(
         total,
         2 * (size - total),
         size * math.log(solution.count) - 2 * total,
-        math.nan if steps is None else solution.p_value(*steps),
-        None if steps is None else (np.mean(steps, axis=0), solution._weights),
+        math.nan if levels is None else solution.p_value(levels.below, levels.through),
+        levels,
     )
+
+
+def p_text(chance: float) -> str:
+    if math.isnan(chance):
+        return "-"
+    return f"<{_SMALLEST_P}" if chance < _SMALLEST_P else f"{chance:.3f}"
 
 
 def with_error(number: Estimate) -> str:
@@ -190,11 +236,7 @@ class Ranking(Tabular, Sequence[Candidate]):
                 x.name,
                 f"{x.aic:.1f}",
                 f"{x.bic:.1f}",
-                "-"
-                if math.isnan(x.p_value)
-                else "<0.001"
-                if x.p_value < 1e-3
-                else f"{x.p_value:.3f}",
+                p_text(x.p_value),
                 ", ".join(f"{name} {with_error(y)}" for name, y in x.parameters.items()),
             ]
             for x in self

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from renewalsum.model import FGM, Constant, Empirical, Law, Model, ParameterError
@@ -16,7 +17,7 @@ from renewalsum.numeric._renewal import curve
 from . import arrivals as _fit_arrivals
 from .families import GAMMA, names_of, tidy
 from .fitted import Fit, mean_warning, warnings_about
-from .laws import data, fit_amounts, nonnegative, require_enough
+from .laws import SAME, data, fit_amounts, nonnegative, require_enough
 from .likelihood import Ranking, Solution, candidate
 
 MOST_GAPS, MOST_PER_STEP = 20_000, 2
@@ -74,7 +75,7 @@ def _dependence(times: Array, clock: Array, amounts: Array) -> tuple[Estimate, f
 
 
 def _claims(
-    amounts: Array, given: Any, threshold: float | None, criterion: str
+    amounts: Array | None, given: Any, threshold: float | None, criterion: str
 ) -> tuple[Law, dict[str, Ranking], list[str]]:
     if isinstance(given, Law):
         return given, {}, []
@@ -82,7 +83,7 @@ def _claims(
         return Constant(1), {}, ["There are no amounts, so each claim counts as 1."]
     if not amounts.any():
         raise ParameterError("every amount is zero; leave the amounts out to fit the count alone")
-    if np.ptp(amounts) <= 1e-9 * amounts.max():
+    if np.ptp(amounts) <= SAME * amounts.max():
         return Constant(float(amounts[0])), {}, [f"Every amount is {amounts[0]:g}."]
     if isinstance(given, str) and given.lower() == "empirical":
         return (
@@ -112,8 +113,8 @@ def _of_claims(rankings: dict[str, Ranking]) -> dict[str, Estimate]:
 
 
 def fit(
-    times: Array,
-    amounts: Array = None,
+    times: ArrayLike,
+    amounts: ArrayLike | None = None,
     *,
     valuation: float | None = None,
     discount: Any = 0,
@@ -204,10 +205,10 @@ def fit(
 
 
 def fit_counts(
-    counts: Array,
-    totals: Array = None,
+    counts: ArrayLike,
+    totals: ArrayLike | None = None,
     *,
-    period: Array = 1,
+    period: ArrayLike = 1,
     discount: Any = 0,
     claims: Any = None,
     trend: Any = "auto",
