@@ -1,18 +1,29 @@
-"""The question that every verb asks: one quantity of one risk.
+"""The question that every verb asks: one quantity of one risk, checked when it is built.
 
-It imports only the layers before this one.
+It imports only `model`.
 """
 
-from .quantity import CDF, HORIZONS, RUIN, TRANSFORMS, Quantity, premium_kind
-from .risk_quantity import RiskQuantity, of_period
+from .kinds import CDF, HORIZONS, RATIOS, RUIN, TRANSFORMS, premium_kind
+from .quantity import Quantity, of_period
+
+
+class _OwnPeriod(type):
+    def __instancecheck__(cls, given: object) -> bool:
+        return isinstance(given, Quantity) and given.has_own_period
+
+
+class RiskQuantity(metaclass=_OwnPeriod):
+    """Use `quantity.has_own_period`."""
+
 
 __all__ = [
     "CDF",
     "HORIZONS",
-    "Quantity",
+    "RATIOS",
     "RUIN",
-    "RiskQuantity",
     "TRANSFORMS",
+    "Quantity",
+    "RiskQuantity",
     "of_period",
     "premium_kind",
 ]

@@ -1,10 +1,14 @@
-"""Risks that carry their own period.
+"""Risks that carry their own period: compound sums, portfolios, mixtures and life contracts.
 
-It imports only the folders before it in this layer.
+It imports the base, the laws and the processes.
 """
 
+from .base import OwnPeriod, Risk, Subject, as_risk, parts_of, with_claims
+from .compound import Compound
 from .life import Annuity, Contract, Insurance
-from .risks import Compound, Factor, Period, Portfolio, Risk, Subject, as_risk, parts_of, within
+from .mixture import RiskMixture
+from .period import Period, within
+from .portfolio import Factor, Portfolio
 
 __all__ = [
     "Annuity",
@@ -12,11 +16,14 @@ __all__ = [
     "Contract",
     "Factor",
     "Insurance",
+    "OwnPeriod",
     "Period",
     "Portfolio",
     "Risk",
+    "RiskMixture",
     "Subject",
     "as_risk",
     "parts_of",
+    "with_claims",
     "within",
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -36,7 +36,7 @@ from renewalsum.model._laws import (
 )
 from renewalsum.model._processes import varies
 
-from .risks import Risk
+from .base import ClaimRates, Risk, claim_rates
 
 MOST_YEARS = 100_000
 
@@ -163,6 +163,12 @@ class Contract(Risk):
     def _typical(self) -> float:
         return self._law._typical
 
+    def _with_claims(self, change: Callable[[Law], Law]) -> Law:
+        return change(self._law)
+
+    def _claim_rates(self) -> ClaimRates:
+        return claim_rates(self._law)
+
 
 @dataclass(frozen=True)
 class Insurance(Contract):
@@ -179,6 +185,7 @@ class Insurance(Contract):
     """
 
     endowment: Value = 0
+    _letter = "Z"
     _timings = ("continuous", "annual")
 
     def _normalise(self) -> None:
@@ -212,6 +219,7 @@ class Annuity(Contract):
     as in `Insurance`.
     """
 
+    _letter = "Y"
     _timings = ("continuous", "due", "immediate")
 
     def _certain(self, years: Array) -> Array:

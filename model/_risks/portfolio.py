@@ -1,142 +1,52 @@
-"""Risks that carry their own period: compound sums, and portfolios of risks."""
+"""Sums of risks that are independent, or are so given a common factor."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import sympy as sp
 
 from renewalsum.model._base import (
+    Array,
     Bound,
     Expr,
     LimitError,
     ParameterError,
     Record,
     RenewalSumError,
-    UnsupportedError,
     Value,
     exact,
     is_symbolic,
     items,
     readable,
     real,
-    value,
     whole,
 )
 from renewalsum.model._laws import (
-    Count,
-    Exponential,
     Law,
     Mixture,
     Poisson,
-    Truncated,
-    as_amount,
-    as_count,
 )
-from renewalsum.model._processes import Model, t, varies
+from renewalsum.model._processes import t
+
+from .base import ClaimRates, Risk, Subject, as_risk, claim_rates, least, no_like_claims, undated
+from .compound import Compound
 
 MOST_RISKS = 1_000_000
-
-
-@dataclass(frozen=True)
-class Risk(Record):
-    """A random cost that the verbs take without a horizon. So is a plain law."""
-
-    @property
-    def _tail_index(self) -> Value:
-        raise NotImplementedError
-
-    @property
-    def _typical(self) -> float:
-        """Roughly the mean, even where that is infinite."""
-        raise NotImplementedError
-
-
-Subject = Model | Risk | Law
-"""What the verbs take."""
-
-
-def _steady(name: str, given: Any) -> Law:
-    if varies(law := as_amount(name, given)):
-        raise ParameterError(f"{name} cannot depend on the time t; use a Model")
-    return law
-
-
-def as_risk(name: str, given: Any) -> Any:
-    if isinstance(given, Risk | Model):
-        return given
-    if not isinstance(given, Law) and not hasattr(given, "support"):
-        hint = "; put it in a Compound" if isinstance(given, Count) else ""
-        raise ParameterError(
-            f"{name} must be a renewalsum.Model, a law, a Compound, a Portfolio or a life contract, "
-            f"not {given!r:.60}{hint}"
-        )
-    return _steady(name, given)
-
-
-def _least(indices: Iterable[Value]) -> Value:
-    finite = {exact(x) for x in indices if x != math.inf}
-    return sp.Min(*finite) if finite else math.inf
-
-
-@dataclass(frozen=True)
-class Compound(Risk):
-    """The collective model: a random number of independent claims.
-
-    `counts` is a `Poisson`, `Binomial`, `NegativeBinomial`, `MixedPoisson` or `ZeroModified`, or any
-    law on the whole numbers.
-    """
-
-    counts: Count
-    claims: Law
-
-    def _normalise(self) -> None:
-        self._set("counts", as_count(self._label("counts"), self.counts))
-        self._set("claims", _steady(self._label("claims"), self.claims))
-
-    @property
-    def _tail_index(self) -> Value:
-        return _least([self.counts._tail_index, self.claims._tail_index])
-
-    @property
-    def _typical(self) -> float:
-        return self.counts._typical * self.claims._typical
-
-
-@dataclass(frozen=True)
-class Period(Risk):
-    """The present value of a renewal model's claims within `horizon`, as a part of a portfolio."""
-
-    model: Model
-    horizon: Value
-    age: Value = 0
-    start: Value | None = None
-
-    def _normalise(self) -> None:
-        if not isinstance(self.model, Model):
-            raise ParameterError(f"Period needs a renewalsum.Model, not {self.model!r:.60}")
-        for field in ("horizon", "age", "start")[: 2 if self.start is None else 3]:
-            self._set(field, value(field, getattr(self, field), infinite=field != "start"))
-
-    def _domain(self) -> Iterable[Bound]:
-        return (Bound(x, getattr(self, x), ">=") for x in ("horizon", "age"))
-
-    @property
-    def _tail_index(self) -> Value:
-        index = exact(self.model.claims._tail_index if self.horizon != 0 else math.inf)
-        ends = (exact(self.start or 0) + exact(x) for x in (1e-9, self.horizon))
-        return _least(index.subs(t, x) for x in ends)
-
-    @property
-    def _typical(self) -> float:
-        self.model.require_time_homogeneous("this")
-        return self.model.claims._typical / self.model.gaps._typical
+_REMOTEST = 1e-300
+"""The chance that marks the ends of a factor's range."""
+_FAR_CHANCES = np.array([1e-20, 1e-35, 1e-50])
+"""Where a factor's effect on the tail is measured: far enough out that it is a pure power."""
+_SAME_SLOPE = 0.02
+"""Slopes this close are those of one power. A lognormal factor's differ by a fifth."""
+_HIGHEST_INDEX = 345
+"""A cost that grows more slowly than this power of the factor's rarity is taken as bounded."""
 
 
 @dataclass(frozen=True)
@@ -151,7 +61,7 @@ class Factor(Record):
             raise ParameterError(
                 f"the parameter of Factor must be a symbol other than t, not {self.parameter!r:.40}"
             )
-        self._set("law", _steady(self._label("law"), self.law))
+        self._set("law", undated(self._label("law"), self.law))
 
     def _symbols(self) -> frozenset[Expr]:
         return self.law.free_symbols
@@ -244,24 +154,41 @@ class Portfolio(Risk):
 
     @cached_property
     def _tail_index(self) -> Value:
-        own = _least(x._tail_index for x in self._kinds)
+        own = least(x._tail_index for x in self._kinds)
         if self.factor is None:
             return own
         symbol, law = self.factor.parameter, self.factor.law
         if self.free_symbols:
             return math.inf if symbol in exact(own).free_symbols else own
-        found = [exact(own).subs(symbol, x) for x in (law.ppf(1e-300), law.isf(1e-300))]
-        for quantile in (law.ppf, law.isf)[: 0 if law._all_atoms else 2]:
-            # A factor makes a power tail if the cost is a power of its chance, far out.
-            try:
-                sizes = [self._given(x)._typical for x in quantile([1e-20, 1e-35, 1e-50])]
-            except (RenewalSumError, ArithmeticError):
-                continue
-            with np.errstate(all="ignore"):
-                near, far = np.diff(np.log(sizes))
-                if 0.1 < far < math.inf and abs(near - far) < 0.02 * far:
-                    found.append(float(f"{15 * math.log(10) / far:.3g}"))
-        return _least(found)
+        ends = (law.ppf(_REMOTEST), law.isf(_REMOTEST))
+        found = [exact(own).subs(symbol, x) for x in ends]
+        if not law._all_atoms:
+            found += [self._power_tail(law.ppf), self._power_tail(law.isf)]
+        return least(found)
+
+    def _power_tail(self, quantile: Callable[[Array], Array]) -> float:
+        """A factor makes a power tail if, far out on one side, the cost is a power of its chance."""
+        try:
+            sizes = [self._given(x)._typical for x in quantile(_FAR_CHANCES)]
+        except (RenewalSumError, ArithmeticError):
+            return math.inf
+        with np.errstate(all="ignore"):
+            near, far = -np.diff(np.log(sizes)) / np.diff(np.log(_FAR_CHANCES))
+        if 1 / _HIGHEST_INDEX < far < math.inf and abs(near - far) < _SAME_SLOPE * far:
+            return float(f"{1 / far:.3g}")
+        return math.inf
+
+    @property
+    def _parts(self) -> Iterable[Subject]:
+        return self._kinds
+
+    def _with_parts(self, change: Callable[[Subject], Subject]) -> Self:
+        return replace(self, risks=[change(x) for x in self.risks])
+
+    def _claim_rates(self) -> ClaimRates:
+        if self.factor is not None:
+            raise no_like_claims(self)
+        return claim_rates(self.collective())
 
     def collective(self) -> Risk:
         """The collective counterpart: one compound Poisson sum with the same claims and mean.
@@ -278,41 +205,3 @@ class Portfolio(Risk):
         else:
             claims = Mixture(tuple(readable(x / total) for x in rates.values()), tuple(rates))
         return self._part({Compound(Poisson(readable(total)), claims): 1})
-
-
-def claim_rates(risk: Any) -> Iterator[tuple[Expr, Law]]:
-    """The laws of a risk's claims, each with their expected number."""
-    if isinstance(risk, Portfolio) and risk.factor is None:
-        yield from claim_rates(risk.collective())
-    elif isinstance(risk, Compound):
-        yield risk.counts._factorial_cumulants(1)[0], risk.claims
-    elif (
-        isinstance(risk, Period)
-        and risk.model == Model(risk.model.gaps, risk.model.claims)
-        and (risk.model.is_time_homogeneous and isinstance(risk.model.gaps, Exponential))
-    ):
-        yield exact(risk.model.gaps.rate) * exact(risk.horizon), risk.model.claims
-    elif isinstance(law := getattr(risk, "_law", risk), Law):
-        chance = 1 if law.free_symbols else law.sf(0)
-        yield exact(chance), Truncated(law, 0) if 0 < chance < 1 else law
-    else:
-        raise UnsupportedError(
-            f"{risk!r:.60} is no sum of like claims; use a Compound, or a Period of Poisson "
-            "arrivals without interest"
-        )
-
-
-def parts_of(risk: Any) -> Iterator[Any]:
-    """The risk, and all those inside it."""
-    yield risk
-    for inner in risk._kinds if isinstance(risk, Portfolio) else ():
-        yield from parts_of(inner)
-
-
-def within(risk: Any, *period: Value) -> Any:
-    """The risk with each bare renewal model given a horizon, an age and a start."""
-    if isinstance(risk, Model):
-        return Period(risk, *period)
-    if not isinstance(risk, Portfolio):
-        return risk
-    return replace(risk, risks=[within(x, *period) for x in risk.risks])

@@ -1,0 +1,78 @@
+"""A renewal model over one period, as a risk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+from renewalsum.model._base import (
+    Bound,
+    ParameterError,
+    Value,
+    exact,
+    value,
+)
+from renewalsum.model._laws import (
+    Exponential,
+    Law,
+)
+from renewalsum.model._processes import Model, t, varies
+
+from .base import ClaimRates, Risk, Subject, least, no_like_claims
+
+_JUST_AFTER = 1e-9
+"""A claim's law is read this long after the start, since it may be undefined at time zero."""
+
+
+@dataclass(frozen=True)
+class Period(Risk):
+    """The present value of a renewal model's claims within `horizon`, as a part of a portfolio."""
+
+    model: Model
+    horizon: Value
+    age: Value = 0
+    start: Value | None = None
+
+    _letter = "Z"
+
+    def _normalise(self) -> None:
+        if not isinstance(self.model, Model):
+            raise ParameterError(f"Period needs a renewalsum.Model, not {self.model!r:.60}")
+        for field in ("horizon", "age", "start")[: 2 if self.start is None else 3]:
+            self._set(field, value(field, getattr(self, field), infinite=field != "start"))
+
+    def _domain(self) -> Iterable[Bound]:
+        return (Bound(x, getattr(self, x), ">=") for x in ("horizon", "age"))
+
+    @property
+    def _tail_index(self) -> Value:
+        index = exact(self.model.claims._tail_index if self.horizon != 0 else math.inf)
+        if not varies(index):
+            return least([index])
+        ends = (exact(self.start or 0) + exact(x) for x in (_JUST_AFTER, self.horizon))
+        return least(index.subs(t, x) for x in ends)
+
+    @property
+    def _typical(self) -> float:
+        self.model.require_time_homogeneous("this")
+        return self.model.claims._typical / self.model.gaps._typical
+
+    def _with_claims(self, change: Callable[[Law], Law]) -> Period:
+        return replace(self, model=replace(self.model, claims=change(self.model.claims)))
+
+    def _claim_rates(self) -> ClaimRates:
+        gaps, claims = self.model.gaps, self.model.claims
+        undiscounted = self.model == Model(gaps, claims) and self.model.is_time_homogeneous
+        if not (undiscounted and isinstance(gaps, Exponential)):
+            raise no_like_claims(self)
+        yield exact(gaps.rate) * exact(self.horizon), claims
+
+
+def within(risk: Subject, horizon: Value, age: Value, start: Value | None) -> Risk | Law:
+    """The risk with each bare renewal model given this period."""
+    if isinstance(risk, Model):
+        return Period(risk, horizon, age, start)
+    if isinstance(risk, Risk):
+        return risk._with_parts(lambda part: within(part, horizon, age, start))
+    return risk
