@@ -1,7 +1,8 @@
 """Numbers: formulas made callable, solvers, and simulation."""
 
+from . import _table  # noqa: F401 (importing it fills the table of routes)
 from ._distributions import Distribution, Sample, Thiele
-from ._evaluate import Estimate, Estimates, lambdify
+from ._evaluate import Estimate, Estimates
 from ._fitting import Candidate, Fit, Ranking, fit, fit_closed_claims, fit_counts, fit_law
 from ._ruin import (
     MultiPeriodRuin,
@@ -26,9 +27,11 @@ from ._verbs import (
     correlation,
     count_distribution,
     covariance,
+    cumulant,
     distribution,
     diversification_benefit,
     joint_moment,
+    lambdify,
     laplace,
     mean_residual_life,
     mgf,
@@ -65,6 +68,7 @@ __all__ = [
     "correlation",
     "count_distribution",
     "covariance",
+    "cumulant",
     "distribution",
     "diversification_benefit",
     "fit",

@@ -54,7 +54,7 @@ def test_refusals_fit_under_a_cap_on_memory_and_time(tmp_path):
 
 def test_ctrl_c_stops_long_work_cleanly():
     code = (
-        "import signal, sys; from renewalsum import _cli, _commands\n"
+        "import signal, sys; from renewalsum import _cli; import renewalsum._cli.commands\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "signal.signal(signal.SIGALRM, lambda *_: print(flush=True))\n"
         "signal.setitimer(signal.ITIMER_REAL, 0.3)\n"

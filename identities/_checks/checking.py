@@ -26,7 +26,7 @@ from renewalsum.model import (
 from renewalsum.model._base import Expr, Value, by_symbol, items, needs_numbers, real, whole
 from renewalsum.numeric import Estimate
 from renewalsum.numeric._quadrature import cubature
-from renewalsum.numeric._routes import choose, run
+from renewalsum.numeric._routes import answer, topic_of
 
 from .report import Report, compare, unavailable
 from .stand_in import with_the_same_moments
@@ -81,7 +81,8 @@ def check(
         )
     comparisons = []
     for method in items("methods", usual if methods is None else methods):
-        method = method if target.kind == RUIN else choose(target.subs(table), method)
+        if method == "auto" and target.kind != RUIN:
+            method = topic_of(target).choose(target.subs(table)).name
 
         def route(point: Mapping[Expr, Value], method: str = method) -> Estimate:
             return by_route(target.subs(point), method, size=size, seed=seed)
@@ -133,17 +134,16 @@ def evaluated(formula: Formula, table: Mapping[Expr, Value]) -> Estimate:
 
 def by_route(quantity: Quantity, method: str, **options: Any) -> Estimate:
     if isinstance(quantity, RiskQuantity):
-        method = choose(quantity, method)
         if method == "simulation":
             quantity = quantity._with(model=_drawable(quantity.model, quantity._degree))
-        return Estimate(*run(quantity, method, **options), method)
+        return answer(quantity, method, **options)
     if quantity.kind == RUIN:
         where = {name: getattr(quantity, name) for name in ("reserve", "premium", "age")}
         options = options if method == "simulation" else {}
         return numeric.ruin_probability(
             quantity.model, horizon=quantity.horizons[0], method=method, **where, **options
         )
-    claims, method = quantity.model.claims, choose(quantity, method)
+    claims = quantity.model.claims
     if method == "simulation" and isinstance(claims, Moments) and quantity._degree:
         if quantity.model._omega != 0:
             raise UnsupportedError(
@@ -151,7 +151,7 @@ def by_route(quantity: Quantity, method: str, **options: Any) -> Estimate:
             )
         law = with_the_same_moments(claims, quantity._degree)
         quantity = quantity._with(model=dataclasses.replace(quantity.model, claims=law))
-    return Estimate(*run(quantity, method, **options), method)
+    return answer(quantity, method, **options)
 
 
 def _drawable(risk: Any, order: int) -> Any:

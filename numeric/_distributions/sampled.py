@@ -64,7 +64,8 @@ class Sampled(Distribution):
 
     def _statistic(self, kind: str, orders: Any = (), loading: float = 0) -> Any:
         quantity = self._quantity._with(kind=kind, orders=orders, loading=loading)
-        return estimate(*from_draws(quantity, self._draws[:, None]), self.method)
+        found = from_draws(quantity, self._draws[:, None])
+        return estimate(found, found.error, self.method)
 
     @cached_property
     def _sums(self) -> Array:

@@ -27,7 +27,7 @@ from renewalsum.numeric._renewal import (
     refine,
     tick,
 )
-from renewalsum.numeric._routes import by_phase, choose, run, statistics
+from renewalsum.numeric._routes import answer, statistics
 
 from .fourier import ClaimLine, Line, Work
 from .grain import grain_of
@@ -84,7 +84,9 @@ class RenewalSource(Source):
             min(real(law._tail_index) for law in frame.typical_laws),
             frame.mgf_limit,
         )
-        self._phases = (method != "volterra" and by_phase(frame.renewal)) or method == "ode"
+        self._phases = (
+            method != "volterra" and frame.renewal.arrivals.has_markov
+        ) or method == "ode"
         self.method = "ode" if self._phases else "volterra"
         self._meshes, force = Meshes(frame, self._phases), real(frame.renewal.discount)
         self._lasting = min(frame.span, 1 / force if force > 0 else math.inf)
@@ -147,8 +149,7 @@ class RenewalSource(Source):
     def scale(self) -> tuple[float, float]:
         quantity = self._tamed()
         mean, variance = (
-            run(x, choose(x, "auto"))[0]
-            for x in (quantity._with(orders=[1]), quantity._with(kind="variance"))
+            answer(x) for x in (quantity._with(orders=[1]), quantity._with(kind="variance"))
         )
         return given_positive(mean, variance, self.atom)
 

@@ -3,7 +3,7 @@
 It imports only the layers before this one, and the folders before it here.
 """
 
-from . import marching, matrix, volterra
+from . import marching, matrix, obstacles, volterra
 from .averaging import averaged, orders_of
 from .calendar import Clock, accrual, curve
 from .claims import Factors, in_pieces, log_laplace, series_at, shortness
@@ -12,7 +12,7 @@ from .delayed_frame import DelayedFrame, frame_of
 from .frame import Frame, expected_count, finite_horizon
 from .marching import Meshes, march, refine
 from .panels import lagrange
-from .random_models import has_event, is_discrete, is_random, outcomes, scenarios
+from .random_models import has_event, is_random, scenarios
 
 __all__ = [
     "Clock",
@@ -28,15 +28,14 @@ __all__ = [
     "frame_of",
     "has_event",
     "in_pieces",
-    "is_discrete",
     "is_random",
     "lagrange",
     "log_laplace",
     "march",
     "marching",
     "matrix",
+    "obstacles",
     "orders_of",
-    "outcomes",
     "refine",
     "scenarios",
     "series_at",

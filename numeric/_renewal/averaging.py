@@ -8,10 +8,16 @@ import numpy as np
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import TRANSFORMS
-from renewalsum.model import RandomTrend
 from renewalsum.model._base import Array, real
+from renewalsum.numeric._evaluate import Estimate
 
-from .random_models import LEVELS, converged, has_event, is_random, scenarios
+from .random_models import scenarios
+
+_TOLERANCE, _LEVELS = 1e-10, 5
+"""A scenario's own solution is little better than this, and the finest rule has 289 of them."""
+_ROUNDING_SHARE = 1 / 40
+"""Of a raw moment's stated error, about this much is rounding that differs between the orders."""
+_TINY = np.finfo(float).tiny
 
 
 def orders_of(quantity: Quantity) -> list[tuple[int, int]]:
@@ -21,10 +27,11 @@ def orders_of(quantity: Quantity) -> list[tuple[int, int]]:
     return [(i, j) for i in range(p + 1) for j in range(q + 1) if i + j <= degree]
 
 
+@np.errstate(all="ignore")
 def averaged(
     solve: Callable[[Quantity], Array], quantity: Quantity, one_factor: bool = False
-) -> tuple[float, float]:
-    """The statistic and its error. `solve` gives coarse values, fine values and their errors."""
+) -> Estimate:
+    """`solve` gives three rows by `orders_of`: coarse values, fine values, and their errors."""
     orders, constants = orders_of(quantity), [real(x) for x in quantity._constants]
 
     def finish(values: Array) -> float:
@@ -35,44 +42,19 @@ def averaged(
             quantity._from_moments(lambda p, q: table[(p, q) if joint else (p + q, 0)], *constants)
         )
 
-    known: dict[Quantity, Array] = {}
-    values, changes, edge = [], [], 0.0
-    with np.errstate(all="ignore"):
-        for level in range(
-            LEVELS
-            if isinstance(quantity.model.trend, RandomTrend)
-            or has_event(quantity)
-            or (one_factor and is_random(quantity.model))
-            else 0
-        ):
-            weighted = scenarios(quantity, level, one_factor)
-            known |= {given: solve(given) for _, given in weighted if given not in known}
-            terms = np.array([weight * known[given] for weight, given in weighted])
-            found = terms.sum(axis=0)
-            if len(weighted) > 18:  # the terms at the ends of the rule show what lies beyond it
-                edge = (
-                    float(
-                        np.max(
-                            np.abs(terms[[0, -1], 1]).sum(axis=0)
-                            / np.maximum(np.abs(found[1]), 1e-300)
-                        )
-                    )
-                    * 2**level
-                    * 10
-                )
-            values.append(finish(found[1]))
-            changes = list(np.abs(np.diff(values)))
-            if changes and converged(changes) <= 1e-10 * abs(values[-1]):
-                break
-        if not values:
-            found = solve(quantity)
-        value, relative = finish(found[1]), np.max(found[2] / np.maximum(np.abs(found[1]), 1e-300))
-        change = abs(value - finish(found[0]))
-        if quantity.kind not in (*TRANSFORMS, "moment", "joint_moment", "renewal_function"):
-            # Raw moments cancel in this. Two meshes sample their rounding; a lattice has only one.
-            moved = found[1] * (1 + relative / 40 * np.eye(len(orders))[1:])
-            worst = np.nansum([abs(finish(x) - value) for x in moved])
-            change += worst if np.array_equal(found[0], found[1]) else min(change, worst)
-        return value, change + abs(value) * (relative + edge) + (
-            converged(changes) if changes else 0.0
-        )
+    def distance(first: Array, second: Array) -> float:
+        return abs(finish(first[1]) - finish(second[1])) / (abs(finish(second[1])) + _TINY)
+
+    if (mixing := scenarios(quantity, one_factor)) is None:
+        found, of_mixing = solve(quantity), 0.0
+    else:
+        found, of_mixing = mixing.average(solve, distance, tolerance=_TOLERANCE, levels=_LEVELS)
+    coarse, fine, errors = found
+    value, relative = finish(fine), np.max(errors / (np.abs(fine) + _TINY))
+    change = abs(value - finish(coarse))
+    if quantity._is_central or quantity.kind.endswith("premium"):
+        # Raw moments cancel in this. Two meshes sample their rounding; a lattice has only one.
+        moved = fine * (1 + relative * _ROUNDING_SHARE * np.eye(len(orders))[1:])
+        worst = np.nansum([abs(finish(x) - value) for x in moved])
+        change += worst if np.array_equal(coarse, fine) else min(change, worst)
+    return Estimate(value, error=change + abs(value) * (relative + of_mixing))

@@ -11,16 +11,13 @@ import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import DDR, Law, LogGaussian, Model, RandomTrend, UnsupportedError
+from renewalsum.model import DDR, LogGaussian, Model, RandomTrend, UnsupportedError
 from renewalsum.model._base import Array, exact, real, substitute
 from renewalsum.model._processes import Accrual, GaussianForce
+from renewalsum.numeric._mixtures import Mixing, Weighted, is_discrete, outcomes
 
 from .calendar import Clock, integrated
 from .frame import Frame
-
-LEVELS = 5
-_MOST_ATOMS = 2000
-Weighted = list[tuple[float, Quantity]]
 
 
 def is_random(model: Model) -> bool:
@@ -29,20 +26,6 @@ def is_random(model: Model) -> bool:
 
 def has_event(quantity: Quantity) -> bool:
     return any(isinstance(coverage, DDR) for _, coverage in quantity._windows)
-
-
-def is_discrete(law: Law) -> bool:
-    return law._all_atoms and len(law._atoms[0]) <= _MOST_ATOMS
-
-
-def outcomes(law: Law, level: int, reach: float) -> list[tuple[float, float]]:
-    """Weights and values: the trapezoid rule in the normal score, which converges fast and nests."""
-    values, weights = law._atoms
-    if not is_discrete(law):
-        scores = np.arange(-reach, reach + 1e-9, 0.5**level)
-        tails, weights = special.ndtr(-np.abs(scores)), np.exp(-(scores**2) / 2)
-        values = np.where(scores < 0, law.ppf(tails), law.isf(tails))
-    return list(zip((weights / weights.sum()).tolist(), values.tolist(), strict=True))
 
 
 @lru_cache(maxsize=4096)
@@ -73,44 +56,42 @@ def _shocked_interest(force: GaussianForce, score: float, time: Array) -> Array:
     return force._expected(time) + score * np.sqrt(force._noise.variance(time))
 
 
-def scenarios(quantity: Quantity, level: int, one_factor: bool, reach: float = 9.0) -> Weighted:
-    """The quantity in each scenario, with weights that add up to one. Higher levels are finer.
+def _trends(quantity: Quantity, one_factor: bool, level: int, reach: float) -> Weighted[Any]:
+    trend = quantity.model.trend
+    if isinstance(trend, RandomTrend):
+        return [(weight, _fixed(trend, x)) for weight, x in outcomes(trend.law, level, reach)]
+    if not isinstance(trend, LogGaussian):
+        return [(1.0, trend)]
+    if not one_factor:
+        raise UnsupportedError("a log-Gaussian intensity is outside this route; leave out method=")
+    last = real(quantity._start) + real(quantity.horizons[-1])
+    return [(weight, _shocked_trend(trend, last, x)) for weight, x in _shocks(level)]
 
-    With `one_factor`, a single normal variable drives the whole path of each Gaussian process.
-    Otherwise a Gaussian force of interest is left as it is.
-    """
-    model = quantity.model
-    trends, forces = [(1.0, model.trend)], [(1.0, model.discount)]
-    if isinstance(model.trend, RandomTrend):
-        trends = [(w, _fixed(model.trend, x)) for w, x in outcomes(model.trend.law, level, reach)]
-    elif isinstance(model.trend, LogGaussian):
-        if not one_factor:
-            raise UnsupportedError(
-                "a log-Gaussian intensity is outside this route; leave out method="
-            )
-        last = real(quantity._start) + real(quantity.horizons[-1])
-        trends = [(weight, _shocked_trend(model.trend, last, x)) for weight, x in _shocks(level)]
-    if one_factor and any(
-        isinstance(x.discount, GaussianForce) for x in getattr(model.claims, "costs", ())
-    ):
+
+def _forces(model: Model, one_factor: bool, level: int) -> Weighted[Any]:
+    costs = getattr(model.claims, "costs", ())
+    if one_factor and any(isinstance(x.discount, GaussianForce) for x in costs):
         raise UnsupportedError(
             "method 'one-factor' takes one random force, the model's; leave out method="
         )
-    if one_factor and isinstance(model.discount, GaussianForce):
-        forces = [
-            (weight, Accrual(partial(_shocked_interest, model.discount, x)))
-            for weight, x in _shocks(level)
+    if not (one_factor and isinstance(model.discount, GaussianForce)):
+        return [(1.0, model.discount)]
+    return [(w, Accrual(partial(_shocked_interest, model.discount, x))) for w, x in _shocks(level)]
+
+
+def _scenarios(
+    quantity: Quantity, one_factor: bool, level: int, reach: float
+) -> Weighted[Quantity]:
+    model, found = quantity.model, list[tuple[float, Quantity]]()
+    forces = _forces(model, one_factor, level)
+    for weight, trend in _trends(quantity, one_factor, level, reach):
+        given = [
+            (share, quantity._with(model=dataclasses.replace(model, trend=trend, discount=force)))
+            for share, force in forces
         ]
-    found = []
-    for weight, trend in trends:
-        given = quantity._with(model=dataclasses.replace(model, trend=trend))
         if quantity.age != 0:  # a long silence speaks for a low rate
-            weight *= model.gaps.sf(Frame(given).age)
-        found += [
-            (weight * x, given._with(model=dataclasses.replace(given.model, discount=force)))
-            for x, force in forces
-            if weight
-        ]
+            weight *= model.gaps.sf(Frame(given[0][1]).age)
+        found += [(weight * share, x) for share, x in given if weight]
     total = sum(weight for weight, _ in found)
     if not total:
         raise UnsupportedError(
@@ -123,8 +104,14 @@ def scenarios(quantity: Quantity, level: int, one_factor: bool, reach: float = 9
     ]
 
 
-def converged(changes: list[Array]) -> Array:
-    """The error after the last of these changes between levels, each of which doubles the digits."""
-    if len(changes) < 2:
-        return changes[-1]
-    return changes[-1] * np.minimum(10 * changes[-1] / (changes[-2] + 1e-300), 1)
+def scenarios(quantity: Quantity, one_factor: bool = False) -> Mixing[Quantity] | None:
+    """The quantity given its random trend and its ddr event, or None if it has neither.
+
+    With `one_factor`, a single normal variable drives the whole path of each Gaussian process.
+    Otherwise a Gaussian force of interest is left as it is.
+    """
+    trend, shocked = quantity.model.trend, one_factor and is_random(quantity.model)
+    if not (isinstance(trend, RandomTrend) or has_event(quantity) or shocked):
+        return None
+    continuous = isinstance(trend, RandomTrend) and not is_discrete(trend.law)
+    return Mixing(partial(_scenarios, quantity, one_factor), exact=not (continuous or shocked))

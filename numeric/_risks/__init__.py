@@ -1,10 +1,22 @@
-"""What each kind of risk answers.
+"""What each kind of risk answers: cumulants, transform, source for inversion, draws and payments.
 
-It imports only the layers before this one, and the folders before it here.
+There is one file for each kind, and importing it registers it. It imports the engines before it.
 """
 
-from . import risk_routes
-from .period import renewal_source, too_dear
-from .risk_source import distribution_of, source_for
+from . import compound, contract, law, mixture, period, portfolio  # noqa: F401
+from .period import renewal_source
+from .requests import Place, answers, source
+from .solving import drawback, inverted, probability, simulated, simulated_parts, statistic
 
-__all__ = ["distribution_of", "renewal_source", "risk_routes", "source_for", "too_dear"]
+__all__ = [
+    "Place",
+    "answers",
+    "drawback",
+    "inverted",
+    "probability",
+    "renewal_source",
+    "simulated",
+    "simulated_parts",
+    "source",
+    "statistic",
+]

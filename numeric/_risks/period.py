@@ -1,57 +1,99 @@
-"""A renewal model over one period."""
+"""A renewal model over one period. It puts each request to the routes of the model."""
 
 from __future__ import annotations
 
-from functools import cache
+import math
+from functools import partial
+
+import numpy as np
 
 from renewalsum.derive import Quantity
-from renewalsum.model import (
-    Constant,
-    Gamma,
-    RandomTrend,
-)
-from renewalsum.model._processes import varies
-from renewalsum.numeric._inversion import LEVELS, REACH, Mixed, Source, Weighted, source_of
-from renewalsum.numeric._renewal import (
-    Frame,
-    expected_count,
-    has_event,
-    is_discrete,
-    is_random,
-    scenarios,
-)
-from renewalsum.numeric._routes import by_phase, statistics
+from renewalsum.derive._quantities import of_period
+from renewalsum.model import Period
+from renewalsum.model._base import Array, real, to_cumulants
+from renewalsum.numeric._evaluate import Engine, Estimate
+from renewalsum.numeric._inversion import REACH, Source, source_of
+from renewalsum.numeric._mixtures import Mixing, Weighted
+from renewalsum.numeric._renewal import expected_count, scenarios
+from renewalsum.numeric._routes import RENEWAL_STATISTICS, answer, engines_of, statistics
+from renewalsum.numeric._simulation import draws_of
+
+from .mixture import mixed_source
+from .requests import Answers, Place, Values, answers
+
+_UNSEEN = 1e-15
+"""A scenario with less weight than this is lost in the rounding of a distribution."""
+_ENDLESS_CLAIMS = 1000
+"""Roughly the claims that matter over an infinite horizon."""
+_SHOCK_LEVELS = 5
+"""The one-factor approximation is rough, so its rule is not refined far."""
 
 
-def renewal_source(quantity: Quantity, method: str) -> Source:
+@answers.register(Period)
+class OfPeriod(Answers[Period]):
+    rebuilt = True
+
+    def _number(self, by_formula: bool, kind: str, order: int = 1, s: float = 0) -> Estimate:
+        question = of_period(self.risk, kind, [order], s)
+        routes = () if by_formula else RENEWAL_STATISTICS.applicable(question)
+        return answer(
+            question, next((x.name for x in routes if x.engine == Engine.QUADRATURE), "auto")
+        )
+
+    def cumulants(self, order: int, by_formula: bool) -> Values:
+        # Up to the third order, the routes have central forms that do not cancel.
+        kinds = ["moment", "variance", "skewness"][:order] if order <= 3 else ["moment"] * order
+        numbers = [self._number(by_formula, kind, n) for n, kind in enumerate(kinds, 1)]
+        found = np.array(numbers)
+        sizes = np.maximum(np.abs(found), [kind == "skewness" for kind in kinds])
+        error = np.nanmax(
+            [x.error / size if size else 0.0 for x, size in zip(numbers, sizes, strict=True)]
+        )
+        if order == 3:
+            found[2] = np.nan_to_num(found[2] * found[1] ** 1.5)
+        elif order > 3:
+            found = np.array(to_cumulants(list(found)))
+        return Values(found, error, frozenset().union(*map(engines_of, numbers)))
+
+    def log_mgf(self, tilt: float, by_formula: bool) -> Values:
+        found = self._number(by_formula, "mgf", s=tilt)
+        error = found.error / found / abs(math.log(found)) if found not in (0, 1) else 0.0
+        return Values(np.log([found]), error, engines_of(found))
+
+    def source(self, place: Place) -> Source:
+        return renewal_source(of_period(self.risk, "moment", [0]), "auto")
+
+    def drawback(self, question: Quantity) -> str | None:
+        if self.risk.model.is_time_homogeneous:
+            return None
+        own = of_period(self.risk, "moment" if question._degree else "laplace", [question._degree])
+        simulated = RENEWAL_STATISTICS.choose(own).engine == Engine.SIMULATION
+        return "renewal models that can be solved without simulation" if simulated else None
+
+    def plain_draws(self, size: int, rng: np.random.Generator) -> Array:
+        question = of_period(self.risk, "moment", [0])
+        return draws_of(question, size=size, seed=rng, progress=False)[:, 0]
+
+    def work(self) -> float:
+        horizon = real(self.risk.horizon)
+        return 1 + (
+            expected_count(self.risk.model, horizon) if horizon < math.inf else _ENDLESS_CLAIMS
+        )
+
+
+def _seen(mixing: Mixing[Quantity], level: int, reach: float) -> Weighted[Quantity]:
+    return [(weight, x) for weight, x in mixing.scenarios(level, reach) if weight > _UNSEEN]
+
+
+def renewal_source(question: Quantity, method: str) -> Source:
     """For a random trend, force or coverage, it is the average of those given the outcome."""
-    if not (is_random(quantity.model) or has_event(quantity)):
-        return source_of(quantity, method)
-    one_factor, law = method == "one-factor", getattr(quantity.model.trend, "law", None)
-    of = cache(lambda given: source_of(given, "auto" if one_factor else method))
-
-    def parts(level: int, reach: float) -> Weighted:
-        return [(w, of(x)) for w, x in scenarios(quantity, level, one_factor, reach) if w > 1e-15]
-
-    whole = Mixed(parts, 5 if one_factor else 1 if law is None or is_discrete(law) else LEVELS)
-    typical = max(whole.parts(0, REACH), key=lambda part: part[0])[1]
+    one_factor = method == "one-factor"
+    if (mixing := scenarios(question, one_factor)) is None:
+        return source_of(question, method)
+    build = partial(source_of, method="auto" if one_factor else method)
+    sources = Mixing(partial(_seen, mixing), mixing.exact).map(build)
+    whole = mixed_source(sources, _SHOCK_LEVELS if one_factor else None)
+    _, typical = max(whole.parts(0, REACH), key=lambda part: part[0])
     whole.method = method if one_factor else typical.method
-    whole.tail_index, whole.statistic = typical.tail_index, statistics(quantity, method)
+    whole.tail_index, whole.statistic = typical.tail_index, statistics(question, method)
     return whole
-
-
-def too_dear(quantity: Quantity) -> bool:
-    """Whether a continuous mixture needs hundreds of distributions that are each slow to find."""
-    model = quantity.model
-    if not isinstance(model.trend, RandomTrend) or 0 < len(model.trend.law._atoms[0]) <= 10:
-        return False
-    counted = (
-        isinstance(model.claims, Constant) and not varies(model.claims) and model.discount == 0
-    )
-    smooth = all(isinstance(law, Gamma) or law._chain is not None for law, _ in model._streams)
-    smooth = smooth and not model._delayed
-    # With many claims each distribution is narrow, so the rule must be fine.
-    typical = Frame(max(scenarios(quantity, 0, False, REACH), key=lambda part: part[0])[1])
-    return expected_count(model, typical.span) > 100 or not (
-        counted or (smooth and by_phase(model))
-    )

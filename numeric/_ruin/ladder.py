@@ -15,7 +15,6 @@ from renewalsum.model import AccuracyError, Law, residual
 from renewalsum.model._base import Array
 from renewalsum.model._laws import absorption
 from renewalsum.numeric._evaluate import EPSILON
-from renewalsum.numeric._routes import by_phase
 
 from .case import Case, require
 
@@ -34,13 +33,15 @@ def ladder(case: Case) -> tuple[Array, Array]:
         what,
     )
     require(
-        case.endless or by_phase(case.model), "ladder", "phase-type gaps when the horizon is finite"
+        case.endless or case.model.arrivals.has_markov,
+        "ladder",
+        "phase-type gaps when the horizon is finite",
     )
     assert chain is not None
     initial, generator, (out,) = chain.arrays()
     if not case.endless:
         return _in_finite_time(case, generator, out)
-    if by_phase(case.model):
+    if case.model.arrivals.has_markov:
         returns = _returns(case, np.zeros(1))[0]
         fresh, aged = (case.model._start(age) @ returns for age in (0.0, case.age))
         noise = 10 * EPSILON * len(returns)

@@ -3,11 +3,9 @@
 It imports only the layers before this one, and the folders before it here.
 """
 
-from . import statistics
 from .calendar_paths import totals as calendar_totals
 from .history import History, simulate_claims
 from .paths import Paths, claims_after, in_tasks, seed_sequence, with_progress
-from .risk_paths import totals
 from .statistics import draws_of, from_draws, sections
 
 __all__ = [
@@ -21,7 +19,5 @@ __all__ = [
     "sections",
     "seed_sequence",
     "simulate_claims",
-    "statistics",
-    "totals",
     "with_progress",
 ]

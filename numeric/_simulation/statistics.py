@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from renewalsum.derive import Quantity
-from renewalsum.derive._quantities import CDF, RUIN, TRANSFORMS, RiskQuantity
-from renewalsum.model._base import Array, real
+from renewalsum.derive._quantities import CDF, RUIN, TRANSFORMS
+from renewalsum.model._base import Array, real, to_cumulants
+from renewalsum.numeric._evaluate import Estimate
 
-from . import calendar_paths, risk_paths
+from . import calendar_paths
 from .paths import totals
 
 _SECTIONS = 50
@@ -38,6 +39,10 @@ def _centred(draws: Array, *columns: int) -> Array:
     return np.prod([draws[:, i] - draws[:, i].mean() for i in columns], axis=0).mean()
 
 
+def _cumulant(draws: Array, order: int) -> float:
+    return to_cumulants([_centred(draws, *[0] * (n + 1)) for n in range(order)])[-1]
+
+
 _SHAPES: dict[str, Callable[[Array], Any]] = {
     "variance": lambda x: np.var(x[:, 0], ddof=1),
     "std": lambda x: np.std(x[:, 0], ddof=1),
@@ -56,8 +61,6 @@ _RISKS: dict[str, Callable[[Array], Any]] = {
 
 def draws_of(quantity: Quantity, **options: Any) -> Array:
     """Draws of Z at each horizon: paths by horizons."""
-    if isinstance(quantity, RiskQuantity):
-        return risk_paths.totals(quantity.model, **options)
     if not quantity.summed.is_time_homogeneous:
         return calendar_paths.totals(quantity, **options)
     return totals(
@@ -65,22 +68,20 @@ def draws_of(quantity: Quantity, **options: Any) -> Array:
     )
 
 
-def statistic(quantity: Quantity, **options: Any) -> tuple[float, float]:
-    return from_draws(quantity, draws_of(quantity, **options))
-
-
-def from_draws(quantity: Quantity, increments: Array) -> tuple[float, float]:
+def from_draws(quantity: Quantity, increments: Array) -> Estimate:
     tilt = real(quantity._tilt)
     total, factor, loading = map(real, quantity._constants)
     draws = total + factor * increments
     with np.errstate(all="ignore"):
         if quantity.kind in _SHAPES:
             found, error = by_sections(_SHAPES[quantity.kind], draws)
+        elif quantity._is_central:
+            found, error = by_sections(lambda x: _cumulant(x, quantity._degree), draws)
         elif quantity.kind in _RISKS:
             found, error = by_sections(
                 lambda x: x.mean() + loading * _RISKS[quantity.kind](x), draws
             )
-        elif isinstance(quantity, RiskQuantity) and quantity.kind in (CDF, RUIN):
+        elif quantity.kind in (CDF, RUIN):
             above = draws[:, 0] > real(quantity._amount) * (1 + 1e-12)
             found, error = mean_and_error(above == (quantity.kind == RUIN))
         elif quantity.kind in TRANSFORMS:
@@ -90,6 +91,6 @@ def from_draws(quantity: Quantity, increments: Array) -> tuple[float, float]:
                 np.prod(draws ** np.array(quantity.orders or (1,)), axis=1)
             )
     if 0 in quantity.horizons[:1] and np.ptp(draws[:, 0]) == 0 and error == math.inf:
-        return found, 0.0
+        return Estimate(found, error=0.0)
     wild = 2 * quantity._degree >= quantity._tail_index  # the estimator has no variance
-    return found, math.inf if wild or math.isnan(error) else error
+    return Estimate(found, error=math.inf if wild or math.isnan(error) else error)

@@ -3,19 +3,21 @@
 It imports only the layers before this one, and the folders before it here.
 """
 
+from . import solvers
 from .ageing import ageing_classes, mean_residual_life
 from .allocation import Allocation, allocate, diversification_benefit
 from .coverages import Coverage, Coverages, compare_coverages
-from .distributions import count_distribution, distribution, simulate
+from .distributions import RENEWAL_LAWS, RISK_LAWS, count_distribution, distribution, simulate
+from .formulas import lambdify, quadrature
 from .moments import (
     correlation,
     covariance,
+    cumulant,
     joint_moment,
     laplace,
     mgf,
     moment,
     premium,
-    quadrature,
     renewal_function,
     skewness,
     std,
@@ -24,6 +26,8 @@ from .moments import (
 from .payments import CashFlows, cash_flows
 
 __all__ = [
+    "RENEWAL_LAWS",
+    "RISK_LAWS",
     "Allocation",
     "CashFlows",
     "Coverage",
@@ -35,10 +39,12 @@ __all__ = [
     "correlation",
     "count_distribution",
     "covariance",
+    "cumulant",
     "distribution",
     "diversification_benefit",
     "joint_moment",
     "laplace",
+    "lambdify",
     "mean_residual_life",
     "mgf",
     "moment",
@@ -47,6 +53,7 @@ __all__ = [
     "renewal_function",
     "simulate",
     "skewness",
+    "solvers",
     "std",
     "variance",
 ]

@@ -14,8 +14,8 @@ from renewalsum.model import ParameterError, Portfolio
 from renewalsum.model._base import Array, Tabular, real, suggest
 from renewalsum.model._laws import floats, levels
 from renewalsum.numeric._evaluate import EPSILON, Estimate
-from renewalsum.numeric._routes import choose
-from renewalsum.numeric._simulation import sections, totals
+from renewalsum.numeric._risks import drawback, simulated_parts
+from renewalsum.numeric._simulation import sections
 
 from .distributions import distribution
 from .moments import std, variance
@@ -163,10 +163,8 @@ def allocate(
     risk = _bound(portfolio, options)
     names, order = risk.names or range(len(risk.risks)), {"value_at_risk": 0, "tvar": 1, "std": 2}
     quantity = Quantity("moment", risk, orders=[order[measure]])
-    if method == "simulation" or (
-        method == "auto" and choose(quantity._with(kind=CDF), method) == "simulation"
-    ):
-        table = totals(risk, apart=True, **options)
+    if method == "simulation" or (method == "auto" and drawback(quantity._with(kind=CDF))):
+        table = simulated_parts(risk, **options)
         near = math.ceil(math.sqrt(len(table) * min(level, 1 - level)))
         found, parts = _of_table(table, measure, level, near=near), sections(table)
         again = [_of_table(x, measure, level, near=near // len(parts) + 1) for x in parts]

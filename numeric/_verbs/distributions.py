@@ -2,60 +2,46 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
 from renewalsum.derive import Quantity
-from renewalsum.derive._quantities import CDF, RiskQuantity
 from renewalsum.model import (
     Compound,
     Constant,
     Layer,
     Model,
-    ParameterError,
-    Period,
-    Portfolio,
-    UnsupportedError,
 )
-from renewalsum.model._base import suggest
-from renewalsum.model._risks import Subject, as_risk, within
+from renewalsum.model._risks import Subject, as_risk, with_claims
 from renewalsum.numeric._distributions import (
     Distribution,
-    Inverted,
-    Normal,
     Sample,
-    Subexponential,
-    Thiele,
 )
 from renewalsum.numeric._evaluate import labelled
-from renewalsum.numeric._renewal import has_event, is_random
-from renewalsum.numeric._risks import distribution_of, renewal_source, too_dear
-from renewalsum.numeric._routes import choose, statistics
-from renewalsum.numeric._simulation import draws_of
+from renewalsum.numeric._risks import simulated
+from renewalsum.numeric._routes import Topic, options_for
 
-_METHODS = ("auto", "ode", "volterra", "thiele", "one-factor", "simulation")
-_APPROXIMATIONS = ("normal", "subexponential")
+RENEWAL_LAWS = Topic[Quantity, Distribution]("The distribution of a model")
+RISK_LAWS = Topic[Quantity, Distribution]("The distribution of any other risk")
 
 
-def _request(model: Any, horizon: float | None, age: float, start: float | None) -> Quantity:
-    quantity = Quantity("moment", model, [horizon], [0], age, start=start)
-    quantity._require_numbers()
-    return quantity
+def whole_law(model: Any, horizon: float | None, age: Any, start: float | None) -> Quantity:
+    """The question of a distribution. It needs no moment, so it is that of order zero."""
+    question = Quantity("moment", model, [horizon], [0], age, start=start)
+    question._require_numbers()
+    return question
 
 
-def _layered(model: Any, deductible: float, limit: float) -> Any:
-    if isinstance(model, Portfolio):
-        return dataclasses.replace(
-            model, risks=[_layered(x, deductible, limit) for x in model.risks]
-        )
-    if isinstance(model, Period):
-        return dataclasses.replace(model, model=_layered(model.model, deductible, limit))
-    if isinstance(model, Model | Compound):
-        return dataclasses.replace(model, claims=Layer(model.claims, deductible, limit))
-    return Layer(getattr(model, "_law", model), deductible, limit)
+def law_of(question: Quantity, method: str = "auto", **options: Any) -> Distribution:
+    route = (RISK_LAWS if question.has_own_period else RENEWAL_LAWS).choose(question, method)
+    lenient = method == "auto" and not question.is_time_homogeneous
+    return route.solve(question, **options_for(route, options, lenient))
+
+
+def sample(question: Quantity, **options: Any) -> Sample:
+    return labelled(Sample, simulated(question, **options)[:, 0], {"_quantity": question})
 
 
 def distribution(
@@ -85,40 +71,9 @@ def distribution(
     14.75129
     """
     if (deductible, limit) != (0, math.inf):
-        model = _layered(as_risk("the model", model), deductible, limit)
-    quantity = _request(model, horizon, age, start)
-    own_period = isinstance(quantity, RiskQuantity)
-    known = [*(("auto", "inversion", "simulation") if own_period else _METHODS), *_APPROXIMATIONS]
-    if method not in known:
-        raise ParameterError(f"there is no method {method!r}; {suggest(method, known)}")
-    if method == "auto" and (
-        choose(quantity._with(kind=CDF if own_period else "laplace"), method) == "simulation"
-        or (not own_period and too_dear(quantity))
-    ):
-        method = "simulation"
-    if method == "simulation":
-        return simulate(model, horizon=horizon, age=age, start=start, **options).distribution()
-    if method in _APPROXIMATIONS:
-        exact = partial(distribution, model, horizon=horizon, age=age, start=start, **options)
-        if method == "normal":
-            return Normal(exact, statistics(quantity))
-        risk = quantity.model if own_period else within(model, horizon, age, start)
-        return Subexponential(risk, exact, statistics(quantity))
-    points = options.pop("points", 11) if method == "thiele" else 0
-    if options and (method != "auto" or quantity.is_time_homogeneous):
-        raise ParameterError(f"{min(options)}= does not apply to method {method!r}")
-    if own_period:
-        return distribution_of(quantity)
-    random = is_random(quantity.model) or has_event(quantity)
-    if (random and method == "thiele") or (
-        quantity.model._random_interest and method != "one-factor"
-    ):
-        raise UnsupportedError(
-            f"method {method!r} does not apply when the trend, the interest or the coverage is "
-            "random; leave out method="
-        )
-    law = Inverted(renewal_source(quantity, method))
-    return Thiele(law, points) if method == "thiele" else law
+        layer = partial(Layer, deductible=deductible, limit=limit)
+        model = with_claims(as_risk("the model", model), layer)
+    return law_of(whole_law(model, horizon, age, start), method, **options)
 
 
 def count_distribution(
@@ -167,7 +122,5 @@ def simulate(
     >>> bool(abs(draws.mean() - 6) < 3 * draws.standard_error)
     True
     """
-    quantity = _request(model, horizon, age, start)
-    options = {"size": size, "seed": seed, "executor": executor, "progress": progress}
-    draws = draws_of(quantity, **options)
-    return labelled(Sample, draws[:, 0], {"_quantity": quantity})
+    question = whole_law(model, horizon, age, start)
+    return sample(question, size=size, seed=seed, executor=executor, progress=progress)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from renewalsum.derive import Quantity, Theorem
+from numpy.typing import ArrayLike
+
+from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import premium_kind
 from renewalsum.model import Model, ParameterError
-from renewalsum.model._base import Array, items
+from renewalsum.model._base import items
 from renewalsum.model._risks import Subject
-from renewalsum.numeric._evaluate import Estimate
-from renewalsum.numeric._quadrature import right_side
 from renewalsum.numeric._routes import compute
 
 
@@ -23,7 +23,7 @@ def _number(
     method: str,
     options: dict[str, Any],
     coverages: Sequence[Any] | None = None,
-    **rest: Array,
+    **rest: Any,
 ) -> Any:
     times = items("horizons", horizons)
     if len(times) > 2:
@@ -41,9 +41,9 @@ def _number(
 def renewal_function(
     model: Model,
     *,
-    horizon: Array,
-    age: Array = 0,
-    start: Array = None,
+    horizon: ArrayLike,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
@@ -55,16 +55,17 @@ def moment(
     model: Subject,
     n: int = 1,
     *,
-    horizon: Array = None,
-    age: Array = 0,
-    start: Array = None,
-    observed: Array = None,
+    horizon: ArrayLike | None = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
+    observed: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
     """E Z_a(h)**n, or with `observed` and `start` a moment of the total, as in `derive.moment`.
 
-    Arrays broadcast. The result is a float or an array, with `.method` and `.error`. `method` is
+    Arrays broadcast. The result is a float or an array, with `.error`, `.method` and
+    `.engine`. `method` is
     "auto", "closed", "matrix" (or "ode"), "volterra", "quadrature" or "simulation". The last takes
     the options of `simulate`: `size`, `seed`, `executor` and `progress`.
 
@@ -81,13 +82,27 @@ def moment(
     )
 
 
+def cumulant(
+    model: Subject,
+    n: int = 1,
+    *,
+    horizon: ArrayLike | None = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
+    method: str = "auto",
+    **options: Any,
+) -> Any:
+    """The cumulant of order n: the mean, the variance, the third central moment, ... See `moment`."""
+    return _number("cumulant", model, [horizon], [n], method, options, age=age, start=start)
+
+
 def variance(
     model: Subject,
     *,
-    horizon: Array = None,
-    age: Array = 0,
-    start: Array = None,
-    observed: Array = None,
+    horizon: ArrayLike | None = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
+    observed: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
@@ -100,10 +115,10 @@ def variance(
 def std(
     model: Subject,
     *,
-    horizon: Array = None,
-    age: Array = 0,
-    start: Array = None,
-    observed: Array = None,
+    horizon: ArrayLike | None = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
+    observed: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
@@ -116,9 +131,9 @@ def std(
 def skewness(
     model: Subject,
     *,
-    horizon: Array = None,
-    age: Array = 0,
-    start: Array = None,
+    horizon: ArrayLike | None = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
@@ -129,12 +144,12 @@ def skewness(
 def joint_moment(
     model: Model,
     *,
-    horizons: Sequence[Array],
+    horizons: Sequence[ArrayLike],
     coverages: Sequence[Any] | None = None,
     orders: Sequence[int] = (1, 1),
-    age: Array = 0,
-    start: Array = None,
-    observed: Array = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
+    observed: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
@@ -159,11 +174,11 @@ def joint_moment(
 def covariance(
     model: Model,
     *,
-    horizons: Sequence[Array],
+    horizons: Sequence[ArrayLike],
     coverages: Sequence[Any] | None = None,
-    age: Array = 0,
-    start: Array = None,
-    observed: Array = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
+    observed: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
@@ -185,10 +200,10 @@ def covariance(
 def correlation(
     model: Model,
     *,
-    horizons: Sequence[Array],
+    horizons: Sequence[ArrayLike],
     coverages: Sequence[Any] | None = None,
-    age: Array = 0,
-    start: Array = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
@@ -201,11 +216,11 @@ def correlation(
 def premium(
     model: Subject,
     principle: str,
-    loading: Array,
+    loading: ArrayLike,
     *,
-    horizon: Array = None,
-    age: Array = 0,
-    start: Array = None,
+    horizon: ArrayLike | None = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
@@ -225,11 +240,11 @@ def premium(
 
 def mgf(
     model: Subject,
-    s: Array,
+    s: ArrayLike,
     *,
-    horizon: Array = None,
-    age: Array = 0,
-    start: Array = None,
+    horizon: ArrayLike | None = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
@@ -239,28 +254,13 @@ def mgf(
 
 def laplace(
     model: Subject,
-    s: Array,
+    s: ArrayLike,
     *,
-    horizon: Array = None,
-    age: Array = 0,
-    start: Array = None,
+    horizon: ArrayLike | None = None,
+    age: ArrayLike = 0,
+    start: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Any:
     """E exp(-s Z_a(h)), at real s. See `moment`."""
     return _number("laplace", model, [horizon], (), method, options, age=age, start=start, s=s)
-
-
-def quadrature(theorem: Theorem, at: Mapping[Any, Any], *, equation: int = 0) -> Estimate:
-    """The right-hand side of a specialised theorem's equation, integrated as it is stated.
-
-    >>> import renewalsum as rs
-    >>> model = rs.Model(rs.Erlang(2, 10), rs.Exponential(1), discount=0.05)
-    >>> round(quadrature(rs.derive.theorem("3.1", model), {"h": 1, "a": 0}), 6)
-    4.627681
-    """
-    if not isinstance(theorem, Theorem) or theorem.model is None:
-        raise ParameterError(
-            "quadrature needs a theorem and a model, as in derive.theorem('3.2', model)"
-        )
-    return Estimate(*right_side(*theorem._at(at, equation)), "quadrature")

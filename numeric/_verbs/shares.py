@@ -15,8 +15,8 @@ from scipy import special
 from renewalsum.model import Portfolio
 from renewalsum.model._base import Array, real
 from renewalsum.numeric._inversion import LEVELS, REACH, Line, Source, Work, floored
-from renewalsum.numeric._renewal import is_discrete, outcomes
-from renewalsum.numeric._risks import source_for
+from renewalsum.numeric._mixtures import is_discrete, outcomes
+from renewalsum.numeric._risks import Place, source
 
 from .moments import moment
 
@@ -57,7 +57,8 @@ def shares(risk: Portfolio, law: Any, level: float, beyond: bool) -> tuple[Array
         )
         copies = np.array([real(n) for n in given.copies])
         sources = (
-            source_for(x, n, len(copies), built) for x, n in zip(given.risks, copies, strict=True)
+            source(x, Place(n, len(copies), built))
+            for x, n in zip(given.risks, copies, strict=True)
         )
         logs, sizes, derivatives = map(np.array, zip(*map(slopes, sources), strict=True))
         whole = copies @ logs + copies @ sizes + line.points * band.floor

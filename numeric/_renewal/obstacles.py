@@ -1,0 +1,106 @@
+"""What a solver needs and a question lacks, as the end of "this method needs ...", or None."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from renewalsum.derive import Quantity
+from renewalsum.derive._quantities import TRANSFORMS
+from renewalsum.model import Constant, Gamma, LogGaussian, RandomTrend
+from renewalsum.model._laws import MOST_PHASES
+from renewalsum.model._processes import GaussianForce, varies
+
+from .frame import Frame, expected_count
+from .random_models import has_event, is_random, scenarios
+
+_FEW_OUTCOMES = 10
+_LIKELY = 7.5
+"""The normal scores among which the likeliest trend is sought, given the age."""
+_MOST_MIXED_CLAIMS = 100
+"""With more claims each scenario's law is narrow, so the rule over a trend must be very fine."""
+
+
+def without_phases(question: Quantity) -> str | None:
+    return (
+        None
+        if question.summed.arrivals.has_markov
+        else f"phase-type gaps with up to {MOST_PHASES} phases"
+    )
+
+
+def of_matrix(question: Quantity) -> str | None:
+    if question.kind in TRANSFORMS or not question.summed.is_time_homogeneous:
+        return "moments of a model that does not change with the calendar"
+    return None
+
+
+def of_renewal_equation(question: Quantity) -> str | None:
+    model = question.summed
+    if isinstance(model.trend, LogGaussian):
+        return "a trend that is not log-Gaussian"
+    random = [isinstance(force, GaussianForce) for _, force in model._streams]
+    if not any(random):
+        return None
+    if question.kind in TRANSFORMS:
+        return "interest that is not random, for a transform (or use 'simulation' or 'one-factor')"
+    if not question._horizon_matters:
+        return None
+    if model._delayed:
+        return None if question._degree <= 2 else "order 2 or less, for delays at random interest"
+    return None if all(random) else "a random force that applies to both streams"
+
+
+def dated_formulas(question: Quantity) -> str | None:
+    """Claims that change with the date are only quick to solve with a formula."""
+    dated = [law for laws in question.summed.arrivals.laws for law in laws if varies(law)]
+    if question.kind in TRANSFORMS:
+        known = all(law._broadcasts and law._transform(sp.Dummy()) is not None for law in dated)
+    else:
+        orders = [sp.Integer(n + 1) for n in range(question._degree)]
+        known = all(law._moment(n) is not None for law in dated for n in orders)
+    return None if known else "a formula for the claims at each date"
+
+
+def smooth_in_time(question: Quantity) -> str | None:
+    """What makes the renewal equation a poor choice."""
+    model = question.summed
+    corners = isinstance(model.trend, RandomTrend) and not model.trend.law._all_atoms
+    if corners and (model.gaps._atoms[0].size or any(x > 0 for x in model.gaps._corners)):
+        return "smooth gaps, under a trend with a continuous parameter"
+    return dated_formulas(question)
+
+
+def one_horizon(question: Quantity) -> str | None:
+    """A second horizon puts a kink inside a mesh of equal panels, and quadrature adapts to it."""
+    model, kinked = question.summed, len(set(question.horizons)) == 2
+    if kinked and model.is_time_homogeneous and not model.gaps._atoms[0].size:
+        return "a single horizon"
+    return smooth_in_time(question)
+
+
+def of_inversion(question: Quantity) -> str | None:
+    return of_renewal_equation(question._with(kind="laplace"))
+
+
+def of_thiele(question: Quantity) -> str | None:
+    random = is_random(question.model) or has_event(question)
+    return "a trend, interest and coverage that are not random" if random else None
+
+
+def quick_to_invert(question: Quantity) -> str | None:
+    """A continuous mixture needs hundreds of distributions, so each must be quick to find."""
+    model = question.model
+    if drawback := smooth_in_time(question._with(kind="laplace")):
+        return drawback
+    mixing = scenarios(question) if isinstance(model.trend, RandomTrend) else None
+    if mixing is None or 0 < len(model.trend.law._atoms[0]) <= _FEW_OUTCOMES:
+        return None
+    counted = (
+        isinstance(model.claims, Constant) and not varies(model.claims) and model.discount == 0
+    )
+    smooth = all(isinstance(law, Gamma) or law._chain is not None for law, _ in model._streams)
+    simple = counted or (smooth and not model._delayed and model.arrivals.has_markov)
+    _, typical = max(mixing.scenarios(0, _LIKELY), key=lambda scenario: scenario[0])
+    if simple and expected_count(model, Frame(typical).span) <= _MOST_MIXED_CLAIMS:
+        return None
+    return "few and simple claims, under a random trend"

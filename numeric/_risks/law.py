@@ -1,0 +1,86 @@
+"""One draw of a law."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from renewalsum.model import Law, UnsupportedError
+from renewalsum.model._base import Array, Number, Reals, Value, exact, is_symbolic, real
+from renewalsum.numeric._evaluate import EPSILON, Engine
+from renewalsum.numeric._inversion import SingleSource, Source, grain_of
+from renewalsum.numeric._renewal import curve, log_laplace
+
+from .requests import BY_RULE, RULE, Answers, Levels, Place, Values, answers, mixed_cumulants
+
+_DECADES_OF_AMOUNT, _DECADES_OF_CHANCE = 140, 290
+"""A law's rule ends at an amount of about 1e150, or at a chance of 1e-300."""
+
+
+class Rule(NamedTuple):
+    nodes: Array
+    weights: Array
+    relative_error: float
+
+
+def moment_rule(law: Law, order: int) -> Rule:
+    """For moments up to `order`. The error includes the tail beyond the last node."""
+    spare = real(law._tail_index) - order
+    decades = min(_DECADES_OF_AMOUNT * spare, _DECADES_OF_CHANCE * (1 - order / (order + spare)))
+    return Rule(*law._graded_rule(), RULE + 10**-decades)
+
+
+def on_each_path(risk: Any, levels: Levels) -> Number:
+    """What evaluates a risk's parameters on each path, once the factors are seen to keep it valid."""
+    for extreme in (np.min, np.max) if levels else ():
+        risk.subs({x: extreme(y) for x, y in levels.items()})
+
+    def number(given: Value) -> Reals:
+        if not is_symbolic(given):
+            return real(given)
+        return curve(exact(given), *levels)(0.0, *levels.values())
+
+    return number
+
+
+@answers.register(Law)
+class OfOneLaw(Answers[Any]):
+    has_formula = True
+
+    def law(self) -> Law:
+        return self.risk
+
+    def cumulants(self, order: int, by_formula: bool) -> Values:
+        known = self.exact_cumulants(order) if by_formula and self.has_formula else None
+        if known and not known.engines & BY_RULE:
+            return known
+        nodes, weights, error = moment_rule(self.law(), order)
+        found = mixed_cumulants(weights, np.outer(nodes, np.arange(order) == 0))
+        if order > 1 and found[1] > 0:
+            # The nodes of a narrow law have lost digits of their distance from the mean.
+            apart = np.abs(nodes - found[0])
+            lost = found[0] * (weights @ (apart * (apart > 4 * EPSILON * found[0]))) / found[1]
+            error += 2 * min(EPSILON * lost, 1)
+        return Values(found, error, BY_RULE)
+
+    def log_mgf(self, tilt: float, by_formula: bool) -> Values:
+        law, s = self.law(), np.array([-tilt])
+        known = by_formula and law._log_laplace(s) is not None
+        engines = frozenset({Engine.FORMULA}) if known else BY_RULE
+        return Values(log_laplace(law, s, by_rule=not known), RULE, engines)
+
+    def source(self, place: Place) -> Source:
+        single = SingleSource(self.law(), place.copies * place.peers)
+        single.grain = grain_of(self.law(), place.copies)
+        return single
+
+    def draws(self, size: int, rng: np.random.Generator, levels: Levels) -> Array:
+        if levels and not self.rebuilt:
+            with contextlib.suppress(UnsupportedError):
+                return self.risk._varying(on_each_path(self.risk, levels))._draw(rng, (size,))
+        return super().draws(size, rng, levels)
+
+    def plain_draws(self, size: int, rng: np.random.Generator) -> Array:
+        return self.risk._draw(rng, (size,))

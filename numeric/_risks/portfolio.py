@@ -1,0 +1,120 @@
+"""A sum of risks that are independent, or are so given a common factor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from renewalsum.derive import Quantity
+from renewalsum.derive._closed import MOST_ORDER
+from renewalsum.derive._quantities import TRANSFORMS
+from renewalsum.model import Factor, Period, Portfolio
+from renewalsum.model._base import Array, Value, real
+from renewalsum.model._risks import parts_of
+from renewalsum.numeric._inversion import Source, Sum
+from renewalsum.numeric._mixtures import Mixing, is_discrete
+
+from .mixture import OfMixture
+from .requests import (
+    MEASURED,
+    Answers,
+    Levels,
+    Place,
+    Values,
+    added_by_year,
+    answers,
+    combined,
+    draws,
+    source,
+    sums_of_draws,
+)
+
+_REBUILDING = 20_000
+"""The cost, in claims, of building a risk again for one path's value of a factor."""
+
+
+@answers.register
+def _(risk: Portfolio) -> Answers:
+    return OfSum(risk) if risk.factor is None else OfFactor(risk, risk.factor)
+
+
+def columns(
+    risk: Portfolio,
+    counted: Iterable[tuple[Any, Value]],
+    size: int,
+    rng: np.random.Generator,
+    levels: Levels,
+) -> Iterator[Array]:
+    """Draws of each of some risks with its copies, all under one draw of the factor for each path."""
+    if risk.factor is not None:
+        levels = {**levels, risk.factor.parameter: draws(risk.factor.law, size, rng, levels)}
+    for kind, copies in counted:
+        yield sums_of_draws(kind, np.full(size, int(real(copies))), rng, levels)
+
+
+class OfSum(Answers[Portfolio]):
+    def _kinds(self) -> list[tuple[float, Answers]]:
+        return [(real(copies), answers(x)) for x, copies in self.risk._kinds.items()]
+
+    def _added(self, request: Callable[[Answers], Values]) -> Values:
+        copies, parts = zip(*((n, request(x)) for n, x in self._kinds()), strict=True)
+        return combined(np.array(copies) @ np.array([x.values for x in parts]), parts)
+
+    def cumulants(self, order: int, by_formula: bool) -> Values:
+        return self._added(lambda x: x.cumulants(order, by_formula))
+
+    def log_mgf(self, tilt: float, by_formula: bool) -> Values:
+        return self._added(lambda x: x.log_mgf(tilt, by_formula))
+
+    def source(self, place: Place) -> Source:
+        kinds = self._kinds()
+        peers = place.peers * len(kinds)
+        return Sum(
+            [(n, source(x.risk, Place(place.copies * n, peers, place.built))) for n, x in kinds]
+        )
+
+    def drawback(self, question: Quantity) -> str | None:
+        return next(filter(None, (answers(x).drawback(question) for x in self.risk._parts)), None)
+
+    def draws(self, size: int, rng: np.random.Generator, levels: Levels) -> Array:
+        return sum(columns(self.risk, self.risk._kinds.items(), size, rng, levels), np.zeros(size))
+
+    def work(self) -> float:
+        return sum(n * x.work() for n, x in self._kinds())
+
+    def payments(self) -> Array:
+        return added_by_year(n * x.payments() for n, x in self._kinds())
+
+
+class OfFactor(OfMixture[Portfolio]):
+    def __init__(self, risk: Portfolio, factor: Factor) -> None:
+        self.risk, self._factor = risk, factor
+
+    def mixing(self) -> Mixing[Portfolio]:
+        return Mixing.over(self._factor.law).map(self.risk._given)
+
+    def cumulants(self, order: int, by_formula: bool) -> Values:
+        inner = (x for x in parts_of(self.risk) if not isinstance(x, Portfolio))
+        simple = order <= MOST_ORDER and all(answers(x).has_formula for x in inner)
+        if by_formula and simple and (known := self.exact_cumulants(order)):
+            return known._replace(relative_error=MEASURED)  # the factor's moments may be by a rule
+        return super().cumulants(order, by_formula)
+
+    def drawback(self, question: Quantity) -> str | None:
+        whole_law = not question._degree and question.kind not in TRANSFORMS
+        periods = (x for x in parts_of(self.risk) if isinstance(x, Period))
+        dependent = any(self._factor.parameter in x.free_symbols for x in periods)
+        if whole_law and dependent and not is_discrete(self._factor.law):
+            return "a discrete factor, or each renewal model is solved hundreds of times"
+        return super().drawback(question)
+
+    def draws(self, size: int, rng: np.random.Generator, levels: Levels) -> Array:
+        return OfSum(self.risk).draws(size, rng, levels)
+
+    def work(self) -> float:
+        law = self._factor.law
+        rebuilt = sum(answers(x).rebuilt and bool(x.free_symbols) for x in self.risk._parts)
+        extra = 0 if is_discrete(law) else _REBUILDING * rebuilt
+        return answers(self.risk._given(law._typical)).work() + extra

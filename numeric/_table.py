@@ -1,0 +1,139 @@
+"""The table of routes. Within a topic, "auto" takes the first row with no obstacle and no drawback.
+
+Two routes are independent when their engines differ, and only then may one vouch for the other.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+from . import _risks as risks
+from ._evaluate import Engine
+from ._quadrature import cubature, equations
+from ._renewal import matrix, obstacles, volterra
+from ._routes import (
+    RENEWAL_STATISTICS,
+    RISK_PROBABILITIES,
+    RISK_STATISTICS,
+    SIMULATION_OPTIONS,
+    Route,
+    Topic,
+    on_request,
+)
+from ._verbs import RENEWAL_LAWS, RISK_LAWS, solvers
+
+_SIMULATION: Route = Route(
+    "simulation", Engine.SIMULATION, solvers.simulated_statistic, options=SIMULATION_OPTIONS
+)
+_CLOSED: Route = Route("closed", Engine.FORMULA, solvers.closed_form, drawback=on_request)
+_SAMPLE: Route = Route(
+    "simulation", Engine.SIMULATION, solvers.simulated_law, options=SIMULATION_OPTIONS
+)
+_APPROXIMATIONS: list[Route] = [
+    Route(name, Engine.APPROXIMATION, solve, drawback=on_request, options=SIMULATION_OPTIONS)
+    for name, solve in (("normal", solvers.normal), ("subexponential", solvers.subexponential))
+]
+
+RENEWAL_STATISTICS.serve(
+    Route(
+        "matrix",
+        Engine.MATRIX,
+        matrix.statistic,
+        obstacles.of_matrix,
+        obstacles.without_phases,
+        alias="ode",
+        batch=matrix.statistic,
+    ),
+    Route(
+        "ode",
+        Engine.RENEWAL,
+        partial(volterra.statistic, by_phase=True),
+        obstacles.of_renewal_equation,
+        lambda x: obstacles.without_phases(x) or obstacles.smooth_in_time(x),
+        alias="matrix",
+    ),
+    Route(
+        "volterra",
+        Engine.RENEWAL,
+        volterra.statistic,
+        obstacles.of_renewal_equation,
+        obstacles.one_horizon,
+    ),
+    Route("quadrature", Engine.QUADRATURE, equations.statistic, solvers.obstacle_of_equations),
+    Route(
+        "quadrature",
+        Engine.QUADRATURE,
+        cubature.statistic,
+        solvers.obstacle_of_cubature,
+        solvers.drawback_of_cubature,
+    ),
+    _SIMULATION,
+    _CLOSED,
+    Route("one-factor", Engine.RENEWAL, solvers.one_factor, drawback=on_request),
+)
+RISK_STATISTICS.serve(
+    Route(
+        "cumulants",
+        Engine.FORMULA,
+        partial(risks.statistic, by_formula=True),
+        drawback=risks.drawback,
+    ),
+    Route(
+        "quadrature",
+        Engine.QUADRATURE,
+        partial(risks.statistic, by_formula=False),
+        drawback=risks.drawback,
+    ),
+    _SIMULATION,
+    _CLOSED,
+)
+RISK_PROBABILITIES.serve(
+    Route("inversion", Engine.INVERSION, risks.probability, drawback=risks.drawback),
+    _SIMULATION,
+    _CLOSED,
+)
+RENEWAL_LAWS.serve(
+    Route(
+        "ode",
+        Engine.INVERSION,
+        partial(solvers.inverted, method="ode"),
+        obstacles.of_inversion,
+        lambda x: obstacles.without_phases(x) or obstacles.quick_to_invert(x),
+    ),
+    Route(
+        "volterra",
+        Engine.INVERSION,
+        partial(solvers.inverted, method="volterra"),
+        obstacles.of_inversion,
+        obstacles.quick_to_invert,
+    ),
+    _SAMPLE,
+    Route(
+        "thiele",
+        Engine.APPROXIMATION,
+        solvers.thiele,
+        obstacles.of_thiele,
+        on_request,
+        options=("points",),
+    ),
+    Route(
+        "one-factor",
+        Engine.INVERSION,
+        partial(solvers.inverted, method="one-factor"),
+        drawback=on_request,
+    ),
+    *_APPROXIMATIONS,
+)
+RISK_LAWS.serve(
+    Route("inversion", Engine.INVERSION, risks.inverted, drawback=risks.drawback),
+    _SAMPLE,
+    *_APPROXIMATIONS,
+)
+
+TOPICS: tuple[Topic, ...] = (
+    RENEWAL_STATISTICS,
+    RISK_STATISTICS,
+    RISK_PROBABILITIES,
+    RENEWAL_LAWS,
+    RISK_LAWS,
+)

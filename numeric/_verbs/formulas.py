@@ -1,0 +1,71 @@
+"""The verbs that make numbers of a formula or a theorem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from renewalsum.derive import Formula, Theorem
+from renewalsum.derive._quantities import RUIN, TRANSFORMS
+from renewalsum.model import ParameterError, UnsupportedError
+from renewalsum.model._base import Array, Expr, Number
+from renewalsum.numeric import _evaluate
+from renewalsum.numeric._evaluate import Engine, Estimate, Estimates, estimate
+from renewalsum.numeric._quadrature import right_side
+from renewalsum.numeric._renewal import matrix
+from renewalsum.numeric._routes import answer
+
+
+def _without_cancellation(
+    formula: Formula, points: dict[Expr, Array], number: Number
+) -> Estimate | Estimates:
+    """A derived formula's quantity, by a route in which nothing cancels."""
+    quantity = formula.quantity
+    derived = formula._derive is not None and not formula._variables
+    if not (derived and quantity and quantity.kind != RUIN and quantity.is_time_homogeneous):
+        raise UnsupportedError("this formula has no other route")
+    # A symbol that is no argument has dropped out of the formula, so any value serves.
+    quantity = quantity.subs(dict.fromkeys(quantity.free_symbols - set(points), 1))
+    if quantity.kind not in TRANSFORMS:
+        solved = matrix.statistic(quantity, number)
+        return estimate(*solved) if isinstance(solved, tuple) else solved
+    cases = (dict(zip(points, x, strict=False)) for x in np.broadcast(*points.values(), 0))
+    found = [answer(quantity.subs(case), "ode") for case in cases]
+    return estimate(np.array(found), np.array([x.error for x in found]))
+
+
+def lambdify(
+    formula: Any, args: Sequence[Any] | None = None, *, precision: int | None = None
+) -> Callable[..., Any]:
+    """A function of `args` that broadcasts, and is right to 1e-10 relative on the whole domain.
+
+    Points where the expression cancels are found as it is evaluated, and only those are computed
+    again: in extended precision, by the matrix route, or by mpmath. Zero interest, resonant rates
+    and infinite horizons or ages give their limits. A point outside the domain raises an error.
+
+    `args` are symbols or their names, by default all the symbols in alphabetical order. With
+    `precision`, results are mpmath numbers with that many correct digits.
+
+    >>> import sympy as sp
+    >>> x = sp.Symbol("x")
+    >>> lambdify((1 - sp.exp(-x)) / x, [x])([0, 1e-300, 1]).round(6)
+    array([1.      , 1.      , 0.632121])
+    """
+    return _evaluate.lambdify(formula, args, precision=precision, fallback=_without_cancellation)
+
+
+def quadrature(theorem: Theorem, at: Mapping[Any, Any], *, equation: int = 0) -> Estimate:
+    """The right-hand side of a specialised theorem's equation, integrated as it is stated.
+
+    >>> import renewalsum as rs
+    >>> model = rs.Model(rs.Erlang(2, 10), rs.Exponential(1), discount=0.05)
+    >>> round(quadrature(rs.derive.theorem("3.1", model), {"h": 1, "a": 0}), 6)
+    4.627681
+    """
+    if not isinstance(theorem, Theorem) or theorem.model is None:
+        raise ParameterError(
+            "quadrature needs a theorem and a model, as in derive.theorem('3.2', model)"
+        )
+    return Estimate(*right_side(*theorem._at(at, equation)), "quadrature", Engine.QUADRATURE)

@@ -1,0 +1,83 @@
+"""The routes that join several folders, each as a function of the question."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from renewalsum.derive import Quantity
+from renewalsum.derive._closed import formula_for
+from renewalsum.model import LogGaussian
+from renewalsum.numeric._distributions import Distribution, Inverted, Normal, Subexponential, Thiele
+from renewalsum.numeric._evaluate import EPSILON, Estimate, lambdify
+from renewalsum.numeric._quadrature import cubature
+from renewalsum.numeric._renewal import volterra
+from renewalsum.numeric._risks import renewal_source, simulated
+from renewalsum.numeric._routes import statistics
+from renewalsum.numeric._simulation import from_draws
+
+from .distributions import law_of, sample
+
+_MEASURED = 1e-11
+"""The relative error of a formula that holds a moment found by quadrature."""
+
+
+def closed_form(question: Quantity) -> Estimate:
+    formula = formula_for(question)
+    found = float(lambdify(formula, [], precision=17)())
+    return Estimate(
+        found, error=abs(found) * (_MEASURED if formula.expr.has(sp.Float) else EPSILON)
+    )
+
+
+def simulated_statistic(question: Quantity, **options: Any) -> Estimate:
+    return from_draws(question, simulated(question, **options))
+
+
+def one_factor(question: Quantity) -> Estimate:
+    return volterra.statistic(question, question.summed.arrivals.has_markov, one_factor=True)
+
+
+def obstacle_of_equations(question: Quantity) -> str | None:
+    if not question.summed.is_time_homogeneous:
+        return "a model that does not change with the calendar"
+    return "a gap density" if question.summed.gaps._atoms[0].size else None
+
+
+def obstacle_of_cubature(question: Quantity) -> str | None:
+    if question.summed.is_time_homogeneous:
+        return f"a gap density, and {question.summed.gaps} has atoms"
+    if cubature.applies(question):
+        return None
+    return (
+        "a moment of order 4 or less, phase-type gaps and no FGM when the model changes with the "
+        "calendar; for Cox arrivals, exponential gaps at age 0; and with delays, one horizon and "
+        "order 2 or less, or 1 under random interest"
+    )
+
+
+def drawback_of_cubature(question: Quantity) -> str | None:
+    cox = isinstance(question.summed.trend, LogGaussian)
+    return None if cox else "Cox arrivals, to be better than the other routes"
+
+
+def inverted(question: Quantity, method: str) -> Inverted:
+    return Inverted(renewal_source(question, method))
+
+
+def thiele(question: Quantity, points: int = 11) -> Distribution:
+    return Thiele(inverted(question, "auto"), points)
+
+
+def simulated_law(question: Quantity, **options: Any) -> Distribution:
+    return sample(question, **options).distribution()
+
+
+def normal(question: Quantity, **options: Any) -> Distribution:
+    return Normal(partial(law_of, question, **options), statistics(question))
+
+
+def subexponential(question: Quantity, **options: Any) -> Distribution:
+    return Subexponential(question.risk, partial(law_of, question, **options), statistics(question))
