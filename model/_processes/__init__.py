@@ -4,12 +4,24 @@ A model has gaps, claims and interest, and perhaps dependence, a trend, streams 
 This folder imports `_base` and `_laws`.
 """
 
-from .arrivals import Arrivals, Marks, Step
+from .ages import (
+    Age,
+    Equilibrium,
+    age_rule,
+    as_age,
+    equilibrium,
+    is_stationary,
+    numeric_age,
+    on_atoms,
+)
+from .arrivals import Arrivals, Marks, Mean, Renewal, Step
 from .delays import COVERAGES, DDR, Delayed, Region, as_coverage, coverage_name
 from .dependence import FGM
 from .examples import florida
 from .fgm_arrivals import shortness
 from .forms import KernelForm, MarkovArrays, MarkovForm
+from .gap_arrivals import GapArrivals, at_gaps, gap, holds_gap
+from .markov_process import ClaimsByState, ForceByState, MarkovArrivals, MarkovProcess, Modulated
 from .model import Model, renewal
 from .streams import Cost, Itemised, Streams
 from .time import (
@@ -29,33 +41,52 @@ from .time import (
 
 __all__ = [
     "Accrual",
+    "Age",
     "Arrivals",
     "COVERAGES",
+    "ClaimsByState",
     "Cost",
     "DDR",
     "Delayed",
+    "Equilibrium",
     "FGM",
+    "ForceByState",
+    "GapArrivals",
     "GaussianForce",
     "HoLee",
     "Itemised",
     "KernelForm",
     "LogGaussian",
     "MarkovArrays",
+    "MarkovArrivals",
     "MarkovForm",
+    "MarkovProcess",
     "Marks",
+    "Mean",
     "Model",
+    "Modulated",
     "Noise",
     "RandomTrend",
     "Region",
+    "Renewal",
     "Step",
     "Streams",
     "Vasicek",
     "accrued",
+    "age_rule",
+    "as_age",
     "as_coverage",
+    "at_gaps",
     "coverage_name",
+    "equilibrium",
     "florida",
+    "gap",
+    "holds_gap",
     "in_time",
     "inverted",
+    "is_stationary",
+    "numeric_age",
+    "on_atoms",
     "renewal",
     "shortness",
     "t",

@@ -1,8 +1,8 @@
 """When claims come and what they are, as the engines see it.
 
 A model lowers itself once to `Arrivals`. They offer a Markov form, a kernel form or both, the
-claims of each kind, and draws that follow the definition without either form. This base is the
-renewal process with independent claims, and each other kind of arrivals is a subclass.
+claims of each kind, and draws that follow the definition without either form. Each kind of
+arrivals is a subclass, and `Renewal` is the plainest.
 """
 
 from __future__ import annotations
@@ -22,13 +22,14 @@ from renewalsum.model._base import (
     Indices,
     LimitError,
     Mask,
+    Number,
     UnsupportedError,
     exact,
     real,
 )
-from renewalsum.model._laws import MOST_PHASES, Law, Number, minimum, residual
+from renewalsum.model._laws import MOST_PHASES, Law, minimum, residual
 
-from .dependence import FGM
+from .ages import Age, MixedWait, draw_outlasting, is_stationary, on_atoms
 from .forms import KernelForm, MarkovForm
 from .streams import Itemised, Streams
 from .time import varies
@@ -49,13 +50,13 @@ class Step(NamedTuple):
     """What each path must remember for its next step."""
     interest: Array | None = None
     """The force integrated over each wait, if it depends on the state."""
+    annuity: Array | None = None
+    """And then the value of a unit rate of income over each wait, at the start of that wait."""
 
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    gaps: Law
     claims: Law
-    dependence: FGM | None = None
 
     independent: ClassVar[bool] = True
     """Whether the gaps and the claims are two independent sequences of independent, like terms."""
@@ -65,8 +66,7 @@ class Arrivals:
     @property
     def states(self) -> int | None:
         """The size of the Markov form, known before it is built, or None if there is none."""
-        chain = self.gaps._chain
-        return None if chain is None else chain.size
+        raise NotImplementedError
 
     @property
     def has_markov(self) -> bool:
@@ -75,6 +75,7 @@ class Arrivals:
 
     @property
     def is_poisson(self) -> bool:
+        """Whether the gaps are exponential, and the claims independent of them."""
         return self.states == 1
 
     @cached_property
@@ -90,29 +91,33 @@ class Arrivals:
 
     @property
     def _markov_needs(self) -> str:
-        return f"phase-type gaps, and {self.gaps} is not"
+        raise NotImplementedError
 
     def _markov_form(self) -> MarkovForm:
-        assert self.gaps._chain is not None
-        return MarkovForm.renewing(self.gaps._chain)
+        raise NotImplementedError
 
     @property
     def has_kernel(self) -> bool:
         """Whether every claim renews the process."""
         return True
 
-    @cached_property
+    @property
     def kernel(self) -> KernelForm:
-        return KernelForm(self.gaps)
+        raise NotImplementedError
 
-    def wait(self, age: float) -> Law:
+    @property
+    def separable(self) -> bool:
+        """Whether `laws` are free of the gap. If not, a solver must first resolve them into more."""
+        return True
+
+    def wait(self, age: Age) -> Law:
         """The law of the wait for the first claim."""
-        return residual(self.gaps, age)
+        raise NotImplementedError
 
     @property
     def typical_gap(self) -> float:
         """The mean time between claims, or a stand-in where that is infinite."""
-        return self.gaps._typical
+        raise NotImplementedError
 
     # The claims.
 
@@ -120,8 +125,8 @@ class Arrivals:
     def laws(self) -> tuple[tuple[Law, ...], ...]:
         """For each stream of cost, the laws from whose expectations `by_kind` builds the rest."""
         if self._tie != 0:
-            return tuple((law, minimum(law)) for law in self._costs)
-        return (self._variants(self._costs[0]), *((law,) for law in self._costs[1:]))
+            return tuple((law, minimum(law)) for law in self._given_costs)
+        return (self._variants(self._given_costs[0]), *((law,) for law in self._given_costs[1:]))
 
     def by_kind(
         self,
@@ -151,12 +156,27 @@ class Arrivals:
         """E[X**order] for each kind, if a claim is one cost."""
         return self.mix([law.exact_moment(order) for law in self.laws[0]], exact)
 
+    @property
+    def kind_laws(self) -> list[Law]:
+        """The law of each kind, if a claim is one cost."""
+        return self.mix(self.laws[0])
+
+    @property
+    def costs(self) -> tuple[Law, ...]:
+        """For each stream, one law with the size, the tail and the atoms of its amounts."""
+        return self._given_costs
+
+    @property
+    def claim(self) -> Law:
+        """The same for a whole claim."""
+        return self.claims if isinstance(self.claims, Itemised) else self.costs[0]
+
     def _variants(self, law: Law) -> tuple[Law, ...]:
         """The laws that `mix` needs, for a first cost of this law."""
         return (law,)
 
     @property
-    def _costs(self) -> tuple[Law, ...]:
+    def _given_costs(self) -> tuple[Law, ...]:
         if isinstance(self.claims, Itemised):
             return tuple(cost.law for cost in self.claims.costs)
         return (self.claims,)
@@ -169,19 +189,17 @@ class Arrivals:
 
     # Draws.
 
-    def draw_first(self, age: float, paths: int, rng: np.random.Generator) -> Step:
-        waits = self.wait(age)._draw(rng, (1, paths))
-        return Step(waits, self._draw_marks(waits + age, rng))
+    def draw_first(self, age: Age, paths: int, rng: np.random.Generator) -> Step:
+        raise NotImplementedError
 
     def draw_next(self, states: Indices | None, shape: Shape, rng: np.random.Generator) -> Step:
-        gaps = self.gaps._draw(rng, shape)
-        return Step(gaps, self._draw_marks(gaps, rng))
+        raise NotImplementedError
 
     def draw_costs(
         self, marks: Marks, shape: Shape, rng: np.random.Generator, dated: Number = real
     ) -> list[Array]:
         """The amounts of each stream. `dated` evaluates an expression at the claims' dates."""
-        first, *others = self._costs
+        first, *others = self._given_costs
         if self._tie == 0:
             found = [self._draw_first_cost(first, marks, shape, rng, dated)]
             return found + [draw(law, shape, rng, dated) for law in others]
@@ -189,9 +207,6 @@ class Arrivals:
         found = [draw_of_two(first, smaller, rng, dated)]
         smaller = lean(real(self._tie) * np.where(smaller, 1.0, -1.0), rng)
         return [*found, draw_of_two(others[0], smaller, rng, dated)]
-
-    def _draw_marks(self, gaps: Array, rng: np.random.Generator) -> Marks:
-        return None
 
     def _draw_first_cost(
         self, law: Law, marks: Marks, shape: Shape, rng: np.random.Generator, dated: Number
@@ -201,6 +216,55 @@ class Arrivals:
     def _draw_smaller(self, marks: Marks, shape: Shape, rng: np.random.Generator) -> Mask:
         """Whether the first cost is the smaller of two independent draws, or the larger."""
         return lean(np.zeros(shape), rng)
+
+
+@dataclass(frozen=True, eq=False)
+class Renewal(Arrivals):
+    """Independent gaps of one law."""
+
+    gaps: Law
+
+    @property
+    def states(self) -> int | None:
+        chain = self.gaps._chain
+        return None if chain is None else chain.size
+
+    @property
+    def _markov_needs(self) -> str:
+        return f"phase-type gaps, and {self.gaps} is not"
+
+    def _markov_form(self) -> MarkovForm:
+        assert self.gaps._chain is not None
+        return MarkovForm.renewing(self.gaps, self.gaps._chain)
+
+    @cached_property
+    def kernel(self) -> KernelForm:
+        return KernelForm(self.gaps)
+
+    def wait(self, age: Age) -> Law:
+        if not isinstance(age, Law):
+            return residual(self.gaps, age)
+        return age if is_stationary(age, self.gaps) else MixedWait(self.gaps, age)
+
+    @property
+    def typical_gap(self) -> float:
+        return self.gaps._typical
+
+    def draw_first(self, age: Age, paths: int, rng: np.random.Generator) -> Step:
+        wait = self.wait(age)
+        if isinstance(age, Law):
+            ages = age._draw(rng, (paths,))
+            gaps = draw_outlasting(self.gaps, ages, rng)[None]
+            return Step(gaps - ages, self._draw_marks(gaps, rng))
+        waits = wait._draw(rng, (1, paths))
+        return Step(waits, self._draw_marks(on_atoms(self.gaps, waits + age), rng))
+
+    def draw_next(self, states: Indices | None, shape: Shape, rng: np.random.Generator) -> Step:
+        gaps = self.gaps._draw(rng, shape)
+        return Step(gaps, self._draw_marks(gaps, rng))
+
+    def _draw_marks(self, gaps: Array, rng: np.random.Generator) -> Marks:
+        return None
 
 
 def leaning(means: Sequence[Any], omega: Any) -> list[Any]:

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from renewalsum.model._base import Array, Expr, Mask, exact, real
-from renewalsum.model._laws import Chain, Law, Number, minimum
+from renewalsum.model._base import Array, Expr, Mask, Number, real
+from renewalsum.model._laws import Chain, Law, minimum
 
-from .arrivals import Arrivals, Marks, Mean, Shape, draw_of_two, lean, leaning
+from .arrivals import Marks, Mean, Renewal, Shape, draw_of_two, lean, leaning
 from .forms import Chance, KernelForm, MarkovForm
 
 _TIE = 1e-14
@@ -52,13 +52,38 @@ class _RacedKernel(KernelForm):
         return self.gaps._edges
 
 
-class FGMArrivals(Arrivals):
-    independent = False
+@dataclass(frozen=True)
+class _Leaning(Law):
+    """The smaller of two draws with the chance (1 + omega) / 2, and otherwise the larger."""
+
+    law: Law
+    omega: float
+
+    def _normalise(self) -> None:
+        """It is only made internally."""
+
+    @cached_property
+    def _atoms(self) -> tuple[Array, Array]:
+        points, masses = self.law._atoms
+        return points, masses * (1 + self.omega * shortness(self.law, points))
 
     @property
-    def omega(self) -> Expr:
-        assert self.dependence is not None
-        return exact(self.dependence.omega)
+    def _edges(self) -> Array:
+        return self.law._edges
+
+    def _pdf(self, x: Array) -> Array:
+        return self.law._pdf(x) * (1 + self.omega * (2 * self.law._sf(x) - 1))
+
+    def _sf(self, x: Array) -> Array:
+        tail = self.law._sf(x)
+        return tail * (1 - self.omega + self.omega * tail)
+
+
+@dataclass(frozen=True, eq=False)
+class FGMArrivals(Renewal):
+    omega: Expr
+
+    independent = False
 
     @property
     def states(self) -> int | None:
@@ -70,7 +95,7 @@ class FGMArrivals(Arrivals):
     def _markov_form(self) -> MarkovForm:
         single = self.gaps._chain
         assert single is not None
-        return _RacedChain(single.raced, (single.raced.initial,) * 2, single)
+        return _RacedChain(self.gaps, single.raced, (single.raced.initial,) * 2, None, single)
 
     @cached_property
     def kernel(self) -> KernelForm:
@@ -81,6 +106,10 @@ class FGMArrivals(Arrivals):
 
     def mix(self, means: Sequence[Mean], number: Callable[[Expr], Any] = real) -> list[Mean]:
         return leaning(means, number(self.omega))
+
+    @property
+    def kind_laws(self) -> list[Law]:
+        return [_Leaning(self.claims, sign * real(self.omega)) for sign in (1, -1)]
 
     def _draw_marks(self, gaps: Array, rng: np.random.Generator) -> Mask:
         """Whether each claim is the smaller of two. The race is run, so no quantile is needed."""

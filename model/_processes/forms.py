@@ -8,13 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import sympy as sp
 
-from renewalsum.model._base import Array, Expr, Reals, real
-from renewalsum.model._laws import Chain, Law, Number, stack
+from renewalsum.model._base import Array, Expr, Number, Reals, Value, real
+from renewalsum.model._laws import Chain, Law, stack
+
+from .ages import age_rule, is_stationary
+from .markov_process import MarkovProcess, long_run
 
 Chance = TypeVar("Chance", Expr, Array)
 
@@ -42,13 +46,17 @@ class MarkovForm:
     claims of kind k is the column `chain.exits[k]` times the row `entries[k]`.
     """
 
+    source: Law | MarkovProcess
+    """The model's gaps."""
     chain: Chain
     entries: tuple[tuple[Expr, ...], ...]
     """For each kind, the law of the state just after the claim."""
+    forces: tuple[Value, ...] | None
+    """The force of interest in each state, if the model has more than one."""
 
     @classmethod
-    def renewing(cls, chain: Chain) -> MarkovForm:
-        return cls(chain, (chain.initial,) * len(chain.exits))
+    def renewing(cls, gaps: Law, chain: Chain) -> MarkovForm:
+        return cls(gaps, chain, (chain.initial,) * len(chain.exits), None)
 
     @property
     def size(self) -> int:
@@ -74,6 +82,16 @@ class MarkovForm:
         entries = stack([share for entry in self.entries for share in entry], number)
         return MarkovArrays(quiet, exits, entries.reshape(*entries.shape[:-1], -1, self.size))
 
+    @cached_property
+    def numbers(self) -> MarkovArrays:
+        """`arrays` of a form without symbols. They are shared, so they must not be changed."""
+        return self.arrays()
+
+    @cached_property
+    def long_run(self) -> Array:
+        """The law of the state in the long run."""
+        return long_run(self.numbers.quiet + self.numbers.claiming(), stack(self.chain.initial))
+
     @property
     def phase(self) -> Chain:
         """The smallest chain from whose law at some age `lift` gives the law of the state."""
@@ -83,12 +101,22 @@ class MarkovForm:
         """The law of the state, from that of `phase` and the chance of reaching the same age."""
         return list(phases)
 
-    def start(self, age: Reals, number: Number = real) -> Array:
+    def start(self, age: Reals | Law, number: Number = real) -> Array:
         """The law of the state after a quiet spell of length `age`, along the last axis."""
+        if isinstance(age, Law):
+            return self._mixed_start(age)
         phases, survival = self.phase.aged(np.asarray(age), number)
         if self.phase is self.chain:
             return phases
         return np.stack(self.lift(list(np.moveaxis(phases, -1, 0)), survival), axis=-1)
+
+    def _mixed_start(self, age: Law) -> Array:
+        if is_stationary(age, self.source):
+            return self.long_run
+        # Among n phases in a row, each is likely for about 1 / sqrt(n) of the time to reach it.
+        fastest, step = np.abs(self.numbers.quiet).max(), min(4 / np.sqrt(self.phase.size), 1)
+        ages, weights = age_rule(age, 2.0 ** np.arange(-2, 50, step) / fastest)
+        return weights @ self.start(ages)
 
 
 @dataclass(frozen=True, eq=False)

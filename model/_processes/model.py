@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from renewalsum.model._base import (
@@ -20,12 +22,15 @@ from renewalsum.model._base import (
 )
 from renewalsum.model._laws import Chain, Law, Moments, Number, as_law, minimum
 
-from .arrivals import Arrivals, leaning
+from .arrivals import Arrivals, Renewal, leaning
 from .delays import Delayed
 from .dependence import FGM
 from .fgm_arrivals import FGMArrivals
+from .gap_arrivals import GapArrivals, gap, holds_gap, require_valid_at_all_gaps
+from .markov_arrivals import Markovian
+from .markov_process import ClaimsByState, ForceByState, MarkovProcess, require_one_each
 from .streams import Itemised
-from .time import GaussianForce, LogGaussian, RandomTrend, as_interest, as_trend, t, varies
+from .time import Accrual, GaussianForce, LogGaussian, RandomTrend, as_interest, as_trend, t, varies
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,8 @@ class Model(Record):
     in the time `t`, a `Vasicek` or a `HoLee`. With a cumulative `trend`, the gaps are measured on
     its clock: it is an increasing expression in `t` or function, a `RandomTrend` or a `LogGaussian`.
     The claims' parameters may depend on `t`, and the claims may be two `Streams` or `Delayed`.
+    They may also hold `gap`, the gap before the claim. With `MarkovArrivals` or `Modulated` in place
+    of the gaps, `claims` and `discount` may be lists, by state.
 
     >>> from renewalsum import Erlang, Exponential
     >>> Model(Erlang(2, 10), Exponential(1), discount=0.05).gaps.mean()
@@ -49,47 +56,95 @@ class Model(Record):
     trend: Any = None
 
     def _normalise(self) -> None:
-        self._set("gaps", as_law("gaps", self.gaps))
-        self._set("claims", as_law("claims", self.claims))
-        self._set("discount", as_interest("discount", self.discount))
-        if isinstance(self.gaps, Moments | Itemised):
-            raise ParameterError(
-                f"{type(self.gaps).__name__} can describe claims only; give the gaps a full law"
-            )
-        if not self.gaps.free_symbols and 0 in self.gaps._atoms[0][:1]:
-            raise ParameterError(
-                f"gaps must be positive, but {self.gaps} can be zero; merge simultaneous claims"
-            )
-        if (
-            not isinstance(self.claims, Moments)
-            and not self.claims.free_symbols
-            and self.claims._support[1] == 0
-        ):
-            raise ParameterError(f"the claims {self.claims} are always zero; give them a size")
+        if not isinstance(self.gaps, MarkovProcess):
+            self._set("gaps", _as_gaps(self.gaps))
+        claims = self._by_state("claims", self.claims, ClaimsByState)
+        self._set("claims", as_law("claims", claims))
+        discount = self._by_state("discount", self.discount, ForceByState)
+        if not isinstance(discount, ForceByState):
+            discount = as_interest("discount", discount)
+        self._set("discount", discount)
+        if not isinstance(self.trend, RandomTrend | LogGaussian | None):
+            self._set("trend", as_trend("trend", self.trend))
         if not isinstance(self.dependence, FGM | None):
             raise ParameterError(
                 f"dependence must be None or FGM(omega), not {self.dependence!r:.60}"
             )
-        if not isinstance(self.trend, RandomTrend | LogGaussian | None):
-            self._set("trend", as_trend("trend", self.trend))
-        if varies(self.gaps):
+        sized = isinstance(self.claims, Moments) or self.claims.free_symbols
+        if not sized and self.claims._support[1] == 0:
+            raise ParameterError(f"the claims {self.claims} are always zero; give them a size")
+        self._require_served()
+
+    def _by_state(self, name: str, given: Any, kind: Callable[[Any], Record]) -> Any:
+        """A list as one record, or as its one entry if they are all the same."""
+        if isinstance(given, ClaimsByState | ForceByState):
+            given = next(iter(given._fields().values()))
+        if not (isinstance(given, list | tuple) or isinstance(given, np.ndarray) and given.ndim):
+            return given
+        if not isinstance(self.gaps, MarkovProcess):
+            single = "one law such as Exponential(2)" if name == "claims" else "one number"
             raise ParameterError(
-                "the gaps cannot depend on the time; give the model a trend instead"
+                f"{name} must be {single}, not {given!r:.60}; a list by state needs "
+                "MarkovArrivals or Modulated in place of the gaps"
             )
+        require_one_each(name, entries := tuple(given), self.gaps.size)
+        return (
+            entries[0]
+            if all(x is entries[0] or x == entries[0] for x in entries)
+            else kind(entries)
+        )
+
+    def _require_served(self) -> None:
+        """Refuse the combinations that have no meaning, or no engine."""
+        if any(map(holds_gap, (self.gaps, self.discount, self.dependence, self.trend))):
+            raise ParameterError("only the parameters of the claims may hold the gap")
+        markovian, given_gap = isinstance(self.gaps, MarkovProcess), holds_gap(self.claims)
+        if markovian + given_gap + (self._omega != 0) > 1:
+            raise UnsupportedError(
+                "claims can depend on their arrivals in one way only: by FGM, by holding the gap, "
+                "or by the state of MarkovArrivals or Modulated; choose one"
+            )
+        if given_gap and isinstance(self.claims, Itemised):
+            raise UnsupportedError(
+                f"{type(self.claims).__name__} cannot hold the gap; use a plain law that does, or "
+                "tie the first cost to the gap with FGM"
+            )
+        if isinstance(self.discount, ForceByState):
+            self.require_time_homogeneous("a force of interest by state")
+        if given_gap:
+            assert isinstance(self.gaps, Law)
+            require_valid_at_all_gaps(self.claims, self.gaps)
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        """The model as the engines see it."""
+        if isinstance(self.gaps, MarkovProcess):
+            forces = self.discount.forces if isinstance(self.discount, ForceByState) else None
+            return Markovian(self.claims, self.gaps, forces)
+        if holds_gap(self.claims):
+            return GapArrivals(self.claims, self.gaps)
+        if self._omega != 0:
+            return FGMArrivals(self.claims, self.gaps, self._omega)
+        return Renewal(self.claims, self.gaps)
 
     def _symbols(self) -> frozenset[Expr]:
-        return super()._symbols() - {t}
+        return super()._symbols() - {t, gap}
 
     def _conditions(self) -> tuple[Expr, ...]:
-        return tuple(c for c in super()._conditions() if not c.has(t))
+        return tuple(c for c in super()._conditions() if not c.has(t, gap))
 
     @cached_property
     def is_time_homogeneous(self) -> bool:
         """Whether nothing depends on the calendar."""
-        steady = not (
-            isinstance(self.discount, Record) or varies(self.discount) or varies(self.claims)
+        curve = isinstance(self.discount, GaussianForce | Accrual) or varies(self.discount)
+        return not (curve or varies(self.claims) or isinstance(self.claims, Itemised)) and (
+            self.trend is None
         )
-        return steady and self.trend is None and not isinstance(self.claims, Itemised)
+
+    @property
+    def _forces(self) -> tuple[Value, ...]:
+        """Each value that the force of interest of a time-homogeneous model can take."""
+        return self.discount.forces if isinstance(self.discount, ForceByState) else (self.discount,)
 
     def require_time_homogeneous(self, what: str) -> None:
         if not self.is_time_homogeneous:
@@ -114,12 +169,6 @@ class Model(Record):
     @property
     def _random_interest(self) -> bool:
         return any(isinstance(force, GaussianForce) for _, force in self._streams)
-
-    @cached_property
-    def arrivals(self) -> Arrivals:
-        """The model as the engines see it."""
-        kind = Arrivals if self._omega == 0 else FGMArrivals
-        return kind(self.gaps, self.claims, self.dependence)
 
     # What follows is replaced by `arrivals`.
 
@@ -158,6 +207,21 @@ class Model(Record):
 
     def _start(self, age: Array, number: Number = real) -> Array:
         return self.arrivals.markov.start(age, number)
+
+
+def _as_gaps(given: Any) -> Law:
+    gaps = as_law("gaps", given)
+    if isinstance(gaps, Moments | Itemised):
+        raise ParameterError(
+            f"{type(gaps).__name__} can describe claims only; give the gaps a full law"
+        )
+    if not gaps.free_symbols and 0 in gaps._atoms[0][:1]:
+        raise ParameterError(
+            f"gaps must be positive, but {gaps} can be zero; merge simultaneous claims"
+        )
+    if varies(gaps):
+        raise ParameterError("the gaps cannot depend on the time; give the model a trend instead")
+    return gaps
 
 
 def renewal(given: Any) -> Model:
