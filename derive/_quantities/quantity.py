@@ -38,7 +38,7 @@ from renewalsum.model._base import (
     whole,
 )
 from renewalsum.model._processes import Itemised, accrued, as_coverage, t, varies
-from renewalsum.model._risks import OwnPeriod, as_risk, parts_of, within
+from renewalsum.model._risks import OwnPeriod, as_age, as_risk, parts_of, within
 
 from .existence import Demand, Window, delay_index, renewal_bounds, risk_bounds
 from .kinds import (
@@ -171,7 +171,7 @@ class Quantity(Record):
         if count == 2 and (exact(self.horizons[0]) > exact(self.horizons[1])) is sp.true:
             for field in ("horizons", "orders", "coverages"):
                 self._set(field, getattr(self, field) and getattr(self, field)[::-1])
-        self._set("age", value("age", self.age, infinite=True))
+        self._set("age", as_age(self.age))
         if not self.model.is_time_homogeneous:
             self._normalise_calendar()
         if self.observed is not None and self.start is None:
@@ -216,20 +216,40 @@ class Quantity(Record):
         if len(self.horizons) == 2:
             yield Bound("the first horizon", self.horizons[0], "<=", self.horizons[1])
         for field in ("age", "loading", "reserve", "premium", "start", "observed"):
-            if getattr(self, field) is not None:
+            if not isinstance(getattr(self, field), Law | None):
                 yield Bound(field, getattr(self, field), ">=")
         if self.start is not None and self.model.trend is not None:
             cause = "the last claim cannot precede time zero"
-            yield Bound(f"{cause}: the age", self.age, "<=", self.start)
+            yield Bound(f"{cause}: the age", self._oldest, "<=", self.start)
         if self.kind == CDF:
             yield Bound("x", self.s, ">=")
 
+    @property
+    def _oldest(self) -> Value:
+        """The age, or the most that it can be."""
+        if not isinstance(self.age, Law):
+            return self.age
+        return math.inf if self.age.free_symbols else self.age._support[1]
+
+    def _require_reachable_age(self) -> None:
+        arrivals, age = self.model.arrivals, self.age
+        if self.model.trend is not None or not arrivals.has_kernel:
+            return
+        gaps = arrivals.kernel.gaps
+        if gaps.free_symbols or getattr(age, "free_symbols", None) or gaps._support[1] == math.inf:
+            return
+        longest = gaps._support[1]
+        if not isinstance(age, Law):
+            residual(gaps, age)  # which refuses an age that cannot be reached
+        elif age.sf(longest) > 0 or longest in age._atoms[0]:
+            raise ParameterError(
+                f"no gap of {gaps} outlasts {longest:g}, but the age {age} can reach that; cut it "
+                "off with Truncated(..., upper=), or use equilibrium(gaps)"
+            )
+
     def _require_moments(self) -> None:
         if not self.has_own_period:
-            gaps = self.model.gaps
-            known = not (gaps.free_symbols or is_symbolic(self.age)) and self.model.trend is None
-            if known and gaps._support[1] < math.inf:
-                residual(gaps, self.age)  # which refuses an age that cannot be reached
+            self._require_reachable_age()
             if self._horizon_matters:
                 self.model.claims._require_moment(self._degree)
             return

@@ -7,7 +7,7 @@ from .base import OwnPeriod, Risk, Subject, as_risk, parts_of, with_claims
 from .compound import Compound
 from .life import Annuity, Contract, Insurance
 from .mixture import RiskMixture
-from .period import Period, within
+from .period import Period, as_age, within
 from .portfolio import Factor, Portfolio
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "Risk",
     "RiskMixture",
     "Subject",
+    "as_age",
     "as_risk",
     "parts_of",
     "with_claims",

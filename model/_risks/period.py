@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from renewalsum.model._base import (
     Bound,
@@ -19,10 +20,17 @@ from renewalsum.model._laws import (
 )
 from renewalsum.model._processes import Model, t, varies
 
-from .base import ClaimRates, Risk, Subject, least, no_like_claims
+from .base import ClaimRates, Risk, Subject, least, no_like_claims, undated
 
 _JUST_AFTER = 1e-9
 """A claim's law is read this long after the start, since it may be undefined at time zero."""
+
+
+def as_age(given: Any) -> Value | Law:
+    """The time since the last claim, or its law if it is not known."""
+    if isinstance(given, Law) or hasattr(given, "support"):
+        return undated("the age", given)
+    return value("age", given, infinite=True)
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,7 @@ class Period(Risk):
 
     model: Model
     horizon: Value
-    age: Value = 0
+    age: Any = 0
     start: Value | None = None
 
     _letter = "Z"
@@ -39,11 +47,15 @@ class Period(Risk):
     def _normalise(self) -> None:
         if not isinstance(self.model, Model):
             raise ParameterError(f"Period needs a renewalsum.Model, not {self.model!r:.60}")
-        for field in ("horizon", "age", "start")[: 2 if self.start is None else 3]:
-            self._set(field, value(field, getattr(self, field), infinite=field != "start"))
+        self._set("horizon", value("horizon", self.horizon, infinite=True))
+        self._set("age", as_age(self.age))
+        if self.start is not None:
+            self._set("start", value("start", self.start))
 
     def _domain(self) -> Iterable[Bound]:
-        return (Bound(x, getattr(self, x), ">=") for x in ("horizon", "age"))
+        yield Bound("horizon", self.horizon, ">=")
+        if not isinstance(self.age, Law):
+            yield Bound("age", self.age, ">=")
 
     @property
     def _tail_index(self) -> Value:
@@ -69,7 +81,7 @@ class Period(Risk):
         yield exact(gaps.rate) * exact(self.horizon), claims
 
 
-def within(risk: Subject, horizon: Value, age: Value, start: Value | None) -> Risk | Law:
+def within(risk: Subject, horizon: Value, age: Value | Law, start: Value | None) -> Risk | Law:
     """The risk with each bare renewal model given this period."""
     if isinstance(risk, Model):
         return Period(risk, horizon, age, start)
