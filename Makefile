@@ -4,7 +4,7 @@ SOURCES := $(shell find app model derive numeric identities -name '*.py')
 SYMBOLIC := --gaps "Erlang(2, lambda)" --claims "Exponential(theta)" --discount delta --age a
 VALUES := --at lambda=10,theta=1,delta=0.05,h=1,a=0.1596282
 
-.PHONY: demo test test-long lint bench docs errata figures notebooks clean
+.PHONY: demo test test-long sweep lint bench docs errata figures notebooks clean
 
 demo: .venv/base
 	$(BIN)/renewalsum derive moment --order 2 $(SYMBOLIC)
@@ -18,6 +18,9 @@ test: .venv/all
 
 test-long: .venv/all
 	$(BIN)/pytest -q -n 2 -m long
+
+sweep: .venv/all
+	$(BIN)/python -m tests.sweep $(OPTIONS)
 
 lint: .venv/all
 	$(BIN)/ruff check .

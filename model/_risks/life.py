@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+import sympy as sp
 from scipy import special
 
 from renewalsum.model._base import (
@@ -16,9 +18,11 @@ from renewalsum.model._base import (
     Bound,
     LimitError,
     ParameterError,
+    Reals,
     UnsupportedError,
     Value,
     is_symbolic,
+    readable,
     real,
     suggest,
     value,
@@ -37,18 +41,30 @@ from renewalsum.model._laws import (
 from renewalsum.model._processes import varies
 
 from .base import ClaimRates, Risk, claim_rates
+from .present_value import MOST_GROWTH, PresentValue
 
-MOST_YEARS = 100_000
+MOST_YEARS, MOST_FREQUENCY, MOST_PAYMENTS = 100_000, 366, 2_000_000
+_LONGEST_LIFE = 200
+"""Years beyond which it is worth searching for the end of a lifetime that has none of its own."""
+_EXTINCT = 1e-200
+"""A chance of survival that no result can show."""
+_SAME_DATE = 1e-9
+"""Of the time between payments. It takes up the rounding of a term such as 10 / 12."""
 
 
-@dataclass(frozen=True)
+class _Unsaid(str):
+    """A default that can be told from the same word when it is given."""
+
+
+@dataclass(frozen=True, repr=False)
 class Contract(Risk):
     lifetime: Law
     age: Value
     discount: Value
     term: Value = math.inf
-    timing: str = "continuous"
+    timing: str = _Unsaid("continuous")
     amount: Value = 1
+    frequency: int = dataclasses.field(default=1, kw_only=True)
     _timings: ClassVar[tuple[str, ...]]
 
     def _normalise(self) -> None:
@@ -62,10 +78,47 @@ class Contract(Risk):
                 f"{type(self).__name__} has no timing {self.timing!r:.30}; "
                 f"{suggest(self.timing, self._timings)}"
             )
-        if self._yearly and not is_symbolic(self.term) and self.term != math.inf:
-            self._set("term", whole("with yearly payments, the term", self.term, 1))
+        self._normalise_frequency()
         if varies(self):
             raise ParameterError("a life contract cannot depend on the time t; give constants")
+
+    def _normalise_frequency(self) -> None:
+        self._set("frequency", frequency := whole(self._label("frequency"), self.frequency, 1))
+        if frequency > MOST_FREQUENCY:
+            raise LimitError(
+                f"there are {frequency} payments a year, and the limit is {MOST_FREQUENCY}; use "
+                "timing='continuous'"
+            )
+        discrete = self._timings[1:]
+        if frequency > 1 and isinstance(self.timing, _Unsaid) and len(discrete) == 1:
+            self._set("timing", discrete[0])
+        self._set("timing", str(self.timing))
+        if frequency > 1 and not self._discrete:
+            raise ParameterError(
+                f"continuous payments have no frequency; for {frequency} a year, give timing="
+                f"{' or '.join(map(repr, discrete))}"
+            )
+        if not self._discrete or is_symbolic(self.term) or self.term == math.inf:
+            return
+        if frequency == 1:
+            self._set("term", whole("with yearly payments, the term", self.term, 1))
+            return
+        count = real(self.term) * frequency
+        if abs(count - round(count)) > _SAME_DATE:
+            raise ParameterError(
+                f"with {frequency} payments a year, the term must be a multiple of 1/{frequency}, "
+                f"not {self.term}"
+            )
+        self._set("term", value("term", readable(sp.Rational(round(count), frequency))))
+
+    def _fields(self) -> dict[str, Any]:
+        """The usual frequency goes without saying, in print and in files."""
+        fields = super()._fields()
+        return {name: x for name, x in fields.items() if (name, x) != ("frequency", 1)}
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={x!r}" for name, x in self._fields().items())
+        return f"{type(self).__name__}({shown})"
 
     def _domain(self) -> Iterable[Bound]:
         yield from (Bound(self._label(x), getattr(self, x), ">=") for x in ("age", "amount"))
@@ -87,8 +140,13 @@ class Contract(Risk):
             yield Bound(f"{cause}: the discount", self.discount, ">=")
 
     @property
-    def _yearly(self) -> bool:
+    def _discrete(self) -> bool:
         return self.timing != "continuous"
+
+    def _period_end(self, time: Reals) -> Array:
+        """The first date of payment from a death at this time on, and never the start itself."""
+        count = np.ceil(time * self.frequency - _SAME_DATE * (self.frequency > 1))
+        return np.maximum(count, 1) / self.frequency
 
     @cached_property
     def _wait(self) -> Law:
@@ -96,7 +154,7 @@ class Contract(Risk):
         self._require_numbers()
         return residual(self.lifetime, self.age)
 
-    def _on_death(self, time: Array) -> Array:
+    def _on_death(self, time: Reals) -> Array:
         """The present value after a death within the term."""
         raise NotImplementedError
 
@@ -115,35 +173,35 @@ class Contract(Risk):
     def _last(self) -> float:
         """The time after which nothing changes: the term, or the end of life or of the discount."""
         force, last = real(self.discount), min(real(self.term), self._wait._support[1])
-        if last > 200:
-            ladder = 2 ** np.arange(-40, 400, 0.25)
-            last = min(
-                last, ladder[np.argmax(np.append(self._wait.sf(ladder[:-1]) < 1e-200, True))]
-            )
-        if force * last < -300:
+        if last > _LONGEST_LIFE:
+            times = 2 ** np.arange(-40, 400, 0.25)
+            extinct = np.append(self._wait.sf(times[:-1]) < _EXTINCT, True)
+            last = min(last, times[np.argmax(extinct)])
+        if force * last < -MOST_GROWTH:
             raise LimitError(f"at a force of {force:g}, values overflow; give a shorter term")
-        return min(last, 600 / force) if force > 0 else last
+        return min(last, 2 * MOST_GROWTH / force) if force > 0 else last
 
     @cached_property
-    def _years(self) -> Array:
-        """Whole times from 0 to `_last`."""
-        if self._last > MOST_YEARS:
-            raise LimitError(f"the contract can run for over {MOST_YEARS:,} years; give a term")
-        return np.arange(math.ceil(self._last) + 1.0)
+    def _dates(self) -> Array:
+        """Those of the payments from 0 to `_last`, or whole years for a continuous contract."""
+        if self._last > (most := min(MOST_YEARS, MOST_PAYMENTS // self.frequency)):
+            raise LimitError(f"the contract can run for over {most:,} years; give a term")
+        count = round(float(self._period_end(self._last)) * self.frequency)
+        return np.arange(count + 1) / self.frequency
 
     @cached_property
     def _law(self) -> Law:
         """The law of the present value."""
         wait, (times, masses) = self._wait, self._wait._atoms
-        if self._yearly:
-            alive, dead = wait.sf(self._years), wait.cdf(self._years)
-            times = np.append(self._years[1:], self._years[-1] + 1)
+        if self._discrete:
+            alive, dead = wait.sf(self._dates), wait.cdf(self._dates)
+            times = np.append(self._dates[1:], self._dates[-1] + 1 / self.frequency)
             masses = np.append(np.where(dead[1:] < 0.5, np.diff(dead), -np.diff(alive)), alive[-1])
-        elif self._on_death(1e-9 * self._last) == self._on_death(self._last):
+        elif self._on_death(_SAME_DATE * self._last) == self._on_death(self._last):
             times = np.array([self._last, math.inf])
             masses = np.array([wait.cdf(real(self.term)), wait.sf(real(self.term))])
         elif not masses.size:
-            return _Paid(self)
+            return PresentValue(self)
         elif not wait._all_atoms:
             raise UnsupportedError("a lifetime that is partly discrete needs yearly timing")
         return Points(*(tuple(x.tolist()) for x in merged(self._value(times), masses)))
@@ -170,13 +228,13 @@ class Contract(Risk):
         return claim_rates(self._law)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Insurance(Contract):
     """Pays `amount` on the death, within `term` years, of a life now aged `age`.
 
     `lifetime` is the law of the age at death, and `discount` the force of interest: log(1.05) for 5%.
-    `timing` is "continuous", or "annual" for the end of the year of death. `endowment` is paid at the
-    term on survival; True makes it the same amount.
+    `timing` is "continuous", or "annual" for the end of the year of death; with `frequency=12` it is
+    the end of the month. `endowment` is paid at the term on survival; True makes it the same amount.
 
     >>> import renewalsum as rs
     >>> policy = Insurance(rs.Makeham(0.00022, 2.7e-6, 1.124), 65, math.log(1.05), timing="annual")
@@ -198,8 +256,8 @@ class Insurance(Contract):
     def _domain(self) -> Iterable[Bound]:
         return [*super()._domain(), Bound(self._label("endowment"), self.endowment, ">=")]
 
-    def _on_death(self, time: Array) -> Array:
-        paid = np.maximum(np.ceil(time), 1) if self._yearly else time
+    def _on_death(self, time: Reals) -> Array:
+        paid = self._period_end(time) if self._discrete else time
         return real(self.amount) * np.exp(-real(self.discount) * paid)
 
     def _on_survival(self) -> float:
@@ -211,29 +269,30 @@ class Insurance(Contract):
         return -np.log(x / real(self.amount)) / force, abs(force) * x
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Annuity(Contract):
     """Pays `amount` a year while a life now aged `age` lasts, for at most `term` years.
 
-    `timing` is "continuous", "due" for the start of each year, or "immediate" for its end. The rest is
-    as in `Insurance`.
+    `timing` is "continuous", "due" for the start of each year, or "immediate" for its end. With
+    `frequency=12`, a twelfth is paid at the start or the end of each month. The rest is as in
+    `Insurance`.
     """
 
     _letter = "Y"
     _timings = ("continuous", "due", "immediate")
 
-    def _certain(self, years: Array) -> Array:
+    def _certain(self, years: Reals) -> Array:
         force = real(self.discount)
         shift = {"due": -force, "immediate": force}.get(self.timing, 0)
         found = -np.expm1(-force * years) / force if force else years
-        return real(self.amount) * found / special.exprel(shift)
+        return real(self.amount) * found / special.exprel(shift / self.frequency)
 
-    def _on_death(self, time: Array) -> Array:
-        years = np.maximum(np.ceil(time), 1) - (self.timing == "immediate")
-        return self._certain(years if self._yearly else time)
+    def _on_death(self, time: Reals) -> Array:
+        years = self._period_end(time) - (self.timing == "immediate") / self.frequency
+        return self._certain(years if self._discrete else time)
 
     def _on_survival(self) -> float:
-        return float(self._certain(min(real(self.term), self._last + 1)))
+        return float(self._certain(min(real(self.term), self._last + 1 / self.frequency)))
 
     def _time_of(self, x: Array) -> tuple[Array, Array]:
         force, x = real(self.discount), x / real(self.amount)
@@ -253,80 +312,3 @@ class Annuity(Contract):
         if self._endless:
             return tuple(x / self.amount for x in self.lifetime._decay_rates)
         return super()._decay_rates
-
-
-@dataclass(frozen=True, repr=False)
-class _Paid(Law):
-    """A continuous contract's present value. Its rule is that of the lifetime, which is smoother."""
-
-    contract: Contract
-
-    def _normalise(self) -> None:
-        """The field is a contract already."""
-
-    def __repr__(self) -> str:
-        return f"the value of {self.contract}"
-
-    @property
-    def _tail_index(self) -> Value:
-        return self.contract._tail_index
-
-    @property
-    def _decay_rates(self) -> tuple[Value, ...]:
-        return self.contract._decay_rates
-
-    @cached_property
-    def _atoms(self) -> tuple[Array, Array]:
-        alive = self.contract._wait.sf(self.contract._last)
-        return merged(np.array([self.contract._on_survival()]), np.array([alive]))
-
-    @cached_property
-    def _times(self) -> Array:
-        """Edges that follow the lifetime and the discount."""
-        force, last = abs(real(self.contract.discount)), self.contract._last
-        steps = np.arange(0, min(force * last, 300), 0.25) / force if force else [0]
-        return np.unique(np.minimum([*steps, *self.contract._wait._edges, last], last))
-
-    @cached_property
-    def _edges(self) -> Array:
-        return np.unique(self.contract._on_death(self._times))
-
-    @property
-    def _support(self) -> tuple[float, float]:
-        ends = np.append(self._edges, self._atoms[0])
-        return float(ends.min()), math.inf if self._decay_rates else float(ends.max())
-
-    @cached_property
-    def _rising(self) -> bool:
-        return bool(self.contract._on_death(self.contract._last) > self.contract._on_death(0.0))
-
-    def _time(self, x: Array) -> Array:
-        last = self.contract._last
-        with np.errstate(all="ignore"):
-            time = np.clip(self.contract._time_of(x)[0], 0, last)
-        return np.where(x >= self._edges[-1], last * self._rising, time)
-
-    def _side(self, x: Array, above: bool) -> Array:
-        wait, (_, alive) = self.contract._wait, self._atoms
-        time, lump = self._time(x), alive.sum() * ((self.contract._on_survival() > x) == above)
-        found = wait._sf(time) - alive.sum() if above == self._rising else wait._cdf(time)
-        return np.clip(found + lump, 0, 1)
-
-    def _sf(self, x: Array) -> Array:
-        return self._side(x, True)
-
-    def _cdf(self, x: Array) -> Array:
-        return self._side(x, False)
-
-    def _pdf(self, x: Array) -> Array:
-        found = self.contract._wait._pdf(self._time(x)) / self.contract._time_of(x)[1]
-        return np.where((x > self._edges[0]) & (x < self._edges[-1]), found, 0.0)
-
-    def _rule(self, cuts: Array = (), upper: float = math.inf, count: int = 16) -> tuple[Any, Any]:
-        cuts = np.append(self._times, self._time(np.append(cuts, upper)))
-        times, weights = self.contract._wait._rule(cuts, self.contract._last, count)
-        nodes = np.append(self.contract._on_death(times), self._atoms[0])
-        return nodes[nodes <= upper], np.append(weights, self._atoms[1])[nodes <= upper]
-
-    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return self.contract._value(self.contract._wait._draw(rng, shape))

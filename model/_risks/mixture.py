@@ -44,7 +44,7 @@ class RiskMixture(Risk):
         return [(weight, risk) for weight, risk in pairs if weight > 0]
 
     @property
-    def _parts(self) -> Iterable[Subject]:
+    def _parts(self) -> Iterable[Any]:
         return [risk for weight, risk in zip(self.weights, self.risks, strict=True) if weight != 0]
 
     def _with_parts(self, change: Callable[[Subject], Subject]) -> Self:

@@ -195,10 +195,10 @@ class Portfolio(Risk):
 
         It is exact if every risk is compound Poisson. A common factor stays as it is.
         """
-        rates: Counter[Law] = Counter()
+        rates: dict[Law, Expr] = {}
         for risk, copies in self._kinds.items():
             for rate, law in claim_rates(risk):
-                rates[law] += exact(copies) * rate
+                rates[law] = rates.get(law, 0) + exact(copies) * rate
         total = sp.Add(*rates.values())
         if len(rates) == 1 or total == 0:
             claims = next(iter(rates))

@@ -33,12 +33,12 @@ class OfContract(OfOneLaw):
 @answers.register(Insurance)
 class OfInsurance(OfContract):
     def schedule(self) -> tuple[Array, Array]:
-        policy, wait, years = self.risk, self.risk._wait, self.risk._years
-        if policy._yearly:
-            times, chances = years[1:], np.diff(wait.cdf(years))
+        policy, wait, dates = self.risk, self.risk._wait, self.risk._dates
+        if policy._discrete:
+            times, chances = dates[1:], np.diff(wait.cdf(dates))
         else:
-            times, chances = wait._rule(years, policy._last)
-        term = min(real(policy.term), years[-1])
+            times, chances = wait._rule(dates, policy._last)
+        term = min(real(policy.term), dates[-1])
         amounts = np.append(real(policy.amount) * chances, real(policy.endowment) * wait.sf(term))
         return np.append(times, term), amounts
 
@@ -46,10 +46,10 @@ class OfInsurance(OfContract):
 @answers.register(Annuity)
 class OfAnnuity(OfContract):
     def schedule(self) -> tuple[Array, Array]:
-        annuity, wait, years = self.risk, self.risk._wait, self.risk._years
-        if annuity._yearly:
-            times = years[:-1] if annuity.timing == "due" else years[1:]
-            return times, real(annuity.amount) * wait.sf(times)
-        edges = np.unique(np.minimum([*years, *wait._edges, *wait._atoms[0]], annuity._last))
+        annuity, wait, dates = self.risk, self.risk._wait, self.risk._dates
+        if annuity._discrete:
+            times = dates[:-1] if annuity.timing == "due" else dates[1:]
+            return times, real(annuity.amount) / annuity.frequency * wait.sf(times)
+        edges = np.unique(np.minimum([*dates, *wait._edges, *wait._atoms[0]], annuity._last))
         times, weights = (x.ravel() for x in composite(edges))
         return times, real(annuity.amount) * weights * wait.sf(times)

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-17
 class CashFlows(NamedTuple):
     """The `amounts` expected at each of the whole `times` from 0, and their `present_values`.
 
-    Continuous payments are listed at the end of their year, and discounted from when they are made.
+    Payments within a year are listed at its end, and discounted from when they are made.
     """
 
     times: Array

@@ -22,6 +22,8 @@ CONTRACTS = [
     Annuity(rs.Exponential(0.02), 3, 0.05, amount=1e-6),
     Annuity(SULT, 65, 0, 10, "immediate"),
     Annuity(TABLE, 65.5, FORCE, timing="due"),
+    Annuity(TABLE, 65.5, FORCE, 10 / 12, "immediate", 1200, frequency=12),
+    Insurance(SULT, 50, FORCE, 20.25, endowment=True, frequency=4),
 ]
 
 
@@ -138,3 +140,56 @@ def test_formulas(contract, symbol):
 def test_refusals(call, words):
     with pytest.raises(rs.ParameterError, match=words):
         call()
+
+
+@pytest.mark.parametrize("life", [SULT, rs.Exponential(0.03)])
+@pytest.mark.parametrize("force", [FORCE, 0, -0.01])
+@pytest.mark.parametrize("timing", ["due", "immediate", "annual"])
+def test_monthly_payments_against_a_sum_over_the_month_of_death(life, force, timing):
+    months = np.arange(32)  # the last stands for survival
+    dates = months / 12
+    alive = life.sf(60 + dates) / life.sf(60)
+    chances, factors = np.append(-np.diff(alive), alive[-1]), np.exp(-force * dates)
+    if timing == "annual":
+        contract = Insurance(life, 60, force, 31 / 12, amount=5e4, endowment=2e4, frequency=12)
+        values = np.append(5e4 * factors[1:], 2e4 * factors[-1])
+    else:
+        contract = Annuity(life, 60, force, 31 / 12, timing, 1200, frequency=12)
+        paid = (months < 31) if timing == "due" else (months > 0)
+        values = np.cumsum(100 * factors * paid)
+    mean = chances @ values
+    for method in ("auto", "closed"):
+        assert numeric.moment(contract, method=method) == pytest.approx(mean, rel=1e-11)
+        found = numeric.variance(contract, method=method)
+        assert found == pytest.approx(chances @ (values - mean) ** 2, rel=1e-9)
+    assert numeric.cash_flows(contract).present_values.sum() == pytest.approx(mean, rel=1e-11)
+
+
+def test_monthly_insurance_under_uniform_deaths_is_the_yearly_one_times_i_over_i12():
+    yearly = numeric.moment(Insurance(TABLE, 60, FORCE, timing="annual"))
+    monthly = Insurance(TABLE, 60, FORCE, frequency=12)
+    for method in ("auto", "closed"):
+        found = numeric.moment(monthly, method=method)
+        assert found == pytest.approx(yearly * 0.05 / (12 * math.expm1(FORCE / 12)), rel=1e-11)
+
+
+def test_a_monthly_contract_prints_its_frequency_and_is_saved(tmp_path):
+    pension = Annuity(rs.Exponential(0.02), x, delta, timing="due", frequency=12)
+    assert r"\ddot{a}^{(12)}" in derive.moment(pension).latex()
+    rs.save(pension := pension.subs({x: 65, delta: 0.04}), tmp_path / "pension.json")
+    assert rs.load(tmp_path / "pension.json") == pension and "frequency=12" in repr(pension)
+
+
+@pytest.mark.parametrize(
+    ("build", "words"),
+    [
+        (lambda: Annuity(SULT, 65, FORCE, frequency=12), "'due' or 'immediate'"),
+        (lambda: Insurance(SULT, 65, FORCE, timing="continuous", frequency=12), "no frequency"),
+        (lambda: Insurance(SULT, 65, FORCE, 1.01, frequency=12), "multiple of 1/12"),
+        (lambda: Insurance(SULT, 65, FORCE, frequency=0.5), "whole number"),
+        (lambda: Insurance(SULT, 65, FORCE, frequency=1000), "limit is 366"),
+    ],
+)
+def test_a_bad_frequency_is_refused(build, words):
+    with pytest.raises(rs.RenewalSumError, match=words):
+        build()
