@@ -34,9 +34,34 @@ from .expressions import (
 )
 from .precision import SYMPY_PRECISION, evaluated, working_digits
 from .record import Bound, Record
-from .rule import composite, gauss, smooth_panels, to_legendre
+from .rule import (
+    MASS_ROUNDING,
+    MOST_PANELS,
+    NARROWEST,
+    NODES,
+    SMALLEST,
+    Curve,
+    bisected,
+    composite,
+    gauss,
+    panel_integrals,
+    smooth_panels,
+    to_legendre,
+)
 from .tables import Tabular, aligned, html_table
-from .types import Array, Complexes, Expr, Indices, Mask, Number, Numbers, Reals, Value, pointwise
+from .types import (
+    EPSILON,
+    Array,
+    Complexes,
+    Expr,
+    Indices,
+    Mask,
+    Number,
+    Numbers,
+    Reals,
+    Value,
+    pointwise,
+)
 
 __all__ = [
     "AccuracyError",
@@ -44,11 +69,17 @@ __all__ = [
     "Array",
     "Bound",
     "Complexes",
+    "Curve",
     "DoesNotExistError",
+    "EPSILON",
     "Expr",
     "Indices",
     "LimitError",
+    "MASS_ROUNDING",
+    "MOST_PANELS",
     "Mask",
+    "NARROWEST",
+    "NODES",
     "NoClosedFormError",
     "Number",
     "Numbers",
@@ -57,11 +88,13 @@ __all__ = [
     "Reals",
     "Record",
     "RenewalSumError",
+    "SMALLEST",
     "SYMPY_PRECISION",
     "Tabular",
     "UnsupportedError",
     "Value",
     "aligned",
+    "bisected",
     "by_symbol",
     "composed",
     "composite",
@@ -77,6 +110,7 @@ __all__ = [
     "log_mixture",
     "measured",
     "needs_numbers",
+    "panel_integrals",
     "pieces",
     "plain",
     "pointwise",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
@@ -20,10 +21,21 @@ _WEIGHT_ROUNDING = 1e-9
 """How far from 1 weights may add up: those typed to ten places pass, and a slip does not."""
 
 
+def _refuse_times(name: str, given: object) -> None:
+    """NumPy counts a span of time as an integer, whatever its unit."""
+    is_time = isinstance(given, datetime.timedelta | datetime.date | datetime.time)
+    if is_time or getattr(getattr(given, "dtype", None), "kind", "") in ("m", "M"):
+        raise ParameterError(
+            f"{name} must be a number, not a date or a span of time ({given!r:.60}); give it in the "
+            "model's unit of time, as in span / numpy.timedelta64(1, 'D') / 365.25 for years"
+        )
+
+
 def value(name: str, given: object, *, infinite: bool = False) -> Value:
     """Check that `given` is a real number or a SymPy expression. Text is never evaluated."""
     if type(given) is int or (type(given) is float and math.isfinite(given)):
         return given
+    _refuse_times(name, given)
     if isinstance(given, np.ndarray) and given.ndim == 0:
         given = given.item()
     result: Value
@@ -99,10 +111,15 @@ def probabilities(name: str, weights: Sequence[Value]) -> tuple[Expr, ...]:
 def floats(name: str, given: object) -> Array:
     """An array of real numbers, none of them NaN."""
     try:
-        if np.asarray(given).dtype.kind not in "iufO":
+        entries = np.asarray(given)
+        for entry in entries.flat if entries.dtype.kind == "O" else [entries]:
+            _refuse_times(name, entry)
+        if entries.dtype.kind not in "iufO":
             raise TypeError
-        array = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
+        array = np.asarray(entries, dtype=float)
+    except ParameterError:
+        raise
+    except (TypeError, ValueError, OverflowError):
         raise ParameterError(f"{name} must be real numbers, not {given!r:.60}") from None
     if np.isnan(array).any():
         raise ParameterError(f"{name} contains NaN; remove or fill in the missing values")

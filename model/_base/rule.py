@@ -10,10 +10,23 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from .types import Array
+from .types import Array, Mask
 
-_NODES = 16
-_MOST_PANELS = 6000
+Curve = Callable[[Array], Array]
+
+NODES = 16
+MOST_PANELS = 6000
+"""Every solver integrates over all of a law's panels, so their number bounds its work."""
+NARROWEST = 1e-14
+"""A panel of this relative width holds just enough floats for its nodes."""
+SMALLEST = 1e-300
+"""Below this, floats begin to lose digits."""
+MASS_ROUNDING = 1e-13
+"""What rounding may leave in a probability that is a sum or a difference of many others."""
+_MISFIT = 1e-10
+"""Of the last Legendre terms. A Gauss rule is exact to twice the degree, so it errs far less."""
+_NODE_ROUNDING = 1e-15
+_NEGLIGIBLE = 1e-17
 
 
 @cache
@@ -23,7 +36,7 @@ def gauss(count: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
-def composite(edges: Array, count: int = _NODES) -> tuple[Array, Array]:
+def composite(edges: Array, count: int = NODES) -> tuple[Array, Array]:
     """Nodes and weights of shape (..., panels, count), between consecutive edges."""
     nodes, weights = gauss(count)
     left, width = edges[..., :-1, None], np.diff(edges)[..., None]
@@ -38,36 +51,60 @@ def to_legendre(count: int) -> Array:
     return legendre.legvander(2 * nodes - 1, count - 1) * weights[:, None] * degrees
 
 
+def panel_integrals(function: Curve, left: Array, right: Array, count: int = NODES) -> Array:
+    """The integral of `function` from each `left` to its `right`. A pole on a node is left out."""
+    nodes, weights = gauss(count)
+    width = right - left
+    heights = function(left[..., None] + width[..., None] * nodes)
+    return np.nan_to_num(heights, posinf=0.0) @ weights * width
+
+
+def bisected(edges: Array, is_rough: Callable[[Array, Array], Mask], most: int) -> Array:
+    """Halve each rough panel until none is left, floats run out, or there are `most` panels."""
+    found = [edges]
+    left, right = edges[:-1], edges[1:]
+    while left.size and sum(map(len, found)) < most:
+        rough = is_rough(left, right) & (right - left > NARROWEST * right) & (left > 0)
+        middle = (left + (right - left) / 2)[rough]
+        found.append(middle)
+        left, right = np.append(left[rough], middle), np.append(middle, right[rough])
+    return np.unique(np.concatenate(found))
+
+
 def smooth_panels(
-    density: Callable[[Array], Array],
-    tail: Callable[[Array], Array],
+    density: Curve,
+    tail: Curve,
     edges: Array,
     first_corner: float,
+    mass_between: Callable[[Array, Array], Array] | None = None,
+    most: int = MOST_PANELS,
 ) -> Array:
     """Bisect until a polynomial follows `density` on each panel. `tail` is min(cdf, sf).
 
     A panel also passes when its misfit is negligible beside the mass beyond it, or is no more
     than the rounding of its own nodes, which is what happens beside a pole of the density.
+    With `mass_between`, it must also hold that mass, so that a spike between its nodes is found.
     """
 
     def misfit(left: Array, right: Array) -> tuple[Array, Array]:
         """What a polynomial misses on each panel, and the panel's mass."""
         nodes, _ = composite(np.stack([left, right], axis=-1))
         heights = np.nan_to_num(density(nodes[:, 0]), posinf=0.0) * (right - left)[:, None]
-        series = np.abs(heights @ to_legendre(_NODES))
+        series = np.abs(heights @ to_legendre(NODES))
         return series[:, -2:].max(axis=1), series[:, 0]
 
+    def is_rough(left: Array, right: Array) -> Mask:
+        missed, mass = misfit(left, right)
+        allowed = mass * (_MISFIT + _NODE_ROUNDING * right / (right - left)) + SMALLEST
+        rough = missed > allowed + _NEGLIGIBLE * np.sqrt(tail(left + (right - left) / 2))
+        if mass_between is not None:
+            rough |= np.abs(mass_between(left, right) - mass) > allowed + MASS_ROUNDING
+        return rough
+
     missed, mass = misfit(np.full(len(edges) - 1, edges[0]), edges[1:])
-    plain = np.logical_and.accumulate((missed < 1e-13 * mass) & (edges[1:] <= first_corner))
-    edges = np.delete(edges, np.flatnonzero(plain)[1:])  # no grading where the start is smooth
-    found = [edges]
-    left, right = edges[:-1], edges[1:]
-    while left.size and sum(map(len, found)) < _MOST_PANELS:
-        (missed, mass), width = misfit(left, right), right - left
-        allowed = mass * (1e-10 + 1e-15 * right / width)
-        rough = missed > allowed + 1e-17 * np.sqrt(tail(left + width / 2)) + 1e-300
-        rough &= (width > 1e-14 * right) & (left > 0)
-        middle = (left + width / 2)[rough]
-        found.append(middle)
-        left, right = np.append(left[rough], middle), np.append(middle, right[rough])
-    return np.unique(np.concatenate(found))
+    plain = (missed < MASS_ROUNDING * mass) & (edges[1:] <= first_corner)
+    if mass_between is not None:
+        plain &= np.abs(mass_between(edges[:1], edges[1:]) - mass) <= MASS_ROUNDING
+    # Where the start is smooth, one panel replaces those that are graded towards it.
+    edges = np.delete(edges, np.flatnonzero(np.logical_and.accumulate(plain))[1:])
+    return bisected(edges, is_rough, most)

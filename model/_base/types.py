@@ -7,6 +7,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
+EPSILON = float(np.finfo(float).eps)
+
 Expr: TypeAlias = sp.Expr
 Value: TypeAlias = float | sp.Expr
 """A parameter: a plain number, or an expression that may hold symbols."""

@@ -6,21 +6,28 @@ imports only `_base`.
 
 from renewalsum.model._base import Number, floats, levels, plain
 
+from .atoms import merged
 from .chain import Chain, absorption, stack
-from .composed import Layer, Mixture, as_amount, merged, minimum
+from .coercion import as_amount, as_law
 from .continuous import Gompertz, Lognormal, Makeham, Pareto, Uniform
 from .counts import Binomial, Count, NegativeBinomial, Poisson
 from .counts_of_laws import Listed, MixedPoisson, ZeroModified, as_count
 from .discrete import Constant, Empirical, Points
-from .from_scipy import FromScipy, as_law
+from .equilibria import Equilibrium, equilibrium
+from .from_scipy import FromScipy
 from .from_scipy import FromScipy as _Wrapped
 from .gamma import Erlang, Exponential, Gamma, TransformedGamma, Weibull
-from .law import Law, first_point
+from .law import Law
 from .life_table import LifeTable
+from .minima import minimum
+from .mixtures import Mixture, Spliced
 from .moments import Moments
+from .numerics import first_point
 from .phase_type import MOST_PHASES, Hyperexponential, Hypoexponential, PhaseType
 from .residuals import Residual, residual
 from .residuals import Residual as _Residual
+from .schedule import Schedule, Stretch
+from .treaties import Layer, Payment, Retained, Scaled, Total
 from .truncated import Truncated
 
 __all__ = [
@@ -29,6 +36,7 @@ __all__ = [
     "Constant",
     "Count",
     "Empirical",
+    "Equilibrium",
     "Erlang",
     "Exponential",
     "FromScipy",
@@ -49,10 +57,17 @@ __all__ = [
     "NegativeBinomial",
     "Number",
     "Pareto",
+    "Payment",
     "PhaseType",
     "Points",
     "Poisson",
     "Residual",
+    "Retained",
+    "Scaled",
+    "Schedule",
+    "Spliced",
+    "Stretch",
+    "Total",
     "TransformedGamma",
     "Truncated",
     "Uniform",
@@ -64,6 +79,7 @@ __all__ = [
     "as_amount",
     "as_count",
     "as_law",
+    "equilibrium",
     "first_point",
     "floats",
     "levels",

@@ -81,13 +81,18 @@ class Chain:
         """The law of the phase at `age`, given no exit so far, and the chance of no exit."""
         age = np.asarray(age, dtype=float)
         if self.erlang_rate is None:
-            return _flow(*self.arrays(number)[:2], age)
+            phases, logs = _flow(*self.arrays(number)[:2], age)
+            return phases, np.exp(logs)
         stages = np.minimum(number(self.erlang_rate) * age, 1e300)[..., None]
         counts = np.arange(self.size)
         logs = special.xlogy(counts, stages) - special.gammaln(counts + 1)
         weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
         survival = special.gammaincc(self.size, stages[..., 0])
         return weights / weights.sum(axis=-1, keepdims=True), survival
+
+    def log_survival(self, x: Array) -> Array:
+        """log of the chance of no exit by x, however small that is."""
+        return _flow(*self.arrays()[:2], x)[1]
 
     def pair_states(self) -> list[list[tuple[int, int]]]:
         """The joint phases of two copies, grouped where they need not be told apart."""
@@ -148,7 +153,7 @@ class Chain:
 
 
 def _flow(initial: Array, generator: Array, age: Array) -> tuple[Array, Array]:
-    """Normalised initial @ exp(generator * age), and its mass.
+    """Normalised initial @ exp(generator * age), and the logarithm of its mass.
 
     The exponential is squared as a stochastic matrix with a logarithmic scale for each row, so
     that no age underflows. Long doubles give the range that long chains need.
@@ -179,7 +184,7 @@ def _flow(initial: Array, generator: Array, age: Array) -> tuple[Array, Array]:
         top = logs.max(axis=-1, keepdims=True)
         logs, offset = logs - top, 2 * offset + top
     phases, gain = advance(initial[..., None, :])
-    return phases[..., 0, :].astype(float), np.exp(gain + offset)[..., 0].astype(float)
+    return phases[..., 0, :].astype(float), (gain + offset)[..., 0].astype(float)
 
 
 def absorption(initial: Array, generator: Array, out: Array, x: Array, columns: Array) -> Array:

@@ -32,6 +32,19 @@ class Lognormal(Law):
     def _moment(self, order: Expr) -> Expr:
         return sp.exp(order * exact(self.mu) + (order * exact(self.sigma)) ** 2 / 2)
 
+    def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr | None:
+        mu, sigma = exact(self.mu), exact(self.sigma)
+
+        def share_above(x: Expr) -> Expr:
+            if x == 0 or x is sp.oo:
+                return sp.Integer(int(x == 0))
+            score = (sp.log(x) - mu - order * sigma**2) / (sigma * sp.sqrt(2))
+            return sp.erfc(score, evaluate=False) / 2
+
+        return (
+            None if s != 0 else self._moment(exact(order)) * (share_above(low) - share_above(high))
+        )
+
     def _minimum_moment(self, order: Expr) -> Expr:
         return self._moment(order) * sp.erfc(order * exact(self.sigma) / 2)
 
@@ -52,6 +65,9 @@ class Lognormal(Law):
 
     def _cdf(self, x: Array) -> Array:
         return special.ndtr(self._score(x))
+
+    def _log_cdf(self, x: Array) -> Array:
+        return special.log_ndtr(self._score(x))
 
     def _hazard(self, x: Array) -> Array:
         mills = special.erfcx(self._score(x) / math.sqrt(2)) * math.sqrt(math.pi / 2)
@@ -76,6 +92,9 @@ class _ByHazard(Law):
 
     def _sf(self, x: Array) -> Array:
         return np.exp(self._log_survival(x, 0.0))
+
+    def _log_sf(self, x: Array) -> Array:
+        return self._log_survival(x, 0.0)
 
     def _cdf(self, x: Array) -> Array:
         return -np.expm1(self._log_survival(x, 0.0))
@@ -104,6 +123,21 @@ class Pareto(_ByHazard):
         if order == int(order):
             return size / sp.Mul(*(shape - i - 1 for i in range(int(order))))
         return size * sp.gamma(shape - order) / sp.gamma(shape)
+
+    def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr | None:
+        shape, scale = exact(self.shape), exact(self.scale)
+
+        def of_power(n: int) -> Expr:
+            """The same expectation of (1 + X / scale)**n."""
+            if shape == n:
+                return shape * sp.log((scale + high) / (scale + low))
+            ends = [
+                0 if x is sp.oo else raised(scale / (scale + x), shape - n) for x in (low, high)
+            ]
+            return shape * (ends[0] - ends[1]) / (shape - n)
+
+        terms = (math.comb(order, n) * (-1) ** (order - n) * of_power(n) for n in range(order + 1))
+        return None if s != 0 else scale**order * sp.Add(*terms)
 
     def _minimum(self) -> Law:
         return Pareto(2 * self.shape, self.scale)
@@ -217,6 +251,13 @@ class Uniform(Law):
         low, high = exact(self.low), exact(self.high)
         return sp.cancel((high ** (order + 1) - low ** (order + 1)) / ((order + 1) * (high - low)))
 
+    def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr:
+        first, last = exact(self.low), exact(self.high)
+        low, high = (sp.Min(sp.Max(x, first), last) for x in (low, high))
+        if s != 0:
+            return (sp.exp(-s * low) - sp.exp(-s * high)) / (s * (last - first))
+        return (high ** (order + 1) - low ** (order + 1)) / ((order + 1) * (last - first))
+
     def _minimum_moment(self, order: Expr) -> Expr:
         low, high = exact(self.low), exact(self.high)
         return sp.factor(2 * (high * self._moment(order) - self._moment(order + 1)) / (high - low))
@@ -249,6 +290,7 @@ class Uniform(Law):
     def _log_laplace(self, s: Numbers) -> Numbers:
         low, high = self._floats
         z = s * (high - low)
+        # Near zero the quotient cancels, and four terms of its series are exact in floats.
         series = np.polyval([-1 / 9676800, 1 / 181440, -1 / 2880, 1 / 24, 0], z * z) - z / 2
         small = np.abs(z) < 0.1
         z = np.where(small, 1.0, z)

@@ -33,7 +33,7 @@ from renewalsum.model._base import (
     value,
 )
 
-from .composed import as_amount
+from .coercion import as_amount
 from .counts import Binomial, Count, NegativeBinomial, Poisson
 from .discrete import Constant
 from .gamma import Exponential, Gamma

@@ -18,12 +18,35 @@ from renewalsum.model._base import (
     Value,
     exact,
     floats,
+    is_symbolic,
     items,
+    real,
 )
 
+from .atoms import moved
 from .law import Law
+from .numerics import LEVEL_ROUNDING
 
-_MOST_EXACT_TERMS = 200
+MOST_EXACT_TERMS = 200
+"""A formula lists no more values than this."""
+_COMPLEMENT_ROUNDING = 1e-13
+"""A tail level is often 1 - p, which has lost digits, and should still reach its step."""
+
+
+def partial_of_atoms(
+    atoms: Iterable[tuple[Expr, Expr]], order: int, s: Expr, low: Expr, high: Expr
+) -> Expr:
+    """E[X**order exp(-s X); low < X <= high], over exact points and their masses."""
+
+    def exceeds(x: Expr, level: Expr) -> Expr:
+        return sp.S.Zero if level is sp.oo else sp.Heaviside(x - level, 0)
+
+    return sp.Add(
+        *(
+            mass * x**order * sp.exp(-s * x) * (exceeds(x, low) - exceeds(x, high))
+            for x, mass in atoms
+        )
+    )
 
 
 @dataclass(frozen=True)
@@ -38,13 +61,17 @@ class Atomic(Law):
     def _corners(self) -> tuple[float, ...]:
         return ()
 
+    @property
+    def _all_atoms(self) -> bool:
+        return True
+
     @cached_property
     def _steps(self) -> tuple[Array, Array]:
         """The cdf and the survival function below the first atom, and then from each atom on."""
         masses = self._atoms[1]
-        below = np.append(0.0, np.cumsum(masses))
-        above = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
-        return below / below[-1], above / above[0]
+        below = np.append(0.0, np.cumsum(masses, dtype=np.longdouble))
+        above = np.append(np.cumsum(masses[::-1], dtype=np.longdouble)[::-1], 0.0)
+        return (below / below[-1]).astype(float), (above / above[0]).astype(float)
 
     def _pdf(self, x: Array) -> Array:
         return np.zeros(np.shape(x))
@@ -55,13 +82,11 @@ class Atomic(Law):
     def _sf(self, x: Array) -> Array:
         return self._steps[1][np.searchsorted(self._atoms[0], x, side="right")]
 
-    # The factors below let a level that equals a step, up to the rounding of its sum, reach it.
-
     def _ppf(self, p: Array) -> Array:
-        return self._atoms[0][np.searchsorted(self._steps[0][1:], p * (1 - 1e-13))]
+        return self._atoms[0][np.searchsorted(self._steps[0][1:], p * (1 - LEVEL_ROUNDING))]
 
     def _isf(self, q: Array) -> Array:
-        return self._atoms[0][np.searchsorted(-self._steps[1][1:], -q * (1 + 1e-13))]
+        return self._atoms[0][np.searchsorted(-self._steps[1][1:], -q * (1 + _COMPLEMENT_ROUNDING))]
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,6 +125,9 @@ class Constant(Atomic):
 
     def _moment(self, order: Expr) -> Expr:
         return exact(self.value) ** order
+
+    def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr:
+        return partial_of_atoms([(exact(self.value), sp.S.One)], order, s, low, high)
 
     def _minimum(self) -> Law:
         return self
@@ -148,14 +176,25 @@ class Empirical(Atomic):
         return points, counts / len(self.values)
 
     def _moment(self, order: Expr) -> Expr | None:
-        if len(self.values) > _MOST_EXACT_TERMS:
+        if len(self.values) > MOST_EXACT_TERMS:
             return None
         return sp.Add(*(exact(x) ** order for x in self.values)) / len(self.values)
 
     def _transform(self, s: Expr) -> Expr | None:
-        if len(self.values) > _MOST_EXACT_TERMS:
+        if len(self.values) > MOST_EXACT_TERMS:
             return None
         return sp.Add(*(sp.exp(-s * exact(x)) for x in self.values)) / len(self.values)
 
-    def _residual(self, age: Value) -> Law:
-        return Empirical(tuple(float(exact(x) - exact(age)) for x in self.values if x > age))
+    def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr | None:
+        if len(self.values) > MOST_EXACT_TERMS:
+            return None
+        values, share = self.values, sp.Rational(1, len(self.values))
+        if low.is_number and high.is_number:
+            values = tuple(x for x in values if real(low) <= x <= real(high))
+        return partial_of_atoms(((exact(x), share) for x in values), order, s, low, high)
+
+    def _residual(self, age: Value) -> Law | None:
+        if is_symbolic(age):
+            return None
+        values = np.array(self.values)
+        return Empirical(tuple(moved(values[values > real(age)], -exact(age))))

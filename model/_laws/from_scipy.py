@@ -19,10 +19,8 @@ from .law import Law
 _MOST_ATOMS = 2_000_000
 
 
-def as_law(name: str, given: Any) -> Law:
+def from_scipy(name: str, given: Any) -> Law:
     """`given` as a law: it is one already, or it is a frozen or new-style SciPy distribution."""
-    if isinstance(given, Law):
-        return given
     if not all(hasattr(given, method) for method in ("cdf", "support", "median")):
         raise ParameterError(
             f"{name} must be a law such as Exponential(2), or a SciPy distribution, "

@@ -12,11 +12,13 @@ import sympy as sp
 from scipy import special
 
 from renewalsum.model._base import (
+    SMALLEST,
     Array,
     Bound,
     Expr,
     Numbers,
     Value,
+    evaluated,
     exact,
     measured,
     raised,
@@ -26,9 +28,20 @@ from renewalsum.model._base import (
 
 from .chain import Chain
 from .law import Law
+from .numerics import UNDERFLOWING
 
 _MOST_STAGES = 1000
 """A longer Erlang chain is treated as any other gamma law."""
+_MOST_LISTED_STAGES = 50
+"""SymPy writes an incomplete gamma function out, with one term for each stage."""
+_MOST_EXACT_RACE = 200
+"""The same for the chance that one gamma variable is below another."""
+_STIRLING_FROM = 30
+"""From this shape on, four terms of Stirling's series are exact in floats."""
+_FRACTION_BELOW, _FRACTION_TERMS = 1e-30, 40
+"""Where the survival function is this small, that many terms of the continued fraction suffice."""
+_RATIO_ABOVE = 1e-3
+"""After an age that is reached more rarely, a ratio of survival functions may underflow."""
 
 
 def _is_small(shape: Expr) -> bool:
@@ -42,7 +55,7 @@ def _gamma(shape: Expr) -> Expr:
 
 def _log_unit_density(shape: float, y: Array) -> Array:
     """log of the Gamma(shape, 1) density, without the cancellation of a large shape."""
-    if shape < 30:
+    if shape < _STIRLING_FROM:
         return special.xlogy(shape - 1, y) - y - special.gammaln(shape)
     mode = shape - 1
     stirling = np.polyval([-1 / 1680, 1 / 1260, -1 / 360, 1 / 12], mode**-2) / mode
@@ -55,11 +68,11 @@ def _unit_hazard(shape: float, y: Array) -> Array:
     """Hazard rate of Gamma(shape, 1). Far out, it is Legendre's continued fraction."""
     survival = special.gammaincc(shape, y)
     hazard = np.array(np.exp(_log_unit_density(shape, y)) / survival)
-    remote = survival < 1e-30
+    remote = survival < _FRACTION_BELOW
     if remote.any():
         far = np.asarray(y)[remote]
-        fraction = far + 81 - shape
-        for n in range(40, 0, -1):
+        fraction = far + (2 * _FRACTION_TERMS + 1) - shape
+        for n in range(_FRACTION_TERMS, 0, -1):
             fraction = far + (2 * n - 1) - shape - n * (n - shape) / fraction
         hazard[remote] = fraction / far
     return hazard
@@ -107,10 +120,24 @@ class _GammaFamily(Law):
             return scale**order * sp.Mul(*(shape + i for i in range(step)))
         return scale**order * _gamma(shape + step) / _gamma(shape)
 
+    def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr | None:
+        shape, power, scale = self._form
+        moved, rate = shape + order / power, 1 / scale + s
+        if (s != 0 and power != 1) or (moved.is_number and moved > _MOST_LISTED_STAGES):
+            return None
+
+        def above(x: Expr) -> Expr:
+            if x == 0 or x is sp.oo:
+                return sp.gamma(moved) if x == 0 else sp.S.Zero
+            return sp.uppergamma(moved, raised(rate * x, power))
+
+        size = scale**order if s == 0 else raised(1 / scale, shape) / raised(rate, shape)
+        return size * (above(low) - above(high)) / sp.gamma(shape)
+
     def _minimum_moment(self, order: Expr) -> Expr:
         shape, power, _ = self._form
         moved = shape + order / power
-        if shape.is_number and moved.is_number and shape > 200:
+        if shape.is_number and moved.is_number and shape > _MOST_EXACT_RACE:
             return (
                 2 * self._moment(order) * measured(special.betainc(real(moved), real(shape), 0.5))
             )
@@ -118,7 +145,7 @@ class _GammaFamily(Law):
             terms = (sp.rf(moved, i) / sp.factorial(i) / 2**i for i in range(shape))
             return 2 * self._moment(order) * sp.Add(*terms) / raised(sp.S(2), moved)
         chance = sp.betainc_regularized(moved, shape, 0, sp.S.Half)
-        return 2 * self._moment(order) * (chance if self.free_symbols else chance.evalf(30))
+        return 2 * self._moment(order) * (chance if self.free_symbols else evaluated(chance, 30))
 
     def _residual(self, age: Value) -> Law | None:
         shape, power, scale = self._form
@@ -141,7 +168,7 @@ class _GammaFamily(Law):
 
     def _unit(self, x: Array) -> Array:
         _, power, scale = self._floats
-        return x / scale if power == 1 else np.minimum((x / scale) ** power, 1e300)
+        return x / scale if power == 1 else np.minimum((x / scale) ** power, 1 / SMALLEST)
 
     def _pdf(self, x: Array) -> Array:
         shape, power, scale = self._floats
@@ -158,6 +185,13 @@ class _GammaFamily(Law):
         shape = self._floats[0]
         return -np.expm1(-self._unit(x)) if shape == 1 else special.gammainc(shape, self._unit(x))
 
+    def _log_cdf(self, x: Array) -> Array:
+        shape, power, scale = self._floats
+        chance, y = self._cdf(x), self._unit(x)
+        series = special.hyp1f1(1, shape + 1, np.where(chance > UNDERFLOWING, 0.0, y))
+        leading = shape * power * np.log(x / scale) - y - special.gammaln(shape + 1)
+        return np.where(chance > UNDERFLOWING, np.log(chance), leading + np.log(series))
+
     def _hazard(self, x: Array) -> Array:
         shape, power, scale = self._floats
         slope = power / scale * (x / scale) ** (power - 1)
@@ -167,10 +201,10 @@ class _GammaFamily(Law):
     def _log_survival(self, x: Array, age: float) -> Array:
         shape, power, _ = self._floats
         start = self._unit(np.asarray(age))
-        if special.gammaincc(shape, start) > 1e-3:
+        if special.gammaincc(shape, start) > _RATIO_ABOVE:
             return super()._log_survival(x, age)
         growth = power * np.log1p(x / age)
-        step = np.minimum(start * np.expm1(growth), 1e300)
+        step = np.minimum(start * np.expm1(growth), 1 / SMALLEST)
         hazards = _unit_hazard(shape, start) / _unit_hazard(shape, start + step)
         return (shape - 1) * growth - step + np.log(hazards)
 

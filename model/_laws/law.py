@@ -7,26 +7,26 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
 from renewalsum.model._base import (
+    SMALLEST,
+    AccuracyError,
     Array,
+    Curve,
     DoesNotExistError,
     Expr,
     Mask,
     NoClosedFormError,
     Number,
-    Numbers,
     ParameterError,
     Reals,
-    Record,
     UnsupportedError,
     Value,
-    composite,
     evaluated,
     exact,
     floats,
@@ -35,35 +35,32 @@ from renewalsum.model._base import (
     plain,
     pointwise,
     real,
-    smooth_panels,
     substitute,
     value,
+    warn_accuracy,
 )
 
-if TYPE_CHECKING:
-    from .chain import Chain
+from .chain import Chain
+from .numerics import LEVEL_ROUNDING, Numerics
+from .panels import Computed
 
-_LARGEST = 1e150
+_WARN_ABOVE, _REFUSE_ABOVE = 1e-6, 1e-2
+"""Relative errors of a moment from a rule: the same as for every other deterministic number."""
+_NEARLY_INFINITE_MEAN = 1.05
+"""Below this tail index, the mean says little about the size of most draws."""
 
 
-def first_point(reached: Callable[[Array], Mask], shape: tuple[int, ...]) -> Array:
-    """The smallest float x >= 0 at which a monotone test passes, by bisection on its bits."""
-    low = np.full(shape, -1, dtype=np.int64)
-    high = np.full(shape, np.float64(1e300).view(np.int64))
-    for _ in range(63):
-        middle = np.asarray(np.maximum(low + (high - low) // 2, 0))
-        passed = reached(middle.view(np.float64))
-        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
-    return high.view(np.float64)
+def _log_chance(logs: Array, complement: Array) -> Array:
+    return np.where(complement < 0.5, np.log1p(-complement), logs)
 
 
 @dataclass(frozen=True)
-class Law(Record):
+class Law(Numerics):
     """The law of a gap or a claim: a random variable that is never negative.
 
-    `pdf`, `cdf`, `sf`, `ppf`, `isf`, `hazard`, `moment`, `mean`, `var`, `std` and `rvs` give
-    numbers, as in SciPy. `density`, `survival`, `transform` and `exact_moment` give SymPy
-    expressions.
+    `pdf`, `cdf`, `sf`, `logcdf`, `logsf`, `ppf`, `isf`, `hazard`, `moment`, `mean`, `var`, `std`
+    and `rvs` give numbers, as in SciPy. `density`, `survival`, `transform` and `exact_moment` give
+    SymPy expressions.
     """
 
     _broadcasts: ClassVar[bool] = False
@@ -82,6 +79,20 @@ class Law(Record):
         return self._on_support(self._sf, x, 1.0, 0.0)
 
     @pointwise
+    def logcdf(self, x: ArrayLike) -> Reals:
+        """log P(X <= x), which stays accurate where that chance is nearly 1, or underflows."""
+        return self._on_support(
+            lambda x: _log_chance(self._log_cdf(x), self._sf(x)), x, -math.inf, 0.0
+        )
+
+    @pointwise
+    def logsf(self, x: ArrayLike) -> Reals:
+        """log P(X > x), which stays accurate where that chance is nearly 1, or underflows."""
+        return self._on_support(
+            lambda x: _log_chance(self._log_sf(x), self._cdf(x)), x, 0.0, -math.inf
+        )
+
+    @pointwise
     def hazard(self, x: ArrayLike) -> Reals:
         """The hazard rate f(x) / S(x), which stays accurate where both underflow."""
         if self._atoms[0].size:
@@ -94,12 +105,22 @@ class Law(Record):
     def ppf(self, level: ArrayLike) -> Reals:
         """The lower quantile."""
         p = levels("level", level)
-        return self._within(self._ppf, p, p == 0, p == 1)
+        x = self._quantile(self._ppf, p, p == 0, p == 1)
+        return plain(
+            self._back_to_atom(
+                x, lambda atom: (self._cdf(atom) >= p * (1 - LEVEL_ROUNDING)) & (p < 1)
+            )
+        )
 
     @pointwise
     def isf(self, level: ArrayLike) -> Reals:
         q = levels("level", level)
-        return self._within(self._isf, q, q == 1, q == 0)
+        x = self._quantile(self._isf, q, q == 1, q == 0)
+        return plain(
+            self._back_to_atom(
+                x, lambda atom: (self._sf(atom) <= q * (1 + LEVEL_ROUNDING)) & (q > 0)
+            )
+        )
 
     def moment(self, order: float) -> float:
         """E X**order. Whether it exists is decided from the tail."""
@@ -113,9 +134,8 @@ class Law(Record):
         self._require_moment(2)
         known = self._moment(exact(2))
         if known is not None:
-            return real(evaluated(known - self.exact_moment(1) ** 2, 20))
-        mean = self.mean()
-        return self._expect(lambda x: (x - mean) ** 2)
+            return max(real(evaluated(known - self.exact_moment(1) ** 2, 20)), 0.0)
+        return self._ruled_moment(2, self.mean()).value
 
     def std(self) -> float:
         return math.sqrt(self.var())
@@ -168,6 +188,10 @@ class Law(Record):
     def _moment(self, order: Expr) -> Expr | None:
         return None
 
+    def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr | None:
+        """E[X**order exp(-s X); low < X <= high], where 0 <= low, and `order` or `s` is zero."""
+        return None
+
     def _minimum_moment(self, order: Expr) -> Expr | None:
         """A moment of the smaller of two draws, where that law is outside the family."""
         return None
@@ -195,60 +219,6 @@ class Law(Record):
         """E exp(s X) exists for s <= 0, and for s below all of these."""
         return ()
 
-    # Numbers, on arrays of finite x >= 0. A family gives _pdf and _sf at least.
-
-    @property
-    def _support(self) -> tuple[float, float]:
-        return 0.0, math.inf
-
-    @property
-    def _atoms(self) -> tuple[Array, Array]:
-        """Sorted points that have a probability of their own, and those probabilities."""
-        return np.empty(0), np.empty(0)
-
-    @property
-    def _corners(self) -> tuple[float, ...]:
-        """Points, other than zero and the atoms, where the density is not smooth."""
-        return tuple(x for x in self._support if 0 < x < math.inf)
-
-    def _pdf(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def _sf(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def _cdf(self, x: Array) -> Array:
-        return 1 - self._sf(x)
-
-    def _hazard(self, x: Array) -> Array:
-        return self._pdf(x) / self._sf(x)
-
-    def _log_survival(self, x: Array, age: float) -> Array:
-        """log(S(age + x) / S(age))."""
-        return np.log(self._sf(age + x) / self._sf(np.asarray(age)))
-
-    def _log_sf(self, x: Array) -> Array:
-        """log S(x), continued past underflow from a point where S is still a float."""
-        survival = self._sf(x)
-        if np.all(survival > 1e-200) or self._support[1] < math.inf:
-            return np.log(survival)
-        anchor = float(self._isf(np.asarray(1e-100)))
-        beyond = self._log_survival(np.maximum(x - anchor, 0), anchor) + math.log(1e-100)
-        return np.where(survival > 1e-200, np.log(survival), beyond)
-
-    def _ppf(self, p: Array) -> Array:
-        return first_point(lambda x: self._cdf(x) >= p, np.shape(p))
-
-    def _isf(self, q: Array) -> Array:
-        return first_point(lambda x: self._sf(x) <= q, np.shape(q))
-
-    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return self._isf(1 - rng.random(shape))
-
-    def _log_laplace(self, s: Numbers) -> Numbers | None:
-        """log E exp(-s X) at complex s, accurate near zero. None means no formula."""
-        return None
-
     # What the base builds on those.
 
     @cached_property
@@ -264,12 +234,16 @@ class Law(Record):
         """A twin whose parameters are arrays, on which only `_draw` and `_log_laplace` work."""
         if not self._broadcasts:
             raise UnsupportedError(
-                f"claims that depend on their date must be exponential, gamma, Weibull, lognormal, "
-                f"Pareto, uniform or constant for this, not {self}"
+                "claims that depend on their date or their gap must be exponential, gamma, Weibull, "
+                "lognormal, Pareto, uniform or constant for this, or mixtures or layers of those, "
+                f"not {self}"
             )
         twin = copy.copy(self)
         twin.__dict__["_floats"] = tuple(number(exact(x)) for x in self._parameters)
         return twin
+
+    def _require_single(self, name: str) -> None:
+        """Refuse to stand for one gap or one claim, if this is a payment on a total."""
 
     def _require_moment(self, order: float) -> None:
         if real(value("order", order)) < 0:
@@ -284,89 +258,67 @@ class Law(Record):
     def _float_moment(self, order: float) -> float:
         self._require_numbers()
         known = self._moment(exact(order))
-        return self._expect(lambda x: x**order) if known is None else real(known)
+        return self._ruled_moment(order).value if known is None else real(known)
+
+    def _moment_error(self, order: float) -> float:
+        """The estimated absolute error of `moment` and `exact_moment`. A formula has none."""
+        if not order or self.free_symbols or self._moment(exact(order)) is not None:
+            return 0.0
+        return self._ruled_moment(order).error
+
+    def _ruled_moment(self, order: float, centre: float = 0.0) -> Computed:
+        """E (X - centre)**order by the law's rule."""
+        found = self.__dict__.setdefault("_ruled_moments", {(0, 0): Computed(1.0, 0.0)})
+        if (order, centre) not in found:
+            with np.errstate(all="ignore"):
+                found[order, centre] = self._mean_power(
+                    lambda x: x - centre, real(order), np.empty(0)
+                )
+        moment, error = found[order, centre]
+        what = f"the moment of order {order} of {self}"
+        if not math.isfinite(moment):
+            raise DoesNotExistError(
+                f"{what} is infinite, or too large for a float; use a quantile, or cap the claims "
+                "with Layer"
+            )
+        if error > _WARN_ABOVE * abs(moment) + SMALLEST:
+            doubt = (
+                f"{what} is {moment:.6g} give or take {error:.2g}, since too little is known of "
+                "its tail; give the law a density or a survival function that is accurate there, "
+                "or cap the claims with Layer"
+            )
+            if error > _REFUSE_ABOVE * abs(moment):
+                raise AccuracyError(doubt)
+            warn_accuracy(doubt)
+        return Computed(moment, error)
 
     def _known(self, formula: Expr | None, what: str) -> Expr:
         if formula is None:
             raise NoClosedFormError(f"{self} has no closed-form {what}; use renewalsum.numeric")
         return formula
 
-    def _on_support(
-        self, function: Callable[[Array], Array], given: ArrayLike, below: float, beyond: float
-    ) -> Reals:
-        self._require_numbers()
-        x = floats("x", given)
-        with np.errstate(all="ignore"):
-            inside = function(np.where((x < 0) | np.isinf(x), 1.0, x))
-        return plain(np.where(x < 0, below, np.where(np.isinf(x), beyond, inside)))
-
-    def _within(self, function: Callable[[Array], Array], p: Array, low: Mask, high: Mask) -> Reals:
+    def _quantile(self, function: Curve, level: Array, low: Mask, high: Mask) -> Array:
         self._require_numbers()
         with np.errstate(all="ignore"):
-            inside = function(np.where(low | high, 0.5, p))
-        return plain(np.where(low, self._support[0], np.where(high, self._support[1], inside)))
+            inside = function(np.where(low | high, 0.5, level))
+        return np.where(low, self._support[0], np.where(high, self._support[1], inside))
 
-    @property
-    def _all_atoms(self) -> bool:
-        return bool(self._atoms[1].sum() > 1 - 1e-14)
+    def _back_to_atom(self, x: Array, reached: Callable[[Array], Mask]) -> Array:
+        """The atom just below each quantile x, where only rounding kept the level from it."""
+        points = self._atoms[0]
+        if not points.size:
+            return x
+        atom = points[np.maximum(np.searchsorted(points, x) - 1, 0)]
+        with np.errstate(all="ignore"):
+            return np.where((atom < x) & reached(atom), atom, x)
 
-    @cached_property
-    def _edges(self) -> Array:
-        """Panels that cover the continuous part, on each of which the density is smooth."""
-        if self._all_atoms:
-            return np.empty(0)
-        points, (low, high) = self._atoms[0], self._support
-        body = np.array([1e-9, 1e-5, 1e-3, 0.05, 0.25, 0.5])
-        marks = np.concatenate([self.ppf(body), self.isf(body), self._corners, points, [low]])
-        marks = marks[marks <= _LARGEST]
-        anchor = marks[marks > 0].min() if (marks > 0).any() else 1.0
-        ladder = 2.0 ** np.arange(-990, 498) * (anchor / 2 ** np.floor(np.log2(anchor)))
-        ladder = ladder[(ladder > low) & (ladder < high)]
-        start = np.count_nonzero(self.cdf(ladder) - self.cdf(low) < 1e-30)
-        # The density is asked too, since a survival function computed as 1 - cdf ends at 1e-16.
-        alive = (self.sf(ladder) > 1e-300) | (self.pdf(ladder) > 1e-300)
-        stop = np.flatnonzero(alive)[-1] + 1 if alive.any() else 0
-        edges = np.unique(np.append(ladder[max(start - 1, 0) : stop + 1], marks))
-        corner = min((x for x in (*self._corners, *points[:2]) if x > low), default=math.inf)
-        return smooth_panels(self.pdf, lambda x: np.minimum(self.cdf(x), self.sf(x)), edges, corner)
-
-    def _rule(
-        self, cuts: ArrayLike = (), upper: float = math.inf, count: int = 16
-    ) -> tuple[Array, Array]:
-        """Nodes and weights that integrate against this law on [0, upper], atoms included.
-
-        The integrand should be smooth between `cuts`, to the degree that `count` nodes resolve.
-        """
-        points, masses = self._atoms
-        kept = points <= upper
-        edges = self._edges
-        if not edges.size or upper <= edges[0]:
-            return points[kept], masses[kept]
-        edges = np.unique(np.clip(np.append(edges, cuts), edges[0], min(upper, edges[-1])))
-        nodes, weights = self._weighted(edges, count)
-        return np.append(nodes, points[kept]), np.append(weights, masses[kept])
-
-    def _weighted(self, edges: Array, count: int) -> tuple[Array, Array]:
-        """The rule of the continuous part between consecutive edges, along their last axis."""
-        (points, masses), (nodes, weights) = self._atoms, composite(edges, count)
-        weights = weights * np.nan_to_num(self.pdf(nodes), posinf=1e300)
-        # Beside a pole the nodes cannot follow the density, but the cdf still knows the mass.
-        lumps = np.append(0.0, np.cumsum(masses))[np.searchsorted(points, edges, side="right")]
-        mass, total = np.diff(self.cdf(edges) - lumps), weights.sum(axis=-1)
-        off = (np.abs(mass - total) > 1e-14) & (total > 0)
-        weights[off] *= (mass[off] / total[off])[:, None]
-        return nodes, weights
-
-    def _graded_rule(self) -> tuple[Array, Array]:
-        """The whole rule, with finer panels towards zero, where a power of x may be singular."""
-        return self._rule(self._edges[1:2, None] * 0.25 ** np.arange(40))
-
-    def _expect(self, function: Callable[[Array], Array]) -> float:
-        nodes, weights = self._graded_rule()
-        kept = weights > 0
-        with np.errstate(over="ignore"):
-            terms = function(nodes[kept]) * weights[kept]
-        return float(terms[np.isfinite(terms)].sum())
+    def _part(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr:
+        """`_partial`, remembered, since laws that nest ask for the same parts many times."""
+        found = self.__dict__.setdefault("_parts_found", {})
+        key = order, s, low, high
+        if key not in found:
+            found[key] = sp.S.Zero if (high <= low) is sp.true else self._partial(*key)
+        return self._known(found[key], "moment or transform over an interval")
 
     def _each(self, change: Callable[[Law], Law]) -> Law:
         """The same claims with the law of each amount changed."""
@@ -375,7 +327,7 @@ class Law(Record):
     @cached_property
     def _typical(self) -> float:
         """The mean, or a high quantile where the mean is infinite or nearly so."""
-        return self.mean() if real(self._tail_index) > 1.05 else self.isf(0.1)
+        return self.mean() if real(self._tail_index) > _NEARLY_INFINITE_MEAN else self.isf(0.1)
 
     @property
     def _mgf_limit(self) -> float:

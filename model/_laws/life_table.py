@@ -11,7 +11,7 @@ import numpy as np
 
 from renewalsum.model._base import Array, ParameterError, Value, floats, items, levels, whole
 
-from .composed import as_amount
+from .coercion import as_amount
 from .law import Law
 
 

@@ -29,9 +29,15 @@ from renewalsum.model._base import (
 )
 
 from .chain import Chain, absorption
+from .gamma import Exponential
 from .law import Law
+from .numerics import UNDERFLOWING
 
 MOST_PHASES = 400
+_MOST_EXACT_PHASES = 3
+"""SymPy takes seconds over the exponential of a larger matrix."""
+_ROW_ROUNDING = 1e-14
+_TIME = sp.Dummy("x", positive=True)
 
 
 @dataclass(frozen=True)
@@ -47,21 +53,20 @@ class _Absorption(Law):
         initial, generator, exits = self._chain.arrays()
         return initial, generator, exits[0]
 
-    def _solve(self, matrix: Expr, vector: Expr) -> Expr:
-        left, right = DomainMatrix.from_Matrix(matrix).unify(DomainMatrix.from_Matrix(vector))
-        return left.to_field().lu_solve(right.to_field()).to_Matrix()
-
     def _survival(self, x: Expr) -> Expr | None:
         chain = self._chain
         if any(i > j for i, j in chain.moves) and chain.size > 2:
             return None
-        time = sp.Dummy("x", positive=True)
-        total = sp.Add(*(sp.Matrix([chain.initial]) * (chain.matrix() * time).exp()))
-        return total.xreplace({time: x})
+        return sp.Add(*self._phases_in_time).xreplace({_TIME: x})
+
+    @cached_property
+    def _phases_in_time(self) -> Expr:
+        """The chance of each phase at `_TIME`, as a row."""
+        return sp.Matrix([self._chain.initial]) * (self._chain.matrix() * _TIME).exp()
 
     def _transform(self, s: Expr) -> Expr:
         chain, z = self._chain, sp.Dummy("z")
-        column = self._solve(z * sp.eye(chain.size) - chain.matrix(), sp.Matrix(chain.exits[0]))
+        column = solved(z * sp.eye(chain.size) - chain.matrix(), sp.Matrix(chain.exits[0]))
         return sp.factor(sp.Matrix(chain.initial).dot(column)).xreplace({z: s})
 
     def _moment(self, order: Expr) -> Expr | None:
@@ -70,8 +75,30 @@ class _Absorption(Law):
         chain = self._chain
         column = sp.ones(chain.size, 1)
         for _ in range(int(order)):
-            column = self._solve(-chain.matrix(), column)
+            column = solved(-chain.matrix(), column)
         return sp.factor(sp.factorial(order) * sp.Matrix(chain.initial).dot(column))
+
+    def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr | None:
+        chain = self._chain
+        if chain.size > _MOST_EXACT_PHASES or any(i > j for i, j in chain.moves):
+            return None
+        columns, z = [sp.Matrix(chain.exits[0])], sp.Dummy("z")
+        for _ in range(order + 1):
+            columns.append(
+                solved((z if s != 0 else 0) * sp.eye(chain.size) - chain.matrix(), columns[-1])
+            )
+
+        def above(x: Expr) -> Expr:
+            if x is sp.oo:
+                return sp.S.Zero
+            phases = self._phases_in_time.xreplace({_TIME: x})
+            terms = (
+                math.perm(order, n) * x ** (order - n) * phases.dot(columns[n + 1])
+                for n in range(order + 1)
+            )
+            return sp.exp(-s * x) * sp.Add(*terms).xreplace({z: s})
+
+        return above(low) - above(high)
 
     def _minimum(self) -> Law | None:
         if self._chain.size**2 > MOST_PHASES:
@@ -103,6 +130,14 @@ class _Absorption(Law):
 
     def _cdf(self, x: Array) -> Array:
         return np.minimum(self._flow(x, np.append(np.zeros(self._chain.size), 1.0)), 1.0)
+
+    def _log_sf(self, x: Array) -> Array:
+        return self._chain.log_survival(x)
+
+    def _log_survival(self, x: Array, age: float) -> Array:
+        if self._sf(np.asarray(age + np.max(x, initial=0.0))) > UNDERFLOWING:
+            return super()._log_survival(x, age)
+        return self._log_sf(age + x) - self._log_sf(np.asarray(age))
 
     def _hazard(self, x: Array) -> Array:
         return self._chain.aged(x)[0] @ self._arrays[2]
@@ -162,6 +197,10 @@ class Hyperexponential(_Absorption):
     def _moment(self, order: Expr) -> Expr:
         pairs = zip(self._chain.initial, self._chain.exits[0], strict=True)
         return sp.gamma(order + 1) * sp.Add(*(weight / rate**order for weight, rate in pairs))
+
+    def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr:
+        pairs = zip(self._chain.initial, self._chain.exits[0], strict=True)
+        return sp.Add(*(w * Exponential(rate)._part(order, s, low, high) for w, rate in pairs))
 
     def _minimum(self) -> Law:
         chain = self._chain.minimum()
@@ -230,7 +269,7 @@ class PhaseType(_Absorption):
         rates = [-sp.Add(*(exact(x) for x in row if x != 0)) for row in self.generator]
         diagonal = [exact(row[i]) for i, row in enumerate(self.generator)]
         return [
-            sp.S.Zero if x.is_number and d.is_number and abs(x) < 1e-14 * abs(d) else x
+            sp.S.Zero if x.is_number and d.is_number and abs(x) < _ROW_ROUNDING * abs(d) else x
             for x, d in zip(rates, diagonal, strict=True)
         ]
 
@@ -254,6 +293,12 @@ class PhaseType(_Absorption):
             {(kept.index(i), kept.index(j)): x for (i, j), x in (diagonal | moves).items()},
             (tuple(self._exits[i] for i in kept),),
         )
+
+
+def solved(matrix: Expr, vector: Expr) -> Expr:
+    """The exact solution of matrix @ x = vector."""
+    left, right = DomainMatrix.from_Matrix(matrix).unify(DomainMatrix.from_Matrix(vector))
+    return left.to_field().lu_solve(right.to_field()).to_Matrix()
 
 
 def as_phase_type(chain: Chain) -> PhaseType:

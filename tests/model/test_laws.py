@@ -7,7 +7,7 @@ import sympy as sp
 from scipy import integrate, stats
 
 import renewalsum as rs
-from renewalsum.model._laws.composed import minimum
+from renewalsum.model._laws import minimum
 
 CYCLE = rs.PhaseType([0.6, 0.4, 0], [[-3, 2, 0.5], [0, -4, 3], [1.5, 0, -2.5]])
 WITH_SCIPY = [
@@ -84,7 +84,8 @@ def test_formulas_match_numbers(law):
 )
 @pytest.mark.parametrize("s", [-0.3, 1e-9, 0.02, 4.0])
 def test_transforms_match_the_rule(law, s):
-    loss = law._expect(lambda x: np.expm1(-s * x))
+    nodes, weights = law._graded_rule()
+    loss = np.expm1(-s * nodes[weights > 0]) @ weights[weights > 0]
     assert float(law.transform(s) - 1) == pytest.approx(loss, rel=1e-11, abs=0)
     assert np.expm1(law._log_laplace(np.array(s))) == pytest.approx(loss, rel=1e-11, abs=0)
 
