@@ -40,7 +40,6 @@ from ._laws import (
     Uniform,
     Weibull,
     ZeroModified,
-    equilibrium,
     residual,
 )
 from ._processes import (
@@ -50,11 +49,15 @@ from ._processes import (
     Delayed,
     HoLee,
     LogGaussian,
+    MarkovArrivals,
     Model,
+    Modulated,
     RandomTrend,
     Streams,
     Vasicek,
+    equilibrium,
     florida,
+    gap,
     t,
 )
 from ._risks import Annuity, Compound, Factor, Insurance, Period, Portfolio
@@ -88,9 +91,11 @@ __all__ = [
     "LogGaussian",
     "Lognormal",
     "Makeham",
+    "MarkovArrivals",
     "MixedPoisson",
     "Mixture",
     "Model",
+    "Modulated",
     "Moments",
     "NegativeBinomial",
     "NoClosedFormError",
@@ -115,6 +120,7 @@ __all__ = [
     "ZeroModified",
     "equilibrium",
     "florida",
+    "gap",
     "residual",
     "t",
 ]

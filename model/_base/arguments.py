@@ -87,12 +87,23 @@ def whole(name: str, given: object, least: int = 0) -> int:
 
 def by_symbol(given: Mapping[Any, Any], symbols: Iterable[Expr]) -> dict[Expr, Value]:
     """Check a substitution, whose keys are symbols or the names of `symbols`."""
-    names = {str(symbol): symbol for symbol in symbols}
+    named: dict[str, list[Expr]] = {}
+    for symbol in set(symbols):
+        named.setdefault(str(symbol), []).append(symbol)
     found = {}
     for key, entry in given.items():
-        if not isinstance(key, sp.Symbol) and key not in names:
-            raise ParameterError(f"there is no symbol {key!r}; {suggest(key, sorted(names))}")
-        found[names.get(str(key), key)] = value(str(key), entry, infinite=True)
+        is_symbol = isinstance(key, sp.Symbol)
+        if not is_symbol and key not in named:
+            raise ParameterError(f"there is no symbol {key!r}; {suggest(key, sorted(named))}")
+        fitting = named.get(str(key), [key])
+        if is_symbol and key in fitting:
+            fitting = [key]
+        if len(fitting) > 1:
+            raise ParameterError(
+                f"{len(fitting)} different symbols are named {str(key)!r}; use the symbol itself as "
+                "the key, or rename one of them"
+            )
+        found[fitting[0]] = value(str(key), entry, infinite=True)
     return found
 
 

@@ -13,7 +13,7 @@ from .continuous import Gompertz, Lognormal, Makeham, Pareto, Uniform
 from .counts import Binomial, Count, NegativeBinomial, Poisson
 from .counts_of_laws import Listed, MixedPoisson, ZeroModified, as_count
 from .discrete import Constant, Empirical, Points
-from .equilibria import Equilibrium, equilibrium
+from .equilibria import Equilibrium
 from .from_scipy import FromScipy
 from .from_scipy import FromScipy as _Wrapped
 from .gamma import Erlang, Exponential, Gamma, TransformedGamma, Weibull
@@ -79,7 +79,6 @@ __all__ = [
     "as_amount",
     "as_count",
     "as_law",
-    "equilibrium",
     "first_point",
     "floats",
     "levels",

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -19,13 +18,10 @@ from renewalsum.model._base import (
     ParameterError,
     Value,
     exact,
-    readable,
 )
 
 from .chain import Chain
 from .coercion import as_amount
-from .continuous import Pareto, Uniform
-from .discrete import Constant
 from .law import Law
 from .panels import Computed, PowerTail, RunningIntegral, log_integral
 from .parts import ZERO
@@ -35,44 +31,31 @@ _FAINT = 1e-20
 """The panels of the gaps follow their tail in relative terms down to about this chance."""
 
 
-def equilibrium(law: Any) -> Law:
-    """The law with density S(x) / mean. As the age of a model with these gaps, it is stationary.
-
-    >>> from renewalsum import Erlang, Pareto
-    >>> equilibrium(Erlang(2, 10)).mean()
-    0.15
-    >>> equilibrium(Pareto(3, 10))
-    Pareto(shape=2, scale=10)
-    """
-    law = as_amount("the law of equilibrium", law)
-    if (exact(law._tail_index) <= 1) is sp.true:
-        raise DoesNotExistError(
-            f"{law} has an infinite mean, so it has no equilibrium law; give an age, or a law for it"
-        )
-    if not law.free_symbols and law._support[1] == 0:
-        raise ParameterError(f"{law} is always zero, so it has no equilibrium law; give it a size")
-    if isinstance(law, Pareto):
-        return Pareto(readable(exact(law.shape) - 1), law.scale)
-    if isinstance(law, Constant):
-        return Uniform(0, law.value)
-    return law if law._chain is not None and law._chain.size == 1 else Equilibrium(law)
-
-
 @dataclass(frozen=True, repr=False)
 class Equilibrium(Law):
+    """The law with density S(x) / mean."""
+
     law: Law
 
     def _normalise(self) -> None:
-        """The law was checked by `equilibrium`."""
+        self._set("law", as_amount("the law of equilibrium", self.law))
+        if (exact(self.law._tail_index) <= 1) is sp.true:
+            raise DoesNotExistError(
+                f"{self.law} has an infinite mean, so it has no equilibrium; give the age itself"
+            )
+        if not self.law.free_symbols and self.law._support[1] == 0:
+            raise ParameterError(f"{self.law} is always zero, so it has no equilibrium")
 
-    def _rebuild(self, fields: dict[str, Any]) -> Any:
-        return equilibrium(fields["law"])
+    @property
+    def _gaps(self) -> Law:
+        """The law of a gap in the long run."""
+        return self.law
 
     def __repr__(self) -> str:
         return f"equilibrium({self.law})"
 
     def density(self, x: Value) -> Expr:
-        return self.law.survival(x) / self.law.exact_moment(1)
+        return self._gaps.survival(x) / self._gaps.exact_moment(1)
 
     def _survival(self, x: Expr) -> Expr | None:
         try:
@@ -83,19 +66,19 @@ class Equilibrium(Law):
     def _transform(self, s: Expr) -> Expr | None:
         if self._as_phase_type:
             return self._as_phase_type._transform(s)
-        known = self.law._transform(s)
+        known = self._gaps._transform(s)
         if known is None or s == 0:
             return known
-        return (1 - known) / (s * self.law.exact_moment(1))
+        return (1 - known) / (s * self._gaps.exact_moment(1))
 
     def _moment(self, order: Expr) -> Expr | None:
-        higher, mean = self.law._moment(order + 1), self.law._moment(sp.S.One)
+        higher, mean = self._gaps._moment(order + 1), self._gaps._moment(sp.S.One)
         return None if higher is None or mean is None else higher / ((order + 1) * mean)
 
     def _ruled_moment(self, order: float, centre: float = 0.0) -> Computed:
         if centre:
             return super()._ruled_moment(order, centre)
-        higher, mean = self.law._ruled_moment(order + 1), self.law._ruled_moment(1)
+        higher, mean = self._gaps._ruled_moment(order + 1), self._gaps._ruled_moment(1)
         moment = higher.value / ((order + 1) * mean.value)
         return Computed(moment, moment * (higher.error / higher.value + mean.error / mean.value))
 
@@ -106,18 +89,18 @@ class Equilibrium(Law):
             if x is sp.oo:
                 return ZERO
             integral = x ** (order + 1) / (order + 1) if s == 0 else -sp.exp(-s * x) / s
-            return integral * self.law._part(0, ZERO, x, sp.oo)
+            return integral * self._gaps._part(0, ZERO, x, sp.oo)
 
         if s == 0:
-            inside = self.law._part(order + 1, s, low, high) / (order + 1)
+            inside = self._gaps._part(order + 1, s, low, high) / (order + 1)
         else:
-            inside = -self.law._part(0, s, low, high) / s
-        return (boundary(high) - boundary(low) + inside) / self.law.exact_moment(1)
+            inside = -self._gaps._part(0, s, low, high) / s
+        return (boundary(high) - boundary(low) + inside) / self._gaps.exact_moment(1)
 
     @cached_property
     def _chain(self) -> Chain | None:
         """The same moves, from phases in proportion to the time that a gap spends in each."""
-        chain = self.law._chain
+        chain = self._gaps._chain
         if chain is None:
             return None
         if chain.erlang_rate is not None:
@@ -141,28 +124,28 @@ class Equilibrium(Law):
 
     @property
     def _tail_index(self) -> Value:
-        return self.law._tail_index - 1
+        return self._gaps._tail_index - 1
 
     @property
     def _decay_rates(self) -> tuple[Value, ...]:
-        return self.law._decay_rates
+        return self._gaps._decay_rates
 
     @property
     def _support(self) -> tuple[float, float]:
-        return 0.0, self.law._support[1]
+        return 0.0, self._gaps._support[1]
 
     @property
     def _corners(self) -> tuple[float, ...]:
-        return tuple(x for x in (*self.law._corners, *self.law._atoms[0].tolist()) if x > 0)
+        return tuple(x for x in (*self._gaps._corners, *self._gaps._atoms[0].tolist()) if x > 0)
 
     @cached_property
     def _mean_gap(self) -> float:
-        return self.law.mean()
+        return self._gaps.mean()
 
     @cached_property
     def _edges(self) -> Array:
         """The survival function is smooth wherever the density of the gaps is."""
-        return np.unique(np.concatenate([[0.0], self.law._edges, self.law._atoms[0]]))
+        return np.unique(np.concatenate([[0.0], self._gaps._edges, self._gaps._atoms[0]]))
 
     @cached_property
     def _power_tail(self) -> PowerTail | None:
@@ -181,7 +164,7 @@ class Equilibrium(Law):
             )
 
     def _pdf(self, x: Array) -> Array:
-        return self.law._sf(x) / self._mean_gap
+        return self._gaps._sf(x) / self._mean_gap
 
     def _cdf(self, x: Array) -> Array:
         above = self._sf(x)
@@ -195,7 +178,7 @@ class Equilibrium(Law):
         logs = np.array(np.log(self._sf(x)))
         faint = (logs < math.log(_FAINT)) & (x < self._support[1])
         if self._support[1] == math.inf and faint.any():
-            logs[faint] = log_integral(self.law._log_sf, x[faint], math.inf) - math.log(
+            logs[faint] = log_integral(self._gaps._log_sf, x[faint], math.inf) - math.log(
                 self._mean_gap
             )
         return logs

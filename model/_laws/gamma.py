@@ -20,6 +20,7 @@ from renewalsum.model._base import (
     Value,
     evaluated,
     exact,
+    is_symbolic,
     measured,
     raised,
     real,
@@ -263,7 +264,11 @@ class Erlang(Gamma):
 
     def _normalise(self) -> None:
         super()._normalise()
-        self._set("shape", whole("the shape of Erlang (Gamma takes any other)", self.shape, 1))
+        if not is_symbolic(self.shape) or exact(self.shape).is_integer is False:
+            self._set("shape", whole("the shape of Erlang (Gamma takes any other)", self.shape, 1))
+
+    def _domain(self) -> Iterable[Bound]:
+        return [Bound(self._label("shape"), self.shape, ">=", 1), *self._positive("rate")]
 
 
 @dataclass(frozen=True)

@@ -212,7 +212,8 @@ class Numerics(Record):
             return None
         with np.errstate(all="ignore"):
             middle = self._isf(self._sf(np.zeros(())) / 2)
-            return PowerTail.of(self._pdf, self._edges, float(middle))
+            tail = PowerTail.of(self._pdf, self._edges, float(middle))
+        return tail if tail and np.all(self._atoms[0] <= tail.start) else None
 
     def _rule(
         self, cuts: ArrayLike = (), upper: float = math.inf, count: int = NODES

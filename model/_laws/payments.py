@@ -19,6 +19,7 @@ from renewalsum.model._base import (
     Numbers,
     Value,
     exact,
+    pieces,
     real,
 )
 
@@ -189,19 +190,29 @@ class Paid(FromParts):
 
 
 def _collected(terms: list[Expr]) -> Expr:
-    """The sum, with one coefficient for each exponential or other function that occurs in it."""
-    groups: dict[Expr, Expr] = {}
-    for term in (x for whole in terms for x in sp.Add.make_args(sp.expand_mul(whole, deep=False))):
-        factors = sp.Mul.make_args(term)
-        rational = [
-            x
-            for x in factors
-            if x.is_Rational
-            or (x.free_symbols and not x.atoms(sp.Function) and x.as_base_exp()[1].is_Integer)
-        ]
-        rest = sp.Mul(*(x for x in factors if x not in rational))
-        groups[rest] = groups.get(rest, ZERO) + sp.Mul(*rational)
-    return sp.Add(*(rest * (x if x.is_Rational else sp.factor(x)) for rest, x in groups.items()))
+    """The sum, with one polynomial coefficient for each function that occurs in it."""
+    groups: dict[Expr, list[Expr]] = {}
+    for term in terms:
+        coefficient, rest = ONE, ONE
+        for factor in sp.Mul.make_args(term):
+            if factor.is_Rational or _is_polynomial(factor):
+                coefficient *= factor
+            else:
+                rest *= factor
+        groups.setdefault(rest, []).append(coefficient)
+    sums = {rest: sp.Add(*coefficients) for rest, coefficients in groups.items()}
+    return sp.Add(*(rest * (x if x.is_Rational else sp.factor(x)) for rest, x in sums.items()))
+
+
+def _is_polynomial(expr: Expr) -> bool:
+    """In symbols and their reciprocals: anything more would be slow to factor."""
+    return all(
+        x.is_Atom
+        or x.is_Add
+        or x.is_Mul
+        or (x.is_Pow and x.exp.is_Integer and (x.exp > 0 or x.base.is_Symbol))
+        for x in pieces(expr)
+    ) and bool(expr.free_symbols)
 
 
 @dataclass(frozen=True, eq=False)
