@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,7 +75,7 @@ class Paid(FromParts):
                 factor = math.comb(order, n) * offset ** (order - n) * stretch.slope**n
                 if factor != 0:
                     part = amount._part(n, s * stretch.slope, *ends)
-                    terms += [factor * sp.exp(-s * offset) * x for x in sp.Add.make_args(part)]
+                    terms.append(factor * sp.exp(-s * offset) * part)
         for first, last, level in schedule.plateaus:
             if level == 0:
                 continue
@@ -192,7 +193,7 @@ class Paid(FromParts):
 def _collected(terms: list[Expr]) -> Expr:
     """The sum, with one polynomial coefficient for each function that occurs in it."""
     groups: dict[Expr, list[Expr]] = {}
-    for term in terms:
+    for term in (x for whole in terms for x in _multiplied_out(whole)):
         coefficient, rest = ONE, ONE
         for factor in sp.Mul.make_args(term):
             if factor.is_Rational or _is_polynomial(factor):
@@ -202,6 +203,15 @@ def _collected(terms: list[Expr]) -> Expr:
         groups.setdefault(rest, []).append(coefficient)
     sums = {rest: sp.Add(*coefficients) for rest, coefficients in groups.items()}
     return sp.Add(*(rest * (x if x.is_Rational else sp.factor(x)) for rest, x in sums.items()))
+
+
+def _multiplied_out(expr: Expr) -> list[Expr]:
+    """The terms of a product of sums. Denominators and arguments are left as they are."""
+    if expr.is_Add:
+        return [x for term in expr.args for x in _multiplied_out(term)]
+    if expr.is_Mul:
+        return [sp.Mul(*x) for x in itertools.product(*map(_multiplied_out, expr.args))]
+    return [expr]
 
 
 def _is_polynomial(expr: Expr) -> bool:

@@ -253,3 +253,8 @@ class Truncated(_Conditioned):
         return (
             self._shifted_excess._moment(order) if self._shifted_excess else super()._moment(order)
         )
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        if self.upper != math.inf or self.law._atoms[0].size:
+            return super()._draw(rng, shape)
+        return self._floats[0] + residual(self.law, self.threshold)._draw(rng, shape)
