@@ -9,17 +9,29 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import dataclass
 from numbers import Number
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from renewalsum._io import require
 from renewalsum.model import ParameterError
-from renewalsum.model._base import Array
+from renewalsum.model._base import Array, Indices, Mask
+
+Cells: TypeAlias = NDArray[Any]
+"""A column as it was given: numbers, timestamps, text, or a mixture of objects."""
+Texts: TypeAlias = NDArray[np.object_]
 
 _LONGEST = 60
+"""No number or date takes more characters."""
+_EXACT_DIGITS = 15
+"""A float holds any whole number of this many digits."""
+_FEWEST_TO_SHOW_THOUSANDS = 10
+"""Decimals that are not padded would hardly all have three digits, in so many cells."""
 _NINES = str.maketrans("012345678", "9" * 9)
+_TYPOGRAPHY = str.maketrans("−–’", "--'", "\ufeff\u200b\u200e\u200f\0")
 _CODES = (
     "aud|brl|cad|chf|cny|czk|dkk|dzd|eur|gbp|hkd|huf|inr|jpy|krw|mad|mxn|nok|nzd|pln|ron|rub|sek|sgd|"
     "try|usd|zar|kr|fr|sfr|zł|kč|ft|lei|rs|руб|р|грн|лв|円|元|원"
@@ -36,41 +48,52 @@ _NOTATIONS = {
 }
 
 
-def folded(text: Any) -> str:
+@dataclass(frozen=True)
+class Uncomputed:
+    """A workbook's formula that has no stored value."""
+
+    formula: str
+
+    def __str__(self) -> str:
+        return self.formula
+
+
+def are_uncomputed(cells: Cells) -> Mask:
+    return np.array([isinstance(x, Uncomputed) for x in cells], bool)
+
+
+def are_durations(cells: Cells) -> bool:
+    return "timedelta" in require("pandas", "data").api.types.infer_dtype(cells)
+
+
+def folded(text: object) -> str:
     """Without differences of case, width, spacing or typography."""
     plain = unicodedata.normalize("NFKC", str(text)).casefold()
     if re.search("[\udc80-\udcff]", plain):  # an argument typed under an ASCII locale
-        return folded(
-            re.sub("[\ud800-\udc7f\udd00-\udfff]", "", str(text))
-            .encode(errors="surrogateescape")
-            .decode(errors="replace")
-        )
-    return " ".join(
-        re.sub("[−–]", "-", re.sub("[\ufeff\u200b\u200e\u200f\0]", "", plain))
-        .replace("’", "'")
-        .split()
-    )
+        escaped = re.sub("[\ud800-\udc7f\udd00-\udfff]", "", str(text))
+        return folded(escaped.encode(errors="surrogateescape").decode(errors="replace"))
+    return " ".join(plain.translate(_TYPOGRAPHY).split())
 
 
 class Shape(NamedTuple):
     """The cells that differ only in their digits. `codes` has a row of code points for each."""
 
     text: str
-    rows: Array
-    codes: Array
+    rows: Indices
+    codes: NDArray[np.uint32]
 
     def number(self, span: tuple[int, int], point: str = ".") -> Array:
         """The value of a stretch, without its thousands marks."""
         kept = [n for n in range(*span) if self.text[n] in f"9e+-{point}"]
-        if all(self.text[n] == "9" for n in kept) and len(kept) < 16:
-            return (self.codes[:, kept] - 48.0) @ 10.0 ** np.arange(len(kept))[::-1]
+        if all(self.text[n] == "9" for n in kept) and len(kept) <= _EXACT_DIGITS:
+            return (self.codes[:, kept] - float(ord("0"))) @ 10.0 ** np.arange(len(kept))[::-1]
         digits = np.ascontiguousarray(self.codes[:, kept], dtype=np.uint8)
         digits[digits == ord(point)] = ord(".")
         with np.errstate(over="ignore"):
             return digits.view(f"S{len(kept)}").ravel().astype(float)
 
 
-def shapes(texts: Array) -> Iterator[Shape]:
+def shapes(texts: Texts) -> Iterator[Shape]:
     pandas = require("pandas", "data")
     if not len(texts):
         return
@@ -88,16 +111,13 @@ def shapes(texts: Array) -> Iterator[Shape]:
             continue
         codes = texts[rows].astype(f"U{len(raw)}").view(np.uint32).reshape(len(rows), -1)
         if text != raw.lower():
-            places = [[n for n, x in enumerate(y) if x == "9"] for y in (raw, text)]
-            digits, codes = (
-                codes[:, places[0]],
-                np.tile(np.array(list(map(ord, text)), np.uint32), (len(rows), 1)),
-            )
-            codes[:, places[1]] = digits
+            digits = codes[:, [x == "9" for x in raw]]
+            codes = np.tile(np.array(list(map(ord, text)), np.uint32), (len(rows), 1))
+            codes[:, [x == "9" for x in text]] = digits
         yield Shape(text, rows, codes)
 
 
-def is_value(cell: Any) -> bool:
+def is_value(cell: object) -> bool:
     """Whether a cell looks like a number or a date, as opposed to a heading."""
     if not isinstance(cell, str):
         return cell is not None and cell == cell
@@ -109,7 +129,7 @@ def is_value(cell: Any) -> bool:
     )
 
 
-def sorted_cells(cells: Array) -> tuple[Array, Array, Array]:
+def sorted_cells(cells: Cells) -> tuple[Array, Indices, Texts]:
     """The cells that are numbers already, with NaN for others; which hold text; and that text."""
     pandas = require("pandas", "data")
     if cells.dtype.kind in "iuf":
@@ -118,13 +138,17 @@ def sorted_cells(cells: Array) -> tuple[Array, Array, Array]:
     if pandas.api.types.infer_dtype(cells[rows]) == "string":
         return found, rows, cells[rows].astype(object)
     native = np.array(
-        [isinstance(x, Number) and not isinstance(x, bool | complex) for x in cells[rows]], bool
+        [
+            isinstance(x, Number) and not isinstance(x, bool | complex | np.timedelta64)
+            for x in cells[rows]
+        ],
+        bool,
     )
     found[rows[native]] = [float(x) if abs(x) < 1e308 else np.inf for x in cells[rows[native]]]
     return found, rows[~native], np.array([str(x) for x in cells[rows[~native]]], object)
 
 
-def _point_of(known: list[tuple[Shape, re.Match[str]]], texts: Array, usual: str, name: str) -> str:
+def _point_of(known: list[tuple[Shape, re.Match[str]]], texts: Texts, usual: str, name: str) -> str:
     """The decimal mark that the column shows. `usual` settles a mark that equals it, as in 1.234."""
     proof, unsure, short = {}, [], False
     for shape, match in known:
@@ -136,7 +160,7 @@ def _point_of(known: list[tuple[Shape, re.Match[str]]], texts: Array, usual: str
             short |= len(match["body"]) <= 3
         elif len(fits) == 1:
             proof[fits[0]] = shape.rows[0]
-        elif (zeros := shape.codes[:, match.start("body")] == 48).any():
+        elif (zeros := shape.codes[:, match.start("body")] == ord("0")).any():
             proof[marks.pop()] = shape.rows[zeros.argmax()]
         else:
             unsure.append((marks.pop(), shape.rows, match["before"] in ("$", "£")))
@@ -150,15 +174,15 @@ def _point_of(known: list[tuple[Shape, re.Match[str]]], texts: Array, usual: str
     if all(x[0] == mark for x in unsure):
         if mark == usual or dollars:
             return "."
-        # Decimals are written to a fixed length, or else some of many would be shorter than three.
-        if short and sum(len(x[1]) for x in unsure) >= 10:
+        # A short whole number shows that decimals, if there are any, are not padded.
+        if short and sum(len(x[1]) for x in unsure) >= _FEWEST_TO_SHOW_THOUSANDS:
             return "," if mark == "." else "."
     raise ParameterError(
         f"in {name}, the {mark!r} of {texts[rows[0]]!r} may mark decimals or thousands; {remedy}"
     )
 
 
-def numbers(cells: Array, name: str, point: str | None = None, usual: str = "") -> Array:
+def numbers(cells: Cells, name: str, point: str | None = None, usual: str = "") -> Array:
     """NaN where a cell is no number. An ambiguous notation is refused, unless `point` is given."""
     found, rows, texts = sorted_cells(cells)
     known = [(x, match) for x in shapes(texts) if (match := _AMOUNT.fullmatch(x.text))]

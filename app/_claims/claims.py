@@ -1,117 +1,76 @@
-"""Reading claims: which column is which, which rows can be used, and the date of the valuation."""
+"""Reading claims: from named columns to the dates and amounts of those that can be used."""
 
 from __future__ import annotations
 
-import datetime
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from renewalsum._io import require
 from renewalsum.model import ParameterError
-from renewalsum.model._base import Array, suggest
+from renewalsum.model._base import Array, Indices
 from renewalsum.numeric._fitting import resolution_of
 
-from . import dates as _dates
-from .cells import folded, numbers
-from .sheet import Sheet, column, open_sheet
+from .cells import numbers
+from .columns import Places, likely_claim_ids, places_of
+from .dates import Calendar, times_of
+from .ending import ending_of
+from .rows import Ledger, Sieve, identifiers
+from .sheet import Sheet, column
+from .sources import open_sheet
 
-_DATE_WORDS = re.compile("date|datum|dato|fecha|time|year|month|period|day|occur")
-_AMOUNT_WORDS = re.compile("amount|loss$|paid|cost|severity|betrag|montant|importe")
-_LABEL_WORDS = re.compile(
-    r"^$|^unnamed|^index$|^#$|(^|[\W_]|claim|policy|row)(id|no|nr|number|ref)\W*$"
-)
-_SILENCE = 3
-"""A wait of this many times the longest gap is taken as no part of the record."""
+_FEWEST_DATES_FOR_A_STEP = 12
+"""With fewer distinct dates, a common step longer than a day or a month may be chance."""
 
 
 @dataclass(frozen=True, repr=False)
 class Claims:
-    """The usable rows of a table, with `times` in years and a `valuation` on the same scale.
+    """The usable rows of a table, with `times` in years.
 
+    The data end at `until`, and the forecast starts at `valuation`, both on the same scale.
     `costs` has the amounts of each column, and `amounts` their sum; without any it is None. So are
     `counts`, `reported` and `settled` unless they were asked for. `set_aside` gives, for each reason,
-    the number and the text of every row that was not used.
+    the number and the text of every row that was not used, and `money_set_aside` the sum of their
+    readable amounts. `calendar.label(time)` is the date of a time.
     """
 
     times: Array
     costs: Mapping[str, Array]
-    counts: Array
-    reported: Array
-    settled: Array
+    counts: Array | None
+    reported: Array | None
+    settled: Array | None
     valuation: float
     resolution: float
-    columns: Mapping[str, Any]
+    columns: Mapping[str, str | list[str]]
     set_aside: Mapping[str, Sequence[tuple[int, str]]]
     notes: tuple[str, ...]
-    _calendar: _dates.Calendar = field(compare=False)
-    _path: Any = None
+    calendar: Calendar = field(compare=False)
+    path: str | os.PathLike[str] | None
+    until: float
+    money_set_aside: Mapping[str, float]
 
     @property
-    def amounts(self) -> Array:
+    def amounts(self) -> Array | None:
         return np.sum(list(self.costs.values()), axis=0) if self.costs else None
+
+    @property
+    def _calendar(self) -> Calendar:
+        return self.calendar
+
+    @property
+    def _path(self) -> str | os.PathLike[str] | None:
+        return self.path
 
     def __len__(self) -> int:
         return len(self.times) if self.counts is None else int(self.counts.sum())
 
     def __repr__(self) -> str:
-        first, last = (self._calendar.label(x(self.times)) for x in (np.min, np.max))
+        first, last = map(self.calendar.label, (self.times.min(), self.times.max()))
         aside = sum(map(len, self.set_aside.values()))
         return f"<{len(self):,} claims from {first} to {last}; rows set aside: {aside:,}>"
-
-
-def _named(sheet: Sheet, name: Any, option: str) -> int:
-    """By name, or else by its place, counted from 1."""
-    found = [n for n, x in enumerate(sheet.names) if x == name] or [
-        n for n, x in enumerate(sheet.names) if folded(x) == folded(name)
-    ]
-    if len(found) > 1:
-        places = " or ".join(str(n + 1) for n in found)
-        raise ParameterError(f"several columns are called {name!r}; give --{option} {places}")
-    if found:
-        return found[0]
-    if re.fullmatch("[0-9]{1,4}", str(name)) and 1 <= int(name) <= len(sheet.names):
-        return int(name) - 1
-    known = [x[:40] for x in sheet.names[:30] if x and x.isprintable()]
-    raise ParameterError(f"--{option}: there is no column {name!r:.40}; {suggest(name, known)}")
-
-
-def _mostly(read: Callable[[str], Array], ways: Sequence[str], cells: Array) -> bool:
-    """Whether most cells can be read in one of the ways. A refusal means that they nearly can."""
-    try:
-        return any(np.sum(~np.isnan(read(x))) > len(cells) / 2 for x in ways)
-    except ParameterError:
-        return True
-
-
-def _guessed(sheet: Sheet, option: str, taken: Sequence[int]) -> list[int]:
-    """The one column that can play this part, if any can."""
-    found: dict[int, list[int]] = {}
-    for n, name in enumerate(map(folded, sheet.names)):
-        if n in taken or _LABEL_WORDS.search(name):
-            continue
-        cells = (cells := sheet.head(n))[~require("pandas", "data").isna(cells)]
-        plain = cells.dtype.kind != "M" and _mostly(partial(numbers, cells, name), ".,", cells)
-        paid = bool(_AMOUNT_WORDS.search(name))
-        dated = bool(_DATE_WORDS.search(name)) and not paid
-        written = not plain and _mostly(partial(_dates.days_of, cells), _dates.FORMATS[:2], cells)
-        if option == "date" and (plain or written or dated):
-            found.setdefault(2 * (written or (dated and plain)) + dated, []).append(n)
-        if option == "amount" and not written and (paid or (plain and not dated)):
-            found.setdefault(int(plain), []).append(n)
-    if option == "date" and 2 in found:  # a name alone does not prefer one date to another
-        found[3] = sorted(found.pop(2) + found.get(3, []))
-    best = found[max(found)] if found else []
-    if len(best) > 1 or (option == "date" and not best):
-        names = ", ".join(repr(sheet.names[n][:40]) for n in (best or range(len(sheet.names)))[:30])
-        cause = "several columns could hold" if best else "no column seems to hold"
-        raise ParameterError(f"{cause} the {option}s; give --{option}, one of {names}")
-    return best
 
 
 def _plain_point(sheet: Sheet, n: int, decimal: str | None) -> str:
@@ -120,73 +79,163 @@ def _plain_point(sheet: Sheet, n: int, decimal: str | None) -> str:
     return decimal or sheet.point or next((x[1] for x in shown if x), "")
 
 
-class _Sieve:
-    """The rows still in use, and why each of the others is not."""
+class _Reading:
+    """A table on its way to being claims. Its arrays keep an entry for every row to the end."""
 
-    def __init__(self, frame: Any, first: int) -> None:
-        self.frame, self.first, self.kept = frame, first, np.ones(len(frame), bool)
-        self.aside: dict[str, list[tuple[int, str]]] = {}
+    def __init__(self, sheet: Sheet, places: Places, form: str | None, decimal: str | None) -> None:
+        self.sheet, self.places = sheet, places
+        points = {n: _plain_point(sheet, n, decimal) for n in places.numbers}
+        point = "," if "," in points.values() and not sheet.point else "."
+        self.ids = likely_claim_ids(sheet, places) if places.claim_id is None else [places.claim_id]
+        texts = [*places.dates.values(), *self.ids, *(n for n in points if points[n] != point)]
+        self.frame, notes = sheet.load(texts, point)
+        self.notes = list(notes)
+        if sheet.skipped:
+            self.notes.append(f"Rows above the header that were skipped: {sheet.skipped}.")
+        cells = [column(self.frame, n) for n in places.dates.values()]
+        if len({x.dtype for x in cells}) > 1:
+            cells = [x.astype(object) for x in cells]
+        name = repr(sheet.names[places.dates["date"]])
+        years, self.calendar = times_of(np.concatenate(cells), name, form, sheet.counts_from_1904)
+        self.dates = dict(zip(places.dates, years.reshape(len(cells), -1), strict=True))
+        self.values = {
+            n: numbers(column(self.frame, n), repr(sheet.names[n]), decimal, sheet.point)
+            for n in places.numbers
+        }
+        paid = [self.values[n] for n in places.amounts]
+        self.sieve = Sieve(sheet, self.frame, np.nansum(paid, axis=0) if paid else None)
 
-    def blank(self, rows: Array, n: int) -> Array:
-        found = np.zeros(len(self.frame), bool)
-        cells = self.frame.iloc[np.flatnonzero(rows), n]
-        found[rows] = cells.isna() | (cells.astype(str).str.strip() == "")
-        return found
+    def drop_unreadable(self) -> None:
+        self.sieve.skip_empty(np.isnan(self.dates["date"]))
+        for part, n in self.places.dates.items():
+            self.sieve.drop_unreadable(self.dates[part], n, "date", "--date-format")
+        for n, values in self.values.items():
+            what = "count" if n == self.places.count else "amount"
+            self.sieve.drop_unreadable(values, n, what, "--decimal or --encoding")
+            if self.places.claim_id is None:
+                self.sieve.drop(f"negative {what}", values < 0, n)
 
-    def drop(self, reason: str, rows: Array, n: int) -> None:
-        if (rows := np.flatnonzero(rows & self.kept)).size:
-            cells = self.frame.iloc[rows, n].astype(object).fillna("")
-            shown = (f"{x:.15g}" if isinstance(x, float) else str(x).strip()[:60] for x in cells)
-            self.aside.setdefault(reason, []).extend(
-                zip((rows + self.first).tolist(), shown, strict=True)
-            )
-            self.kept[rows] = False
+    def drop_zeros(self, reason: str) -> None:
+        if paid := self.places.amounts:
+            self.sieve.drop(reason, np.sum([self.values[n] for n in paid], axis=0) == 0, paid[0])
 
-    def unreadable(self, values: Array, n: int, what: str, name: str, remedy: str) -> None:
-        bad = np.isnan(values) & self.kept
-        blank = self.blank(bad, n)
-        if (bad & ~blank).sum() > max(np.sum(self.kept & ~bad), 1):
-            row = (bad & ~blank).argmax()
-            raise ParameterError(
-                f"most cells of {name!r:.40} are not {what}s, such as "
-                f"{self.frame.iloc[row, n]!r:.40} in row {row + self.first}; name another column, "
-                f"or give {remedy}"
-            )
-        self.drop(f"blank {what}", blank, n)
-        self.drop(f"{'impossible' if what == 'date' else 'unreadable'} {what}", bad, n)
+    def drop_disordered(self) -> None:
+        backwards = np.diff(list(self.dates.values()), axis=0) < 0
+        self.sieve.drop("dates out of order", backwards.any(axis=0), self.places.dates["date"])
 
+    def drop_before(self, start: float) -> None:
+        early = self.dates["date"] < start
+        self.sieve.drop("before the first date", early, self.places.dates["date"])
 
-def _valuation(times: Array, calendar: _dates.Calendar) -> tuple[float, str]:
-    """Today, if the record plausibly runs to today; else the last claim. Stray future dates are left."""
-    dates = np.unique(times)
-    if calendar.unit == "plain":
-        return dates[-1], "The times are plain numbers, so the valuation is at the last claim."
-    today = calendar.time(datetime.date.today(), "today")
-    past = np.sum(dates <= today + 1 / _dates.YEAR)
-    longest = _SILENCE * np.diff(dates[: past if past > len(dates) / 2 else None]).max(initial=0)
-    last = dates[np.argmax(np.append(np.diff(dates) > longest, True))]
-    if last <= today <= last + longest:
-        return (
-            today,
-            f"The valuation is today, {calendar.label(today)}, with no claim since the last in the "
-            "data.",
+    def drop_after(self, end: float | None, reason: str) -> float:
+        """By the last of a row's dates. It returns the end, which it finds if none is given."""
+        self.sieve.require_some()
+        part = list(self.dates)[-1]
+        known = self.dates[part][self.sieve.kept]
+        if end is None and (part != "date" or self.places.count is not None):
+            end = known.max()
+        elif end is None:
+            end, note = ending_of(known, self.calendar)
+            self.notes.append(note)
+        late = self.dates[part] > end + self.calendar.rest_of_day
+        self.sieve.drop(reason, late, self.places.dates[part])
+        return float(self.dates[part][self.sieve.kept].max(initial=end))
+
+    def net(self, ledger: Ledger) -> None:
+        """Give each payment the dates and the net amounts of its claim."""
+        kept = self.sieve.kept
+        self.values = {n: ledger.net(x, kept) for n, x in self.values.items()}
+        self.dates = {
+            part: (ledger.latest if part == "settled" else ledger.earliest)(x, kept)
+            for part, x in self.dates.items()
+        }
+        if costs := list(self.values.values()):
+            # The columns of a closed claim are separate costs, and those of any other are added.
+            least = np.min(costs, axis=0) if "settled" in self.dates else np.sum(costs, axis=0)
+            self.sieve.drop("claim nets to less than zero", least < 0, self.places.amounts[0])
+
+    def note_netting(self, ids: Indices, claims: int) -> None:
+        kept, name = self.sieve.kept, self.sheet.names[self.ids[0]]
+        self.notes.append(
+            f"By {name!r}, {kept.sum():,} rows were netted into {claims:,} claims, each at its "
+            "earliest date."
         )
-    return last, (
-        "The data do not end near today, so the valuation is at the last claim, "
-        f"{calendar.label(last)}. Give the valuation date to count the time since then."
-    )
+        if blank := np.sum(kept & (ids < 0)):
+            self.notes.append(f"Rows with no {name!r}, each taken as a claim: {blank:,}.")
+        if partial := len(np.intersect1d(ids[kept & (ids >= 0)], ids[~kept])):
+            self.notes.append(f"Claims that lack a payment which was set aside: {partial:,}.")
+
+    def note_repeated_ids(self) -> None:
+        for n in self.ids:
+            ids, name = identifiers(self.frame, n), self.sheet.names[n]
+            rows = np.bincount(ids[ids >= 0])
+            if repeated := np.sum(rows > 1):
+                self.notes.append(
+                    f"The column {name!r} repeats {repeated:,} of its {len(rows):,} ids, and each "
+                    f"row was taken as a claim. If the rows are payments, give --claim-id {name!r} "
+                    "to net them."
+                )
+                return
+
+    def claims(self, rows: Indices, until: float, valuation: float, source: object) -> Claims:
+        names, places, step = self.sheet.names, self.places, self.calendar.step
+        dates = {part: x[rows] for part, x in self.dates.items()}
+        every_date = np.concatenate(list(dates.values()))
+        common = resolution_of(every_date, None)
+        if not step:
+            step = common
+        elif common > 1.5 * step and len(np.unique(every_date)) >= _FEWEST_DATES_FOR_A_STEP:
+            step *= round(common / step)
+        columns: dict[str, str | list[str]] = {part: names[n] for part, n in places.single.items()}
+        return Claims(
+            times=dates["date"],
+            costs={names[n] or str(n + 1): self.values[n][rows] for n in places.amounts},
+            counts=None if places.count is None else self.values[places.count][rows],
+            reported=dates.get("reported", dates["date"] if "settled" in dates else None),
+            settled=dates.get("settled"),
+            valuation=valuation,
+            resolution=step,
+            columns=columns | {"amount": [names[n] for n in places.amounts]},
+            set_aside=self.sieve.set_aside,
+            notes=tuple(self.notes),
+            calendar=self.calendar,
+            path=source if isinstance(source, str | os.PathLike) else None,
+            until=until,
+            money_set_aside=self.sieve.money_set_aside,
+        )
+
+
+def _opened(
+    source: object, named: dict[str, Any], page: str | None, encoding: str | None
+) -> tuple[Sheet, Places]:
+    """`named` has the name of each part's column, or with no `source` the column itself."""
+    if source is None:
+        if not named or not all(np.ndim(x) == 1 for x in named.values()):
+            raise ParameterError("give a file or a data frame, or else arrays as date= and amount=")
+        source = {part: x.array if hasattr(x, "iloc") else x for part, x in named.items()}
+        named = {part: part for part in named}
+    amounts = named.pop("amount", None)
+    if amounts is not None and not isinstance(amounts, list | tuple):
+        amounts = [amounts]
+    wanted = [*named.values(), *(amounts or ())]
+    if not all(isinstance(x, str | int) for x in wanted):
+        raise ParameterError("with a file or a data frame, columns are given by name")
+    sheet = open_sheet(source, wanted, page, encoding)
+    return sheet, places_of(sheet, named, amounts)
 
 
 def read_claims(
-    source: Any = None,
+    source: object = None,
     *,
-    date: Any = None,
-    amount: Any = None,
-    count: Any = None,
-    reported: Any = None,
-    settled: Any = None,
-    valuation: Any = None,
-    since: Any = None,
+    date: object = None,
+    amount: object = None,
+    count: object = None,
+    reported: object = None,
+    settled: object = None,
+    claim_id: object = None,
+    valuation: object = None,
+    since: object = None,
+    until: object = None,
     date_format: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -195,117 +244,61 @@ def read_claims(
 ) -> Claims:
     """Read claims from a CSV, text or xlsx file, a data frame, or a mapping of columns.
 
-    `date`, `amount` (one or several), `count`, `reported` and `settled` name columns; without a
-    `source` they are the arrays themselves. The first two are found if only one column can be meant.
-    With `count`, each row is a period. With `reported` and `settled`, the claims are closed ones.
-    Rows before `since` or after `valuation` are set aside, as are zeros unless `keep_zeros`.
+    `date`, `amount` (one or several), `count`, `reported`, `settled` and `claim_id` name columns;
+    without a `source` they are the arrays themselves. The first two are found if only one column can
+    be meant. With `count`, each row is a period. With `settled`, the claims are closed ones. With
+    `claim_id`, each row is a payment or a recovery, and a claim is their net at its earliest date.
+
+    The data end at `until`, and the forecast starts at `valuation`; either stands for the other.
+    Rows before `since` or after the end are set aside, as are zeros unless `keep_zeros`.
     `date_format` is "day-first", "month-first", "year-first", "years", "days" or a `strptime` pattern,
     and `decimal` is "." or ",". They are needed only where the data are ambiguous.
     """
-    given = {
-        "date": date,
-        "reported": reported,
-        "settled": settled,
-        "count": count,
-        "amount": amount,
-    }
-    given = {key: x for key, x in given.items() if x is not None}
-    if source is None:
-        if not given or not all(np.ndim(x) == 1 for x in given.values()):
-            raise ParameterError("give a file or a data frame, or else arrays as date= and amount=")
-        source, given = (
-            {key: x.array if hasattr(x, "iloc") else x for key, x in given.items()},
-            {key: key for key in given},
+    if count is not None and any(x is not None for x in (reported, settled, claim_id)):
+        raise ParameterError(
+            "with --count each row is a period, so it takes no --reported, --settled or --claim-id"
         )
-    closed = bool(given.keys() & {"reported", "settled"})
-    if closed and not ("settled" in given and "count" not in given):
-        raise ParameterError("closed claims need --settled, and take no --count")
+    if count is not None and valuation is not None:
+        raise ParameterError(
+            "counts are valued at the end of their last period; leave out --valuation"
+        )
     if decimal not in (None, ".", ","):
         raise ParameterError(f"--decimal must be '.' or ',', not {decimal!r:.20}")
-    wanted = given.pop("amount", None)
-    amounts = (
-        list(wanted) if isinstance(wanted, list | tuple) else [] if wanted is None else [wanted]
-    )
-    if not all(isinstance(x, str | int) for x in (*given.values(), *amounts)):
-        raise ParameterError("with a file or a data frame, columns are given by name")
-    table = open_sheet(source, [*given.values(), *amounts], sheet, encoding)
-    places = {key: _named(table, x, key) for key, x in given.items()}
-    paid = [_named(table, x, "amount") for x in amounts]
-    if "date" not in places:
-        places["date"] = _guessed(table, "date", [*places.values(), *paid])[0]
-    if wanted is None:
-        paid = _guessed(table, "amount", list(places.values()))
-    if len({*paid, places["date"], places.get("count")}) < len(paid) + 2:
-        raise ParameterError("one column is given two parts; name a different one for each")
-
-    dated = {key: places[key] for key in ("date", "reported", "settled") if key in places}
-    numeric = [*paid, *([places["count"]] if "count" in places else [])]
-    points = {n: _plain_point(table, n, decimal) for n in numeric}
-    point = "," if "," in points.values() and not table.point else "."
-    frame = table.load([*dated.values(), *(n for n in numeric if points[n] != point)], point)
-    cells = [column(frame, n) for n in dated.values()]
-    joined = np.concatenate(
-        [x if len({y.dtype for y in cells}) == 1 else x.astype(object) for x in cells]
-    )
-    years, calendar = _dates.times(joined, repr(table.names[places["date"]]), date_format)
-    dates, sieve = years.reshape(len(cells), -1), _Sieve(frame, table.first)
-    values = {
-        n: numbers(column(frame, n), repr(table.names[n]), decimal, table.point) for n in numeric
-    }
-
-    empty = np.isnan(dates[0])
-    for n in range(frame.shape[1]):
-        empty = sieve.blank(empty, n)
-    sieve.kept &= ~empty
-    for n, x in zip(dated.values(), dates, strict=True):
-        sieve.unreadable(x, n, "date", table.names[n], "--date-format")
-    for n, x in values.items():
-        what = "amount" if n in paid else "count"
-        sieve.unreadable(x, n, what, table.names[n], "--decimal or --encoding")
-        sieve.drop(f"negative {what}", x < 0, n)
-    if paid and not (keep_zeros or closed or "count" in places):
-        sieve.drop("zero amount", sum(values[n] for n in paid) == 0, paid[0])
-    sieve.drop("dates out of order", np.any(np.diff(dates, axis=0) < 0, axis=0), places["date"])
-    if since is not None:
-        sieve.drop(
-            "before the first date", dates[0] < calendar.time(since, "--since"), places["date"]
+    named = {"date": date, "reported": reported, "settled": settled, "count": count}
+    named |= {"claim_id": claim_id, "amount": amount}
+    named = {part: x for part, x in named.items() if x is not None}
+    table = _Reading(*_opened(source, named, sheet, encoding), date_format, decimal)
+    start = -np.inf if since is None else table.calendar.time(since, "--since")
+    now = None if valuation is None else table.calendar.time(valuation, "--valuation")
+    end = now if until is None else table.calendar.time(until, "--until")
+    if now is not None and end is not None and end > now:
+        raise ParameterError(
+            f"--until {until!s:.40} is after --valuation {valuation!s:.40}; a forecast can use "
+            "only the data before it, so leave one out"
         )
-    notes = [f"Rows above the header that were skipped: {table.skipped}."] * bool(table.skipped)
-    if valuation is not None:
-        if "count" in places:
-            raise ParameterError(
-                "counts are valued at the end of their last period; leave out --valuation"
-            )
-        end = calendar.time(valuation, "--valuation")
-    elif closed or "count" in places or not sieve.kept.any():
-        end = dates[-1][sieve.kept].max(initial=-np.inf)
+    too_late = "after the valuation" if until is None else "after the end of the data"
+    drops_zeros = not keep_zeros and settled is None and count is None
+
+    table.drop_unreadable()
+    if drops_zeros and claim_id is None:
+        table.drop_zeros("zero amount")
+    table.drop_disordered()
+    if claim_id is None:
+        table.drop_before(start)
+        end = table.drop_after(end, too_late)
+        table.note_repeated_ids()
+        rows = np.flatnonzero(table.sieve.kept)
     else:
-        end, note = _valuation(dates[0][sieve.kept], calendar)
-        notes.append(note)
-    # A date without a time of day covers the whole of that day.
-    grace = (1 - 1e-4) / _dates.YEAR if calendar.unit == "days" and not calendar.step else 1e-9
-    sieve.drop("after the valuation", dates[-1] > end + grace, list(dated.values())[-1])
-    if not sieve.kept.any():
-        why = (
-            ", ".join(f"{reason}: {len(x):,}" for reason, x in sieve.aside.items()) or "it is empty"
-        )
-        raise ParameterError(f"no row can be used ({why}); check the columns and the dates")
-    dates = dates[:, sieve.kept]
-    step = resolution_of(dates.ravel(), None)
-    return Claims(
-        dates[0],
-        {table.names[n] or str(n + 1): values[n][sieve.kept] for n in paid},
-        values[places["count"]][sieve.kept] if "count" in places else None,
-        dates[-2] if closed else None,
-        dates[-1] if closed else None,
-        float(max(end, dates.max())),
-        round(step / calendar.step) * calendar.step
-        if calendar.step and step > 1.5 * calendar.step and len(np.unique(dates)) > 11
-        else calendar.step or step,
-        {key: table.names[n] for key, n in places.items()}
-        | {"amount": [table.names[n] for n in paid]},
-        sieve.aside,
-        tuple(notes),
-        calendar,
-        source if isinstance(source, str | os.PathLike) else None,
-    )
+        # A payment after the end is not known yet, but a claim before the start goes as a whole.
+        end = table.drop_after(end, too_late)
+        ids = identifiers(table.frame, table.ids[0])
+        table.net(ledger := Ledger.of(ids))
+        if drops_zeros:
+            table.drop_zeros("claim nets to zero")
+        table.drop_before(start)
+        rows = ledger.first_rows(table.sieve.kept)
+        table.note_netting(ids, len(rows))
+    table.sieve.require_some()
+    if count is not None:
+        end = float(table.dates["date"][rows].max())
+    return table.claims(rows, end, end if now is None else max(now, end), source)

@@ -12,7 +12,7 @@ RELEASED = json.loads((HERE / "0.1.0.json").read_text())
 surface = runpy.run_path(str(HERE / "surface.py"))
 
 # Only the package builds these, from parts that are private.
-NOT_BUILT_BY_USERS = {"derive.ODE", "derive.Theorem", "numeric.Thiele"}
+NOT_BUILT_BY_USERS = {"rs.Claims", "derive.ODE", "derive.Theorem", "numeric.Thiele"}
 
 
 def breaks(old, new):
