@@ -1,15 +1,24 @@
-"""Formulas: what a derivation returns.
+"""What a derivation returns: a formula or some equations, and all that can be done with them.
 
-It imports only the layers before this one, and the folders before it here.
+It may import the model, the quantities, the algebra, printing and export. It derives nothing
+itself: a formula is handed the function that derives it again.
 """
 
-from .formula import Equations, Form, Formula, Step, equation, on_both_sides
+from .budget import within_budget
+from .equations import Equations
+from .forms import Form, equation, on_both_sides
+from .formula import Formula
+from .steps import Section, Step
+from .waves import waves
 
 __all__ = [
     "Equations",
     "Form",
     "Formula",
+    "Section",
     "Step",
     "equation",
     "on_both_sides",
+    "waves",
+    "within_budget",
 ]

@@ -1,63 +1,69 @@
-"""A formula: an expression, what it stands for, when it holds, and how it was derived."""
+"""A formula: an expression that knows what it stands for, and can be worked with as one."""
 
 from __future__ import annotations
 
-import copy
-import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+import numbers
+import operator
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any
 
 import sympy as sp
 
-from renewalsum.derive._algebra import tidy
-from renewalsum.derive._printing import Name, layout, name_of, printers
+from renewalsum.derive._algebra import AnnuityCertain
+from renewalsum.derive._printing import Name
 from renewalsum.derive._quantities import Quantity
-from renewalsum.model import DoesNotExistError, ParameterError
+from renewalsum.model import DoesNotExistError, LimitError, ParameterError
 from renewalsum.model._base import (
+    SYMPY_PRECISION,
     Expr,
     by_symbol,
     exact,
+    needs_numbers,
     pieces,
-    resolved,
     substitute,
-    suggest,
-    symbols_of,
     value,
+    whole,
 )
 
-_ENVIRONMENTS = ("aligned", "align*")
+from .budget import within_budget
+from .comparing import agree
+from .forms import Form
+from .operations import Operable
+from .shown import ANNUITY
+from .simplifying import simplified
+from .steps import Step
+
+_MOST_WORKING_DIGITS = 2000
+"""How much cancellation `evalf` pays for. A sum that has cancelled even then is zero."""
+_FLOAT_DIGITS = 20
+_MOST_SERIES_ORDER = 30
 
 
-class Step(NamedTuple):
-    """One step of a derivation: a sentence, and the equations that it leads to."""
+def _arithmetic(
+    operation: Callable[[Expr, Expr], Expr], reflected: bool = False
+) -> Callable[[Formula, Any], Formula]:
+    def method(self: Formula, other: Any) -> Formula:
+        if isinstance(other, bool) or not isinstance(other, _OPERANDS):
+            return NotImplemented  # type: ignore[no-any-return]
+        left, parts = self._operand()
+        if isinstance(other, Formula):
+            right, more = other._operand()
+        else:
+            right, more = exact(value("a term of a formula", other)), {}
+        skeleton = operation(right, left) if reflected else operation(left, right)
+        return Formula._composed(skeleton, {**parts, **more})
 
-    text: str
-    equations: tuple[Expr, ...] = ()
-
-    def __str__(self) -> str:
-        rows = layout.lines(_sides(self.equations, layout.TERMINAL), {}, layout.TERMINAL)
-        return "\n".join([textwrap.fill(self.text, 88), *(f"  {row}" for row in rows)])
-
-
-class Form(NamedTuple):
-    """One way to write a formula: a body, and the meanings of the pieces that it names.
-
-    A meaning may use the names that come after it.
-    """
-
-    body: Expr
-    names: Mapping[Expr, Expr] = {}
-
-    def written_out(self) -> Expr:
-        return substitute(self.body, resolved(self.names))
+    return method
 
 
-class Formula:
+class Formula(Operable):
     """A SymPy expression that knows which quantity it stands for.
 
     The verbs of `derive` make these. To have a formula of your own checked, give it the
     `quantity` that it claims to be: a `Quantity`, or a derived formula for the same thing.
+    Arithmetic gives a formula too, which has the conditions of its terms.
 
     >>> import renewalsum as rs, sympy as sp
     >>> from renewalsum import derive
@@ -67,86 +73,76 @@ class Formula:
     E[Z(h)] = 3*h/2
     >>> mean.diff(h).expr, float(mean.subs({h: 4}))
     (3/2, 6.0)
+    >>> mean**2 / h
+    E[Z(h)]**2/h = 9*h/4
     """
 
-    def __init__(self, expr: Expr, quantity: Quantity | Formula | None = None) -> None:
+    _op_priority = 20.0
+    """Above that of SymPy's expressions, so that 2 * h * formula is a formula."""
+    __array_ufunc__ = None
+
+    def __init__(self, expr: Any, quantity: Quantity | Formula | None = None) -> None:
+        super().__init__()
         if isinstance(quantity, Formula):
             quantity = quantity.quantity
         if not isinstance(quantity, Quantity | None):
             raise ParameterError(f"quantity must be a Quantity or a Formula, not {quantity!r:.60}")
+        expr = expr.expr if isinstance(expr, Formula) else expr
+        self._body = expr if isinstance(expr, sp.Basic) else exact(value("expr", expr))  # type: ignore[assignment]
         self._quantity = quantity
-        self._body = expr if isinstance(expr, sp.Basic) else exact(value("expr", expr))
-        self._name = Name("F", "F") if quantity is None else name_of(quantity)
-        self._names: Mapping[Expr, Expr] = {}
-        self._extra_conditions: tuple[Expr, ...] = ()
-        self._explain: Callable[[], Iterable[Step]] = tuple
-        self._derive: Callable[[Quantity], Formula] | None = None
-        self._variables: tuple[Expr, ...] = ()
-        self._expand: Callable[[], Form] | None = None
+        if self._written.has(AnnuityCertain):
+            self._chosen = ANNUITY
 
-    @classmethod
-    def _derived(
-        cls,
-        body: Expr,
-        names: Mapping[Expr, Expr],
-        quantity: Quantity | None,
-        derive: Callable[[Quantity], Formula] | None,
-        explain: Callable[[], Iterable[Step]],
-        *,
-        elementary: Callable[[], Form] | None = None,
-        conditions: Sequence[Expr] = (),
-        name: Name | None = None,
-    ) -> Formula:
-        """`body` is written with `names`, and `derive` makes the formula again for other values.
+    def _operand(self) -> tuple[Expr, Mapping[Expr, Formula]]:
+        self._require_value()
+        return self._as_operand()
 
-        Where the body holds annuities, `elementary` writes it with exponentials when asked.
-        """
-        formula = cls(body, quantity)
-        formula._names, formula._derive, formula._explain = names, derive, explain
-        formula._expand, formula._extra_conditions = elementary, tuple(conditions)
-        formula._name = name or formula._name
-        return formula
+    def _require_value(self) -> None:
+        if not isinstance(self._body, sp.Expr):
+            raise ParameterError(
+                "an equation has no single value; take one of its sides, as in Formula(x.expr.rhs)"
+            )
 
-    @property
-    def _written(self) -> Form:
-        return Form(self._body, self._names)
+    __add__, __radd__ = _arithmetic(operator.add), _arithmetic(operator.add, True)
+    __sub__, __rsub__ = _arithmetic(operator.sub), _arithmetic(operator.sub, True)
+    __mul__, __rmul__ = _arithmetic(operator.mul), _arithmetic(operator.mul, True)
+    __truediv__, __rtruediv__ = _arithmetic(operator.truediv), _arithmetic(operator.truediv, True)
+    __pow__, __rpow__ = _arithmetic(operator.pow), _arithmetic(operator.pow, True)
 
-    @cached_property
-    def _elementary(self) -> Form:
-        return self._written if self._expand is None else self._expand()
+    def __neg__(self) -> Formula:
+        return self * -1
 
-    @cached_property
-    def expr(self) -> Expr:
-        return self._elementary.written_out()
+    def __pos__(self) -> Formula:
+        return self
 
-    @property
-    def quantity(self) -> Quantity | None:
-        return self._quantity
+    def __abs__(self) -> Formula:
+        skeleton, parts = self._operand()
+        return self._composed(abs(skeleton), parts)
 
-    @cached_property
-    def free_symbols(self) -> frozenset[Expr]:
-        return symbols_of(self.expr)
+    def __lt__(self, other: Any) -> Any:
+        return self.expr < other
 
-    @property
-    def _symbols(self) -> frozenset[Expr]:
-        """Also those that dropped out, such as the age under Poisson arrivals."""
-        return self.free_symbols | (self.quantity.free_symbols if self.quantity else frozenset())
+    def __le__(self, other: Any) -> Any:
+        return self.expr <= other
 
-    @cached_property
-    def conditions(self) -> tuple[Expr, ...]:
-        """The domain, as inequalities, and then the removable singularities, as `Ne`.
+    def __gt__(self, other: Any) -> Any:
+        return self.expr > other
 
-        At the latter the expression is 0/0; `subs` and `numeric.lambdify` take the limit.
-        """
-        return (*self._domain, *_singularities(self._elementary.body, self._domain))
+    def __ge__(self, other: Any) -> Any:
+        return self.expr >= other
 
-    @cached_property
-    def _domain(self) -> tuple[Expr, ...]:
-        return (*(self.quantity._conditions() if self.quantity else ()), *self._extra_conditions)
+    def _table(self, *given: Any) -> dict[Expr, Expr]:
+        """A checked substitution, from any of the ways in which SymPy takes one."""
+        try:
+            pairs = dict([given]) if len(given) == 2 else dict(*given)
+        except (TypeError, ValueError):
+            raise ParameterError("give a substitution as subs({x: 1}) or subs(x, 1)") from None
+        pairs = {key: x.expr if isinstance(x, Formula) else x for key, x in pairs.items()}
+        return {symbol: exact(x) for symbol, x in by_symbol(pairs, self._symbols).items()}
 
-    @cached_property
-    def steps(self) -> tuple[Step, ...]:
-        return tuple(self._explain())
+    def _in_same_form(self, result: Formula) -> Formula:
+        result = result.simplify() if self._is_simplified else result
+        return result._with(_chosen=self._chosen) if self._chosen else result
 
     def subs(self, *given: Any) -> Formula:
         """Substitute, as in SymPy: `subs({x: 1})`, `subs([(x, 1)])` or `subs(x, 1)`.
@@ -154,204 +150,145 @@ class Formula:
         A derived formula is derived again, so zero interest, resonant rates and an infinite
         horizon or age give their exact limits.
         """
-        table = by_symbol(dict([given]) if len(given) == 2 else dict(*given), self._symbols)
-        table = {symbol: exact(entry) for symbol, entry in table.items()}
-        if self._derive is None or self.quantity is None:
-            return self._substituted(table)
-        early = {
-            x: entry
-            for x, entry in table.items()
-            if not ({x} | entry.free_symbols) & set(self._variables)
-        }
-        formula = self._derive(self.quantity.subs(early))
-        late = {x: entry for x, entry in table.items() if x not in early}
-        formula = formula.diff(*self._variables) if self._variables else formula
-        return formula._substituted(late) if late else formula
+        return self._in_same_form(self._with_values(self._table(*given)))
 
-    def _substituted(self, table: Mapping[Expr, Expr]) -> Formula:
-        moved = [
-            c.func(*(substitute(x, table) for x in c.args), evaluate=False) for c in self._domain
-        ]
-        for condition in moved:
-            if not condition.free_symbols and not condition.doit():
-                raise ParameterError(
-                    f"the formula does not hold there: {printers.text(condition)} is false"
-                )
-        expr = substitute(self.expr, table)
-        if expr.has(sp.nan, sp.zoo):
-            expr = self.expr
-            for symbol, entry in table.items():
-                direct = substitute(expr, {symbol: entry})
-                expr = sp.limit(expr, symbol, entry) if direct.has(sp.nan, sp.zoo) else direct
-            if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-                raise DoesNotExistError(f"the formula has a pole at {table}; choose other values")
-        formula = Formula(
-            expr, self.quantity.subs(table) if self.quantity and not self._variables else None
-        )
-        if formula.quantity is None:
-            formula._name = self._name.at(table)
-            formula._extra_conditions = tuple(c for c in moved if c.free_symbols)
-        return formula
-
-    def diff(self, *variables: Any) -> Formula:
-        """Differentiate, as in SymPy: `diff(x)`, `diff(x, y)` or `diff(x, 2)`."""
+    def diff(self, *variables: Any, **_: Any) -> Formula:
+        """Differentiate, as in SymPy: `diff(x)`, `diff(x, y)`, `diff(x, 2)` or `diff((x, 2))`."""
         symbols: list[Expr] = []
-        for entry in variables:
-            if isinstance(entry, int) and symbols and entry > 0:
-                symbols += symbols[-1:] * (entry - 1)
+        count = 0
+        for entry in (x for y in variables for x in (y if isinstance(y, tuple) else [y])):
+            if isinstance(entry, numbers.Integral) and count:
+                symbols[-1:] *= whole("the order of a derivative", entry)
             else:
-                symbols += by_symbol({entry: 0}, self._symbols)
-        if not symbols:
+                symbols += self._table(entry, 0)
+            count += 1
+        if not count and len(self.free_symbols) != 1:
             raise ParameterError("name the symbol to differentiate by, as in diff(h)")
-        body, names = self._elementary.body, resolved(self._elementary.names)
-        for symbol in symbols:  # by the chain rule, while the named pieces stay named
-            inner = {name: tidy(meaning.diff(symbol)) for name, meaning in names.items()}
-            body = body.diff(symbol) + sp.Add(
-                *(body.diff(name) * x for name, x in inner.items() if x != 0)
+        symbols = symbols if count else list(self.free_symbols)
+        return self._in_same_form(self._differentiated(symbols)) if symbols else self
+
+    def limit(self, x: Any, to: Any, dir: str = "+") -> Formula:
+        """The limit as the symbol `x` approaches `to`, from above unless `dir` is "-" or "+-"."""
+        self._require_value()
+        if dir not in ("+", "-", "+-"):
+            raise ParameterError(f'dir must be "+", "-" or "+-", not {dir!r}')
+        ((symbol, point),) = self._table(x, to).items()
+        return self._in_same_form(self._limit(symbol, point, dir))
+
+    def series(self, x: Any, at: Any = 0, n: int = 6) -> Formula:
+        """The terms in (x - at) below the power `n`, and an order term that `removeO` drops."""
+        self._require_value()
+        ((symbol, point),) = self._table(x, at).items()
+        if (order := whole("the order of a series", n, 1)) > _MOST_SERIES_ORDER:
+            raise LimitError(f"the order of the series is {n}; the limit is {_MOST_SERIES_ORDER}")
+        found = self._series(symbol, point, order)
+        return found._with(_chosen=self._chosen)
+
+    def removeO(self) -> Formula:
+        """A series without its order term."""
+        orders = {x: sp.S.Zero for x in pieces(self._body) if x.is_Order}
+        if not orders:
+            return self
+        return self._derived(
+            substitute(self._body, orders),
+            self._names,
+            None,
+            None,
+            self._followed_by(Step("Drop the order term, which leaves an approximation.")),
+            conditions=self._domain,
+            name=Name(
+                rf"{self._name.latex}\big|_{{\text{{truncated}}}}",
+                f"{self._name.text}, truncated",
+                None,
+                True,
+            ),
+        )._with(_symbols=self._symbols, _chosen=self._chosen)
+
+    def simplify(self, **_: Any) -> Formula:
+        """The shortest way to write the formula that is found within seconds."""
+        self._require_value()
+        if self._is_simplified:
+            return self
+        written = simplified(self._written)
+        if written.has(AnnuityCertain):
+            return self._rewritten(
+                written, lambda: simplified(self._elementary), _is_simplified=True
             )
-        step = Step(f"Differentiate with respect to {', '.join(map(str, symbols))}.")
-        formula = Formula._derived(
-            body, self._elementary.names, self.quantity, self._derive, lambda: (*self.steps, step)
+        return self._rewritten(written, None, _is_simplified=True)
+
+    def doit(self, **_: Any) -> Formula:
+        """The formula with its sums, integrals and derivatives carried out, within seconds."""
+        if not self._written.has(sp.Sum | sp.Integral | sp.Derivative):
+            return self
+        done = within_budget(
+            lambda: self._written.changed(lambda x: x.doit()),
+            "carrying out the sums and integrals",
+            "evalf and numeric.lambdify give the value",
         )
-        formula._name, formula._variables = (
-            self._name.derivative(symbols),
-            (*self._variables, *symbols),
-        )
-        formula._extra_conditions = self._extra_conditions
-        return formula
+        return self._rewritten(done, None)
 
-    def _titled(self, name: Name, conditions: Sequence[Expr] = ()) -> Formula:
-        formula = copy.copy(self)
-        formula._name, formula._extra_conditions = name, tuple(conditions)
-        return formula
+    def _rewritten(self, form: Form, expand: Callable[[], Form] | None, **more: Any) -> Formula:
+        """The same function, written in another way."""
+        other = self._with(_body=form.body, _names=form.names, _expand=expand, **more)
+        other._symbols = self._symbols
+        for stale in ("_elementary", "free_symbols", "_placeholder"):
+            vars(other).pop(stale, None)
+        return other
 
-    def _rows(self, medium: layout.Medium) -> list[str]:
-        left = self._name.latex if medium.show is printers.latex else self._name.text
-        return layout.lines([layout.Row(left, self._body)], self._names, medium)
+    def evalf(self, n: int = 15, subs: Mapping[Any, Any] | None = None) -> Expr:
+        """The value to `n` digits as a SymPy number, or if symbols are left an expression."""
+        digits = whole("the number of digits", n, 1)
+        formula = self.subs(subs) if subs else self
+        formula._require_value()
+        with SYMPY_PRECISION:
+            if formula.free_symbols:
+                partial: Expr = formula.expr.evalf(digits)
+                return partial
+            expr = formula._written.written_out()
+            return _without_noise(expr.evalf(digits, maxn=digits + _MOST_WORKING_DIGITS), digits)
 
-    def latex(
-        self, *, document: bool = False, environment: str = "aligned", width: float = 345
-    ) -> str:
-        """The formula as LaTeX, in lines of at most `width` points. It needs `amsmath`.
-
-        `aligned` goes inside your own display. `align*` is a display itself, and can break across
-        pages. With `document`, the result is a complete file that holds the derivation too.
-        """
-        if environment not in _ENVIRONMENTS:
-            raise ParameterError(
-                f"there is no environment {environment!r}; {suggest(environment, _ENVIRONMENTS)}"
-            )
-        if not width >= 200:
-            raise ParameterError(f"width is in points, and must be at least 200, not {width}")
-        medium = layout.PAGE._replace(width=width)
-        if not document:
-            return _display(self._rows(medium), environment)
-        parts = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\allowdisplaybreaks"]
-        parts += [rf"\setlength{{\textwidth}}{{{width:g}pt}}", r"\begin{document}", r"\raggedright"]
-        if self.steps:
-            parts.append(r"\section*{Derivation}")
-        for step in self.steps:
-            parts.append(printers.escape(step.text).replace(",", r",\allowbreak{}"))
-            rows = layout.lines(_sides(step.equations, medium), {}, medium)
-            parts.append(_display(rows, "align*") if rows else "")
-        parts += [r"\section*{Result}", _display(self._rows(medium), "align*")]
-        if self.conditions:
-            parts.append(
-                "This holds for "
-                + ", ".join(f"${printers.latex(c)}$" for c in self.conditions)
-                + "."
-            )
-        return "\n".join([*parts, r"\end{document}", ""])
-
-    def __repr__(self) -> str:
-        return "\n".join(self._rows(layout.TERMINAL))
-
-    def _repr_latex_(self) -> str:
-        return f"$${self.latex(width=460)}$$"
-
-    def _sympy_(self) -> Expr:
-        return self.expr
+    n = evalf
 
     def __float__(self) -> float:
+        self._require_value()
         if self.free_symbols:
-            names = ", ".join(sorted(map(str, self.free_symbols)))
-            raise ParameterError(f"the formula still depends on {names}; substitute values first")
-        return float(sp.re(self.expr.evalf(20, maxn=2000)))
+            raise needs_numbers(self.free_symbols)
+        found = self.evalf(_FLOAT_DIGITS)
+        if not found.is_extended_real:
+            raise DoesNotExistError(f"the formula is {found.evalf(6)}, which is not a real number")
+        return float(found)
+
+    def equals(self, other: Any) -> bool | None:
+        """Whether the two are the same function, however each is written; None if it is unknown.
+
+        They are compared to 70 digits at generic points of the domain. For a proof, see
+        `identities.prove`.
+        """
+        if not isinstance(other, Formula):
+            other = Formula(exact(value("the other formula", other)))
+        if not isinstance(self._body, sp.Expr) or not isinstance(other._body, sp.Expr):
+            return True if self == other else None
+        first, second = self._written.written_out(), other._written.written_out()
+        with suppress(LimitError):
+            return first == second or within_budget(
+                lambda: agree(first, second, (*self._domain, *other._domain)), "comparing", ""
+            )
+        return None
+
+    # EXPORT
 
 
-def _display(rows: Sequence[str], environment: str) -> str:
-    body = " \\\\\n".join(f"&{row}" for row in rows)
-    return f"\\begin{{{environment}}}\n{body}\n\\end{{{environment}}}"
+_OPERANDS = (Formula, sp.Expr, numbers.Real, Decimal)
 
 
-def _sides(equations: Iterable[Expr], medium: layout.Medium) -> list[layout.Row]:
-    signs = {"==": "="} | ({"<=": r"\leq", ">=": r"\geq"} if medium.show is printers.latex else {})
-    return [
-        layout.Row(medium.show(x.lhs), x.rhs, f" {signs.get(x.rel_op, x.rel_op)} ")
-        for x in equations
-    ]
-
-
-def _singularities(body: Expr, domain: Sequence[Expr]) -> list[Expr]:
-    """The short denominators that the domain does not keep away from zero."""
-    positive = {c.lhs for c in domain if isinstance(c, sp.Gt) and c.rhs == 0 and c.lhs.is_Symbol}
-    bases = (x.base for x in pieces(body) if x.is_Pow and x.exp.is_negative)
-    found: dict[Expr, None] = {}
-    for base in bases:
-        if len(pieces(base)) < 14 and base.free_symbols and base.is_polynomial():
-            if any(x.is_Dummy for x in base.free_symbols):
-                continue
-            signs = {
-                x: sp.Dummy(positive=True) if x in positive else sp.Dummy(real=True)
-                for x in base.free_symbols
-            }
-            if not base.xreplace(signs).is_nonzero:
-                base = base.as_content_primitive()[1]
-                found[-base if base.could_extract_minus_sign() else base] = None
-    known = {
-        sp.expand(sign * (c.lhs - c.rhs)) for c in domain if c.rel_op in "<>" for sign in (1, -1)
-    }
-    found = {base: None for base in found if base not in known}
-    return [sp.Ne(base, 0, evaluate=False) for base in sorted(found, key=sp.default_sort_key)]
-
-
-class Equations(Formula):
-    """A statement made of one or more SymPy equations. `expr` is the first of `equations`."""
-
-    def __init__(self, equations: Sequence[Expr], quantity: Quantity | None = None) -> None:
-        super().__init__(equations[0], quantity)
-        self.equations: tuple[Expr, ...] = tuple(equations)
-        self._shown = self.equations
-
-    @cached_property
-    def expr(self) -> Expr:
-        return self.equations[0]
-
-    @cached_property
-    def free_symbols(self) -> frozenset[Expr]:
-        return frozenset().union(*(equation.free_symbols for equation in self.equations))
-
-    @cached_property
-    def conditions(self) -> tuple[Expr, ...]:
-        return self._domain
-
-    def _rows(self, medium: layout.Medium) -> list[str]:
-        return layout.lines(_sides(self._shown, medium), self._names, medium)
-
-    def _substituted(self, table: Mapping[Expr, Expr]) -> Formula:
-        return Equations([on_both_sides(x, lambda side: side.subs(table)) for x in self.equations])
-
-    def diff(self, *variables: Any) -> Formula:
-        if not all(isinstance(x, sp.Eq) for x in self.equations):
-            raise ParameterError("an inequality cannot be differentiated; differentiate one side")
-        return Equations(
-            [on_both_sides(x, lambda side: side.diff(*variables)) for x in self.equations]
-        )
-
-
-def on_both_sides(relation: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    return relation.func(*map(change, relation.args), evaluate=False)
-
-
-def equation(left: Expr, right: Expr) -> Expr:
-    return sp.Eq(left, right, evaluate=False)
+def _without_noise(number: Expr, digits: int) -> Expr:
+    """The number without a part that is only rounding, such as conjugate terms leave."""
+    real, imaginary = number.as_real_imag()
+    if not (real.is_Number and imaginary.is_Number):
+        return number
+    if not real.is_comparable and real.is_finite:  # SymPy's mark of a float with no right digit
+        real = sp.S.Zero
+    if not imaginary.is_comparable or abs(imaginary) <= abs(real) / 10 ** (digits - 1):
+        imaginary = sp.S.Zero
+    found: Expr = real + sp.I * imaginary
+    return found

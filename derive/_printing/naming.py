@@ -33,6 +33,8 @@ class Name(NamedTuple):
     text: str
     compound: Expr | None = None
     """For the result of arithmetic, the same arithmetic on the names of the operands."""
+    is_phrase: bool = False
+    """Whether it needs brackets in arithmetic, as a derivative does."""
 
     @classmethod
     def of(cls, compound: Expr) -> Name:
@@ -43,11 +45,12 @@ class Name(NamedTuple):
         """An expression that prints as this name."""
         if self.compound is not None:
             return self.compound
-        return Notation(f"{self.text}\t{self.latex}", dummy_index=0)
+        name = self._bracketed
+        return Notation(f"{name.text}\t{name.latex}", dummy_index=0)
 
     @property
     def _bracketed(self) -> Name:
-        if self.compound is None:
+        if self.compound is None and not self.is_phrase:
             return self
         return Name(rf"\left({self.latex}\right)", f"({self.text})")
 
@@ -55,20 +58,26 @@ class Name(NamedTuple):
         return Name(
             rf"\lim_{{{latex(symbol)} \to {latex(point)}}} {self._bracketed.latex}",
             f"limit({self.text}, {symbol} -> {text(point)})",
+            is_phrase=True,
         )
 
     def derivative(self, symbols: Sequence[Expr]) -> Name:
         marks = "".join(rf"\frac{{\partial}}{{\partial {latex(x)}}}" for x in symbols)
-        inner = self._bracketed
-        return Name(f"{marks} {inner.latex}", "".join(f"d/d{x} " for x in symbols) + inner.text)
+        inner = self if self.compound is None else self._bracketed
+        return Name(
+            f"{marks} {inner.latex}",
+            "".join(f"d/d{x} " for x in symbols) + inner.text,
+            is_phrase=True,
+        )
 
     def at(self, table: Mapping[Expr, Expr]) -> Name:
         def listed(show: Callable[[Expr], str]) -> str:
             return ", ".join(f"{show(x)} = {show(entry)}" for x, entry in table.items())
 
         return Name(
-            rf"{{{self._bracketed.latex}}}\big|_{{{listed(latex)}}}",
+            rf"{{{(self._bracketed if self.compound else self).latex}}}\big|_{{{listed(latex)}}}",
             f"{self.text} at ({listed(text)})",
+            is_phrase=True,
         )
 
 
