@@ -240,11 +240,11 @@ class Operable(Shown):
         return [leaf for part in self._parts.values() for leaf in part._leaves]
 
     def _limit(self, symbol: Expr, point: Expr, side: str) -> Self:
-        if self._skeleton is None or calculus.is_smooth(self._skeleton):
-            if all(x._derive for x in self._leaves):  # What is derived is continuous.
-                with suppress(ParameterError, DoesNotExistError):
-                    if (found := self._derived_at({symbol: point})) is not None:
-                        return found
+        is_smooth = self._skeleton is None or calculus.is_smooth(self._skeleton)
+        if is_smooth and all(x._derive for x in self._leaves):  # What is derived is continuous.
+            with suppress(ParameterError, DoesNotExistError):
+                if (found := self._derived_at({symbol: point})) is not None:
+                    return found
         body = calculus.limit(self._written.written_out(), symbol, point, side, self._domain)
         step = Step(sentence("Let {} approach {}.", symbol, point))
         return self._without(symbol, body, step, self._name.limit(symbol, point))

@@ -127,11 +127,11 @@ class Shown:
         """The same quantity, with `expr` and the display in the "annuity" or "exponential" form."""
         if name not in FORMS:
             raise ParameterError(f"there is no form {name!r}; {suggest(name, FORMS)}")
-        if name == ANNUITY and not self._written.has(AnnuityCertain) and self._expand is None:
-            if self._written.has(sp.exp):
-                raise NoClosedFormError(
-                    f"{self._name.text} has no annuity form of a usable size; show it as it is"
-                )
+        has_annuity_form = self._expand is not None or self._written.has(AnnuityCertain)
+        if name == ANNUITY and not has_annuity_form and self._written.has(sp.exp):
+            raise NoClosedFormError(
+                f"{self._name.text} has no annuity form of a usable size; show it as it is"
+            )
         return self._with(_chosen=name)
 
     def _with(self, **changes: Any) -> Self:
