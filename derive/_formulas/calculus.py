@@ -32,7 +32,7 @@ def limit(expr: Expr, symbol: Expr, point: Expr, side: str, domain: Sequence[Exp
         return found
 
     found = _searched(search, f"the limit as {symbol} approaches {point}")
-    return substitute(found, {positive: x for x, positive in signs.items()})
+    return tidy(substitute(found, {positive: x for x, positive in signs.items()}))
 
 
 def is_smooth(expr: Expr) -> bool:
