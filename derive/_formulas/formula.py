@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numbers
 import operator
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import sympy as sp
 
 from renewalsum.derive._algebra import AnnuityCertain
+from renewalsum.derive._export import Request, by_chain, source, write_workbook
 from renewalsum.derive._printing import Name
 from renewalsum.derive._quantities import Quantity
 from renewalsum.model import DoesNotExistError, LimitError, ParameterError
@@ -22,6 +24,7 @@ from renewalsum.model._base import (
     exact,
     needs_numbers,
     pieces,
+    real,
     substitute,
     value,
     whole,
@@ -275,7 +278,60 @@ class Formula(Operable):
             )
         return None
 
-    # EXPORT
+    def code(self, language: str, args: Sequence[Any] | None = None, name: str = "formula") -> str:
+        """Source text in "python", "r" or "c": one function of `args`, called `name`.
+
+        `args` are symbols or their names, by default all the symbols in alphabetical order. The
+        code needs only its language's standard library, and is right to 1e-10 also at zero, tiny,
+        negative and resonant interest. A formula for which it would not be is refused.
+        """
+        return source(self._export_request(args), language, name)
+
+    def to_excel(self, path: str | os.PathLike[str], at: Mapping[Any, Any] | None = None) -> None:
+        """Write a workbook with an input cell for each symbol, and the named cell `result`.
+
+        `at` fills the input cells. The workbook has live formulas and no macros, and is right to
+        1e-8. It needs `openpyxl`.
+        """
+        values = {x: real(entry) for x, entry in self._table(at or {}).items()}
+        arguments = self.free_symbols | (values.keys() & self._symbols)
+        write_workbook(self._export_request(sorted(arguments, key=str)), values, path)
+
+    def _export_request(self, args: Sequence[Any] | None) -> Request:
+        self._require_value()
+        if args is None:
+            args = sorted(self._symbols, key=str)
+        elif isinstance(args, sp.Symbol | str) or not isinstance(args, Iterable):
+            args = [args]
+        symbols = [symbol for entry in args for symbol in self._table(entry, 0)]
+        if len(set(symbols)) < len(symbols):
+            raise ParameterError(f"args names a symbol twice: {symbols}")
+        if missing := self.free_symbols - set(symbols):
+            raise needs_numbers(missing)
+        domain = [c for c in self._domain if c.free_symbols <= set(symbols) and not c.has(sp.oo)]
+        models = (x.quantity.model for x in self._leaves if x.quantity)
+        forces = [getattr(model, "discount", 0) for model in models]
+
+        def from_chain() -> Form | None:
+            skeleton, leaves = self._flattened()
+            quantities = {
+                k: x.quantity
+                for k, x in leaves.items()
+                if x.quantity and x._derive and not x._variables
+            }
+            found = by_chain(skeleton, quantities) if len(quantities) == len(leaves) else None
+            # A symbol that is no argument has dropped out of the formula, so any value serves.
+            unused = dict.fromkeys(self._symbols - set(symbols), sp.S.One)
+            return found and Form(*found).changed(lambda x: substitute(x, unused))
+
+        return Request(
+            self._name.text,
+            symbols,
+            domain,
+            frozenset(x for x in forces if isinstance(x, sp.Symbol)),
+            self._written,
+            from_chain,
+        )
 
 
 _OPERANDS = (Formula, sp.Expr, numbers.Real, Decimal)
@@ -283,12 +339,12 @@ _OPERANDS = (Formula, sp.Expr, numbers.Real, Decimal)
 
 def _without_noise(number: Expr, digits: int) -> Expr:
     """The number without a part that is only rounding, such as conjugate terms leave."""
-    real, imaginary = number.as_real_imag()
-    if not (real.is_Number and imaginary.is_Number):
+    along, across = number.as_real_imag()
+    if not (along.is_Number and across.is_Number):
         return number
-    if not real.is_comparable and real.is_finite:  # SymPy's mark of a float with no right digit
-        real = sp.S.Zero
-    if not imaginary.is_comparable or abs(imaginary) <= abs(real) / 10 ** (digits - 1):
-        imaginary = sp.S.Zero
-    found: Expr = real + sp.I * imaginary
+    if along.is_finite and not along.is_comparable:  # This is a float with no right digit.
+        along = sp.S.Zero
+    if not across.is_comparable or abs(across) <= abs(along) / 10 ** (digits - 1):
+        across = sp.S.Zero
+    found: Expr = along + sp.I * across
     return found

@@ -233,11 +233,17 @@ class Operable(Shown):
         formula._variables, formula._symbols = (*self._variables, *symbols), self._symbols
         return formula
 
-    @property
-    def _leaves(self) -> list[Self]:
+    def _flattened(self) -> tuple[Expr, dict[Expr, Self]]:
+        """A skeleton and its parts, none of which is a result of arithmetic itself."""
         if self._skeleton is None:
-            return [self]
-        return [leaf for part in self._parts.values() for leaf in part._leaves]
+            return self._placeholder, {self._placeholder: self}
+        inner = {key: part._flattened() for key, part in self._parts.items()}
+        skeleton = self._skeleton.xreplace({key: x for key, (x, _) in inner.items()})
+        return skeleton, {key: x for _, leaves in inner.values() for key, x in leaves.items()}
+
+    @property
+    def _leaves(self) -> Iterable[Self]:
+        return self._flattened()[1].values()
 
     def _limit(self, symbol: Expr, point: Expr, side: str) -> Self:
         is_smooth = self._skeleton is None or calculus.is_smooth(self._skeleton)
