@@ -1,34 +1,44 @@
-"""The exact algebra of exponential polynomials and of roots.
+"""Exact algebra that knows nothing of risk: rational transforms, and the functions they invert to.
 
-It imports only the layers before this one, and the folders before it here.
+A transform is built from the ratios of a `Resolvent`. `Annuities` inverts it to a sum of
+`AnnuityCertain`, and `by_residues` to an exponential polynomial. This imports only `model._base`.
 """
 
-from .annuity import AnnuityCertain, elementary
+from .annuity import AnnuityCertain, convolution, elementary, principal_part
+from .annuity_form import Annuities
 from .divided import annuity_value
 from .exppoly import ExpPoly, exponential, nodes, tidy
-from .real_form import ROOT
-from .resolvent import Expand, Matrix, Resolvent
+from .inversion import Algebra, T, Transform, by_residues, inverse
+from .polynomials import ROOT, Polynomials
+from .real_form import angles
+from .resolvent import Matrix, Ratio, Resolvent
 from .roots import RankedRoot, SumOverRoots
-from .series import Series, combine, product
 from .summation import Integration, Summation
 
 __all__ = [
+    "ROOT",
+    "Algebra",
+    "Annuities",
     "AnnuityCertain",
-    "annuity_value",
-    "elementary",
     "ExpPoly",
-    "Expand",
     "Integration",
     "Matrix",
-    "ROOT",
+    "Polynomials",
     "RankedRoot",
+    "Ratio",
     "Resolvent",
-    "Series",
     "SumOverRoots",
     "Summation",
-    "combine",
+    "T",
+    "Transform",
+    "angles",
+    "annuity_value",
+    "by_residues",
+    "convolution",
+    "elementary",
     "exponential",
+    "inverse",
     "nodes",
-    "product",
+    "principal_part",
     "tidy",
 ]

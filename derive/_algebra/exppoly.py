@@ -19,7 +19,8 @@ CLOCKS = (sp.Dummy("u", positive=True), sp.Dummy("w", positive=True))
 Key = tuple[Expr, Expr, Expr]
 """The rate on each clock, and the basis: a product of powers, waves and root sums."""
 
-_MOST_TIDIED_NODES = 220
+_MOST_TIDIED_NODES, _MOST_TIDIED_SYMBOLS = 220, 6
+"""Past either, SymPy's factoring takes longer than the whole derivation."""
 
 
 def nodes(expr: Expr, limit: int) -> int:
@@ -34,7 +35,7 @@ def nodes(expr: Expr, limit: int) -> int:
 def tidy(expr: Expr, slack: int = 0) -> Expr:
     """The factored form, if the expression is small enough to try and comes out no longer."""
     size = nodes(expr, _MOST_TIDIED_NODES)
-    if expr.is_Atom or size > _MOST_TIDIED_NODES or len(expr.free_symbols) > 6:
+    if expr.is_Atom or size > _MOST_TIDIED_NODES or len(expr.free_symbols) > _MOST_TIDIED_SYMBOLS:
         return expr
     if expr.has(sp.exp, sp.Float, sp.cos, sp.sin, sp.gamma, sp.Integral):
         return expr

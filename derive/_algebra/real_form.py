@@ -3,53 +3,56 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, lru_cache
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 
 import sympy as sp
 
 from renewalsum.model._base import Expr
 
 from .exppoly import CLOCKS, Key, nodes, tidy
+from .polynomials import ROOT, Poly, coefficients, expression
 from .roots import SumOverRoots
 from .series import Series
 
-Poly: TypeAlias = Any
-"""An element of one of SymPy's sparse polynomial rings."""
 Pair = tuple[Expr, Expr]
 
-ROOT = sp.Dummy("rho")
-"""The variable of the polynomials, which also stands for a root less its centre."""
+_SHORT_NORM = 60
+"""Up to this many nodes, the squared modulus in a denominator is worth factoring."""
 
 
 class Roots:
-    """The roots of a monic polynomial, each written as centre + ROOT with minimal(ROOT) = 0."""
+    """The roots of a monic polynomial, each written as centre + ROOT with minimal(ROOT) = 0.
 
-    def __init__(self, polynomial: Poly, z: Poly, circle: tuple[Poly, int] | None = None) -> None:
-        self.polynomial, self._z, self.circle = polynomial, z, circle
-        self.degree: int = polynomial.degree(z)
+    `circle` is the rate and the order of `on_circle`, and `real` says that no root is complex.
+    """
+
+    def __init__(
+        self, polynomial: Poly, circle: tuple[Poly, int] | None = None, real: bool = False
+    ) -> None:
+        self.polynomial, self.circle, self.real = polynomial, circle, real
+        self._z = polynomial.ring.gens[0]
+        self.degree: int = polynomial.degree()
         if self.degree <= 2:
-            self.centre = -polynomial.coeff_wrt(z, self.degree - 1) / self.degree
+            self.centre = -coefficients(polynomial)[-2].quo_ground(self.degree)
         else:
-            self.centre = -circle[0] if circle else z.ring.zero
-        self.minimal = self.moved(z + self.centre)
+            self.centre = -circle[0] if circle else polynomial.ring.zero
+        self.minimal = self.shifted(self.centre)
 
-    def moved(self, z: Poly) -> Poly:
-        """The polynomial at another argument."""
-        return (
-            self.polynomial + (z - self._z)
-            if self.degree == 1
-            else self.polynomial.compose(self._z, z)
-        )
+    def shifted(self, shift: Poly) -> Poly:
+        """The polynomial at z + shift."""
+        if self.degree == 1:
+            return self.polynomial + shift
+        return self.polynomial.compose(self._z, self._z + shift)
 
     @classmethod
-    def on_circle(cls, z: Poly, rate: Poly, order: int) -> Roots:
+    def on_circle(cls, rate: Poly, order: int) -> Roots:
         """The roots rate * (w - 1), where w is a primitive root of unity of the given order."""
-        polynomial = z.ring.zero
-        for n, coefficient in enumerate(sp.cyclotomic_poly(order, polys=True).all_coeffs()):
-            polynomial = polynomial * (z + rate) + int(coefficient) * rate**n
-        return cls(polynomial, z, (rate, order))
+        polynomial, z = rate.ring.zero, rate.ring.gens[0]
+        numbers = [1, 1] if order == 2 else sp.cyclotomic_poly(order, polys=True).all_coeffs()
+        for n, number in enumerate(numbers):
+            polynomial = polynomial * (z + rate) + int(number) * rate**n
+        return cls(polynomial, (rate, order))
 
     def taylor(self, polynomial: Poly, zeros: int, length: int) -> Series:
         """The series of polynomial(ROOT + x), whose first `zeros` terms are known to vanish."""
@@ -61,62 +64,14 @@ class Roots:
         return Series(zeros, tuple(terms))
 
     def _value(self, polynomial: Poly) -> Expr:
-        z = self._z
         if self.degree == 1:
-            return _expression(polynomial.coeff_wrt(z, 0))
+            return expression(coefficients(polynomial)[0])
         if self.degree == 2:
-            square, total = z**2 - self.minimal, z.ring.zero
-            for n in range(max(polynomial.degree(z), 0) + 1):
-                total += polynomial.coeff_wrt(z, n) * square ** (n // 2) * z ** (n % 2)
-            polynomial = total
-        degrees = range(max(polynomial.degree(z), 0) + 1)
-        return sp.Add(*(_expression(polynomial.coeff_wrt(z, n)) * ROOT**n for n in degrees))
+            polynomial = polynomial.rem(self.minimal)
+        return sp.Add(*(expression(x) * ROOT**n for n, x in enumerate(coefficients(polynomial))))
 
 
-@lru_cache(maxsize=1024)
-def _expression(polynomial: Poly) -> Expr:
-    """A polynomial as number * monomial * rest, with a sign that does not depend on the caller."""
-    if len(polynomial) < 2:
-        return polynomial.as_expr()
-    ring = polynomial.ring
-    shared = tuple(map(min, zip(*polynomial, strict=True)))
-    content = polynomial.content() * (1 if polynomial.LC > 0 else -1)
-    rest = polynomial.quo_term((shared, content))
-    rest = _by_age(rest) if 4 < len(rest) < 200 else rest.as_expr()
-    powers = (symbol**n for symbol, n in zip(ring.symbols, shared, strict=True) if n)
-    return _product(ring.domain.to_sympy(content), rest, *powers)
-
-
-def _by_age(polynomial: Poly) -> Expr:
-    """A polynomial collected in the named pieces of the age, with factored coefficients."""
-    ring = polynomial.ring
-    named = [symbol.is_Dummy for symbol in ring.symbols]
-    groups: dict[tuple[int, ...], Poly] = {}
-    for monomial, number in polynomial.items():
-        key = tuple(n * flag for n, flag in zip(monomial, named, strict=True))
-        groups[key] = groups.get(key, ring.zero) + ring({ring.monomial_div(monomial, key): number})
-    if len(groups) == 1 or len(ring.symbols) - sum(named) > 4:
-        return polynomial.as_expr()
-    terms = []
-    for key, coefficient in groups.items():
-        number, factors = (
-            coefficient.factor_list() if len(coefficient) > 1 else (1, [(coefficient, 1)])
-        )
-        pieces = (factor.as_expr() ** n for factor, n in factors)
-        terms.append(sp.Mul(ring({key: number}).as_expr(), *pieces))
-    return sp.Add(*terms)
-
-
-def _product(number: Expr, *factors: Expr) -> Expr:
-    """A product in which the number stays outside a lone sum, so that equal sums stay equal."""
-    if len(factors) == 1 and number != 1:
-        return sp.Mul(number, *factors, evaluate=False)
-    return sp.Mul(number, *factors)
-
-
-def real_terms(
-    roots: Roots, centre: Expr, principal: Sequence[Expr], real: bool
-) -> Iterator[tuple[Key, Expr]]:
+def real_terms(roots: Roots, centre: Expr, principal: Sequence[Expr]) -> Iterator[tuple[Key, Expr]]:
     """The inverse transform of sum(principal[n] / (s - centre - ROOT)**(n + 1)) over the roots."""
     time, zero = CLOCKS[0], sp.S.Zero
     for n, residue in enumerate(principal):
@@ -124,7 +79,7 @@ def real_terms(
         if roots.degree == 1:
             yield (centre, zero, power), tidy(residue) if len(principal) > 1 else residue
         elif roots.degree == 2:
-            for rate, wave, coefficient in _quadratic(roots, residue, real):
+            for rate, wave, coefficient in _quadratic(roots, residue):
                 yield (centre + rate, zero, power * wave), coefficient
         elif roots.circle:
             for rate, wave, coefficient in _circle(roots.circle, residue):
@@ -134,18 +89,23 @@ def real_terms(
             yield (centre, zero, power * total), sp.S.One
 
 
-def _quadratic(roots: Roots, residue: Expr, real: bool) -> Iterator[tuple[Expr, Expr, Expr]]:
-    square = -roots.minimal.coeff_wrt(roots._z, 0)
+def square_root(roots: Roots) -> Pair:
+    """For a quadratic, ROOT is plus or minus outside * sqrt(inside). This gives those two."""
+    square = -coefficients(roots.minimal)[0]
     number, factors = square.factor_list()
     outside = sp.Mul(*(x.as_expr() ** (n // 2) for x, n in factors))
-    inside = square.ring.domain.to_sympy(number) * sp.Mul(
-        *(x.as_expr() for x, n in factors if n % 2)
-    )
-    parts = _split(residue, lambda n: _quadratic_power(square.as_expr(), n), square.as_expr())
+    inside = sp.Mul(*(x.as_expr() for x, n in factors if n % 2))
+    return outside, square.ring.domain.to_sympy(number) * inside
+
+
+def _quadratic(roots: Roots, residue: Expr) -> Iterator[tuple[Expr, Expr, Expr]]:
+    outside, inside = square_root(roots)
+    square = (-coefficients(roots.minimal)[0]).as_expr()
+    parts = _split(residue, lambda n: _quadratic_power(square, n), square)
     even, odd = map(tidy, parts)
     time, one = CLOCKS[0], sp.S.One
     apart, wave = outside * sp.sqrt(inside), outside * sp.sqrt(-inside)
-    if real or inside.is_positive:
+    if roots.real or inside.is_positive:
         yield from ((sign * apart, one, even + sign * apart * odd) for sign in (1, -1))
     elif inside.is_negative:
         yield sp.S.Zero, sp.cos(wave * time), 2 * even
@@ -167,6 +127,12 @@ def _quadratic_power(square: Expr, n: int) -> Pair:
 def angle(order: int) -> Expr:
     """The name of the angle 2 pi / order, whose cosine reads better than its nested radicals."""
     return sp.Dummy(f"phi_{order}", positive=True)
+
+
+def angles(poles: Iterable[tuple[Roots, int]]) -> dict[Expr, Expr]:
+    """The meaning of each angle that the residues at these poles are written with."""
+    orders = (roots.circle[1] for roots, _ in poles if roots.circle and roots.degree > 2)
+    return {angle(order): 2 * sp.pi / order for order in orders}
 
 
 def _turn(steps: int, order: int) -> Pair:
@@ -211,7 +177,10 @@ def _split(expr: Expr, power: Callable[[int], Pair], square: Expr) -> Pair:
             (even, odd), exponent = parts[0], int(exponent)
             if exponent < 0:
                 norm = even**2 - square * odd**2
-                scale, odd = (tidy(norm) if nodes(norm, 60) <= 60 else norm) ** exponent, -odd
+                scale, odd = (
+                    (tidy(norm) if nodes(norm, _SHORT_NORM) <= _SHORT_NORM else norm) ** exponent,
+                    -odd,
+                )
             parts = [(even, odd)] * abs(exponent)
         scale = sp.Mul(scale, *(even for even, odd in parts if odd == 0))
         total = (sp.S.One, sp.S.Zero)

@@ -1,39 +1,57 @@
-"""Rational functions left . (z - G)^-1 . right of a generator G, and their inverse transforms.
+"""Rational functions left . (z - G)^-1 . right of a generator G, with their poles.
 
-SymPy's `inverse_laplace_transform`, `integrate` and `dsolve` take minutes on these, or hang. The
-poles are known in advance here, so each term is a residue. Exact polynomial arithmetic decides
-which poles coincide, which is how zero interest and resonant rates come out right.
+Exact polynomial arithmetic decides which poles cancel and which coincide, which is how zero
+interest and resonant rates come out right.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
-from sympy.polys.rings import sring
 
 from renewalsum.model._base import Expr
 
-from .exppoly import ExpPoly, Key
-from .real_form import ROOT, Poly, Roots, angle, real_terms
-from .series import Series, product
+from .polynomials import ROOT, Poly, Polynomials
+from .real_form import Roots
 
 Matrix = dict[tuple[int, int], Expr]
+Poles = tuple[tuple[Roots, int], ...]
+"""The irreducible factors of a denominator, each with its power."""
 
 
 class Ratio(NamedTuple):
-    """A numerator, and the power of each irreducible factor in the denominator."""
+    """A proper rational function of z, in lowest terms."""
 
     numerator: Poly
-    powers: tuple[int, ...]
+    poles: Poles
 
+    @classmethod
+    def reduced(cls, numerator: Poly, poles: Iterable[tuple[Roots, int]]) -> Ratio:
+        left = []
+        for roots, power in poles:
+            numerator, cancelled = _divide(numerator, roots.polynomial, power)
+            if cancelled < power:
+                left.append((roots, power - cancelled))
+        return cls(numerator, tuple(left))
 
-Expand = Callable[[Ratio, int], Series]
-"""Gives the series of ratio(s + level * shift) at the pole in hand."""
+    def slope(self) -> Ratio:
+        """The derivative in z."""
+        z, numerator = self.numerator.ring.gens[0], self.numerator
+        factors = math.prod((roots.polynomial for roots, _ in self.poles), start=z.ring.one)
+        total = numerator.diff(z) * factors
+        for roots, power in self.poles:
+            total -= power * numerator * roots.polynomial.diff(z) * factors.exquo(roots.polynomial)
+        return Ratio(total, tuple((roots, power + 1) for roots, power in self.poles))
+
+    def at(self, z: Expr) -> Expr:
+        return (sp.factor_terms(self.numerator.as_expr()) / _product(self.poles)).xreplace(
+            {ROOT: z}
+        )
 
 
 class Resolvent:
@@ -41,68 +59,56 @@ class Resolvent:
         self,
         generator: Matrix,
         size: int,
-        constants: Iterable[Expr] = (),
-        shift: Expr = sp.S.Zero,
+        ring: Polynomials,
         erlang: tuple[int, Expr] | None = None,
         real_poles: bool = False,
     ) -> None:
-        """`constants` are the entries of every vector that will be used.
+        """`ring` holds the entries of the generator, and of every vector that will be used.
 
         `erlang` is the shape and rate of Erlang gaps, whose poles are known to lie on a circle.
         """
-        entries = list(
-            dict.fromkeys([ROOT, shift, sp.S.Zero, sp.S.One, *generator.values(), *constants])
-        )
-        ring, polys = sring(entries, domain=sp.QQ)
-        self._ring, self._poly = ring, dict(zip(entries, polys, strict=True))
-        self._z, self._shift, self._size = polys[0], self._poly[shift], size
+        self._ring, self._size = ring, size
         self._rows: dict[int, dict[int, Poly]] = defaultdict(dict)
         for (i, j), entry in generator.items():
-            if self._poly[entry]:
-                self._rows[i][j] = self._poly[entry]
-        self._real_poles = real_poles
-        self._coefficients = DomainMatrix(
-            dict(self._rows), (size, size), ring.to_domain()
-        ).charpoly()
-        self.factors = self._factorise(erlang)
+            if rate := ring(entry):
+                self._rows[i][j] = rate
+        matrix = DomainMatrix(dict(self._rows), (size, size), ring.z.ring.to_domain())
+        self._coefficients = matrix.charpoly()
+        self.poles = self._factorise(erlang, real_poles)
         self._columns: dict[tuple[Expr, ...], list[Poly]] = {}
-        self._expanded: dict[tuple[Any, ...], Series] = {}
 
-    def _factorise(self, erlang: tuple[int, Expr] | None) -> list[tuple[Roots, int]]:
-        z, rest = self._z, self._ring.zero
+    @classmethod
+    def of(cls, generator: Matrix, size: int, *vectors: Sequence[Expr]) -> Resolvent:
+        """A resolvent with a ring of its own, for use with these vectors."""
+        entries = [*generator.values(), *(x for vector in vectors for x in vector)]
+        return cls(generator, size, Polynomials(entries))
+
+    def _factorise(self, erlang: tuple[int, Expr] | None, real: bool) -> Poles:
+        z = self._ring.z
+        rest = z.ring.zero
         for coefficient in self._coefficients:
             rest = rest * z + coefficient
-        known = [Roots(z, z)]
+        known = [Roots(z)]
         if erlang is not None:
-            shape, rate = erlang[0], self._poly[erlang[1]]
-            known += [Roots.on_circle(z, rate, d) for d in sp.divisors(shape)[1:]]
-        known += [Roots(z - row[i], z) for i, row in self._rows.items() if i in row]
+            shape, rate = erlang[0], self._ring(erlang[1])
+            known += [Roots.on_circle(rate, d) for d in range(2, shape + 1) if shape % d == 0]
+        known += [Roots(z - row[i]) for i, row in self._rows.items() if i in row]
         found = []
         for roots in known:
             rest, count = _divide(rest, roots.polynomial, self._size)
             if count:
                 found.append((roots, count))
         for factor, count in rest.factor_list()[1] if rest.degree(z) > 0 else ():
-            found.append((Roots(factor / factor.coeff_wrt(z, factor.degree(z)), z), count))
-        return found
-
-    @property
-    def names(self) -> dict[Expr, Expr]:
-        """The meaning of the angles that the inverse transforms are written with."""
-        orders = (roots.circle[1] for roots, _ in self.factors if roots.circle and roots.degree > 2)
-        return {angle(order): 2 * sp.pi / order for order in orders}
+            found.append((Roots(factor / factor.coeff_wrt(z, factor.degree(z)), real=real), count))
+        return tuple(found)
 
     def ratio(self, left: Sequence[Expr], right: Sequence[Expr]) -> Ratio:
-        """left . (z - G)^-1 . right, in lowest terms."""
+        """left . (z - G)^-1 . right."""
         if tuple(right) not in self._columns:
-            self._columns[tuple(right)] = self._adjugate([self._poly[x] for x in right])
+            self._columns[tuple(right)] = self._adjugate([self._ring(x) for x in right])
         pairs = zip(left, self._columns[tuple(right)], strict=True)
-        numerator = sum((self._poly[x] * entry for x, entry in pairs), self._ring.zero)
-        powers = []
-        for roots, count in self.factors:
-            numerator, cancelled = _divide(numerator, roots.polynomial, count)
-            powers.append(count - cancelled)
-        return Ratio(numerator, tuple(powers))
+        numerator = sum((self._ring(x) * entry for x, entry in pairs), self._ring.z.ring.zero)
+        return Ratio.reduced(numerator, self.poles)
 
     def _adjugate(self, right: list[Poly]) -> list[Poly]:
         """adj(z - G) . right, by Horner's rule on the characteristic polynomial."""
@@ -115,89 +121,23 @@ class Resolvent:
                 )
                 for i in range(self._size)
             ]
-            total = [a * self._z + b for a, b in zip(total, column, strict=True)]
+            total = [a * self._ring.z + b for a, b in zip(total, column, strict=True)]
         return total
-
-    def expression(self, ratio: Ratio, z: Expr) -> Expr:
-        factors = (
-            roots.polynomial.as_expr() ** n
-            for (roots, _), n in zip(self.factors, ratio.powers, strict=True)
-        )
-        return (sp.factor_terms(ratio.numerator.as_expr()) / sp.Mul(*factors)).xreplace({ROOT: z})
 
     def denominator(self, z: Expr) -> Expr:
         """The characteristic polynomial, in factors."""
-        return sp.Mul(*(roots.polynomial.as_expr() ** n for roots, n in self.factors)).xreplace(
-            {ROOT: z}
-        )
+        return _product(self.poles).xreplace({ROOT: z})
 
-    def inverse(self, ratio: Ratio) -> ExpPoly:
-        return self.invert([[ratio]], lambda expand: expand(ratio, 0))
 
-    def invert(
-        self,
-        levels: Sequence[Sequence[Ratio]],
-        transform: Callable[[Expand], Series],
-        limit: bool = False,
-        shifts: Sequence[Expr] = (),
-        spare: int = 0,
-    ) -> ExpPoly:
-        """The inverse of a transform that multiplies at most one ratio from each level.
-
-        The ratios of level j are taken at s + j * shift, or at s + shifts[j] for constants that were
-        declared. With `limit`, only the pole at zero is kept, which gives the limit at infinity.
-        `spare` is the number of times that the transform differentiates.
-        """
-        moves = [self._poly[x] for x in shifts] or [n * self._shift for n in range(len(levels))]
-        poles: dict[Poly, tuple[Roots, int]] = {}
-        orders: dict[Poly, int] = defaultdict(int)
-        for level, ratios in enumerate(levels):
-            for index, (roots, _) in enumerate(self.factors):
-                if order := max(ratio.powers[index] for ratio in ratios):
-                    key = roots.moved(self._z + moves[level])
-                    poles.setdefault(key, (roots, level))
-                    orders[key] += order
-        terms: list[tuple[Key, Expr]] = []
-        for key, (roots, home) in poles.items():
-            if limit and key != self._z:
-                continue
-
-            def expand(
-                ratio: Ratio, level: int, at: Any = (roots, home, orders[key] + spare)
-            ) -> Series:
-                return self._expand(ratio, at[0], moves[level] - moves[at[1]], at[2])
-
-            series = transform(expand)
-            principal = series.terms[: max(-series.lowest, 0)][::-1]
-            centre = (roots.centre - moves[home]).as_expr()
-            terms += real_terms(roots, centre, principal, self._real_poles)
-        return ExpPoly(terms)
-
-    def _expand(self, ratio: Ratio, roots: Roots, offset: Poly, length: int) -> Series:
-        """The series of ratio(root + offset + x) in x."""
-        key = (ratio, roots.polynomial, offset, length)
-        if key not in self._expanded:
-            z, moved = self._z, self._z + roots.centre + offset
-            below = [
-                (other.moved(moved), power)
-                for (other, _), power in zip(self.factors, ratio.powers, strict=True)
-                if power
-            ]
-            if roots.degree > 1:  # one division keeps real and imaginary parts short
-                zeros = sum(power for factor, power in below if factor == roots.minimal)
-                whole = math.prod((factor**power for factor, power in below), start=self._ring.one)
-                parts = [roots.taylor(whole, zeros, length).power(-1)]
-            else:
-                parts = [roots.taylor(x, int(x == z), length).power(-power) for x, power in below]
-            self._expanded[key] = product(
-                [roots.taylor(ratio.numerator.compose(z, moved), 0, length), *parts]
-            )
-        return self._expanded[key]
+def _product(poles: Poles) -> Expr:
+    return sp.Mul(*(roots.polynomial.as_expr() ** power for roots, power in poles))
 
 
 def _divide(polynomial: Poly, factor: Poly, most: int) -> tuple[Poly, int]:
     """The polynomial without as many as `most` copies of `factor`, and how many there were."""
     for count in range(most):
+        if polynomial and polynomial.degree() < factor.degree():
+            return polynomial, count
         quotient, remainder = polynomial.div(factor)
         if remainder:
             return polynomial, count

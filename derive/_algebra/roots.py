@@ -6,13 +6,17 @@ and expands whenever it is rebuilt, so formulas with symbolic rates cannot use i
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import Any
 
-import mpmath
 import sympy as sp
 
 from renewalsum.model._base import Expr
+
+_SPARE_DIGITS = 30
+_MOST_ITERATIONS = 500
+"""Of the root finder, which gains only one bit in each at a double root."""
 
 
 class SumOverRoots(sp.Expr):
@@ -96,8 +100,9 @@ class RankedRoot(sp.Expr):
 @lru_cache(maxsize=256)
 def _numeric_roots(polynomial: Expr, root: Expr, prec: int) -> list[Expr]:
     digits = _working_digits(prec)
-    return list(sp.Poly(polynomial.evalf(digits), root).nroots(n=digits, maxsteps=500))
+    return list(sp.Poly(polynomial.evalf(digits), root).nroots(n=digits, maxsteps=_MOST_ITERATIONS))
 
 
 def _working_digits(prec: int) -> int:
-    return int(2 * mpmath.libmp.prec_to_dps(prec) + 30)
+    """Twice the digits that are asked for, which is what a nearly double root costs, and some."""
+    return 2 * math.ceil(prec * math.log10(2)) + _SPARE_DIGITS

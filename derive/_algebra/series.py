@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -11,6 +12,9 @@ import sympy as sp
 from renewalsum.model._base import Expr
 
 from .exppoly import nodes
+
+_SHORT_SUM = 40
+"""Up to this many nodes, it is quick to take a sum's rational content outside too."""
 
 
 class Series(NamedTuple):
@@ -23,7 +27,7 @@ class Series(NamedTuple):
         a, b = self.terms, other.terms
         return Series(
             self.lowest + other.lowest,
-            tuple(_sum([a[i] * b[n - i] for i in range(n + 1)]) for n in range(len(a))),
+            tuple(factored_sum([a[i] * b[n - i] for i in range(n + 1)]) for n in range(len(a))),
         )
 
     def power(self, exponent: int) -> Series:
@@ -32,15 +36,15 @@ class Series(NamedTuple):
         for n in range(1, len(a)):
             weights = (sp.Rational((exponent + 1) * i - n, n) for i in range(1, n + 1))
             found.append(
-                _sum([sp.Mul(w, a[i], found[n - i], 1 / a[0]) for i, w in enumerate(weights, 1)])
+                factored_sum(
+                    [sp.Mul(w, a[i], found[n - i], 1 / a[0]) for i, w in enumerate(weights, 1)]
+                )
             )
         return Series(self.lowest * exponent, tuple(found))
 
 
 def product(parts: Sequence[Series]) -> Series:
-    if (
-        len(parts[0].terms) == 1
-    ):  # a simple pole, which is the common case, needs one multiplication
+    if len(parts[0].terms) == 1:  # A simple pole, the common case, needs one multiplication.
         return Series(sum(x.lowest for x in parts), (sp.Mul(*(x.terms[0] for x in parts)),))
     return reduce(Series.times, parts)
 
@@ -53,17 +57,34 @@ def combine(parts: Sequence[tuple[Expr, Series]]) -> Series:
     return Series(
         lowest,
         tuple(
-            _sum([w * x.terms[n - x.lowest] for w, x in parts if n >= x.lowest])
+            factored_sum([w * x.terms[n - x.lowest] for w, x in parts if n >= x.lowest])
             for n in range(lowest, lowest + len(parts[0][1].terms))
         ),
     )
 
 
-def _sum(terms: list[Expr]) -> Expr:
+def factored_sum(terms: Sequence[Expr]) -> Expr:
     """A sum with the factors that all terms share taken outside."""
     terms = [term for term in terms if term is not sp.S.Zero]
     if len(terms) < 2:
         return sp.Add(*terms)
+    shared, rests = _shared_powers(terms)
+    inner = sp.Add(*rests)
+    if shared != 1 and nodes(inner, _SHORT_SUM) <= _SHORT_SUM:
+        return sp.Mul(*inner.primitive(), shared)
+    return shared * inner
+
+
+def common_factor(terms: Sequence[Expr]) -> tuple[Expr, list[Expr]]:
+    """What the terms share, their rational content included, and what is left of each."""
+    shared, rests = _shared_powers(terms)
+    numbers = [x.as_coeff_Mul(rational=True)[0] for x in rests]
+    above, below = math.gcd(*(x.p for x in numbers)), math.lcm(*(x.q for x in numbers))
+    content = sp.Rational(above or 1, below) * (-1 if all(x.p < 0 for x in numbers) else 1)
+    return content * shared, rests if content == 1 else [x / content for x in rests]
+
+
+def _shared_powers(terms: Sequence[Expr]) -> tuple[Expr, list[Expr]]:
     split = [term.as_coeff_Mul(rational=True) for term in terms]
     powers = [dict(map(_power, sp.Mul.make_args(rest))) for _, rest in split]
     shared = {}
@@ -72,19 +93,15 @@ def _sum(terms: list[Expr]) -> Expr:
         if base != 1 and (min(exponents) > 0 or max(exponents) < 0):
             shared[base] = min(exponents, key=abs)
     if not shared:
-        return sp.Add(*terms)
-    inner = sp.Add(
-        *(
-            sp.Mul(number, *(base ** (n - shared.get(base, 0)) for base, n in table.items()))
-            for (number, _), table in zip(split, powers, strict=True)
-        )
-    )
-    if nodes(inner, 40) <= 40:
-        return sp.Mul(*inner.primitive(), *(base**n for base, n in shared.items()))
-    return sp.Mul(inner, *(base**n for base, n in shared.items()))
+        return sp.S.One, list(terms)
+    rests = [
+        sp.Mul(number, *(base ** (n - shared.get(base, 0)) for base, n in table.items()))
+        for (number, _), table in zip(split, powers, strict=True)
+    ]
+    return sp.Mul(*(base**n for base, n in shared.items())), rests
 
 
 def _power(factor: Expr) -> tuple[Expr, int]:
-    return (
-        (factor.base, int(factor.exp)) if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-    )
+    if factor.is_Pow and factor.exp.is_Integer:
+        return factor.base, int(factor.exp)
+    return factor, 1

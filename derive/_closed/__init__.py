@@ -1,9 +1,11 @@
 """Closed forms, and the verbs that ask for them.
 
-It imports only the layers before this one, and the folders before it here.
+`verbs` builds a quantity, `dispatch` chooses its derivation, and each other file is one derivation.
+This folder may import every other folder of `derive`.
 """
 
 from .delayed_moments import shares
+from .dispatch import formula_for
 from .odes import ODE
 from .risk_formulas import MOST_ORDER, Derivation
 from .ruin import (
@@ -11,7 +13,6 @@ from .ruin import (
     lundberg_bound,
     require_mgf,
     ruin_equation,
-    ruin_probability,
     ruin_quantity,
 )
 from .truncated import cdf_series, mgf_series
@@ -19,7 +20,6 @@ from .verbs import (
     cdf,
     correlation,
     covariance,
-    formula_for,
     joint_moment,
     laplace,
     mgf,
@@ -29,6 +29,7 @@ from .verbs import (
     moment,
     premium,
     renewal_function,
+    ruin_probability,
     skewness,
     std,
     variance,

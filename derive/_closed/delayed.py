@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive._algebra import Series, product
+from renewalsum.derive._algebra import principal_part
 from renewalsum.derive._quantities import Quantity
 from renewalsum.model import Constant, Law, Model, NoClosedFormError
 from renewalsum.model._base import Expr, Record, exact
@@ -24,7 +24,7 @@ class Term(NamedTuple):
     """sizes * x**power * exp(-rate x), for a claim that is worth exp(-force u) less at time u."""
 
     sizes: tuple[Expr, ...]
-    """For independent claims, and under FGM what multiplies 2 S(gap) - 1."""
+    """One for each kind of claim."""
     force: Expr
     rate: Expr
     power: int
@@ -51,15 +51,10 @@ def _stages(delay: Law) -> tuple[int, Expr]:
 
 def _accumulated(size: Expr, rates: Sequence[Expr]) -> Pieces:
     """The inverse transform of size / (s * product(s + rate))."""
-    poles, found = Counter(sp.expand(x) for x in (sp.S.Zero, *rates)), []
-    for rate, order in poles.items():
-        padding = (sp.S.One, *[sp.S.Zero] * order)
-        parts = [
-            Series(0, (x - rate, *padding)[:order]).power(-n) for x, n in poles.items() if x != rate
-        ]
-        series = product([Series(0, padding[:order]), *parts])
-        found += [(size * x / math.factorial(n), rate, n) for n, x in enumerate(series.terms[::-1])]
-    return found
+    poles = Counter(sp.expand(x) for x in (sp.S.Zero, *rates))
+    return [
+        (size * x, rate, n) for rate in poles for n, x in enumerate(principal_part(rate, poles))
+    ]
 
 
 def _settlements(settle: Law, power: Expr) -> Iterator[tuple[Expr, int]]:
@@ -118,7 +113,7 @@ def claim_terms(quantity: Quantity, first: int, second: int) -> list[Term]:
     coverage = _shared(
         {x for (_, x), n in zip((windows[0], windows[-1]), (first, second), strict=True) if n}
     )
-    found: dict[tuple[Expr, Expr, int], Expr] = {}
+    found: dict[tuple[Expr, Expr, int], sp.Matrix] = {}
     for shares in itertools.product(range(order + 1), repeat=len(claims.costs)):
         if sum(shares) != order or coverage is None:
             continue
@@ -128,12 +123,10 @@ def claim_terms(quantity: Quantity, first: int, second: int) -> list[Term]:
         power = sum(n * exact(x.delay_power) for n, x in zip(shares, claims.costs, strict=True))
         parts = [
             [x.exact_moment(n) / math.factorial(n) for x in laws]
-            for n, laws in zip(shares, model._laws, strict=True)
+            for n, laws in zip(shares, model.arrivals.laws, strict=True)
         ]
-        exits = model._joined(parts, sp.Mul, exact)
-        sizes = sp.Matrix([sum(exits) / len(exits), (exits[0] - exits[-1]) / 2][: len(exits)])
+        by_kind = model.arrivals.by_kind(parts, sp.Mul, exact)
+        sizes = sp.Matrix(by_kind) * math.factorial(order)
         for size, rate, n in _pieces(claims.report, claims.settle, coverage, force, power):
-            found[force, rate, n] = found.get(
-                (force, rate, n), 0 * sizes
-            ) + sizes * size * math.factorial(order)
+            found[force, rate, n] = found.get((force, rate, n), 0 * sizes) + sizes * size
     return [Term(tuple(sizes), *key) for key, sizes in found.items() if any(x != 0 for x in sizes)]

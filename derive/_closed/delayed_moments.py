@@ -8,23 +8,24 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import sympy as sp
 
-from renewalsum.derive._algebra import Expand, ExpPoly, Series, combine
+from renewalsum.derive._algebra import Algebra, ExpPoly, T, angles, by_residues
 from renewalsum.derive._formulas import Formula, Step
 from renewalsum.derive._quantities import Quantity
-from renewalsum.derive._residues import MomentSystem
+from renewalsum.derive._residues import MomentSystem, Vector, closed_markov, start
 from renewalsum.derive._theorems import stated
 from renewalsum.model import DoesNotExistError, LimitError
 from renewalsum.model._base import Expr, exact
 
 from .delayed import Term, claim_terms
-from .steps import setting
+from .steps import Derive, setting
 
-MOST_PRODUCTS = 300
+MOST_PRODUCTS, MOST_ORDER = 300, 6
+"""At either limit a derivation takes about a minute."""
 
 
 def shares(p: int, q: int) -> Iterator[tuple[int, list[tuple[int, int]]]]:
@@ -45,28 +46,37 @@ def _shifts(terms: Sequence[Term]) -> list[Expr]:
 
 
 def _convolved(system: MomentSystem, terms: Sequence[Term]) -> ExpPoly:
-    resolvent, chain = system.resolvent, system.chain
-    starts = [chain.initial] * (len(terms) - 1) + [system.weights]
-    levels = [[resolvent.ratio(chain.initial, [sp.S.One] * chain.size)]]
-    levels += [[resolvent.ratio(start, row) for row in system.exits] for start in starts]
+    """The expected sum, over claims in the order of their times, of the product of these terms."""
+    shifts, ones = [system.ring(x) for x in _shifts(terms)], (sp.S.One,) * system.markov.size
 
-    def transform(expand: Expand) -> Series:
-        found = expand(levels[0][0], 0)
-        for level, term in enumerate(terms[::-1], 1):
-            for _ in range(term.power):  # a factor x is minus the derivative of the transform
-                found = Series(
-                    found.lowest - 1, tuple(-n * x for n, x in enumerate(found.terms, found.lowest))
-                )
-            sized = zip(term.sizes, levels[level], strict=True)
-            found = combine([(size, expand(ratio, level).times(found)) for size, ratio in sized])
-        return found
+    def transform(algebra: Algebra[T], /) -> T:
+        def factor(left: Vector, right: Vector, level: int, slopes: int) -> T:
+            ratio = system.ratio(left, right)
+            for _ in range(slopes):
+                ratio = ratio.slope()
+            return algebra.ratio(ratio, shifts[level])
 
-    return resolvent.invert(
-        levels, transform, shifts=_shifts(terms), spare=sum(x.power for x in terms)
-    )
+        @cache
+        def last(count: int, left: Vector, slopes: int) -> T:
+            """That many derivatives of the transform of the last `count` claims, by Leibniz's rule."""
+            if count == 0:
+                return factor(left, ones, 0, slopes)
+            # A power of the time that is left is minus a derivative of the transform.
+            term, parts = terms[-count], []
+            for jump in system.jumps:
+                size = jump.size(term.sizes) * (-1) ** term.power
+                for n in range(slopes + 1):
+                    later = last(count - 1, jump.entry, slopes - n + term.power)
+                    product = algebra.times(factor(left, jump.exits, count, n), later)
+                    parts.append((math.comb(slopes, n) * size, product))
+            return algebra.combine(parts)
+
+        return last(len(terms), system.start.weights, 0)
+
+    return by_residues(transform)
 
 
-def delayed(quantity: Quantity, derive: Callable[[Quantity], Formula]) -> Formula:
+def delayed(quantity: Quantity, derive: Derive) -> Formula:
     outcomes = quantity._outcomes(lambda law, end: law.survival(end))
     horizon, degree = exact(quantity.horizons[0]), max(quantity._degree, 1)
     terms = cache(claim_terms)
@@ -78,11 +88,10 @@ def delayed(quantity: Quantity, derive: Callable[[Quantity], Formula]) -> Formul
             for chosen in itertools.product(*(terms(given, *part) for part in parts))
         )
         listed = list(itertools.islice(found, MOST_PRODUCTS + 1))
-        if len(listed) > MOST_PRODUCTS or degree > 6:
+        if len(listed) > MOST_PRODUCTS or degree > MOST_ORDER:
             raise LimitError(
                 f"this formula would have more than {MOST_PRODUCTS} products of delays, or an "
-                "order "
-                "above 6; use renewalsum.numeric"
+                f"order above {MOST_ORDER}; use renewalsum.numeric"
             )
         return listed
 
@@ -92,16 +101,14 @@ def delayed(quantity: Quantity, derive: Callable[[Quantity], Formula]) -> Formul
         for chance, given in outcomes if p or q else ():
             listed = products(given, p, q)
             shifts = [x for _, chosen in listed for x in _shifts(chosen)]
-            system = MomentSystem(given.summed, exact(quantity.age), degree, shifts, aged)
-            names.update(system.names)
+            system = MomentSystem(given.summed, aged, degree, shifts)
+            names.update(angles(system.resolvent.poles))
             for ways, chosen in listed:
                 total += _convolved(system, chosen) * (ways * chance)
         return total
 
-    aged, names = (
-        MomentSystem(quantity.summed, exact(quantity.age), degree).start,
-        dict[Expr, Expr](),
-    )
+    aged = start(closed_markov(quantity.summed, degree), exact(quantity.age))
+    names = dict(aged.names)
     body = quantity._from_moments(
         raw, *quantity._constants, finish=lambda x: x.tidied().at(horizon)
     )

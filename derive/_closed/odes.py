@@ -1,4 +1,4 @@
-"""The differential equations of the moment generating function, for phase-type gaps."""
+"""The equations of the moment generating function: differential, and integral."""
 
 from __future__ import annotations
 
@@ -8,17 +8,19 @@ import sympy as sp
 
 from renewalsum.derive._formulas import Equations, Step, equation
 from renewalsum.derive._printing import notation as N
+from renewalsum.derive._printing import own_symbol
 from renewalsum.derive._quantities import Quantity
-from renewalsum.derive._residues import closed_chain, restarted, start
+from renewalsum.derive._residues import closed_markov, start
 from renewalsum.derive._theorems import (
     claim_factors,
     clock_age,
     date_at,
     reading,
     require_known,
+    specialised,
     stated,
 )
-from renewalsum.model import NoClosedFormError, ParameterError
+from renewalsum.model import Model, NoClosedFormError, ParameterError
 from renewalsum.model._base import Expr, exact, substitute
 
 from .steps import setting
@@ -59,17 +61,20 @@ class ODE(Equations):
 
 
 def _at_zero(expr: Expr, time: Expr) -> Expr:
-    """M''(0) for display, which SymPy would show as a substitution."""
-    if not isinstance(expr, sp.Derivative):
-        return expr.subs(time, 0)
-    return N.derivative_at_zero(expr.derivative_count)
+    return sp.Subs(expr, time, 0) if isinstance(expr, sp.Derivative) else expr.subs(time, 0)
+
+
+def erlang_rate(model: Model) -> Expr | None:
+    """The rate of the gaps, if they are Erlang and the claims are independent of them."""
+    if not model.arrivals.independent:
+        return None
+    return model.gaps._chain.erlang_rate if model.gaps._chain else None
 
 
 def _prepared(quantity: Quantity) -> tuple[Expr, list[Expr], tuple[Expr, ...], dict[Expr, Expr]]:
     """The time, the claim factors as functions of it, the starting weights, and all the names."""
     model, time, first = quantity.model, _variable(quantity), exact(quantity._start)
-    closed_chain(model)
-    weights, names = start(model, clock_age(quantity))
+    weights, names = start(closed_markov(model), clock_age(quantity))
     meanings = claim_factors(model, exact(quantity._tilt), first, date_at(model.trend, first, time))
     factors = [
         sp.Function("g" if len(meanings) == 1 else f"g_{n + 1}")(time) for n in range(len(meanings))
@@ -80,14 +85,28 @@ def _prepared(quantity: Quantity) -> tuple[Expr, list[Expr], tuple[Expr, ...], d
 def _variable(quantity: Quantity) -> Expr:
     require_known(quantity.model)
     if quantity.model.trend is not None:
-        taken = {str(x) for x in quantity.free_symbols}
-        return sp.Symbol(next(x for x in ("tau", "xi", "tau_0") if x not in taken), positive=True)
+        return own_symbol(sp.Symbol("tau", positive=True), quantity.free_symbols)
     if not isinstance(time := quantity.horizons[0], sp.Symbol):
         raise ParameterError(f"an ODE runs in the horizon, which must be a symbol, not {time}")
     return time
 
 
-def calendar_equation(quantity: Quantity) -> Equations:
+def integral_equation(quantity: Quantity) -> Equations:
+    """The MGF's integral equation at the age, and then at age zero."""
+    model = quantity.model
+    if not model.is_time_homogeneous:
+        return _calendar_equation(quantity)
+    time, tilt = exact(quantity.horizons[0]), exact(quantity.s)
+    general = stated("3.4" if model.arrivals.independent else "3.6")[-1].rhs
+    rows = []
+    for since in dict.fromkeys([exact(quantity.age), sp.S.Zero]):
+        right = specialised(general, model, {N.s: -tilt, N.h: time, N.a: since})
+        left = N.mgf(time, tilt) if since == 0 else N.mgf_aged(time, tilt, since)
+        rows.append(equation(left, right.replace(N.laplace, lambda h, s: N.mgf(h, -s))))
+    return Equations(rows, quantity)
+
+
+def _calendar_equation(quantity: Quantity) -> Equations:
     """The MGF's integral equation on the trend's clock. Z(r, v) follows a claim at the reading v."""
     model, first, s = quantity.model, exact(quantity._start), exact(quantity.s)
     require_known(model)
@@ -112,10 +131,10 @@ def calendar_equation(quantity: Quantity) -> Equations:
 
 def system(quantity: Quantity) -> ODE:
     time, factors, weights, names = _prepared(quantity)
-    chain = quantity.model._chain
-    unknowns = [sp.Function(f"y_{n + 1}")(time) for n in range(chain.size)]
-    inflow: list[Expr] = [sp.S.Zero] * chain.size
-    for (i, j), rate in restarted(chain, factors).items():
+    markov = quantity.model.arrivals.markov
+    unknowns = [sp.Function(f"y_{n + 1}")(time) for n in range(markov.size)]
+    inflow: list[Expr] = [sp.S.Zero] * markov.size
+    for (i, j), rate in markov.generator(factors).items():
         inflow[j] += unknowns[i] * rate
     rows = [equation(y.diff(time), flow) for y, flow in zip(unknowns, inflow, strict=True)]
     ode = ODE(rows, dict(zip(unknowns, weights, strict=True)), names, quantity)
@@ -123,27 +142,25 @@ def system(quantity: Quantity) -> ODE:
     ode._explain = lambda: [
         setting(quantity),
         Step(
-            "Split the transform by the phase of the gap at the horizon. The phase moves as "
-            "a Markov "
-            "chain, and each claim multiplies by g, the transform of its present value. The "
-            "age only "
-            "sets the starting law. The transform is the sum of the unknowns."
+            "Split the transform by the state at the horizon. The state moves as a Markov chain, "
+            "and each claim multiplies by the transform of its present value. The age only sets "
+            "the starting law. The transform is the sum of the unknowns."
         ),
     ]
     return ode
 
 
 def scalar_ode(quantity: Quantity) -> ODE:
-    chain = quantity.model.gaps._chain
-    if chain is None or chain.erlang_rate is None or quantity.model._omega != 0:
-        remedy = "derive.mgf_equation" if chain is None else "derive.mgf_system"
+    arrivals = quantity.model.arrivals
+    if (rate := erlang_rate(quantity.model)) is None:
+        remedy = "derive.mgf_equation" if arrivals.states is None else "derive.mgf_system"
         raise NoClosedFormError(
             f"the scalar ODE needs Erlang gaps and independent claims; use {remedy}"
         )
     if quantity.s == 0:
         raise ParameterError("at s = 0 the transform is 1, and its ODE is singular; give another s")
     time, (g,), weights, names = _prepared(quantity)
-    size, rate, unknown = chain.size, chain.erlang_rate, sp.Function("M")(time)
+    size, unknown = arrivals.markov.size, sp.Function("M")(time)
     # M' = rate (g - 1) y[-1], and each earlier phase is (1 + D / rate) applied to the next. So
     # M = sum(C(size, n + 1) D**n y[-1] / rate**n), and Leibniz's rule collects the derivatives.
     inverse = [1 / (g - 1)]

@@ -2,49 +2,40 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import sympy as sp
 
-from renewalsum.derive._algebra import RankedRoot, Resolvent
-from renewalsum.derive._formulas import Equations, Formula, Step, equation
-from renewalsum.derive._printing import Name, name_of
+from renewalsum.derive._algebra import RankedRoot, Resolvent, inverse
+from renewalsum.derive._formulas import Equations, Form, Formula, Step, equation
+from renewalsum.derive._printing import Name, name_of, own_symbol
 from renewalsum.derive._printing import notation as N
 from renewalsum.derive._quantities import RUIN, Quantity
 from renewalsum.derive._residues import (
-    closed_chain,
+    MOST_STATES,
     closed_claims,
+    closed_markov,
     exit_transform,
-    restarted,
     start,
 )
 from renewalsum.derive._theorems import specialised, stated
 from renewalsum.model import DoesNotExistError, Model, NoClosedFormError
-from renewalsum.model._base import Bound, Expr, Value, exact, is_symbolic, value
+from renewalsum.model._base import Bound, Expr, Value, evaluated, exact, is_symbolic, value
 from renewalsum.model._laws import Chain
-from renewalsum.model._processes import renewal
+from renewalsum.model._processes import MarkovForm, renewal
 
-from .steps import setting
-from .transforms import Solution
+from .legendre import MOST_ELEMENTARY_DEGREE
+from .steps import Derive, Solution, setting
 
-
-def ruin_probability(
-    model: Model, *, reserve: Value, premium: Value, horizon: Value = sp.oo, age: Value = 0
-) -> Formula:
-    """The chance that the reserve ever falls below zero, when premiums come in at a constant rate.
-
-    Without interest, gaps and claims must be phase-type, and a symbolic formula assumes a positive
-    loading. With interest, both must be exponential. For a `Compound`, it is the chance that the cost
-    exceeds the reserve plus the premium, in the cases of `cdf`.
-
-    >>> import renewalsum as rs
-    >>> u = sp.Symbol("u", positive=True)
-    >>> ruin_probability(rs.Model(rs.Exponential(3), rs.Exponential(2)), reserve=u, premium=2)
-    psi(u) = 3*exp(-u/2)/4
-    """
-    from .verbs import formula_for
-
-    return formula_for(Quantity(RUIN, model, (horizon,), age=age, reserve=reserve, premium=premium))
+_MOST_PHASES = 10
+"""Of the gaps and of the claims, when the roots of Lundberg's equation are needed."""
+_COST_AS_ORDER = 6
+"""The order of a moment whose limit on the gaps' phases is that same number."""
+_CONSTANT_DIGITS = 40
+"""Enough for the difference of incomplete gamma functions to keep the precision of a float."""
+_ANY_COEFFICIENT = sp.Symbol.__xnew__(sp.Symbol, N.R.name, positive=True)
+"""Equal to our R, but told by identity from one that the user passes. It yields to a user's R."""
 
 
 def ruin_quantity(
@@ -53,98 +44,102 @@ def ruin_quantity(
     return Quantity(RUIN, renewal(model), (horizon,), age=age, reserve=reserve, premium=premium)
 
 
-def ruin(quantity: Quantity) -> Formula:
-    model, gaps, claims = quantity.model, quantity.model.gaps._chain, quantity.model.claims._chain
-    simple = (
-        gaps is not None
-        and claims is not None
-        and (model.discount == 0 or gaps.size == claims.size == 1)
-    )
-    if not simple or model._omega != 0 or exact(quantity.horizons[0]) is not sp.oo:
+def ruin(quantity: Quantity, derive: Derive) -> Formula:
+    model, claims = quantity.model, quantity.model.claims._chain
+    arrivals = model.arrivals
+    if (
+        claims is None
+        or arrivals.states is None
+        or not arrivals.independent
+        or exact(quantity.horizons[0]) is not sp.oo
+        or (model.discount != 0 and not arrivals.states == claims.size == 1)
+    ):
         raise NoClosedFormError(
             "ruin has a closed form only over an infinite horizon, for independent phase-type gaps "
             "and claims, both exponential if there is interest; derive.ruin_equation gives its "
             "equation, and numeric.ruin_probability its value"
         )
-    assert claims is not None
-    closed_claims(model, 30 if model._states == 1 else 10)
+    closed_claims(model, MOST_STATES if arrivals.is_poisson else _MOST_PHASES)
     if model.discount == 0:
         fair = model.claims.exact_moment(1) / model.gaps.exact_moment(1)
         profitable = Bound("premium", exact(quantity.premium), ">", fair)
     else:
         profitable = Bound("discount", exact(model.discount), ">")
     condition = profitable.condition()
-    solution: Solution
     if condition.doit() is sp.false:
-        solution = sp.S.One, {}, [Step("The reserve does not drift upwards, so ruin is certain.")]
+        certain = Step("The reserve does not drift upwards, so ruin is certain.")
+        solution = Solution(Form(sp.S.One), [certain])
     elif model.discount != 0:
         solution = _with_interest(quantity)
     else:
-        solution = (_poisson if closed_chain(model, 6).size == 1 else _by_roots)(quantity, claims)
-    body, names, steps = solution
+        solution = (_poisson if arrivals.is_poisson else _by_roots)(quantity, claims)
 
     def explain() -> Iterator[Step]:
         yield setting(quantity)
         yield Step("Condition on the first claim.", stated("ruin equation"))
-        yield from steps
+        yield from solution.steps
 
-    formula = Formula._derived(body, names, quantity, ruin, explain)
-    formula._extra_conditions = (condition,) if body != 1 and condition.free_symbols else ()
-    return formula
+    conditions = [condition] if solution.form.body != 1 and condition.free_symbols else []
+    return Formula._derived(*solution.form, quantity, derive, explain, conditions=conditions)
 
 
 def _with_interest(quantity: Quantity) -> Solution:
     model, delta = quantity.model, exact(quantity.model.discount)
     kappa, level = sp.Dummy("kappa", positive=True), sp.Dummy("y", positive=True)
-    rate = 1 / model.claims.exact_moment(1)
-    tail = sp.uppergamma(kappa, level + rate * exact(quantity.reserve))
-    body = tail / (sp.uppergamma(kappa, level) + level**kappa * sp.exp(-level) / kappa)
-    names = {
-        kappa: 1 / (model.gaps.exact_moment(1) * delta),
-        level: rate * exact(quantity.premium) / delta,
-    }
-    if not is_symbolic(names[kappa]):  # SymPy would expand a whole kappa into that many terms
-        names = {name: x if x.free_symbols else x.evalf(40) for name, x in names.items()}
+    rate, ratio = 1 / model.claims.exact_moment(1), 1 / (model.gaps.exact_moment(1) * delta)
+    reserve, names = rate * exact(quantity.reserve), {level: rate * exact(quantity.premium) / delta}
     step = Step(
         "With exponential laws this becomes an ODE in the reserve, of first order in its "
         "derivative."
     )
-    return body, names, [step]
+    if ratio.is_Integer and ratio <= MOST_ELEMENTARY_DEGREE:
+        above = sp.Add(*((level + reserve) ** n / math.factorial(n) for n in range(int(ratio))))
+        below = sp.Add(*(level**n / math.factorial(n) for n in range(int(ratio) + 1)))
+        return Solution(Form(sp.exp(-reserve) * above / below, names), [step])
+    tail = sp.uppergamma(kappa, level + reserve)
+    body = tail / (sp.uppergamma(kappa, level) + level**kappa * sp.exp(-level) / kappa)
+    names = {kappa: ratio, **names}
+    if not is_symbolic(ratio):  # SymPy would expand a whole kappa into that many terms.
+        names |= {name: evaluated(x, _CONSTANT_DIGITS) for name, x in names.items() if x.is_number}
+    return Solution(Form(body, names), [step])
 
 
 def _poisson(quantity: Quantity, claims: Chain) -> Solution:
     """The deepest deficit is phase-type: a geometric sum of draws from the claims' integrated tail."""
-    model = quantity.model
-    ladder = (
-        -sp.Matrix([claims.initial])
-        * claims.matrix().inv()
-        / (model.gaps.exact_moment(1) * exact(quantity.premium))
-    )
-    chain = Chain(tuple(map(sp.cancel, ladder)), claims.moves, claims.exits)
-    resolvent = Resolvent(restarted(chain, [1]), chain.size, chain.initial)
-    found = resolvent.inverse(resolvent.ratio(chain.initial, [sp.S.One] * chain.size))
+    income = quantity.model.gaps.exact_moment(1) * exact(quantity.premium)
+    ladder = tuple(map(sp.cancel, -sp.Matrix([claims.initial]) * claims.matrix().inv() / income))
+    deficit = MarkovForm.renewing(Chain(ladder, claims.moves, claims.exits))
+    resolvent = Resolvent.of(deficit.generator([1]), deficit.size, ladder)
+    found = inverse(resolvent.ratio(ladder, [sp.S.One] * deficit.size))
     step = Step(
         "By the Pollaczek-Khinchine formula the deepest deficit is phase-type. Invert its "
         "transform by residues."
     )
-    return found.tidied().at(exact(quantity.reserve)), {}, [step]
+    return Solution(Form(found.tidied().at(exact(quantity.reserve))), [step])
+
+
+def _first_wait(markov: MarkovForm, age: Expr, s: Expr) -> Form:
+    """The Laplace transform of the wait for the first claim."""
+    weights, names = start(markov, age)
+    return Form(exit_transform(markov.chain, weights, markov.chain.exits[0], s), names)
 
 
 def _by_roots(quantity: Quantity, claims: Chain) -> Solution:
     """One exponential for each root of Lundberg's equation that has a positive real part."""
     model, premium, r = quantity.model, exact(quantity.premium), sp.Dummy("r")
+    wait, names = _first_wait(
+        closed_markov(model, _COST_AS_ORDER), exact(quantity.age), premium * r
+    )
     claim, gap = sp.factor(model.claims.transform(-r)), sp.factor(model.gaps.transform(premium * r))
     poles = sp.denom(claim)
     polynomial = sp.Poly(sp.cancel(sp.numer(sp.together(claim * gap - 1)) / r), r)
     count = int(sp.degree(poles, r))
     roots = [sp.Dummy("R" if count == 1 else f"R_{n + 1}") for n in range(count)]
-    weights, names = start(model, exact(quantity.age))
     if polynomial.degree() == 2:
         a, b, c = (x / polynomial.LC() for x in polynomial.all_coeffs())
         meanings = [sp.sqrt(sp.factor(b * b / 4 - a * c)) - sp.factor(b / 2)]
     else:
         meanings = [RankedRoot(sp.collect(polynomial.as_expr(), r), r, n + 1) for n in range(count)]
-    wait = exit_transform(model._chain, weights, model._chain.exits[0], premium * r)
     scale = sp.factor(claim * poles / poles.xreplace({r: sp.S.Zero}))
     terms = (
         (scale * wait).xreplace({r: root})
@@ -155,17 +150,18 @@ def _by_roots(quantity: Quantity, claims: Chain) -> Solution:
     step = Step(
         "The solution is a sum of exponentials, whose rates are the roots of Lundberg's equation "
         "with a positive real part. The age changes only the wait for the first claim.",
-        (equation(sp.S.One, (claim * gap).xreplace({r: N.R})),),
+        (equation(sp.S.One, (claim * gap).xreplace({r: own_symbol(N.R, quantity.free_symbols)})),),
     )
-    return sp.Add(*terms), names | dict(zip(roots, meanings, strict=True)), [step]
+    names = {**names, **dict(zip(roots, meanings, strict=True))}
+    return Solution(Form(sp.Add(*terms), names), [step])
 
 
-def _at(key: str, quantity: Quantity, coefficient: Value = N.R) -> Expr:
+def _at(key: str, quantity: Quantity, coefficient: Expr) -> Expr:
     point = {
         N.u: exact(quantity.reserve),
         N.c: exact(quantity.premium),
         N.a: exact(quantity.age),
-        N.R: exact(value("coefficient", coefficient)),
+        N.R: coefficient,
     }
     return specialised(stated(key)[0].rhs, quantity.model, point)
 
@@ -182,44 +178,48 @@ def require_mgf(model: Model) -> None:
 def ruin_equation(model: Model, *, reserve: Value, premium: Value, age: Value = 0) -> Equations:
     """The integral equation of the probability of ruin, for any independent gaps and claims."""
     quantity = ruin_quantity(model, reserve, premium, age=age)
-    if model._omega != 0:
+    if not model.arrivals.independent:
         raise NoClosedFormError(
             "the ruin equation is stated for independent claims; use numeric.ruin_probability"
         )
     left = N.ruin_aged(exact(reserve), exact(age)) if age != 0 else N.ruin(exact(reserve))
-    return Equations([equation(left, _at("ruin equation", quantity))], quantity)
+    return Equations([equation(left, _at("ruin equation", quantity, N.R))], quantity)
 
 
 def adjustment_equation(model: Model, *, premium: Value) -> Equations:
     """The equation whose positive root R is the adjustment coefficient."""
     quantity = ruin_quantity(model, 0, premium)
     require_mgf(model)
-    known = model.claims._transform(-N.R), model.gaps._transform(exact(quantity.premium) * N.R)
-    closed = model.discount == 0 and model._omega == 0 and None not in known
-    return Equations(
-        [equation(sp.S.One, sp.Mul(*known) if closed else _at("adjustment", quantity))], quantity
-    )
+    rate = own_symbol(N.R, quantity.free_symbols)
+    right = None
+    if model.discount == 0 and model.arrivals.independent:
+        claim = model.claims._transform(-rate)
+        gap = model.gaps._transform(exact(quantity.premium) * rate)
+        right = None if claim is None or gap is None else claim * gap
+    return Equations([equation(sp.S.One, right or _at("adjustment", quantity, rate))], quantity)
 
 
 def lundberg_bound(
-    model: Model, *, reserve: Value, premium: Value, age: Value = 0, coefficient: Value = N.R
+    model: Model,
+    *,
+    reserve: Value,
+    premium: Value,
+    age: Value = 0,
+    coefficient: Value = _ANY_COEFFICIENT,
 ) -> Formula:
     """An upper bound of the probability of ruin at this age, in the adjustment `coefficient`."""
     quantity = ruin_quantity(model, reserve, premium, age=age)
     require_mgf(model)
     Bound("for the bound to hold, the discount", model.discount, ">=").check()
-    names: dict[Expr, Expr] = {}
-    body, rate = _at("ruin bound", quantity, coefficient), exact(coefficient)
+    if coefficient is _ANY_COEFFICIENT:
+        coefficient = own_symbol(N.R, quantity.free_symbols)
+    rate, arrivals = exact(value("coefficient", coefficient)), model.arrivals
     claim = model.claims._transform(-rate)
-    if (
-        model.discount == 0
-        and model._omega == 0
-        and model.gaps._chain is not None
-        and claim is not None
-    ):
-        chain, (weights, names) = closed_chain(model), start(model, exact(quantity.age))
-        wait = exit_transform(chain, weights, chain.exits[0], exact(premium) * rate)
-        body = claim * wait * sp.exp(-rate * exact(reserve))
+    if model.discount == 0 and arrivals.independent and arrivals.states and claim is not None:
+        wait, names = _first_wait(closed_markov(model), exact(quantity.age), exact(premium) * rate)
+        form = Form(claim * wait * sp.exp(-rate * exact(reserve)), names)
+    else:
+        form = Form(_at("ruin bound", quantity, rate))
     steps = [
         setting(quantity),
         Step(
@@ -231,6 +231,5 @@ def lundberg_bound(
     title = Name(
         name.latex.replace(r"\psi", r"\bar{\psi}", 1), name.text.replace("psi", "bound", 1)
     )
-    return Formula._derived(body, names, None, None, lambda: steps)._titled(
-        title, quantity._conditions()
-    )
+    conditions = quantity._conditions()
+    return Formula._derived(*form, None, None, lambda: steps, conditions=conditions, name=title)

@@ -88,9 +88,9 @@ def _arrivals(quantity: Quantity) -> _Arrivals:
         if trend.has(parameter):
             raise _refusal(quantity)
     require_known(dataclasses.replace(model, trend=trend))
-    if model._states != 1:
+    if not model.arrivals.is_poisson:
         raise _refusal(quantity)
-    trend = model._chain.exits[0][0] * exact(trend)
+    trend = model.arrivals.markov.chain.exits[0][0] * exact(trend)
     if law is not None and quantity.age != 0:
         if not isinstance(law, Gamma | Exponential):
             raise _refusal(quantity)
@@ -278,7 +278,7 @@ def trended(quantity: Quantity, derive: Derive) -> Formula:
     conditions: list[Expr] = []
     if (plain := _retimed(quantity)) is not None:
         inner = derive(plain)
-        body, names = inner._body, inner._names
+        body, names = inner._elementary
         change = Step("On the clock of the trend, this is the following problem without a trend.")
 
         def steps() -> list[Step]:

@@ -11,10 +11,11 @@ import math
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from renewalsum.derive._algebra import Polynomials
 from renewalsum.derive._formulas import Formula, Step
 from renewalsum.derive._printing import Name, name_of, shown, sum_name
 from renewalsum.derive._quantities import Quantity
-from renewalsum.derive._residues import closed_chain, restarted
+from renewalsum.derive._residues import closed_markov
 from renewalsum.derive._residues import start as starting
 from renewalsum.derive._theorems import clock_age, date_at, discounts, reading, require_known
 from renewalsum.model import LimitError, Model, NoClosedFormError
@@ -49,8 +50,9 @@ def _weights(quantity: Quantity, terms: int) -> tuple[list[Expr], Expr, dict[Exp
     """The coefficient of each power of r, the claims' rate, and the named pieces."""
     model, terms = quantity.model, whole("terms", terms, 2)
     require_known(model)
-    chain, claims = closed_chain(model), model.claims._chain
-    if claims is None or claims.erlang_rate is None or varies(model.claims) or model._omega != 0:
+    markov, claims = closed_markov(model), model.claims._chain
+    plain = model.arrivals.independent and not varies(model.claims)
+    if claims is None or claims.erlang_rate is None or not plain:
         raise NoClosedFormError(
             "the series needs independent Erlang or exponential claims; use renewalsum.numeric"
         )
@@ -60,13 +62,13 @@ def _weights(quantity: Quantity, terms: int) -> tuple[list[Expr], Expr, dict[Exp
         )
     if quantity.horizons[0] == math.inf:
         raise NoClosedFormError("the series needs a finite horizon; give one")
-    (initial, names), lost = starting(model, clock_age(quantity)), _lost(quantity, terms)
-    generator, restarts = restarted(chain, [0]), restarted(chain, [1])
-    restarts = {key: x - generator.get(key, 0) for key, x in restarts.items()}
-    constants = [*initial, *lost, *generator.values(), *restarts.values()]
+    initial, names = starting(markov, clock_age(quantity))
+    lost = _lost(quantity, terms)
+    generator, restarts = markov.generator([0]), markov.generator([1])
+    restarts = {key: x - generator.get(key, sp.S.Zero) for key, x in restarts.items()}
     symbol = sp.Dummy("r")
-    ring, (r, *lifts) = sp.sring([symbol, *(sp.S.One * x for x in constants)], domain=sp.QQ)
-    lifted = dict(zip(constants, lifts, strict=True)).__getitem__
+    lifted = Polynomials([symbol, *initial, *lost, *generator.values(), *restarts.values()])
+    r, ring = lifted(symbol), lifted.z.ring
     # One phase of a claim has the transform r / (1 + (r - 1) * lost).
     losses, g = [lifted(x) for x in lost], [ring.one] + [ring.zero] * terms
     for _ in range(claims.size):
@@ -76,7 +78,7 @@ def _weights(quantity: Quantity, terms: int) -> tuple[list[Expr], Expr, dict[Exp
             )
     rows = [[lifted(x) for x in initial]]
     for n in range(terms - 1):
-        row = [ring.zero] * chain.size
+        row = [ring.zero] * markov.size
         for (i, j), rate in generator.items():
             row[j] += rows[n][i] * lifted(rate)
         for (i, j), rate in restarts.items():
@@ -104,10 +106,15 @@ def _formula(
         f"Solve the linear system of the MGF by {terms} terms of its Taylor series on the trend's "
         "clock. The result is an approximation, which is good while few claims are expected."
     )
-    formula = Formula._derived(body, names, None, None, lambda: [setting(quantity), step, *steps])
-    mark = Name(rf"\big|_{{{terms}\text{{ terms}}}}", f", {terms} terms")
-    return formula._titled(
-        Name(name.latex + mark.latex, name.text + mark.text), quantity._conditions()
+    name = Name(rf"{name.latex}\big|_{{{terms}\text{{ terms}}}}", f"{name.text}, {terms} terms")
+    return Formula._derived(
+        body,
+        names,
+        None,
+        None,
+        lambda: [setting(quantity), step, *steps],
+        conditions=quantity._conditions(),
+        name=name,
     )
 
 
@@ -149,6 +156,6 @@ def cdf_series(
         f"P({sum_name(quantity, False)} <= {shown(amount, False)})",
     )
     step = Step(
-        "Each power of rate / (rate - s) is the transform of an Erlang law, so invert term by term."
+        "Each power of the transform of one phase is that of an Erlang law, so invert term by term."
     )
     return _formula(1 - sp.exp(-rate * amount) * sp.Add(*tail), names, quantity, name, terms, step)

@@ -7,56 +7,20 @@ from typing import Any
 
 import sympy as sp
 
-from renewalsum.derive._formulas import Equations, Formula, equation
+from renewalsum.derive._formulas import Equations, Formula
 from renewalsum.derive._printing import notation as N
-from renewalsum.derive._quantities import (
-    CDF,
-    RUIN,
-    TRANSFORMS,
-    Quantity,
-    RiskQuantity,
-    premium_kind,
-)
-from renewalsum.derive._residues import closed_form
-from renewalsum.derive._theorems import specialised, stated
+from renewalsum.derive._printing import own_symbol
+from renewalsum.derive._quantities import CDF, RUIN, Quantity, premium_kind
 from renewalsum.model import Model, NoClosedFormError
-from renewalsum.model._base import Value, exact, pieces
+from renewalsum.model._base import Value
 from renewalsum.model._processes import renewal
 from renewalsum.model._risks import Risk, Subject
 
-from .delayed_moments import delayed
-from .odes import ODE, calendar_equation, scalar_ode, system
-from .risk_formulas import risk_formula
-from .ruin import ruin
-from .steps import moment_steps
-from .transforms import transform
-from .trended import trended
+from .dispatch import formula_for
+from .odes import ODE, integral_equation, scalar_ode, system
 
-
-def formula_for(quantity: Quantity) -> Formula:
-    if isinstance(quantity, RiskQuantity):
-        return risk_formula(quantity, formula_for)
-    if not quantity.summed.is_time_homogeneous and not (
-        quantity.kind in TRANSFORMS and 0 in (quantity.s, *quantity.horizons)
-    ):
-        model = quantity.summed
-        renews = model._delayed and model.trend is None and model._states != 1
-        return (delayed if renews and quantity.kind not in TRANSFORMS else trended)(
-            quantity, formula_for
-        )
-    if quantity.kind in TRANSFORMS:
-        return transform(quantity)
-    if quantity.kind == RUIN:
-        return ruin(quantity)
-    body, source = closed_form(quantity)
-    if any(part is sp.nan or part is sp.zoo for part in pieces(body)):
-        raise NoClosedFormError(
-            "two poles coincide through a relation between irrational parameters; derive the "
-            "formula with plain symbols and evaluate it with numeric.lambdify"
-        )
-    return Formula._derived(
-        body, source.names, quantity, formula_for, lambda: moment_steps(quantity, source)
-    )
+_ANY_HORIZON = sp.Symbol.__xnew__(sp.Symbol, N.h.name, positive=True)
+"""Equal to our h, but told by identity from one that the user passes. It yields to a user's h."""
 
 
 def renewal_function(
@@ -218,32 +182,46 @@ def cdf(model: Risk, x: Value) -> Formula:
     return formula_for(Quantity(CDF, model, s=x))
 
 
+def ruin_probability(
+    model: Subject, *, reserve: Value, premium: Value, horizon: Value = sp.oo, age: Value = 0
+) -> Formula:
+    """The chance that the reserve ever falls below zero, when premiums come in at a constant rate.
+
+    Without interest, gaps and claims must be phase-type, and a symbolic formula assumes a positive
+    loading. With interest, both must be exponential. For a `Compound`, it is the chance that the cost
+    exceeds the reserve plus the premium, in the cases of `cdf`.
+
+    >>> import renewalsum as rs
+    >>> u = sp.Symbol("u", positive=True)
+    >>> ruin_probability(rs.Model(rs.Exponential(3), rs.Exponential(2)), reserve=u, premium=2).expr
+    3*exp(-u/2)/4
+    """
+    return formula_for(Quantity(RUIN, model, (horizon,), age=age, reserve=reserve, premium=premium))
+
+
 def mgf_ode(
-    model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
+    model: Model, s: Value, *, horizon: Value = _ANY_HORIZON, age: Value = 0, start: Value = None
 ) -> ODE:
     """The scalar ODE of the MGF in the horizon, for Erlang gaps of any order."""
-    return scalar_ode(Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s))
+    return scalar_ode(_mgf_in_horizon(model, s, horizon, age, start))
 
 
 def mgf_system(
-    model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
+    model: Model, s: Value, *, horizon: Value = _ANY_HORIZON, age: Value = 0, start: Value = None
 ) -> ODE:
     """The linear system whose unknowns add up to the MGF, for phase-type gaps, with or without FGM."""
-    return system(Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s))
+    return system(_mgf_in_horizon(model, s, horizon, age, start))
 
 
 def mgf_equation(
-    model: Model, s: Value, *, horizon: Value = N.h, age: Value = 0, start: Value = None
+    model: Model, s: Value, *, horizon: Value = _ANY_HORIZON, age: Value = 0, start: Value = None
 ) -> Equations:
     """The integral equation of the MGF, for any gaps: at the given age, and then at age zero."""
-    quantity = Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s)
-    if not model.is_time_homogeneous:
-        return calendar_equation(quantity)
-    time, tilt = exact(quantity.horizons[0]), exact(quantity.s)
-    general = stated("3.6" if model._omega != 0 else "3.4")[-1].rhs
-    rows = []
-    for since in dict.fromkeys([exact(quantity.age), sp.S.Zero]):
-        right = specialised(general, model, {N.s: -tilt, N.h: time, N.a: since})
-        left = N.mgf(time, tilt) if since == 0 else N.mgf_aged(time, tilt, since)
-        rows.append(equation(left, right.replace(N.laplace, lambda h, s: N.mgf(h, -s))))
-    return Equations(rows, quantity)
+    return integral_equation(_mgf_in_horizon(model, s, horizon, age, start))
+
+
+def _mgf_in_horizon(model: Model, s: Value, horizon: Value, age: Value, start: Value) -> Quantity:
+    if horizon is _ANY_HORIZON:
+        given = Quantity("mgf", renewal(model), (0,), age=age, start=start, s=s)
+        horizon = own_symbol(N.h, given.free_symbols)
+    return Quantity("mgf", renewal(model), (horizon,), age=age, start=start, s=s)

@@ -1,24 +1,26 @@
-"""Moments of a Markov form, from their transforms in the horizon.
+"""The moments of a Markov form in closed form, from their Laplace transforms in the horizon.
 
-It imports only the layers before this one, and the folders before it here.
+It imports `_algebra`, which inverts the transforms, `_quantities` and `_formulas`.
 """
 
-from .ageing import start
-from .moments import (
-    MomentSystem,
-    closed_chain,
-    closed_claims,
-    closed_form,
-    exit_transform,
-    restarted,
-)
+from .ageing import Start, start, unit
+from .cumulants import from_cumulants, partitions
+from .limits import MOST_STATES, closed_claims, closed_markov
+from .moments import MomentSystem, Vector, exit_transform
+from .statistics import Statistic, closed_form
 
 __all__ = [
+    "MOST_STATES",
     "MomentSystem",
-    "closed_chain",
+    "Start",
+    "Statistic",
+    "Vector",
     "closed_claims",
     "closed_form",
+    "closed_markov",
     "exit_transform",
-    "restarted",
+    "from_cumulants",
+    "partitions",
     "start",
+    "unit",
 ]

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
+import operator
+from collections import Counter
+from functools import reduce
 from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive._algebra import ROOT, Resolvent, tidy
-from renewalsum.model import Model, NoClosedFormError
+from renewalsum.derive._algebra import ROOT, Ratio, Resolvent, inverse, tidy
+from renewalsum.model import NoClosedFormError
 from renewalsum.model._base import Expr
 from renewalsum.model._laws import Chain
+from renewalsum.model._processes import MarkovForm
 
 
 class Start(NamedTuple):
@@ -20,16 +25,14 @@ class Start(NamedTuple):
 
 
 def unit(size: int, index: int) -> list[Expr]:
-    return [sp.S(int(i == index)) for i in range(size)]
+    return [sp.S.One if i == index else sp.S.Zero for i in range(size)]
 
 
-def start(model: Model, age: Expr) -> Start:
-    chain = model.gaps._chain
-    assert chain is not None
-    if age == 0:
-        return Start(model._chain.initial, {})
-    masses, survival = _limit(chain) if age is sp.oo else _masses(chain, age)
-    names = {}
+def start(markov: MarkovForm, age: Expr) -> Start:
+    """The law of the state after a quiet spell of that length."""
+    if age == 0 or markov.size == 1:
+        return Start(markov.chain.initial, {})
+    chain, names = markov.phase, {}
 
     def named(name: str, meaning: Expr) -> Expr:
         if meaning.is_Rational:
@@ -37,44 +40,48 @@ def start(model: Model, age: Expr) -> Start:
         names[symbol := sp.Dummy(name, real=True)] = meaning
         return symbol
 
+    masses = _slowest_masses(chain) if age is sp.oo else _masses(chain, age)
     total = sp.Add(*masses)
+    first = 1 / total
+    if chain.size > 2 and masses[0] == 1:  # The other phases read best as multiples of the first.
+        first = named("p_0", first)
     later = [
-        named("p" if chain.size == 2 else f"p_{i}", x / total) for i, x in enumerate(masses) if i
+        named("p" if chain.size == 2 else f"p_{i}", x * first) for i, x in enumerate(masses) if i
     ]
+    names = dict(reversed(names.items()))
     phases = [1 - sp.Add(*later), *later]
-    if model._omega == 0:
+    if chain is markov.chain:
         return Start(tuple(phases), names)
-    return Start(tuple(chain.raced_start(phases, named("q", survival))), names)
+    survival = sp.S.Zero if age is sp.oo else total * sp.exp(-(chain.erlang_rate or 0) * age)
+    return Start(tuple(markov.lift(phases, named("q", survival))), names)
 
 
-def _masses(chain: Chain, age: Expr) -> tuple[list[Expr], Expr]:
-    """Weights proportional to the chance of each phase at that age, and S(age)."""
+def _occupancies(chain: Chain) -> list[Ratio]:
+    """The transform in the age of the chance of each phase."""
+    resolvent = Resolvent.of(chain.moves, chain.size, chain.initial)
+    return [resolvent.ratio(chain.initial, unit(chain.size, i)) for i in range(chain.size)]
+
+
+def _masses(chain: Chain, age: Expr) -> list[Expr]:
+    """The chance of each phase at that age. For Erlang gaps, exp(-rate * age) is left out."""
     if (rate := chain.erlang_rate) is not None:
-        masses = [(rate * age) ** i / sp.factorial(i) for i in range(chain.size)]
-        return masses, sp.Add(*masses) * sp.exp(-rate * age)
-    resolvent = Resolvent(chain.moves, chain.size, chain.initial)
-    ratios = (resolvent.ratio(chain.initial, unit(chain.size, i)) for i in range(chain.size))
-    masses = [resolvent.inverse(ratio).at(age) for ratio in ratios]
-    return masses, sp.Add(*masses)
+        return [(rate * age) ** i / math.factorial(i) for i in range(chain.size)]
+    return [inverse(ratio).at(age) for ratio in _occupancies(chain)]
 
 
-def _limit(chain: Chain) -> tuple[list[Expr], Expr]:
+def _slowest_masses(chain: Chain) -> list[Expr]:
     """At an infinite age, the weights are the leading coefficients at the slowest pole."""
     if chain.erlang_rate is not None:
-        return unit(chain.size, chain.size - 1), sp.S.Zero
-    resolvent = Resolvent(chain.moves, chain.size, chain.initial)
-    ratios = [resolvent.ratio(chain.initial, unit(chain.size, i)) for i in range(chain.size)]
-    factors = [roots.polynomial.as_expr() for roots, _ in resolvent.factors]
-    orders = [max(column) for column in zip(*(ratio.powers for ratio in ratios), strict=True)]
-    slowest = sp.Max(*(_rightmost(x) for x, order in zip(factors, orders, strict=True) if order))
+        return unit(chain.size, chain.size - 1)
+    ratios = _occupancies(chain)
+    powers = [Counter({x.polynomial.as_expr(): n for x, n in ratio.poles}) for ratio in ratios]
+    common = reduce(operator.or_, powers)
+    slowest = sp.Max(*map(_rightmost, common))
     masses = [
-        ratio.numerator.as_expr()
-        * sp.Mul(
-            *(x ** (most - n) for x, most, n in zip(factors, orders, ratio.powers, strict=True))
-        )
-        for ratio in ratios
+        ratio.numerator.as_expr() * sp.Mul(*(x**n for x, n in (common - own).items()))
+        for ratio, own in zip(ratios, powers, strict=True)
     ]
-    return [tidy(mass).xreplace({ROOT: slowest}) for mass in masses], sp.S.Zero
+    return [tidy(mass).xreplace({ROOT: slowest}) for mass in masses]
 
 
 def _rightmost(factor: Expr) -> Expr:

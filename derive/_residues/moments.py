@@ -1,179 +1,146 @@
-"""Closed forms of moments, from their Laplace transforms in the horizon.
+"""The Laplace transforms in the horizon of the moments of a Markov form.
 
-With G the generator of the phase, w its law at the start and e the exit rates, the transform of
-E Z(h)**n is  w (s + n delta - G)^-1 e * sum(C(n, k) mu[n - k] * transform of E Z(h)**k, k < n).
+Let G be the generator of the state. A claim of kind k leaves at the rates e_k and restarts the state
+from the law b_k. From a law w of the state, the transform of E Z(h)**n is then the sum over kinds of
+
+    w (s + n delta - G)^-1 e_k * sum(C(n, j) mu_k[n - j] * transform of E Z(h)**j from b_k, j < n).
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive._algebra import Expand, ExpPoly, Matrix, Resolvent, Series, combine
-from renewalsum.derive._quantities import Quantity
-from renewalsum.model import LimitError, Model, NoClosedFormError
+from renewalsum.derive._algebra import Algebra, Polynomials, Ratio, Resolvent, T, Transform
+from renewalsum.model import Model
 from renewalsum.model._base import Expr, exact
 from renewalsum.model._laws import Chain
 
 from .ageing import Start, start, unit
+from .limits import closed_markov
 
-MOST_STATES = 30
-MOST_WORK = 60
-MOST_SYMBOLS, MOST_JOINT_ORDER = 16, 10
-
-
-def closed_chain(model: Model, order: int = 1) -> Chain:
-    """The model's chain, if it has one and a formula of this order would be of usable size."""
-    states = model._states
-    if states is None:
-        raise NoClosedFormError(
-            f"closed forms need phase-type gaps (exponential, Erlang, hyper- or hypoexponential, "
-            f"PhaseType), not {model.gaps}; derive.theorem gives the integrals, and "
-            "renewalsum.numeric their values"
-        )
-    if states > MOST_STATES or states * order > MOST_WORK:
-        raise LimitError(
-            f"closed forms are limited to {MOST_STATES} phases, and phases times order to "
-            f"{MOST_WORK}; this has {states} phases and order {order}; use renewalsum.numeric"
-        )
-    if (count := len(model.gaps.free_symbols)) > MOST_SYMBOLS or (count > 9 and states > 9):
-        raise LimitError(
-            f"the gaps have {count} symbols; closed forms take {MOST_SYMBOLS}, or 9 with ten or more "
-            "phases; give some of them values"
-        )
-    return model._chain
+Vector = tuple[Expr, ...]
 
 
-def closed_claims(model: Model, most: int) -> Chain | None:
-    """The claims' chain, for a formula that has a term for each of its phases."""
-    if (chain := model.claims._chain) is not None and chain.size > most:
-        raise LimitError(
-            f"the claims have {chain.size} phases, and this formula takes {most}; use renewalsum.numeric"
-        )
-    return chain
+class Jump(NamedTuple):
+    """One term of the sum over kinds.
+
+    Kinds that restart alike are regrouped as their average, and the departures from it. Under FGM
+    the first jump is then the independent model, and the second carries all of the dependence.
+    """
+
+    exits: Vector
+    entry: Vector
+    shares: Vector
+    """What each kind contributes to this jump's claim."""
+
+    def size(self, by_kind: Sequence[Expr]) -> Expr:
+        """An expectation of this jump's claim, from the same for each kind."""
+        return sp.Add(*(w * x for w, x in zip(self.shares, by_kind, strict=True)))
 
 
-def restarted(chain: Chain, weights: Sequence[Expr]) -> Matrix:
-    """The generator of the phase when each kind of exit restarts the chain, with a weight."""
-    generator = dict(chain.moves)
-    for weight, rates in zip(weights, chain.exits, strict=True):
-        for i, rate in enumerate(rates):
-            for j, share in enumerate(chain.initial):
-                if rate != 0 and share != 0:
-                    generator[i, j] = generator.get((i, j), 0) + weight * rate * share
-    return generator
+class Split(NamedTuple):
+    """One term of a joint moment: weight * exp(-force u) * before(u) * after(v - u)."""
+
+    weight: int
+    force: Expr
+    before: Transform
+    after: Transform
 
 
 def exit_transform(chain: Chain, weights: Sequence[Expr], exits: Sequence[Expr], s: Expr) -> Expr:
     """The transform of the density of the first exit, from the given law of the state."""
-    first = Resolvent(chain.moves, chain.size, [*weights, *exits])
-    return first.expression(first.ratio(weights, exits), s)
+    return Resolvent.of(chain.moves, chain.size, weights, exits).ratio(weights, exits).at(s)
 
 
 class MomentSystem:
     """The moments of one model at one age."""
 
     def __init__(
-        self,
-        model: Model,
-        age: Expr,
-        order: int,
-        shifts: Sequence[Expr] = (),
-        aged: Start | None = None,
+        self, model: Model, age: Expr | Start, order: int, shifts: Sequence[Expr] = ()
     ) -> None:
-        """`shifts` are more rates for the resolvent to know, and `aged` a start to share."""
-        self.model, self.chain = model, closed_chain(model, order)
-        self.start = aged or start(model, age)
-        self.weights, self.names = self.start.weights, dict(self.start.names)
+        """`age` may be a start that is shared, and `shifts` are more rates for the ring to hold."""
+        self.model, self.markov = model, closed_markov(model, order)
+        self.start = age if isinstance(age, Start) else start(self.markov, age)
+        self.jumps = list(self._regrouped())
         self.delta = exact(model.discount)
-        chain, gaps = self.chain, model.gaps._chain
-        assert gaps is not None
-        self.exits = [tuple(map(sum, zip(*chain.exits, strict=True)))]
-        if model._omega != 0:  # f(x) (2 S(x) - 1), which carries all of the dependence
-            self.exits.append(tuple(a - b for a, b in zip(*chain.exits, strict=True)))
+        generator = self.markov.generator([1] * len(self.markov.entries))
+        vectors = [self.start.weights, shifts, *(x.exits + x.entry for x in self.jumps)]
+        phase = self.markov.phase
+        entries = [self.delta, *generator.values(), *phase.moves.values()]
+        self.ring = Polynomials([*entries, *(x for vector in vectors for x in vector)])
+        parallel = self.markov.renews and all(i == j for i, j in self.markov.chain.moves)
         self.resolvent = Resolvent(
-            restarted(chain, [1] * len(chain.exits)),
-            chain.size,
-            [
-                *chain.initial,
-                *self.weights,
-                *shifts,
-                *gaps.exits[0],
-                *(x for row in self.exits for x in row),
-            ],
-            shift=self.delta,
-            erlang=None if gaps.erlang_rate is None else (gaps.size, gaps.erlang_rate),
-            real_poles=model._omega == 0 and all(i == j for i, j in gaps.moves),
+            generator,
+            self.markov.size,
+            self.ring,
+            erlang=None if phase.erlang_rate is None else (phase.size, phase.erlang_rate),
+            real_poles=parallel or self.markov.size == 2,
         )
-        self.names |= self.resolvent.names
-        self._fresh = [self.resolvent.ratio(chain.initial, row) for row in self.exits]
-        self._sizes: dict[int, list[Expr]] = {}
+        self.ratio = cache(self._ratio)
+        self.sizes = cache(self._sizes)
 
-    def sizes(self, order: int) -> list[Expr]:
-        """What multiplies each row of `exits` in E[X**order; gap]."""
-        if order not in self._sizes:
-            model = self.model
-            sizes = [model.claims.exact_moment(order)]
-            if model._omega != 0:
-                sizes.append(model._omega * (model._smaller.exact_moment(order) - sizes[0]))
-            self._sizes[order] = sizes
-        return self._sizes[order]
+    def _regrouped(self) -> Iterator[Jump]:
+        exits, alike = self.markov.chain.exits, defaultdict(list)
+        for kind, entry in enumerate(self.markov.entries):
+            alike[entry].append(kind)
+        for entry, kinds in alike.items():
+            average = tuple(sp.Rational(int(k in kinds), len(kinds)) for k in range(len(exits)))
+            total = tuple(sp.Add(*x) for x in zip(*(exits[k] for k in kinds), strict=True))
+            yield Jump(total, entry, average)
+            for kind in kinds[:-1]:
+                excess = tuple(a - b for a, b in zip(exits[kind], exits[kinds[-1]], strict=True))
+                yield Jump(excess, entry, tuple(int(k == kind) - x for k, x in enumerate(average)))
+
+    def _ratio(self, left: Vector, right: Vector) -> Ratio:
+        return self.resolvent.ratio(left, right)
+
+    def _sizes(self, order: int) -> list[Expr]:
+        """The moment of each jump's claim."""
+        by_kind = self.model.arrivals.moments(order)
+        return [jump.size(by_kind) for jump in self.jumps]
 
     def moment(
-        self, order: int, limit: bool, first: int | None = None, last: int | None = None
-    ) -> ExpPoly:
-        """E[Z**order; the chain ends in state `last`], from state `first` or else from the age."""
-        size, resolvent = self.chain.size, self.resolvent
-        left = self.weights if first is None else unit(size, first)
-        right = [sp.S.One] * size if last is None else unit(size, last)
-        if order == 0:
-            return resolvent.inverse(resolvent.ratio(left, right))
-        levels = [[resolvent.ratio(self.chain.initial, right)], *[self._fresh] * (order - 1)]
-        levels.append([resolvent.ratio(left, row) for row in self.exits])
+        self, order: int, first: Vector | None = None, last: Vector | None = None
+    ) -> Transform:
+        """E[Z**order * last[the final state]], from the law `first` or else from the age."""
+        right = last or (sp.S.One,) * self.markov.size
+        delta = self.ring(self.delta)
 
-        def transform(expand: Expand) -> Series:
-            found = [expand(levels[0][0], 0)]
-            for n in range(1, order + 1):
+        def transform(algebra: Algebra[T], /) -> T:
+            @cache
+            def moment(n: int, left: Vector) -> T:
+                if n == 0:
+                    return algebra.ratio(self.ratio(left, right), 0 * delta)
                 parts = []
-                for kind, ratio in enumerate(levels[n]):
-                    earlier = [
-                        (math.comb(n, k) * self.sizes(n - k)[kind], x) for k, x in enumerate(found)
+                for index, jump in enumerate(self.jumps):
+                    later = [
+                        (math.comb(n, k) * self.sizes(n - k)[index], moment(k, jump.entry))
+                        for k in range(n)
                     ]
-                    parts.append((sp.S.One, expand(ratio, n).times(combine(earlier))))
-                found.append(combine(parts))
-            return found[-1]
+                    wait = algebra.ratio(self.ratio(left, jump.exits), n * delta)
+                    parts.append((sp.S.One, algebra.times(wait, algebra.combine(later))))
+                return algebra.combine(parts)
 
-        return resolvent.invert(levels, transform, limit)
+            return moment(order, first or self.start.weights)
 
-    def joint(self, p: int, q: int, limit: bool) -> ExpPoly:
-        """E[Z(u)**p Z(v)**q]. Given the state at u, what follows is independent of the past."""
-        total = self.moment(p + q, False)
+        return transform
+
+    def splits(self, p: int, q: int) -> Iterator[Split]:
+        """The terms of E[Z(u)**p Z(v)**q] that involve claims after u.
+
+        Given the state at u, those are independent of the past. Each state is compared with the
+        first, which leaves fewer terms.
+        """
+        states = [tuple(unit(self.markov.size, i)) for i in range(self.markov.size)]
+        ends = [None, *states[1:]]
+        starts = [states[0], *((sp.S.NegativeOne, *x[1:]) for x in states[1:])]
         for n in range(1, q + 1):
-            weight = ExpPoly.single(sp.S(math.comb(q, n)), sp.expand(-n * self.delta))
-            for state in range(self.chain.size):
-                before = self.moment(p + q - n, False, last=state)
-                total += weight * before * self.moment(n, limit, first=state).later()
-        return total
-
-
-def closed_form(quantity: Quantity) -> tuple[Expr, MomentSystem]:
-    """The expression of a statistic, in terms of the system's named pieces."""
-    if quantity._joint and quantity._degree > MOST_JOINT_ORDER:
-        raise LimitError(f"joint moments have formulas up to order {MOST_JOINT_ORDER}; use numeric")
-    system = MomentSystem(quantity.summed, exact(quantity.age), quantity._degree)
-    u, v = exact(quantity.horizons[0]), exact(quantity.horizons[-1])
-
-    @cache
-    def raw(p: int, q: int) -> ExpPoly:
-        if q == 0 or u == v:
-            return system.moment(p + q, u is sp.oo)
-        return system.joint(p, q, v is sp.oo)
-
-    def finish(found: ExpPoly) -> Expr:
-        plain = quantity.kind in ("moment", "renewal_function")
-        return (found if plain else found.tidied()).at(u, sp.S.Zero if u == v else v - u)
-
-    return quantity._from_moments(raw, *quantity._constants, finish=finish), system
+            for last, first in zip(ends, starts, strict=True):
+                before, after = self.moment(p + q - n, last=last), self.moment(n, first=first)
+                yield Split(math.comb(q, n), sp.expand(n * self.delta), before, after)

@@ -1,0 +1,110 @@
+"""Polynomials in a variable z whose coefficients hold a model's parameters, and how they are shown."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import sympy as sp
+
+from renewalsum.model._base import Expr
+
+Poly: TypeAlias = Any
+"""An element of one of SymPy's sparse polynomial rings. The first generator is z."""
+
+ROOT = sp.Dummy("rho")
+"""The symbol of z, which also stands for a root less its centre."""
+
+_COLLECTED_TERMS = range(5, 200)
+"""A shorter polynomial reads well as it is, and a longer one takes too long to factor."""
+_MOST_FACTORED_SYMBOLS = 4
+"""SymPy's factoring slows down sharply with more."""
+
+
+class Polynomials:
+    """The ring that holds the given expressions. Calling it turns one of them into a polynomial.
+
+    Whatever is not a polynomial, such as 1/x or sqrt(2), becomes a generator of its own.
+    """
+
+    def __init__(self, entries: Iterable[Expr]) -> None:
+        exprs = [x for x in dict.fromkeys(entries) if not x.is_Rational]
+        generators: set[Expr] = set()
+        if all(_is_plain(x, generators) for x in exprs):
+            self._ring = sp.ring([ROOT, *sorted(generators, key=sp.default_sort_key)], sp.QQ)[0]
+            self._known = dict(zip(self._ring.symbols, self._ring.gens, strict=True))
+        else:
+            ring, polys = sp.sring(exprs, domain=sp.QQ)
+            self._ring = sp.ring([ROOT, *ring.symbols], sp.QQ)[0]
+            self._known = {x: y.set_ring(self._ring) for x, y in zip(exprs, polys, strict=True)}
+        self.z: Poly = self._ring.gens[0]
+
+    def __call__(self, expr: Expr) -> Poly:
+        if expr not in self._known:
+            self._known[expr] = self._convert(expr)
+        return self._known[expr]
+
+    def _convert(self, expr: Expr) -> Poly:
+        if expr.is_Rational:
+            return self._ring.ground_new(sp.QQ(expr.p, expr.q))
+        if expr.is_Pow:
+            return self(expr.base) ** int(expr.exp)
+        total, *rest = map(self, expr.args)
+        for part in rest:
+            total = total + part if expr.is_Add else total * part
+        return total
+
+
+def _is_plain(expr: Expr, symbols: set[Expr]) -> bool:
+    """Whether it is a polynomial with rational coefficients. Its symbols are added to the set."""
+    if expr.is_Symbol:
+        symbols.add(expr)
+        return True
+    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp.p > 0):
+        return all(_is_plain(x, symbols) for x in expr.args)
+    return bool(expr.is_Rational)
+
+
+def coefficients(polynomial: Poly) -> list[Poly]:
+    """Those of z**0, z**1 and so on."""
+    rows: list[dict[tuple[int, ...], Any]] = [{} for _ in range(max(polynomial.degree(), 0) + 1)]
+    for (power, *rest), number in polynomial.items():
+        rows[power][0, *rest] = number
+    return [polynomial.new(row) for row in rows]
+
+
+@lru_cache(maxsize=1024)
+def expression(polynomial: Poly) -> Expr:
+    """A polynomial as number * monomial * rest, with a sign that does not depend on the caller."""
+    if len(polynomial) < 2:
+        return polynomial.as_expr()
+    ring = polynomial.ring
+    shared = tuple(map(min, zip(*polynomial, strict=True)))
+    content = polynomial.content() * (1 if polynomial.LC > 0 else -1)
+    rest = polynomial.quo_term((shared, content))
+    shown = _by_age(rest) if len(rest) in _COLLECTED_TERMS else rest.as_expr()
+    powers = [symbol**n for symbol, n in zip(ring.symbols, shared, strict=True) if n]
+    number = ring.domain.to_sympy(content)
+    # The number stays outside a lone sum, so that equal sums stay equal.
+    return sp.Mul(number, shown, *powers, evaluate=bool(powers) or number == 1)
+
+
+def _by_age(polynomial: Poly) -> Expr:
+    """A polynomial collected in the named pieces of the age, with factored coefficients."""
+    ring = polynomial.ring
+    named = [symbol.is_Dummy for symbol in ring.symbols]
+    groups: dict[tuple[int, ...], Poly] = {}
+    for monomial, number in polynomial.items():
+        key = tuple(n * flag for n, flag in zip(monomial, named, strict=True))
+        groups[key] = groups.get(key, ring.zero) + ring({ring.monomial_div(monomial, key): number})
+    if len(groups) == 1 or len(ring.symbols) - sum(named) > _MOST_FACTORED_SYMBOLS:
+        return polynomial.as_expr()
+    terms = []
+    for key, coefficient in groups.items():
+        number, factors = 1, [(coefficient, 1)]
+        if len(coefficient) > 1:
+            number, factors = coefficient.factor_list()
+        pieces = (factor.as_expr() ** n for factor, n in factors)
+        terms.append(sp.Mul(ring({key: number}).as_expr(), *pieces))
+    return sp.Add(*terms)
