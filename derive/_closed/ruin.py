@@ -108,7 +108,7 @@ def _poisson(quantity: Quantity, claims: Chain) -> Solution:
     """The deepest deficit is phase-type: a geometric sum of draws from the claims' integrated tail."""
     income = quantity.model.gaps.exact_moment(1) * exact(quantity.premium)
     ladder = tuple(map(sp.cancel, -sp.Matrix([claims.initial]) * claims.matrix().inv() / income))
-    deficit = MarkovForm.renewing(Chain(ladder, claims.moves, claims.exits))
+    deficit = MarkovForm.renewing(quantity.model.claims, Chain(ladder, claims.moves, claims.exits))
     resolvent = Resolvent.of(deficit.generator([1]), deficit.size, ladder)
     found = inverse(resolvent.ratio(ladder, [sp.S.One] * deficit.size))
     step = Step(

@@ -5,6 +5,8 @@ import sympy as sp
 
 import renewalsum as rs
 from renewalsum import derive, numeric
+from renewalsum.model._base import substitute
+from renewalsum.numeric._routes import answer
 
 lam, theta, delta, h, a, u, w, z, t = sp.symbols("lambda theta delta h a u w z t", positive=True)
 omega = sp.Symbol("omega", real=True)
@@ -39,12 +41,16 @@ GAPS = [
 
 
 def assert_matches_matrix(formula, point=POINT):
-    """The formula itself, in high precision, against the matrix exponential."""
+    """Each form of the formula, in high precision, against the matrix exponential."""
+    expected = answer(formula.quantity.subs(point), "matrix")
+    assert expected.error < 1e-10 * abs(expected)
+    assert not formula.expr.has(derive.AnnuityCertain)
     symbols = sorted(formula.quantity.free_symbols, key=str)
-    value = numeric.lambdify(formula, symbols, precision=20)(*(point[x] for x in symbols))
-    expected, error = numeric._routes.run(formula.quantity.subs(point), "matrix")
-    assert error < 1e-10 * abs(expected)
-    assert float(value) == pytest.approx(expected, rel=0, abs=3 * error)
+    plain = numeric.lambdify(formula.expr, symbols, precision=20)(*(point[x] for x in symbols))
+    values = {x: sp.Rational(str(y)) for x, y in point.items()}
+    written = substitute(formula._written.written_out(), values).evalf(20)
+    for found in (plain, written):
+        assert complex(found) == pytest.approx(float(expected), rel=0, abs=3 * expected.error)
 
 
 @pytest.mark.parametrize("gaps", GAPS)
