@@ -24,6 +24,10 @@ _WIDTH = 88
 _HELPERS = ("annuity", "chain_tables", "chain_moment")
 
 
+def _words(listed: str) -> frozenset[str]:
+    return frozenset(listed.split())
+
+
 class Target(ABC):
     syntax: Syntax
     words: frozenset[str]
@@ -174,72 +178,14 @@ class R(Target):
     syntax = Syntax(lambda name, _: "^" if name == "Pow" else name.lower(), "^", "pi", "1i")
     indent = "  "
     # R looks a called name up among the functions, so a number may be called c or gamma.
-    words = frozenset(
-        [
-            "if",
-            "else",
-            "repeat",
-            "while",
-            "function",
-            "for",
-            "in",
-            "next",
-            "break",
-            "TRUE",
-            "FALSE",
-            "NULL",
-            "Inf",
-            "NaN",
-            "NA",
-            "NA_integer_",
-            "NA_real_",
-            "NA_character_",
-            "NA_complex_",
-            "pi",
-            "return",
-            "FUN",
-            "MoreArgs",
-            "SIMPLIFY",
-        ]
+    words = _words(
+        "if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA NA_integer_ "
+        "NA_real_ NA_character_ NA_complex_ pi return FUN MoreArgs SIMPLIFY"
     )
-    called = frozenset(
-        [
-            "abs",
-            "all",
-            "any",
-            "c",
-            "cbind",
-            "ceiling",
-            "cos",
-            "cosh",
-            "diag",
-            "exp",
-            "expm1",
-            "factorial",
-            "gamma",
-            "lapply",
-            "length",
-            "lengths",
-            "list",
-            "log",
-            "log2",
-            "Map",
-            "mapply",
-            "matrix",
-            "max",
-            "min",
-            "numeric",
-            "Re",
-            "Reduce",
-            "rep",
-            "rowSums",
-            "seq_len",
-            "sin",
-            "sinh",
-            "sqrt",
-            "stop",
-            "sum",
-        ]
+    called = _words(
+        "abs all any c cbind ceiling cos cosh diag exp expm1 factorial gamma lapply length "
+        "lengths list log log2 Map mapply matrix max min numeric Re Reduce rep rowSums seq_len "
+        "sin sinh sqrt stop sum"
     )
 
     def helper(self, name: str) -> str:
@@ -279,123 +225,18 @@ def _c_function(name: str, is_complex: bool) -> str:
 
 class C(Target):
     syntax = Syntax(_c_function, None, "3.141592653589793", "I", "{}.0")
-    words = frozenset(
-        [
-            "alignas",
-            "alignof",
-            "asm",
-            "auto",
-            "bool",
-            "break",
-            "case",
-            "char",
-            "complex",
-            "const",
-            "constexpr",
-            "continue",
-            "default",
-            "do",
-            "double",
-            "else",
-            "enum",
-            "errno",
-            "extern",
-            "false",
-            "float",
-            "for",
-            "goto",
-            "i386",
-            "if",
-            "imaginary",
-            "inline",
-            "int",
-            "linux",
-            "long",
-            "math_errhandling",
-            "nullptr",
-            "register",
-            "restrict",
-            "return",
-            "short",
-            "signed",
-            "sizeof",
-            "static",
-            "static_assert",
-            "struct",
-            "switch",
-            "thread_local",
-            "true",
-            "typedef",
-            "typeof",
-            "typeof_unqual",
-            "union",
-            "unix",
-            "unsigned",
-            "void",
-            "volatile",
-            "while",
-            "cabs",
-            "cexp",
-            "clog",
-            "cos",
-            "cosh",
-            "cpow",
-            "creal",
-            "csqrt",
-            "exp",
-            "fabs",
-            "fmax",
-            "fmin",
-            "isfinite",
-            "log",
-            "pow",
-            "sin",
-            "sinh",
-            "sqrt",
-            "tgamma",
-        ]
+    words = _words(
+        "alignas alignof asm auto bool break case char complex const constexpr continue default "
+        "do double else enum errno extern false float for goto i386 if imaginary inline int linux "
+        "long math_errhandling nullptr register restrict return short signed sizeof static "
+        "static_assert struct switch thread_local true typedef typeof typeof_unqual union unix "
+        "unsigned void volatile while cabs cexp clog cos cosh cpow creal csqrt exp fabs fmax fmin "
+        "isfinite log pow sin sinh sqrt tgamma"
     )
-    called = frozenset(
-        [
-            "abs",
-            "acos",
-            "asin",
-            "atan",
-            "atan2",
-            "cbrt",
-            "ceil",
-            "conj",
-            "erf",
-            "erfc",
-            "exp2",
-            "expm1",
-            "floor",
-            "fmod",
-            "frexp",
-            "gamma",
-            "hypot",
-            "index",
-            "j0",
-            "j1",
-            "jn",
-            "ldexp",
-            "lgamma",
-            "log10",
-            "log1p",
-            "log2",
-            "main",
-            "memcpy",
-            "memset",
-            "nan",
-            "remainder",
-            "round",
-            "tan",
-            "tanh",
-            "trunc",
-            "y0",
-            "y1",
-            "yn",
-        ]
+    called = _words(
+        "abs acos asin atan atan2 cbrt ceil conj erf erfc exp2 expm1 floor fmod frexp gamma hypot "
+        "index j0 j1 jn ldexp lgamma log10 log1p log2 main memcpy memset nan remainder round tan "
+        "tanh trunc y0 y1 yn"
     )
 
     @classmethod

@@ -126,9 +126,9 @@ def _poles(program: Program, point: Point) -> Iterator[tuple[Expr, float]]:
     for base in (x.base for x in parts if x.is_Pow and x.exp.is_negative and x.base.is_Add):
         for symbol in (x for x in point if base.has(x)):
             line = base.xreplace({x: sp.Float(at) for x, at in point.items() if x != symbol})
-            if (slope := line.diff(symbol)).is_Number and slope != 0 and line.is_polynomial():
-                if (root := -line.subs(symbol, 0) / slope).is_Number:
-                    yield symbol, float(root)
+            slope, height = line.diff(symbol), line.subs(symbol, 0)
+            if slope.is_Number and slope != 0 and height.is_Number:
+                yield symbol, float(-height / slope)
 
 
 def _run(program: Program, point: Point) -> Rounded:

@@ -31,6 +31,10 @@ _MOST_DIGITS = 24
 """A fraction with more digits would not fit a line, and is shown as a decimal."""
 _MOST_CLEARED, _MOST_CLEARED_NODES, _MOST_CLEARED_SYMBOLS = 200, 70, 3
 """How many sums are put over one denominator, and how large they may be: factoring is slow."""
+_WIDEST_JOIN = " + 88"
+"""The room that is kept for a sign, and for a name whose number has two digits."""
+_LEAST_SHARE = 0.6
+"""A bracket is opened across lines only if its factor leaves this much of a line."""
 _CLEARING_SLACK = 3
 """One fraction reads better than several, even if it is this many nodes longer."""
 
@@ -45,6 +49,8 @@ class Medium(NamedTuple):
     folds: int
     """How many lines one term may take before its pieces are named."""
     is_latex: bool
+    brackets: Sequence[tuple[str, str]]
+    """Those that can stay open across lines, from the outside in."""
 
 
 class Row(NamedTuple):
@@ -62,9 +68,10 @@ PAGE = Medium(
     r"\phantom{\text{where}}\quad ",
     1,
     True,
+    [(r"\Bigl[", r"\Bigr]"), (r"\Bigl(", r"\Bigr)")],
 )
 """345 points is the text width of LaTeX's article class, which is narrower than most journals'."""
-TERMINAL = Medium(printers.text, len, 88, "    ", "where ", "      ", 2, False)
+TERMINAL = Medium(printers.text, len, 88, "    ", "where ", "      ", 2, False, [("(", ")")] * 2)
 
 
 def lines(
@@ -167,12 +174,19 @@ class _Layout:
         queue: list[Expr] = []
         for row in self.equations:
             yield from self._equation(row, queue)
-        for index, name in enumerate(queue):  # the queue grows as it is printed
+        for index, _ in enumerate(queue):  # The queue grows as it is printed.
+            queue[index:] = sorted(queue[index:], key=self._place)
+            name = queue[index]
             left = self.medium.show(self.labels.get(name, name))
             lead = self.medium.also if index else self.medium.where
             yield from self._equation(Row(lead + left, self.meanings[name]), queue)
         for index, line in enumerate(self._annuity_definitions(), len(queue)):
             yield (self.medium.also if index else self.medium.where) + line
+
+    def _place(self, name: Expr) -> tuple[bool, str, int]:
+        """The pieces that were named here come first, and p_2 comes before p_10."""
+        stem, _, index = self.labels.get(name, name).name.partition("_")
+        return name not in self.labels, stem, int(index) if index.isdigit() else 0
 
     def _annuity_definitions(self) -> Iterator[str]:
         """What the annuity with one force is, and if any has several, what that is."""
@@ -206,27 +220,48 @@ class _Layout:
             self._label(right, queue)
             yield left + relation + medium.show(right)
             return
-        line, sign = left, relation
         defining = left.startswith((medium.where, medium.also))
         indent = medium.also * defining + medium.indent
-        for term in ordered_terms(right):
-            lead = line if defining and sign == " = " else indent
-            term = self._label(
-                self._fit(term, medium.width - medium.measure(lead + " + 88")), queue
-            )
-            shown = medium.show(term).strip()
-            if sign != relation and shown.startswith("-"):
-                sign, shown = " - ", shown[1:].strip()
-            if medium.measure(line + sign + shown) > medium.width and not (
-                defining and sign == " = "
-            ):
+        room = medium.width - medium.measure(indent + _WIDEST_JOIN)
+        first_room = medium.width - medium.measure(left + _WIDEST_JOIN) if defining else room
+        line = left
+        for index, shown in enumerate(self._chunks(right, min(first_room, room), queue)):
+            if index == 0:
+                shown = relation + shown
+            elif shown.startswith("-"):
+                shown = " - " + shown[1:].strip()
+            else:
+                shown = " + " + shown
+            if medium.measure(line + shown) > medium.width and (index or not defining):
                 yield line
                 line = indent
-            line, sign = line + sign + shown, " + "
+            line += shown
             if medium.folds > 1:
                 *full, line = _folded(line, int(medium.width), indent + medium.indent)
                 yield from full
         yield line
+
+    def _chunks(self, expr: Expr, room: float, queue: list[Expr], depth: int = 0) -> Iterator[str]:
+        """The terms of a sum, between which a line may break. A long bracket is opened up."""
+        medium = self.medium
+        for term in ordered_terms(expr):
+            factor, bracket = _bracketed(term)
+            if bracket is not None and depth < len(medium.brackets) and not self._fits(term, room):
+                opening, closing = medium.brackets[depth]
+                lead = _lead(medium, factor) + opening
+                if (left := room - medium.measure(lead + closing)) > _LEAST_SHARE * room:
+                    lead = _lead(medium, self._label(factor, queue)) + opening
+                    inner = list(self._chunks(bracket, left, queue, depth + 1))
+                    inner[0] = lead + inner[0]
+                    inner[-1] += closing
+                    yield from inner
+                    continue
+            yield medium.show(self._label(self._fit(term, room), queue)).strip()
+
+    def _fits(self, term: Expr, room: float) -> bool:
+        if nodes(term, _MOST_NODES_IN_A_LINE) > _MOST_NODES_IN_A_LINE:
+            return False
+        return self.medium.measure(self.medium.show(term)) <= room
 
     def _label(self, term: Expr, queue: list[Expr]) -> Expr:
         parts = pieces(term)
@@ -244,12 +279,7 @@ class _Layout:
 
     def _fit(self, term: Expr, room: float) -> Expr:
         """The term, with its largest pieces named until it fits on a line of its own."""
-        medium = self.medium
-        room *= medium.folds
-        while (
-            nodes(term, _MOST_NODES_IN_A_LINE) > _MOST_NODES_IN_A_LINE
-            or medium.measure(medium.show(term)) > room
-        ):
+        while not self._fits(term, room * self.medium.folds):
             piece, shorter = self._largest(term)
             if piece is None:
                 break
@@ -284,6 +314,25 @@ class _Layout:
         return sp.Mul(*factors[:half]), lambda name: substitute(
             term, {product: sp.Mul(name, *factors[half:])}
         )
+
+
+def _bracketed(term: Expr) -> tuple[Expr, Expr | None]:
+    """The term as a factor times its longest sum, if it has a sum among its factors."""
+    sums = [x for x in sp.Mul.make_args(term) if x.is_Add]
+    if not sums:
+        return term, None
+    longest = max(sums, key=lambda x: nodes(x, _MOST_COUNTED_NODES))
+    return sp.Mul(*(x for x in sp.Mul.make_args(term) if x != longest)), longest
+
+
+def _lead(medium: Medium, factor: Expr) -> str:
+    """A factor as it stands before a bracket."""
+    if factor in (1, -1):
+        return "" if factor == 1 else "-"
+    shown = medium.show(factor).strip()
+    if medium.is_latex:
+        return rf"\left({shown}\right) " if factor.is_Add else f"{shown} "
+    return f"({shown})*" if factor.is_Add else f"{shown}*"
 
 
 def _folded(line: str, width: int, indent: str) -> Iterator[str]:

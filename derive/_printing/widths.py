@@ -19,7 +19,7 @@ _WIDTHS = {
     for width, tokens in {
         0.0: r"\mathrm \mathit \text \operatorname \mathcal \phantom \! \widehat \bar \tilde",
         1.7: r"\,",
-        3.5: r"\left \right",
+        3.5: r"\left \right \Bigl \Bigr",
         4.0: "( ) [ ] ' , ; . : |",
         10.0: r"\quad \sqrt",
         12.0: r"\int",
