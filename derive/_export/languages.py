@@ -21,6 +21,8 @@ from .program import ChainMoment, Program, Request
 from .syntax import Syntax, Writer, identifiers
 
 _WIDTH = 88
+_BOUND_SPACE = re.compile(r"(?<!,) (?![-+] |&& |and )")
+"""Where a line is not broken: anywhere but after a comma, or before a term or a condition."""
 _HELPERS = ("annuity", "chain_tables", "chain_moment")
 
 
@@ -81,13 +83,13 @@ class Target(ABC):
         deeper = self.indent * 2
         rows = (
             textwrap.fill(
-                x,
+                _BOUND_SPACE.sub("\0", x),
                 _WIDTH,
                 initial_indent=deeper,
                 subsequent_indent=deeper + self.indent,
                 break_long_words=False,
                 break_on_hyphens=False,
-            )
+            ).replace("\0", " ")
             for x in parts
         )
         return "\n".join([self.indent + lead + brackets[0], *rows, self.indent + brackets[1] + end])

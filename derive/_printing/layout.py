@@ -6,6 +6,7 @@ import itertools
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import sympy as sp
@@ -31,6 +32,8 @@ _MOST_DIGITS = 24
 """A fraction with more digits would not fit a line, and is shown as a decimal."""
 _MOST_CLEARED, _MOST_CLEARED_NODES, _MOST_CLEARED_SYMBOLS = 200, 70, 3
 """How many sums are put over one denominator, and how large they may be: factoring is slow."""
+_DEFINITION_NODES = 15
+"""What the definition of an annuity with several forces adds. That with one is familiar."""
 _WIDEST_JOIN = " + 88"
 """The room that is kept for a sign, and for a name whose number has two digits."""
 _LEAST_SHARE = 0.6
@@ -99,7 +102,8 @@ def printed_size(body: Expr, names: Mapping[Expr, Expr]) -> int:
         if uses[part] > 1 and _is_worth_a_name(part, sizes[part]):
             named += sizes[part]
             sizes[part] = 1
-    return sizes[everything] + named
+    several = any(isinstance(x, AnnuityCertain) and len(x.rates) > 1 for x in parts)
+    return sizes[everything] + named + several * _DEFINITION_NODES
 
 
 def _is_worth_a_name(piece: Expr, size: int) -> bool:
@@ -200,13 +204,16 @@ class _Layout:
         time, count = self.reserved.spare("t", "x", "y"), self.reserved.spare("k", "n", "j")
         h, r, t, k = map(self.medium.show, (term, rate, time, count))
         if self.medium.is_latex:
-            yield rf"\bar{{a}}_{{{h}}}({r}) = \int_0^{{{h}}} e^{{-{r} {t}}}\, \mathrm{{d}}{t}"
+            yield (
+                rf"\bar{{a}}_{{{h}}}({r}) = \int_0^{{{h}}} e^{{-{r} {t}}}\, \mathrm{{d}}{t}"
+                + rf" = (1 - e^{{-{r} {h}}}) / {r}"
+            )
             several = (
                 rf"\bar{{a}}_{{{h}}}({r}_1, \dots, {r}_{{{k}}}) = \int_0^{{{h}}} e^{{-{r}_1 {t}}}\, "
                 rf"\bar{{a}}_{{{h} - {t}}}({r}_2, \dots, {r}_{{{k}}})\, \mathrm{{d}}{t}"
             )
         else:
-            yield f"abar_{h}({r}) = Integral(exp(-{r}*{t}), ({t}, 0, {h}))"
+            yield f"abar_{h}({r}) = Integral(exp(-{r}*{t}), ({t}, 0, {h})) = (1 - exp(-{r}*{h}))/{r}"
             several = (
                 f"abar_{h}({r}_1, {r}_2, ...) = "
                 f"Integral(exp(-{r}_1*{t})*abar_({h} - {t})({r}_2, ...), ({t}, 0, {h}))"
@@ -342,10 +349,16 @@ def _folded(line: str, width: int, indent: str) -> Iterator[str]:
         breaks = [x for x in breaks if x > max(len(indent), width // 3)]
         if not breaks:
             break
-        cut = min(reversed(breaks), key=lambda x: line[:x].count("(") - line[:x].count(")"))
+        cut = min(reversed(breaks), key=partial(_badness, line))
         yield line[:cut]
         line = indent + line[cut:].lstrip()
     yield line
+
+
+def _badness(line: str, cut: int) -> tuple[int, bool, bool]:
+    """Of the places that are equally deep, a comma is the best, and a product the worst."""
+    before = line[:cut]
+    return before.count("(") - before.count(")"), line[cut] in "*/", not before.endswith(", ")
 
 
 def cleared(expr: Expr) -> Expr:

@@ -71,42 +71,42 @@ def test_the_compiler_would_report_an_overfull_line(tmp_path):
     assert "Overfull" in compiled(wide, tmp_path)
 
 
+def read_back(shown, point):
+    """The value of printed text, with each piece that it names looked up below it."""
+    rows = re.split(r"\n(?:where |      )(?=\w+(?:\(.*\))? = )", shown)
+    meanings = dict(row.split(" = ", 1) for row in rows)
+    known = {x.name.replace("lambda", "lam"): sp.Float(at, 40) for x, at in point.items()}
+
+    def value(text):
+        text = re.sub(r"abar_(\w+|\([^()]*\))\(", r"abar(\1, ", " ".join(text.split()))
+        for name in set(re.findall(r"\w+", text)) & meanings.keys() - known.keys():
+            known[name] = value(meanings[name])
+        scope = known | {"abar": derive.AnnuityCertain}
+        return sp.parse_expr(text.replace("lambda", "lam"), scope).evalf(40)
+
+    return value(rows[0].split(" = ", 1)[1])
+
+
 @pytest.mark.parametrize("name", ["third", "dependent", "waves", "correlation", "mgf"])
 def test_the_printed_lines_are_the_formula(name):
-    """Read the page layout back: its named pieces must rebuild the same value."""
-    formula, seen = FORMULAS[name](), []
-
-    def show(expr):
-        seen.append(expr)
-        return f"@{len(seen) - 1}@"
-
-    def measure(line):
-        return layout.PAGE.measure(
-            re.sub(r"@(\d+)@", lambda x: layout.PAGE.show(seen[int(x[1])]), line)
-        )
-
-    medium = layout.PAGE._replace(show=show, measure=measure)
-    text = "".join(layout.lines([layout.Row("F", formula._body)], formula._names, medium))
-    sides = [[seen[int(n)] for n in re.findall(r"@(\d+)@", part)] for part in text.split(" = ")[1:]]
-    names = [side.pop() for side in sides[:-1]]
-    point = {lam: 3, theta: 2, delta: 0.7, h: 0.9, a: 0.4, s: 1.3, omega: 0.6}
-    point = {x: sp.Float(value, 30) for x, value in point.items()}
-    meanings = dict(zip(names, sides[1:], strict=True))
-
-    def value(terms):
-        total = sp.Add(*terms)
-        for x in total.free_symbols - set(point):
-            point[x] = value(meanings[x])
-        return total.xreplace(point).evalf(30)
-
-    assert abs(value(sides[0]) / formula.expr.xreplace(point).evalf(30) - 1) < 1e-20
+    formula = FORMULAS[name]()
+    point = {lam: 3, theta: 2, delta: 0.75, h: 0.875, a: 0.5, s: 1.25, omega: 0.625}
+    expected = formula.evalf(30, subs=point)
+    narrow = layout.TERMINAL._replace(width=70, folds=1)
+    for form in {formula._written.body: formula._written, None: formula._elementary}.values():
+        for medium in (layout.TERMINAL, narrow):
+            shown = "\n".join(layout.lines([layout.Row("F", form.body)], form.names, medium))
+            assert abs(read_back(shown, point) / expected - 1) < 1e-20
 
 
 def test_the_mean_reads_as_in_a_paper():
     mean = derive.moment(ERLANG, 1, **TIMES)
     assert mean.latex().startswith("\\begin{aligned}\n&\\mathrm{E}[Z_{a}(h)] = ")
     assert r"\text{where}\quad p = \frac{a \lambda}{a \lambda + 1}" in mean.latex()
-    assert mean.latex().count("e^{") == 2
+    assert mean.latex().split("where")[0].count(r"\bar{a}_{h}") == 2
+    assert r"\bar{a}_{h}(r) = \int_0^{h} e^{-r t}" in mean.latex()
+    assert mean.latex(form="exponential").count("e^{") == 2
+    assert r"e^{- (\delta + 2 \lambda) h}" in mean.form("exponential").latex()
     assert mean._repr_latex_().startswith("$$")
     assert max(map(len, str(FORMULAS["dependent"]()).splitlines())) <= 88
 
@@ -116,5 +116,5 @@ def test_names_stay_text(tmp_path):
     formula = derive.moment(rs.Model(rs.Erlang(2, odd), rs.Exponential(p), greek), 1, **TIMES)
     source = formula.latex(document=True)
     assert r"\input{" not in source
-    assert r"\text{where}\quad \xi =" in source  # the user's p is not ours
+    assert r"\quad \xi =" in source  # the user's p is not ours
     compiled(source, tmp_path)
