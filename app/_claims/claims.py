@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -120,8 +121,8 @@ class _Reading:
             self.sieve.drop(reason, np.sum([self.values[n] for n in paid], axis=0) == 0, paid[0])
 
     def drop_disordered(self) -> None:
-        backwards = np.diff(list(self.dates.values()), axis=0) < 0
-        self.sieve.drop("dates out of order", backwards.any(axis=0), self.places.dates["date"])
+        for earlier, later in itertools.pairwise(self.dates.values()):
+            self.sieve.drop("dates out of order", later < earlier, self.places.dates["date"])
 
     def drop_before(self, start: float) -> None:
         early = self.dates["date"] < start

@@ -27,6 +27,7 @@ _NUMBER = r"(?:id|identifier|no|nr|n°|num|number|nummer|numero|numéro|ref|refe
 _CLAIM_ID = re.compile(
     rf"claim|id|ref|reference|{_CLAIM}[\W_]*{_NUMBER}|{_NUMBER}[\W_]*(?:de |du )?{_CLAIM}"
 )
+_DATED_PARTS = ["date", "reported", "settled"]
 _MOST_LISTED = 30
 
 
@@ -125,7 +126,7 @@ def places_of(
     distinct = [*paid, *(found[x] for x in ("date", "count", "claim_id") if x in found)]
     if len(set(distinct)) < len(distinct):
         raise ParameterError("one column is given two parts; name a different one for each")
-    dated = {part: found[part] for part in ("date", "reported", "settled") if part in found}
+    dated = {part: found[part] for part in _DATED_PARTS if part in found}
     return Places(dated, paid, found.get("count"), found.get("claim_id"))
 
 

@@ -1,9 +1,10 @@
-"""The command line: `declarations` lists the options, `options` reads them, `commands` acts.
+"""The command line. `declarations` lists the commands, `options` reads their text, and the two
+modules of commands act on it.
 
-It may import every other folder. Only `declarations` is loaded at the start, so that `--help` needs
-neither SymPy nor SciPy.
+It may import every other folder, but does so only once a command runs, so that `--help` is quick.
 """
 
-from .declarations import app, main
+from .declarations import app
+from .running import main
 
 __all__ = ["app", "main"]

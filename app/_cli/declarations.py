@@ -1,357 +1,402 @@
-"""The command line. It only declares options, so that `--help` loads neither SymPy nor SciPy."""
+"""The commands and their options. Nothing is computed here, so `--help` loads no mathematics."""
 
 from __future__ import annotations
 
-import os
-import sys
-import warnings
-from collections.abc import Sequence
-from typing import Annotated, Any
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Annotated
 
 import typer
 
+from renewalsum import __version__
+
+from . import flags
+from .flags import OUTPUT, PERIOD, QUESTION, Text, Texts, option
+
 app = typer.Typer(
     help="Exact formulas and checked numbers for the present value of future claims.",
+    epilog="To begin: renewalsum example, and then renewalsum report simulated-claims.csv",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+COLUMNS, ROWS, FILE = (
+    "The columns, by name or by place",
+    "The rows to use",
+    "How the file is written",
+)
+FORECAST, FIT = "The forecast", "The fit, where the default does not suit"
 
 
-def _text(help: str, *names: str) -> Any:
-    return typer.Option(*names, help=help, show_default=True)
+def _command(example: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    # Click wraps a paragraph unless it starts with a backspace.
+    return app.command(cls=flags.Command, epilog=f"\b\nExample:\n  renewalsum {example}")
 
 
-What = Annotated[
-    str,
-    typer.Argument(
-        metavar="QUANTITY",
-        help=(
-            "moment, variance, std, skewness, joint-moment, covariance, correlation, "
-            "renewal-function, mgf, laplace, or expected-value-, variance- or "
-            "standard-deviation-premium. derive also takes ruin-probability, mgf-ode, "
-            "mgf-system and mgf-equation."
-        ),
-    ),
-]
-Saved = Annotated[
-    str | None,
-    _text(
-        'A model file, "florida", or a risk such as "Compound(Poisson(3), Gamma(2, 1))". '
-        "Other options replace its parts."
-    ),
-]
-Coverages = Annotated[
-    str | None, _text("Coverages of delayed claims, such as occurrence,claims-made.")
-]
-Gaps = Annotated[
-    str | None, _text('The law of the time between claims, such as "Erlang(2, lambda)".')
-]
-Claims = Annotated[str | None, _text('The law of a claim, such as "Exponential(theta)".')]
-Discount = Annotated[
-    str | None,
-    _text("The net force of interest, which may depend on the time t, or a Vasicek or HoLee."),
-]
-Dependence = Annotated[str | None, _text('Between a claim and the gap before it: "FGM(0.5)".')]
-Trend = Annotated[
-    str | None,
-    _text(
-        'The cumulative trend in the time t, such as "sqrt(t)", or a RandomTrend or LogGaussian.'
-    ),
-]
-Age = Annotated[str | None, _text("The time since the last claim; 0, or the model file's.")]
-Horizon = Annotated[
-    str | None,
-    _text(
-        "The length of the period, which may be inf. Joint quantities take two: u,v.",
-        "--horizon",
-        "--horizons",
-    ),
-]
-Order = Annotated[
-    str | None,
-    _text("The order of a moment. A joint moment takes two: 2,1.", "--order", "--orders"),
-]
-Argument = Annotated[str | None, _text("The argument of a transform.", "--s", "-s")]
-Start = Annotated[str | None, _text("The date now, for a trend or for --observed.")]
-Observed = Annotated[str | None, _text("The present value, at time zero, of the claims so far.")]
-At = Annotated[
-    list[str] | None, _text("A value for a symbol, such as lambda=10. Repeat it, or use commas.")
-]
-Method = Annotated[str, _text("The route to the number.")]
-Size = Annotated[int | None, _text("The number of simulated paths.")]
-Seed = Annotated[int | None, _text("The seed of a simulation.")]
-Plot = Annotated[str | None, _text("Save a plot to this file: .png, .pdf or .svg.")]
-Loading = Annotated[str | None, _text("The loading of a premium.")]
-Reserve = Annotated[str | None, _text("The reserve at the start.")]
-Premium = Annotated[str | None, _text("The rate at which premiums come in.")]
-Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+def _run(module: str, command: str, given: Mapping[str, object]) -> None:
+    options = import_module(".options", __package__).prepared(given)
+    raise typer.Exit(getattr(import_module(f".{module}", __package__), command)(options))
 
 
-def _run(command: str, options: dict[str, Any]) -> None:
-    from . import commands
-    from . import options as _options
-
-    raise typer.Exit(getattr(commands, command)(_options.prepared(options)))
-
-
-@app.command()
+@_command(
+    'derive variance --gaps "Erlang(2, lambda)" --claims "Exponential(theta)" --discount delta'
+)
 def derive(
-    quantity: What,
-    model: Saved = None,
-    gaps: Gaps = None,
-    claims: Claims = None,
-    discount: Discount = None,
-    dependence: Dependence = None,
-    trend: Trend = None,
-    age: Age = None,
-    horizon: Horizon = None,
-    order: Order = None,
-    coverages: Coverages = None,
-    s: Argument = None,
-    start: Start = None,
-    observed: Observed = None,
-    loading: Loading = None,
-    reserve: Reserve = None,
-    premium: Premium = None,
-    at: At = None,
-    latex: Latex = False,
+    quantity: flags.What,
+    model: flags.Saved = None,
+    gaps: flags.Gaps = None,
+    claims: flags.Claims = None,
+    discount: flags.Discount = None,
+    dependence: flags.Dependence = None,
+    trend: flags.Trend = None,
+    horizon: flags.Horizon = None,
+    age: flags.Age = None,
+    start: flags.Start = None,
+    order: flags.Order = None,
+    coverages: flags.Coverages = None,
+    s: flags.Argument = None,
+    observed: flags.Observed = None,
+    loading: flags.Loading = None,
+    reserve: flags.Reserve = None,
+    premium: flags.Premium = None,
+    at: flags.At = None,
+    latex: flags.Latex = False,
     document: Annotated[
-        bool, typer.Option("--document", help="Print a whole LaTeX document, with the derivation.")
+        bool, option(OUTPUT, "Print a whole LaTeX document, with the derivation.", "--document")
     ] = False,
-    steps: Annotated[bool, typer.Option("--steps", help="Print the derivation too.")] = False,
-    json: Json = False,
+    steps: Annotated[bool, option(OUTPUT, "Print the derivation too.", "--steps")] = False,
+    json: flags.Json = False,
 ) -> None:
-    """Derive a closed form. The horizon is the symbol h unless it is given."""
-    _run("derive", locals())
+    """Derive an exact formula.
+
+    Any name in an option is a symbol. The horizon is the symbol h unless it is given.
+    """
+    _run("formula_commands", "derive", locals())
 
 
-@app.command()
+@_command('evaluate std --gaps "Weibull(0.7, 0.2)" --claims "Lognormal(8, 1)" --horizon 1')
 def evaluate(
-    quantity: What,
-    model: Saved = None,
-    gaps: Gaps = None,
-    claims: Claims = None,
-    discount: Discount = None,
-    dependence: Dependence = None,
-    trend: Trend = None,
-    age: Age = None,
-    horizon: Horizon = None,
-    order: Order = None,
-    coverages: Coverages = None,
-    s: Argument = None,
-    start: Start = None,
-    observed: Observed = None,
-    loading: Loading = None,
-    at: At = None,
-    method: Method = "auto",
-    size: Size = None,
-    seed: Seed = None,
-    json: Json = False,
+    quantity: flags.What,
+    model: flags.Saved = None,
+    gaps: flags.Gaps = None,
+    claims: flags.Claims = None,
+    discount: flags.Discount = None,
+    dependence: flags.Dependence = None,
+    trend: flags.Trend = None,
+    horizon: flags.Horizon = None,
+    age: flags.Age = None,
+    start: flags.Start = None,
+    order: flags.Order = None,
+    coverages: flags.Coverages = None,
+    s: flags.Argument = None,
+    observed: flags.Observed = None,
+    loading: flags.Loading = None,
+    at: flags.At = None,
+    method: flags.Method = "auto",
+    size: flags.Size = None,
+    seed: flags.Seed = None,
+    json: flags.Json = False,
 ) -> None:
     """Compute a number, with its error."""
-    _run("evaluate", locals())
+    _run("commands", "evaluate", locals())
 
 
-@app.command()
+@_command('check mean --gaps "Exponential(k)" --formula "k*h" --at k=3,h=2')
 def check(
-    quantity: What,
-    model: Saved = None,
-    gaps: Gaps = None,
-    claims: Claims = None,
-    discount: Discount = None,
-    dependence: Dependence = None,
-    trend: Trend = None,
-    age: Age = None,
-    horizon: Horizon = None,
-    order: Order = None,
-    coverages: Coverages = None,
-    s: Argument = None,
-    start: Start = None,
-    observed: Observed = None,
-    loading: Loading = None,
-    at: At = None,
+    quantity: flags.What,
+    model: flags.Saved = None,
+    gaps: flags.Gaps = None,
+    claims: flags.Claims = None,
+    discount: flags.Discount = None,
+    dependence: flags.Dependence = None,
+    trend: flags.Trend = None,
+    horizon: flags.Horizon = None,
+    age: flags.Age = None,
+    start: flags.Start = None,
+    order: flags.Order = None,
+    coverages: flags.Coverages = None,
+    s: flags.Argument = None,
+    observed: flags.Observed = None,
+    loading: flags.Loading = None,
+    at: flags.At = None,
     formula: Annotated[
-        str | None, _text("A formula of your own, in place of the derived one.")
+        Text, option(QUESTION, "Your own, in place of the derived one.", value="FORMULA")
     ] = None,
-    size: Size = None,
-    seed: Seed = None,
-    json: Json = False,
+    size: flags.Size = None,
+    seed: flags.Seed = None,
+    json: flags.Json = False,
 ) -> None:
-    """Compare a closed form with quadrature and simulation. The exit status is 1 unless it passes."""
-    _run("check", locals())
+    """Test a formula against quadrature and simulation.
+
+    The exit status is 1 unless it passes.
+    """
+    _run("formula_commands", "check", locals())
 
 
-@app.command()
+@_command('risk --gaps "Exponential(20)" --claims "Lognormal(8, 1)" --horizon 1 --level 99%')
 def risk(
-    model: Saved = None,
-    gaps: Gaps = None,
-    claims: Claims = None,
-    horizon: Horizon = None,
-    discount: Discount = None,
-    dependence: Dependence = None,
-    trend: Trend = None,
-    age: Age = None,
-    start: Start = None,
+    model: flags.Saved = None,
+    gaps: flags.Gaps = None,
+    claims: flags.PaidClaims = None,
+    discount: flags.Discount = None,
+    dependence: flags.Dependence = None,
+    trend: flags.Trend = None,
+    horizon: flags.Horizon = None,
+    age: flags.Age = None,
+    start: flags.Start = None,
     level: Annotated[
-        list[str] | None, _text("The levels of VaR and TVaR; 0.9, 0.95, 0.99 and 0.995 by default.")
+        Texts,
+        option(
+            QUESTION,
+            "A level of VaR and TVaR. Repeat it, or use commas. By default 0.9, 0.95, 0.99 and 0.995.",
+            value="CHANCE",
+        ),
     ] = None,
-    deductible: Annotated[str, _text("The deductible on each claim.")] = "0",
-    limit: Annotated[str, _text("The most that is paid on each claim.")] = "inf",
-    method: Method = "auto",
-    size: Size = None,
-    seed: Seed = None,
-    plot: Plot = None,
-    json: Json = False,
+    deductible: Annotated[
+        str, option(QUESTION, "The deductible on each claim.", value="AMOUNT")
+    ] = "0",
+    limit: Annotated[
+        str, option(QUESTION, "The most that is paid on each claim.", value="AMOUNT")
+    ] = "inf",
+    method: flags.Method = "auto",
+    size: flags.Size = None,
+    seed: flags.Seed = None,
+    plot: flags.Plot = None,
+    json: flags.Json = False,
 ) -> None:
-    """Compute the distribution, with its VaR and TVaR."""
-    _run("risk", locals())
+    """Compute the value at risk (VaR) and the tail VaR."""
+    _run("commands", "risk", locals())
 
 
-@app.command()
+@_command("coverages --model florida --horizon 5")
 def coverages(
-    model: Saved = None,
-    gaps: Gaps = None,
-    claims: Claims = None,
-    horizon: Horizon = None,
-    discount: Discount = None,
-    dependence: Dependence = None,
-    trend: Trend = None,
-    age: Age = None,
-    start: Start = None,
-    coverages: Coverages = None,
-    level: Annotated[str, _text("The level of VaR and TVaR.")] = "0.95",
-    method: Method = "auto",
-    size: Size = None,
-    seed: Seed = None,
-    json: Json = False,
+    model: flags.Saved = None,
+    gaps: flags.Gaps = None,
+    claims: flags.PaidClaims = None,
+    discount: flags.Discount = None,
+    dependence: flags.Dependence = None,
+    trend: flags.Trend = None,
+    horizon: flags.Horizon = None,
+    age: flags.Age = None,
+    start: flags.Start = None,
+    coverages: flags.Coverages = None,
+    level: Annotated[str, option(QUESTION, "The level of VaR and TVaR.", value="CHANCE")] = "0.95",
+    method: flags.Method = "auto",
+    size: flags.Size = None,
+    seed: flags.Seed = None,
+    json: flags.Json = False,
 ) -> None:
     """Compare the coverages of delayed claims, side by side."""
-    _run("coverages", locals())
+    _run("commands", "coverages", locals())
 
 
-@app.command()
+@_command('ruin --gaps "Erlang(2, 10)" --claims "Exponential(1)" --premium 6 --target 1%')
 def ruin(
-    model: Saved = None,
-    gaps: Gaps = None,
-    claims: Claims = None,
-    reserve: Reserve = None,
-    premium: Premium = None,
+    model: flags.Saved = None,
+    gaps: flags.Gaps = None,
+    claims: flags.PaidClaims = None,
+    discount: flags.Discount = None,
+    dependence: flags.Dependence = None,
+    horizon: Annotated[str, option(PERIOD, "The length of the period.", value="TIME")] = "inf",
+    age: flags.Age = None,
+    reserve: flags.Reserve = None,
+    premium: flags.Premium = None,
     target: Annotated[
-        str | None,
-        _text("A probability of ruin. It finds whichever of --reserve and --premium is left out."),
+        Text, option(QUESTION, "The probability of ruin to meet.", value="CHANCE")
     ] = None,
-    horizon: Annotated[str, _text("The length of the period.")] = "inf",
-    discount: Discount = None,
-    dependence: Dependence = None,
-    age: Age = None,
-    method: Method = "auto",
-    size: Size = None,
-    seed: Seed = None,
-    plot: Plot = None,
-    json: Json = False,
+    method: flags.Method = "auto",
+    size: flags.Size = None,
+    seed: flags.Seed = None,
+    plot: flags.Plot = None,
+    json: flags.Json = False,
 ) -> None:
-    """Compute the probability of ruin, or the reserve or the premium that meets a target."""
-    _run("ruin", locals())
+    """Compute the chance of ruin, a reserve or a premium.
+
+    Give two of --reserve, --premium and --target, and it finds the third.
+    """
+    _run("commands", "ruin", locals())
 
 
-@app.command()
+def _column(help: str) -> object:
+    return option(COLUMNS, help, value="COLUMN")
+
+
+@_command("report claims.csv --date Date --amount Loss --discount 3% --html report.html")
 def report(
     file: Annotated[
         str, typer.Argument(help="A CSV, text or xlsx file with a row for each claim.")
     ],
-    date: Annotated[str | None, _text("The column of dates.")] = None,
-    amount: Annotated[
-        list[str] | None, _text("The column of amounts. Repeat it for several.")
+    date: Annotated[Text, _column("The dates of the claims, if more than one could be.")] = None,
+    amount: Annotated[Texts, _column("The amounts, likewise. Repeat it to add several.")] = None,
+    claim_id: Annotated[
+        Text, _column("The claims' numbers, if each row is a payment. Those of a claim are netted.")
     ] = None,
-    discount: Discount = None,
-    horizon: Annotated[str, _text("The length of the period, in years.")] = "1",
+    reported: Annotated[Text, _column("The report dates, to allow for late reports.")] = None,
+    settled: Annotated[Text, _column("The settlement dates, if only closed claims are in.")] = None,
+    count: Annotated[Text, _column("The numbers of claims, if each row is a period.")] = None,
+    horizon: Annotated[
+        str, option(FORECAST, "The length of the period, in years.", value="TIME")
+    ] = "1",
     valuation: Annotated[
-        str | None,
-        _text(
-            "The date now. By default today, or the last claim's if the data end long before.",
+        Text,
+        option(
+            FORECAST,
+            "The day on which the period starts. By default, the end of the data.",
             "--valuation",
             "--valuation-date",
+            value="DATE",
         ),
     ] = None,
+    discount: Annotated[
+        Text, option(FORECAST, "The force of interest, such as 3%; 0 by default.", value="FORCE")
+    ] = None,
     level: Annotated[
-        list[str] | None, _text("The levels of VaR and TVaR, the headline one first.")
+        Texts,
+        option(
+            FORECAST,
+            "The levels of VaR and TVaR, the headline one first. By default 0.99, 0.9, 0.95, 0.995.",
+            value="CHANCE",
+        ),
     ] = None,
-    reserve: Reserve = None,
-    premium: Premium = None,
-    count: Annotated[str | None, _text("The column of counts, if each row is a period.")] = None,
-    reported: Annotated[str | None, _text("The column of report dates, for closed claims.")] = None,
-    settled: Annotated[
-        str | None, _text("The column of settlement dates, for closed claims.")
+    treaty: Annotated[
+        Text,
+        option(FORECAST, 'Reinsurance, such as "50000 xs 10000, annual 200000 xs 0, 80%".'),
     ] = None,
-    since: Annotated[str | None, _text("Set aside the claims before this date.")] = None,
+    reserve: Annotated[
+        Text, option(FORECAST, "With --premium, adds the chance of ruin.", value="AMOUNT")
+    ] = None,
+    premium: Annotated[Text, option(FORECAST, "The yearly premium.", value="AMOUNT")] = None,
+    since: Annotated[Text, option(ROWS, "Set aside the claims before this.", value="DATE")] = None,
+    until: Annotated[
+        Text,
+        option(
+            ROWS,
+            "The end of the data. By default --valuation; else today, if the time since the last "
+            "claim is plausible; else the last claim.",
+            value="DATE",
+        ),
+    ] = None,
     keep_zeros: Annotated[
-        bool, typer.Option("--keep-zeros", help="Count zero amounts as claims.")
+        bool, option(ROWS, "Count zero amounts as claims.", "--keep-zeros")
     ] = False,
     date_format: Annotated[
-        str | None,
-        _text("day-first, month-first, year-first, years, days, or a pattern like %d%m%Y."),
+        Text,
+        option(
+            FILE,
+            "day-first, month-first, year-first, years, days, or a pattern such as %d%m%Y.",
+            value="FORM",
+        ),
     ] = None,
-    decimal: Annotated[str | None, _text("The decimal mark: . or ,")] = None,
-    sheet: Annotated[str | None, _text("The sheet of an xlsx file.")] = None,
-    encoding: Annotated[str | None, _text("The encoding of a text file, such as cp1251.")] = None,
-    gaps: Annotated[
-        str | None, _text("The families to try for the gaps, such as Gamma,Weibull.")
+    decimal: Annotated[Text, option(FILE, 'The decimal mark: "." or ",".', value="MARK")] = None,
+    sheet: Annotated[Text, option(FILE, "The sheet of an xlsx file.", value="NAME")] = None,
+    encoding: Annotated[
+        Text, option(FILE, "The encoding of a text file, such as cp1251.", value="NAME")
+    ] = None,
+    limit: Annotated[
+        Text,
+        option(
+            FIT,
+            "A cap on each claim, or inf for none. By default it is found from amounts that pile "
+            "up at the largest.",
+            value="AMOUNT",
+        ),
+    ] = None,
+    threshold: Annotated[
+        Text, option(FIT, "The amount below which claims go unrecorded.", value="AMOUNT")
+    ] = None,
+    inflation: Annotated[
+        Text,
+        option(
+            FIT,
+            "The force of inflation of the amounts, such as 4%. By default it is tested and fitted.",
+            value="FORCE",
+        ),
     ] = None,
     claims: Annotated[
-        str | None, _text("The families to try for the amounts, empirical, or a law.")
+        Text,
+        option(
+            FIT,
+            'The families to try for the amounts, such as Lognormal,Pareto; or "empirical"; or a law.',
+            value="NAMES",
+        ),
     ] = None,
-    delays: Annotated[str | None, _text("The families to try for the delays.")] = None,
+    gaps: Annotated[
+        Text,
+        option(FIT, "Those for the time between claims, such as Gamma,Weibull.", value="NAMES"),
+    ] = None,
+    delays: Annotated[
+        Text, option(FIT, "Those for the delays to report and to settle.", value="NAMES")
+    ] = None,
     trend: Annotated[
-        str | None, _text("The trends to try: none, power, exponential, gamma-mixture.")
+        Text,
+        option(
+            FIT,
+            "The trends to try for the rate of claims: none, power, exponential, gamma-mixture.",
+            value="NAMES",
+        ),
     ] = None,
     dependence: Annotated[
-        bool | None, typer.Option("--dependence/--no-dependence", help="Force FGM in or out.")
+        bool | None,
+        option(
+            FIT,
+            "Whether a claim depends on the gap before it. By default that is tested.",
+            "--dependence/--no-dependence",
+        ),
     ] = None,
-    threshold: Annotated[str | None, _text("The amount below which claims go unrecorded.")] = None,
-    method: Annotated[str | None, _text("For the arrivals: likelihood or least-squares.")] = None,
-    criterion: Annotated[str | None, _text("What ranks the families: bic or aic.")] = None,
-    model: Annotated[str | None, _text("A model file to use in place of a fit.")] = None,
-    seed: Seed = 0,
-    html: Annotated[str | None, _text("Write the report to this file, as one page.")] = None,
-    save: Annotated[str | None, _text("Write the model to this file, for --model.")] = None,
-    json: Json = False,
+    method: Annotated[
+        Text, option(FIT, "How arrivals are fitted: likelihood or least-squares.", value="NAME")
+    ] = None,
+    criterion: Annotated[
+        Text, option(FIT, "What ranks the families: bic or aic.", value="NAME")
+    ] = None,
+    model: Annotated[Text, option(FIT, "A model file, in place of a fit.", value="FILE")] = None,
+    seed: Annotated[int | None, option(FIT, "For whatever is simulated.", value="N")] = 0,
+    html: Annotated[Text, option(OUTPUT, "Write the report as one web page.", value="FILE")] = None,
+    save: Annotated[
+        Text, option(OUTPUT, "Write the fitted model, for --model.", value="FILE")
+    ] = None,
+    json: flags.Json = False,
 ) -> None:
-    """Fit a model to a file of claims, and report the cost of the next period."""
-    _run("report", locals())
+    """Forecast the next period's cost from a file of claims.
+
+    Most files need no option. Where one is ambiguous, the message names the option that settles it.
+    """
+    _run("commands", "report", locals())
 
 
-@app.command()
+@_command("example claims.csv")
 def example(
     file: Annotated[str, typer.Argument(help="A new file.")] = "simulated-claims.csv",
 ) -> None:
     """Write a small file of simulated claims, to try report on."""
-    _run("example", locals())
+    _run("commands", "example", locals())
 
 
-@app.command()
+@_command("theorem 3.2 --latex")
 def theorem(
-    key: Annotated[
-        str | None, typer.Argument(help="Such as 3.2. Without it, list them all.")
-    ] = None,
-    latex: Latex = False,
+    key: Annotated[Text, typer.Argument(help="Such as 3.2. Without it, list them all.")] = None,
+    latex: flags.Latex = False,
 ) -> None:
-    """Show a theorem in general form."""
-    _run("theorem", locals())
+    """Show a theorem in general form, or list them."""
+    _run("formula_commands", "theorem", locals())
 
 
-@app.command()
+@_command("verify --table 3.3")
 def verify(
-    table: Annotated[str | None, _text("One table only, such as 3.7, H6 or T7.")] = None,
+    table: Annotated[
+        Text, option(QUESTION, "One table only, such as 3.7, H6 or T7.", value="KEY")
+    ] = None,
     identities: Annotated[
-        bool, typer.Option("--identities", help="Test the identities instead.")
+        bool, option(QUESTION, "Test the catalogue of identities instead.", "--identities")
     ] = False,
-    markdown: Annotated[bool, typer.Option("--markdown", help="Print the errata page.")] = False,
-    json: Json = False,
+    markdown: Annotated[bool, option(OUTPUT, "Print the errata page.", "--markdown")] = False,
+    json: flags.Json = False,
 ) -> None:
-    """Recompute the published tables. The exit status is 1 on a regression."""
-    _run("verify", locals())
+    """Recompute the tables of the published sources.
+
+    The exit status is 1 if a figure no longer comes out as it is known to.
+    """
+    _run("formula_commands", "verify", locals())
 
 
 @app.callback(invoke_without_command=True)
@@ -359,32 +404,6 @@ def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
-    from renewalsum import __version__
-
     if version or context.invoked_subcommand is None:
         print(__version__ if version else context.get_help())
         raise typer.Exit
-
-
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command. A refusal is one line on standard error, and exit status 2."""
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
-            return app(arguments, prog_name="renewalsum", standalone_mode=False) or 0
-    except (KeyboardInterrupt, typer.Abort):
-        return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except Exception as error:
-        if hasattr(error, "format_message"):  # one of Typer's usage errors
-            message = error.format_message()
-        else:
-            from renewalsum.model import RenewalSumError
-
-            if not isinstance(error, RenewalSumError):
-                raise
-            message = str(error)
-        print(f"error: {' '.join(message.split())}", file=sys.stderr)
-        return 2

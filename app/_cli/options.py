@@ -11,10 +11,10 @@ from typing import Any
 from renewalsum._io import NOUNS, model_file, parse
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import HORIZONS, RUIN, TRANSFORMS
-from renewalsum.model import Constant, Law, Model, ParameterError, florida
-from renewalsum.model._base import suggest
-from renewalsum.model._laws import floats
-from renewalsum.model._risks import parts_of
+from renewalsum.model import Constant, Law, Model, ParameterError, equilibrium, florida
+from renewalsum.model._base import Record, floats, suggest
+from renewalsum.model._processes import MarkovProcess
+from renewalsum.model._risks import Subject, parts_of
 
 Options = Mapping[str, Any]
 EQUATIONS = ("mgf_ode", "mgf_system", "mgf_equation")
@@ -22,7 +22,12 @@ EQUATIONS = ("mgf_ode", "mgf_system", "mgf_equation")
 
 def read(options: Options, name: str, default: str | None = None) -> Any:
     text = default if options.get(name) is None else options[name]
-    return None if text is None else parse(text, f"--{name}", dated=name == "claims")
+    if text is None:
+        return None
+    special = {"claims": {"t", "gap"}, "model": {"gap"}}.get(name, set())
+    if "gap" in values_of(options):  # then it is a symbol like any other
+        special.discard("gap")
+    return parse(text, f"--{name}", special)
 
 
 def read_list(options: Options, name: str, default: str) -> list[Any]:
@@ -32,43 +37,81 @@ def read_list(options: Options, name: str, default: str) -> list[Any]:
 
 
 def prepared(options: Options) -> Options:
-    """The options with the model of `--model` loaded, and its valuation as defaults."""
-    loaded, valuation = None, dict[str, float]()
-    if re.match(r"\s*[A-Z]\w*\s*\(", name := options.get("model") or "") and not os.path.exists(
-        name
-    ):
-        loaded = parse(name, "--model")
-    elif options.get("model") is not None:
-        loaded, valuation = (florida("ddr"), {}) if name == "florida" else model_file.read(name)
-    defaults = {"age": "0"} | {key: repr(x) for key, x in valuation.items()}
-    return {**options, "loaded": loaded} | {
-        key: x for key, x in defaults.items() if options.get(key, "") is None
-    }
+    """The options, with the model of `--model` as "loaded" and its age and start as "saved"."""
+    loaded, name = None, options.get("model")
+    saved: dict[str, Any] = {}
+    if name == "florida":
+        loaded = florida("ddr")
+    elif name is not None and re.match(r"\s*[A-Z]\w*\s*\(", name) and not os.path.exists(name):
+        loaded = read(options, "model")
+    elif name is not None:
+        loaded, saved = model_file.read(name)
+    return {**options, "loaded": loaded, "saved": saved}
+
+
+def _require_law(options: Options, name: str, part: object) -> None:
+    by_state = MarkovProcess if name == "gaps" else list
+    if not isinstance(part, Law | by_state):
+        laws = (x for x, noun in NOUNS.items() if isinstance(noun, type) and issubclass(noun, Law))
+        raise ParameterError(
+            f"--{name} must be a law with its parameters, such as Exponential(2); "
+            f"{suggest(options[name].strip(), laws)}"
+        )
 
 
 def model_of(options: Options) -> Any:
     """Each option that is given replaces that part of a loaded model."""
     names, loaded = ("gaps", "claims", "discount", "dependence", "trend"), options["loaded"]
     parts = {name: read(options, name) for name in names if options.get(name) is not None}
-    for name in sorted(parts.keys() & {"gaps", "claims"}, reverse=True):
-        if not isinstance(parts[name], Law):
-            laws = (
-                x for x, noun in NOUNS.items() if isinstance(noun, type) and issubclass(noun, Law)
-            )
-            raise ParameterError(
-                f"--{name} must be a law with its parameters, such as Exponential(2); "
-                f"{suggest(options[name].strip(), laws)}"
-            )
+    for name in ("gaps", "claims"):
+        if name in parts:
+            _require_law(options, name, parts[name])
+        elif loaded is None and (name == "gaps" or "quantity" not in options):
+            raise ParameterError(f"give --{name}, such as 'Exponential(2)', or a saved --model")
     if loaded is None:
-        for name in ("gaps", "claims")[: 1 + ("quantity" not in options)]:
-            if name not in parts:
-                raise ParameterError(f"give --{name}, such as 'Exponential(2)', or a saved --model")
         return Model(claims=parts.pop("claims", Constant(1)), **parts)
-    for name in sorted(parts.keys() - {x.name for x in dataclasses.fields(loaded)}):
+    if not isinstance(loaded, Record):
+        raise ParameterError(f"--model must be one model or risk, not {loaded!r:.60}")
+    for name in sorted(parts.keys() - loaded._fields()):
         raise ParameterError(
             f"--model is a {type(loaded).__name__}, which has no {name}; leave it out"
         )
     return dataclasses.replace(loaded, **parts) if parts else loaded
+
+
+def age_of(options: Options, model: Subject) -> Any:
+    text = options["age"]
+    if text is None:
+        return options["saved"].get("age", 0)
+    if text.strip().lower() != "stationary" or text.strip() in values_of(options):
+        return read(options, "age")
+    gaps = {x.gaps for x in parts_of(model) if isinstance(x, Model)}
+    if len(gaps) != 1:
+        raise ParameterError(
+            "--age stationary needs one law of the gaps; in a portfolio, give each model its own "
+            "age, as in Period(model, 1, equilibrium(gaps))"
+        )
+    return equilibrium(gaps.pop())
+
+
+def start_of(options: Options) -> Any:
+    return options["saved"].get("start") if options["start"] is None else read(options, "start")
+
+
+def period_of(options: Options, model: Subject) -> dict[str, Any]:
+    age = age_of(options, model)
+    return {"horizon": read(options, "horizon"), "age": age, "start": start_of(options)}
+
+
+def simulation_options(options: Options) -> dict[str, Any]:
+    return {name: options[name] for name in ("size", "seed") if options.get(name) is not None}
+
+
+def require_horizon(options: Options) -> None:
+    if options["horizon"] is None and not options.get("at") and needs_horizon(options):
+        raise ParameterError(
+            "a number needs the length of the period; give --horizon, which may be inf"
+        )
 
 
 def needs_horizon(options: Options) -> bool:
@@ -112,29 +155,34 @@ def kind_of(options: Options, equations: bool = False) -> str:
 
 
 def quantity_of(options: Options, kind: str) -> Quantity:
-    applies = {"order": kind.endswith("moment"), "s": kind in (*TRANSFORMS, *EQUATIONS)}
-    applies["observed"] = kind.endswith(("moment", "variance", "std", "mean"))
-    applies["loading"] = kind.endswith("premium")
-    applies["reserve"] = applies["premium"] = kind == RUIN
+    applies = {
+        "order": kind.endswith(("moment", "cumulant")),
+        "s": kind in (*TRANSFORMS, *EQUATIONS),
+        "observed": kind.endswith(("moment", "variance", "std", "mean")),
+        "loading": kind.endswith("premium"),
+        "reserve": kind == RUIN,
+        "premium": kind == RUIN,
+    }
     for name, used in applies.items():
         if options.get(name) is not None and not used:
             raise ParameterError(f"--{name} does not apply to {options['quantity']}; leave it out")
-    kind = "mgf" if kind in EQUATIONS else "moment" if kind == "mean" else kind
-    joint = HORIZONS[kind] == 2
-    usual = (
-        "u, v" if joint else "inf" if kind == RUIN else "h" if needs_horizon(options) else "none"
-    )
+    kind = {"mean": "moment", **dict.fromkeys(EQUATIONS, "mgf")}.get(kind, kind)
+    if HORIZONS[kind] == 2:
+        horizons, orders = "u, v", "1, 1"
+    elif kind == RUIN:
+        horizons, orders = "inf", "1"
+    else:
+        horizons, orders = "h" if needs_horizon(options) else "none", "1"
+    symbols = {"s": "s", "loading": "c", "reserve": "u", "premium": "c"}
+    model = model_of(options)
     return Quantity(
         kind,
-        model_of(options),
-        read_list(options, "horizon", usual),
-        read_list(options, "order", "1, 1" if joint else "1"),
-        read(options, "age"),
-        read(options, "s", "s" if kind in TRANSFORMS else "0"),
-        read(options, "start"),
-        read(options, "observed"),
-        read(options, "loading", "c" if kind.endswith("premium") else "0"),
-        read(options, "reserve", "u" if kind == RUIN else "0"),
-        read(options, "premium", "c" if kind == RUIN else "0"),
-        coverages_of(options),
+        model,
+        read_list(options, "horizon", horizons),
+        read_list(options, "order", orders),
+        age=age_of(options, model),
+        start=start_of(options),
+        observed=read(options, "observed"),
+        coverages=coverages_of(options),
+        **{name: read(options, name, x) for name, x in symbols.items() if applies[name]},
     )

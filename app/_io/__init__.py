@@ -1,6 +1,6 @@
-"""Files, optional extras, the grammar of options, and model files.
+"""What comes in as text and goes out as files: the grammar of options, model files, and safe writes.
 
-It imports only the layers before this one.
+It may import `model`. Nothing that it reads is ever executed.
 """
 
 from . import model_file

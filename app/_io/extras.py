@@ -1,12 +1,12 @@
 """Optional dependencies, imported when they are first needed."""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 from renewalsum.model import UnsupportedError
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError:

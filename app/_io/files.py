@@ -6,18 +6,20 @@ import os
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 from renewalsum.model import LimitError, ParameterError
 
+Location: TypeAlias = str | os.PathLike[str]
 
-def as_path(given: Any) -> Path:
+
+def as_path(given: object) -> Path:
     if not isinstance(given, str | os.PathLike) or "\0" in str(given):
         raise ParameterError(f"a file name is needed, not {given!r:.60}")
     return Path(given)
 
 
-def read_bytes(given: Any, most: int) -> bytes:
+def read_bytes(given: Location, most: int) -> bytes:
     path = as_path(given)
     try:
         with path.open("rb") as file:
@@ -34,7 +36,7 @@ def read_bytes(given: Any, most: int) -> bytes:
     return data
 
 
-def require_writable(given: Any, inputs: Iterable[Any] = ()) -> Path:
+def require_writable(given: Location, inputs: Iterable[Location | None] = ()) -> Path:
     """The file to write, once it is seen to be none of the `inputs`, by any name or link."""
     path = Path(os.path.realpath(as_path(given)))
     for other in map(as_path, filter(None, inputs)):
@@ -49,7 +51,7 @@ def require_writable(given: Any, inputs: Iterable[Any] = ()) -> Path:
     return path
 
 
-def write_bytes(given: Any, data: bytes, inputs: Iterable[Any] = ()) -> None:
+def write_bytes(given: Location, data: bytes, inputs: Iterable[Location | None] = ()) -> None:
     """The file is replaced in one step, so it is never left half written."""
     path = require_writable(given, inputs)
     draft = path.with_name(f".{secrets.token_hex(6)}.tmp")

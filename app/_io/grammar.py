@@ -5,6 +5,9 @@
     signed  = ("+" | "-") signed | atom [("^" | "**") signed]
     atom    = number ["%"] | quoted | name | name "(" arguments ")" | "(" sum ")"
             | "[" sum {"," sum} "]"
+    case    = "(" sum "," ("true" | sum ("<" | "<=" | ">" | ">=" | "==") sum) ")"
+
+The arguments of Piecewise are cases.
 
 The text is never handed to `eval` or `sympify`. Only the names below can be called.
 """
@@ -14,20 +17,25 @@ from __future__ import annotations
 import inspect
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NoReturn
 
 import sympy as sp
 
 from renewalsum import model
 from renewalsum.model import LimitError, ParameterError
-from renewalsum.model._base import Record, exact, raised, readable, suggest
+from renewalsum.model._base import Expr, Record, exact, raised, readable, suggest
 
 MOST_CHARACTERS, MOST_NESTING, MOST_DIGITS, MOST_TERMS = 20_000, 20, 1000, 300
+MOST_EXPONENT = 100
+_LARGEST_ARGUMENT = {"exp": 700, "gamma": 170, "lowergamma": 170}
+"""Beyond these, the value overflows a float."""
+_LARGEST_IN_EXPONENT = 10**6
+"""Of any number inside an exponent, since SymPy may split it off as a power of its own."""
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"""|(?P<name>[^\W\d_]\w*)|(?P<quoted>'[^']*'|"[^"]*")|(?P<mark>\*\*|\S))"""
+    r"""|(?P<name>[^\W\d_]\w*)|(?P<quoted>'[^']*'|"[^"]*")|(?P<mark>\*\*|[<>=]=|\S))"""
 )
 NOUNS: dict[str, Any] = {
     name: noun
@@ -35,12 +43,15 @@ NOUNS: dict[str, Any] = {
     if isinstance(noun := getattr(model, name), type)
     and issubclass(noun, Record)
     and noun is not model.Law
-} | {"residual": model.residual}
-_FUNCTIONS = {
-    name: getattr(sp, name)
-    for name in ("exp", "log", "sqrt", "sin", "cos", "erf", "gamma", "lowergamma", "Min", "Max")
-}
+} | {"residual": model.residual, "equilibrium": model.equilibrium}
+SPECIAL_SYMBOLS = {"t": model.t, "gap": model.gap}
 _PAIRED = ("lowergamma", "Min", "Max")
+_FUNCTIONS = {"Heaviside": sp.Heaviside} | {
+    name: getattr(sp, name)
+    for name in ("exp", "log", "sqrt", "sin", "cos", "erf", "gamma", "floor", "Abs", *_PAIRED)
+}
+_COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq}
+_MOST_CASES = 20
 _CONSTANTS = {
     "inf": sp.oo,
     "oo": sp.oo,
@@ -52,15 +63,15 @@ _CONSTANTS = {
 }
 
 
-def parse(text: str, option: str, dated: bool = False) -> Any:
+def parse(text: str, option: str, special: Collection[str] = ()) -> Any:
     """The number, expression, list or law that `text` spells. Errors name the `option`.
 
-    With `dated`, t is calendar time.
+    The names t and gap are calendar time and the gap before a claim if they are in `special`.
     """
     try:
         if len(text) > MOST_CHARACTERS:
             raise LimitError(f"it has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
-        parser = _Parser(text.replace("\N{MINUS SIGN}", "-"), dated)
+        parser = _Parser(text.replace("\N{MINUS SIGN}", "-"), special)
         found = parser.sum()
         if parser.tokens:
             parser.fail("an operator or the end")
@@ -76,26 +87,24 @@ def _plain(found: Any) -> Any:
 
 
 class _Parser:
-    def __init__(self, text: str, dated: bool) -> None:
+    def __init__(self, text: str, special: Collection[str]) -> None:
         self.tokens = [(str(x.lastgroup), x[x.lastgroup or 0]) for x in _TOKEN.finditer(text)][::-1]
-        self.depth, self.dated = 0, dated
+        self.depth = 0
+        self.special = special
 
     def fail(self, wanted: str) -> NoReturn:
         found = repr(self.tokens[-1][1][:30]) if self.tokens else "the end"
-        hint = "; write decimals with a point" if found == "','" else ""
-        hint = (
-            "; write products with *"
-            if "operator" in wanted and self.tokens[-1][0] != "mark"
-            else hint
-        )
+        hint = ""
+        if found == "','":
+            hint = "; write decimals with a point"
+        elif "operator" in wanted and self.tokens[-1][0] != "mark":
+            hint = "; write products with *"
         raise ParameterError(f"expected {wanted}, but found {found}{hint}")
 
     def take(self, *marks: str) -> str | None:
-        return (
-            self.tokens.pop()[1]
-            if self.tokens and self.tokens[-1] in [("mark", x) for x in marks]
-            else None
-        )
+        if self.tokens and self.tokens[-1] in [("mark", x) for x in marks]:
+            return self.tokens.pop()[1]
+        return None
 
     def sum(self) -> Any:
         terms = [self.product()]
@@ -119,7 +128,8 @@ class _Parser:
         else:
             found = self.atom()
             if self.take("^", "**"):
-                found = _bounded(raised(_operand(found), _bounded(_operand(self.signed()), 100)))
+                exponent = _bounded(_operand(self.signed()), MOST_EXPONENT)
+                found = _bounded(raised(_operand(found), exponent))
         self.depth -= 1
         return found
 
@@ -137,17 +147,16 @@ class _Parser:
         if kind == "number":
             if not math.isfinite(float(word)) or len(word) > 100:
                 raise LimitError(f"the number {word[:30]} is too large or too long")
-            return (sp.Integer(int(word)) if word.isdigit() else exact(float(word))) / (
-                100 if self.take("%") else 1
-            )
+            number = exact(int(word) if word.isdigit() else float(word))
+            return number / 100 if self.take("%") else number
         if self.take("("):
             return self.call(word)
         if word in NOUNS and word[0].isupper():
             raise ParameterError(f"{word} needs its parameters, as in {_usage(word, NOUNS[word])}")
         if word.lower() == "nan":
             raise ParameterError("nan is not a value; give a number")
-        if word == "t" and self.dated:
-            return model.t
+        if word in self.special:
+            return SPECIAL_SYMBOLS[word]
         return _CONSTANTS.get(word.lower(), sp.Symbol(word, real=True))
 
     def listed(self, closing: str, entry: Callable[[], Any]) -> list[Any]:
@@ -165,7 +174,29 @@ class _Parser:
         self.tokens.pop()
         return name, self.sum()
 
+    def expect(self, *marks: str) -> str:
+        return self.take(*marks) or self.fail(" or ".join(map(repr, marks)))
+
+    def case(self) -> tuple[Expr, object]:
+        self.expect("(")
+        result = _operand(self.sum())
+        self.expect(",")
+        condition = self.sum()
+        if condition is not True:
+            compare = _COMPARISONS[self.expect(*_COMPARISONS)]
+            sides = _operand(condition), _operand(self.sum())
+            if any(x.is_extended_real is False for x in sides):
+                raise ParameterError("a comparison needs real sides")
+            condition = compare(*sides)
+        self.expect(")")
+        return result, condition
+
     def call(self, name: str) -> Any:
+        if name == "Piecewise":
+            cases = self.listed(")", self.case)
+            if not 0 < len(cases) <= _MOST_CASES:
+                raise ParameterError(f"Piecewise takes from 1 to {_MOST_CASES} cases")
+            return _bounded(sp.Piecewise(*cases))
         if name not in NOUNS and name not in _FUNCTIONS:
             raise ParameterError(
                 f"there is no law or function {name[:30]!r}; {suggest(name, [*_FUNCTIONS, *NOUNS])}"
@@ -181,14 +212,13 @@ class _Parser:
             raise ParameterError(
                 f"{name} takes {'two arguments' if name in _PAIRED else 'one argument'}{hint}"
             )
-        most = {"exp": 700, "gamma": 170, "lowergamma": 170}.get(name)
+        most = _LARGEST_ARGUMENT.get(name)
         given = [_bounded(_operand(x), None if n else most) for n, (_, x) in enumerate(arguments)]
         if any(x.is_extended_real is False for x in given):
             raise ParameterError(f"{name} needs real arguments")
-        # SymPy would write this out as a long sum that cancels.
-        return _bounded(
-            _FUNCTIONS[name](*given, **{"evaluate": False} if name == "lowergamma" else {})
-        )
+        if name == "lowergamma":  # SymPy would write it out as a long sum that cancels
+            return _bounded(sp.lowergamma(*given, evaluate=False))
+        return _bounded(_FUNCTIONS[name](*given))
 
 
 def build(
@@ -211,42 +241,44 @@ def _usage(name: str, noun: Callable[..., Any]) -> str:
     return f"{name}({', '.join(inspect.signature(noun).parameters)})"
 
 
-def _operand(found: Any) -> Any:
+def _operand(found: object) -> Expr:
     if not isinstance(found, sp.Expr):
         raise ParameterError(f"arithmetic needs numbers or symbols, not {found!r:.40}")
     return found
 
 
-def _terms(expr: Any) -> int:
+def _terms(expr: Expr) -> int:
     """The most terms that the expression, or a part of it, has once it is multiplied out."""
     inner = [_terms(x) for x in expr.args]
     if expr.is_Pow and expr.exp.is_Rational:
-        return (
-            math.comb(inner[0] + (n := min(int(abs(expr.exp)), 100)) - 1, n)
-            if abs(expr.exp) > 1
-            else inner[0]
-        )
-    return min(
-        sum(inner) if expr.is_Add else math.prod(inner) if expr.is_Mul else max(inner, default=1),
-        10**6,
-    )
+        power = min(max(int(abs(expr.exp)), 1), MOST_EXPONENT)
+        count = math.comb(inner[0] + power - 1, power)
+    elif expr.is_Add:
+        count = sum(inner)
+    elif expr.is_Mul:
+        count = math.prod(inner)
+    else:
+        count = max(inner, default=1)
+    return min(count, MOST_TERMS + 1)
 
 
-def _bounded(expr: Any, most: int | None = None) -> Any:
-    """Refuse what would take SymPy minutes: a huge number, or a huge power."""
+def _bounded(expr: Expr, most: int | None = None) -> Expr:
+    """Refuse what would take SymPy minutes: a huge number, or a huge power.
+
+    `most` is given for an exponent, or the argument of a function that grows as fast.
+    """
     if expr.has(sp.zoo, sp.nan):
         raise ParameterError("it divides by zero, or is otherwise undefined")
     numbers = expr.atoms(sp.Rational)
-    huge = any(max(abs(x.p), x.q).bit_length() > MOST_DIGITS * 10 // 3 for x in numbers)
-    steep = any(x.exp.is_number and x.exp.is_real and abs(x.exp) > 100 for x in expr.atoms(sp.Pow))
+    exponents = [x.exp for x in expr.atoms(sp.Pow) if x.exp.is_number and x.exp.is_real]
     if (
-        huge
-        or steep
+        any(max(abs(x.p), x.q) > 10**MOST_DIGITS for x in numbers)
+        or any(abs(x) > MOST_EXPONENT for x in exponents)
         or (most and expr.is_number and abs(expr) > most)
-        or (most and any(abs(x) > 1e6 for x in numbers))
+        or (most and any(abs(x) > _LARGEST_IN_EXPONENT for x in numbers))
     ):
         raise LimitError(
-            f"a number or a power is too large: exponents go up to {most or 100}, and "
+            f"a number or a power is too large: exponents go up to {most or MOST_EXPONENT}, and "
             f"numbers to {MOST_DIGITS} digits"
         )
     if expr.free_symbols and _terms(expr) > MOST_TERMS:

@@ -1,5 +1,6 @@
 import contextlib
 import json
+import os
 import subprocess
 import sys
 
@@ -119,6 +120,9 @@ WORDS = [
     "=",
     "%",
     "rate",
+    "Piecewise((",
+    "<",
+    "true",
     *(
         [
             "Compound",
@@ -191,3 +195,38 @@ def test_ruin(run, tmp_path):
     )
     assert "two of" in run(f"ruin {book} --reserve 10", 2)
     assert run(f"derive ruin-probability {book} --age a").startswith("psi_a(u) = ")
+
+
+def value(run, line):
+    return json.loads(run(f"evaluate {line} --json"))["value"]
+
+
+def test_a_cumulant(run):
+    line = 'cumulant --order 3 --gaps "Exponential(4)" --claims "Constant(2)" --horizon 1'
+    assert value(run, line) == pytest.approx(32)
+
+
+@pytest.mark.parametrize("command", ["derive", "report"])
+def test_a_missing_argument(run, command):
+    assert "Missing argument" in run(command, 2)
+
+
+def test_help_groups_the_options_and_its_examples_run(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before, _, after = run("report --help").partition("How the file is written:")
+    assert "--claim-id" in before and "--encoding" in after
+    for command in ("example", "theorem", "derive", "evaluate", "check", "risk", "ruin"):
+        assert run(run(f"{command} --help").partition("Example:")[2].split(maxsplit=1)[1])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a closed pipe is another error there")
+@pytest.mark.parametrize("line", ["--help", "--version", "-u --version"])
+def test_a_closed_pipe_is_not_a_failed_check(line):
+    """The write that fails is Click's, the last flush, or a command's own."""
+    *flags, option = line.split()
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, *flags, "-m", "renewalsum", option]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")

@@ -65,6 +65,8 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     ("old", "new", "words"),
     [
         ('"version": 1', '"version": 2', "upgrade"),
+        ('"version": 1', '"version": 1.5', "whole number"),
+        ('"version": 1', '"version": true', "whole number"),
         ('"Erlang"', '"Erlung"', "did you mean"),
         ("sqrt(t)", "__import__('os')", "expected"),
         ('"rate": 60', '"rate": -60', "model.gaps"),
@@ -117,3 +119,50 @@ def test_commands_take_a_model(run):
     parts = table["tail"]["mean"] + table["claims-made"]["mean"]
     assert parts == pytest.approx(table["occurrence"]["mean"], rel=1e-6)
     assert "cannot read" in run("risk --model missing.json --horizon 1", 2)
+
+
+WEATHER = rs.Modulated([[-0.25, 0.25], [0.75, -0.75]], [1, rate], [1, 0])
+FRESH = sp.exp(-2 * rs.gap)
+PLANNED = rs.Layer(rs.Weibull(3, 4), 0, 2)
+CLAIM = rs.Pareto(2.5, 3000)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rs.Model(WEATHER, [rs.Exponential(1), CLAIM], [0.03, 0.05]),
+        rs.Model(rs.MarkovArrivals([[-10, 10], [0, -10]], [[0, 0], [10, 0]], [1, 0]), CLAIM),
+        rs.Model(rs.Erlang(2, 3), rs.Mixture([FRESH, 1 - FRESH], [rs.Constant(2), CLAIM])),
+        rs.Model(rs.Weibull(2, 1), rs.Constant(2 + 3 * rs.gap + sp.Symbol("cost", positive=True))),
+        rs.Model(rs.Weibull(2, 1), rs.Constant(sp.Symbol("gap", positive=True))),
+        rs.Period(rs.Model(rs.Weibull(2, 1), CLAIM), 2, rs.equilibrium(rs.Weibull(2, 1))),
+        rs.Scaled(rs.Retained(rs.Layer(CLAIM, 5, 90), 20, 30), 0.8),
+        rs.Model(PLANNED, rs.Constant(sp.Piecewise((5, rs.gap < 2), (1, True)))),
+        rs.Model(PLANNED, rs.Constant(sp.Piecewise((1, sp.Eq(rs.gap, 2)), (5, True)))),
+        rs.Spliced(rs.Truncated(rs.Lognormal(7, 1), 10, 9000), CLAIM, 5000, 0.9),
+        rs.Annuity(rs.Gompertz(5e-5, 1.1), 65, 0.04, timing="due", frequency=12),
+    ],
+)
+def test_wider_models_come_back(model, tmp_path):
+    rs.save(model, tmp_path / "a.json")
+    assert rs.load(tmp_path / "a.json") == model
+
+
+def test_a_version_may_be_written_with_a_point(tmp_path):
+    (path := tmp_path / "a.json").write_text(STORED.read_text().replace('n": 1', 'n": 1.0'))
+    assert rs.load(path) == rs.load(STORED)
+
+
+@pytest.mark.parametrize(
+    ("law", "words"),
+    [
+        (stats.poisson_binom([0.1, 0.2, 0.7]), "poisson_binom .* is an array"),
+        (stats.poisson_binom(p=[0.5]), "is an array"),
+        (stats.rv_histogram(([1, 2], [0, 1, 2]))(), "named families"),
+        (stats.rv_discrete(name="poisson", values=([1, 2], [0.5, 0.5]))(), "named families"),
+        (stats.Uniform(a=1, b=2), "named families"),
+    ],
+)
+def test_laws_of_scipy_that_cannot_be_saved_say_why(law, words, tmp_path):
+    with pytest.raises(rs.UnsupportedError, match=words):
+        rs.save(rs.Compound(rs.Poisson(2), law), tmp_path / "a.json")

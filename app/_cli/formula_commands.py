@@ -1,0 +1,120 @@
+"""The commands about formulas and their evidence. Each prints, and returns the exit status."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from typing import Any
+
+import renewalsum as rs
+from renewalsum.derive import Formula
+from renewalsum.derive._algebra import nodes
+from renewalsum.derive._closed import formula_for
+from renewalsum.derive._printing import text
+from renewalsum.model import LimitError
+
+from .options import (
+    EQUATIONS,
+    Options,
+    kind_of,
+    quantity_of,
+    read,
+    require_horizon,
+    simulation_options,
+    values_of,
+)
+from .output import print_json, print_table
+
+_MOST_NODES = 300_000
+"""A formula with more, once its named pieces are written out, would take minutes to print."""
+
+
+def derive(options: Options) -> int:
+    kind = kind_of(options, equations=True)
+    quantity = quantity_of(options, kind).subs(values_of(options))
+    if kind in EQUATIONS:
+        period = {"horizon": quantity.horizons[0], "age": quantity.age, "start": quantity.start}
+        formula = getattr(rs.derive, kind)(quantity.model, quantity.s, **period)
+    else:
+        formula = formula_for(quantity)
+    if options["json"]:
+        print_json(_as_data(formula, options["document"]))
+    elif options["latex"] or options["document"]:
+        print(formula.latex(document=options["document"] or options["steps"]))
+    else:
+        print(*(formula.steps if options["steps"] else ()), formula, sep="\n\n")
+        if formula.conditions:
+            print("for", ", ".join(map(text, formula.conditions)))
+    return 0
+
+
+def _as_data(formula: Formula, document: bool) -> dict[str, object]:
+    if nodes(formula.expr, _MOST_NODES) > _MOST_NODES:
+        raise LimitError("written out in full, the formula is too long for JSON; leave out --json")
+    return {
+        "quantity": formula._name.text,
+        "expression": text(formula.expr),
+        "text": str(formula),
+        "latex": formula.latex(document=document),
+        "symbols": sorted(map(str, formula.free_symbols)),
+        "conditions": [text(x) for x in formula.conditions],
+        "steps": [str(x) for x in formula.steps],
+    }
+
+
+def theorem(options: Options) -> int:
+    if options["key"] is None:
+        print_table(list(rs.derive.theorems().items()))
+    else:
+        found = rs.derive.theorem(options["key"])
+        print(found.latex() if options["latex"] else f"{found.title}.\n\n{found}")
+    return 0
+
+
+def check(options: Options) -> int:
+    quantity = quantity_of(options, kind_of(options))
+    own = read(options, "formula")
+    require_horizon(options)
+    formula = formula_for(quantity) if own is None else Formula(own, quantity)
+    report = rs.identities.check(formula, values_of(options), **simulation_options(options))
+    if options["json"]:
+        rows = [dataclasses.asdict(x) | {"difference": x.difference} for x in report.comparisons]
+        print_json({"quantity": report.title, "verdict": report.verdict, "comparisons": rows})
+    else:
+        print(report)
+    return int(not report.passed)
+
+
+def verify(options: Options) -> int:
+    rows: list[dict[str, Any]] = []
+    if options["identities"]:
+        for identity in rs.identities.catalogue().values():
+            report = identity.test()
+            row = {"identity": report.title, "cases": len(report.comparisons)}
+            rows.append(row | {"verdict": report.verdict, "regression": not report.passed})
+    else:
+        findings = rs.identities.verify(options["table"])
+        printed = ("source", "table", "label", "printed")
+        computed = ("computed", "confirmed", "verdict", "regression")
+        for finding in findings:
+            row = {name: getattr(finding.figure, name) for name in printed}
+            rows.append(row | {name: getattr(finding, name) for name in computed})
+    if options["json"]:
+        print_json(rows)
+    elif options["markdown"] and not options["identities"]:
+        print(rs.identities.errata(findings), end="")
+    else:
+        _print_verdicts(rows)
+    return int(any(row["regression"] for row in rows))
+
+
+def _print_verdicts(rows: list[dict[str, Any]]) -> None:
+    columns = [name for name in rows[0] if name not in ("confirmed", "regression")]
+    table = [[*columns, ""]]
+    for row in rows:
+        cells = [f"{row[x]:.8g}" if isinstance(row[x], float) else str(row[x]) for x in columns]
+        table.append([*cells, "REGRESSION" if row["regression"] else ""])
+    print_table(table)
+    counts = Counter(row["verdict"] for row in rows)
+    counts["regressions"] = sum(row["regression"] for row in rows)
+    print(", ".join(f"{name}: {count}" for name, count in counts.items()))
