@@ -15,7 +15,7 @@ from .flags import OUTPUT, PERIOD, QUESTION, Text, Texts, option
 
 app = typer.Typer(
     help="Exact formulas and checked numbers for the present value of future claims.",
-    epilog="To begin: renewalsum example, and then renewalsum report simulated-claims.csv",
+    epilog="Each command's --help ends with an example.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -65,6 +65,17 @@ def derive(
         bool, option(OUTPUT, "Print a whole LaTeX document, with the derivation.", "--document")
     ] = False,
     steps: Annotated[bool, option(OUTPUT, "Print the derivation too.", "--steps")] = False,
+    form: Annotated[
+        Text, option(OUTPUT, "annuity or exponential. By default, the shorter.", value="FORM")
+    ] = None,
+    code: Annotated[
+        Text,
+        option(OUTPUT, "Print a function of the symbols, in python, r or c.", value="LANGUAGE"),
+    ] = None,
+    excel: Annotated[
+        Text,
+        option(OUTPUT, "Write a workbook too. --at then fills its input cells.", value="FILE"),
+    ] = None,
     json: flags.Json = False,
 ) -> None:
     """Derive an exact formula.
@@ -226,7 +237,9 @@ def report(
     file: Annotated[
         str, typer.Argument(help="A CSV, text or xlsx file with a row for each claim.")
     ],
-    date: Annotated[Text, _column("The dates of the claims, if more than one could be.")] = None,
+    date: Annotated[
+        Text, _column("The dates of the claims. Needed only if several columns have dates.")
+    ] = None,
     amount: Annotated[Texts, _column("The amounts, likewise. Repeat it to add several.")] = None,
     claim_id: Annotated[
         Text, _column("The claims' numbers, if each row is a payment. Those of a claim are netted.")
@@ -260,7 +273,11 @@ def report(
     ] = None,
     treaty: Annotated[
         Text,
-        option(FORECAST, 'Reinsurance, such as "50000 xs 10000, annual 200000 xs 0, 80%".'),
+        option(
+            FORECAST,
+            'Reinsurance, such as "50000 xs 10000, annual 200000 xs 0, 80%".',
+            value="TERMS",
+        ),
     ] = None,
     reserve: Annotated[
         Text, option(FORECAST, "With --premium, adds the chance of ruin.", value="AMOUNT")

@@ -7,11 +7,12 @@ from collections import Counter
 from typing import Any
 
 import renewalsum as rs
+from renewalsum._io import require_writable
 from renewalsum.derive import Formula
 from renewalsum.derive._algebra import nodes
 from renewalsum.derive._closed import formula_for
-from renewalsum.derive._printing import text
-from renewalsum.model import LimitError
+from renewalsum.derive._printing import for_terminal, text
+from renewalsum.model import LimitError, ParameterError
 
 from .options import (
     EQUATIONS,
@@ -31,20 +32,34 @@ _MOST_NODES = 300_000
 
 def derive(options: Options) -> int:
     kind = kind_of(options, equations=True)
-    quantity = quantity_of(options, kind).subs(values_of(options))
+    quantity = quantity_of(options, kind)
+    if options["code"] is not None and any(
+        options[x] for x in ("json", "latex", "document", "steps")
+    ):
+        raise ParameterError("--code prints the source alone; leave out the other kinds of output")
+    if options["excel"] is None:
+        quantity = quantity.subs(values_of(options))
+    else:
+        require_writable(options["excel"], [options["model"]])
     if kind in EQUATIONS:
         period = {"horizon": quantity.horizons[0], "age": quantity.age, "start": quantity.start}
         formula = getattr(rs.derive, kind)(quantity.model, quantity.s, **period)
     else:
         formula = formula_for(quantity)
-    if options["json"]:
+    if options["form"] is not None:
+        formula = formula.form(options["form"])
+    if options["excel"] is not None:
+        formula.to_excel(options["excel"], at=values_of(options))
+    if options["code"] is not None:
+        print(formula.code(options["code"]).rstrip())
+    elif options["json"]:
         print_json(_as_data(formula, options["document"]))
     elif options["latex"] or options["document"]:
         print(formula.latex(document=options["document"] or options["steps"]))
     else:
         print(*(formula.steps if options["steps"] else ()), formula, sep="\n\n")
         if formula.conditions:
-            print("for", ", ".join(map(text, formula.conditions)))
+            print("for", for_terminal(", ".join(map(text, formula.conditions))))
     return 0
 
 
@@ -54,7 +69,7 @@ def _as_data(formula: Formula, document: bool) -> dict[str, object]:
     return {
         "quantity": formula._name.text,
         "expression": text(formula.expr),
-        "text": str(formula),
+        "text": formula.text(unicode=False),
         "latex": formula.latex(document=document),
         "symbols": sorted(map(str, formula.free_symbols)),
         "conditions": [text(x) for x in formula.conditions],

@@ -64,6 +64,10 @@ def read(path: Location) -> tuple[Any, dict[str, Any]]:
     data = read_bytes(path, MOST_BYTES)
     try:
         whole = json.loads(data)
+    except UnicodeError:
+        raise ParameterError(
+            f"{str(path)!r} is not in UTF-8; if it is a model file, save it in that encoding"
+        ) from None
     except (ValueError, RecursionError) as error:
         raise ParameterError(
             f"{str(path)!r} is not a model file, since it is not JSON: {error!s:.80}"

@@ -156,7 +156,9 @@ def decode(entry: object, where: str = "model", depth: int = 0) -> Any:
         return readable(found) if isinstance(found, sp.Expr) and found.is_Float else found
     fields = dict(entry)
     name = fields.pop("type", None)
-    if not isinstance(name, str) or name not in (*NOUNS, "scipy"):
+    if not name or not isinstance(name, str):
+        raise ParameterError(f'{where} needs a "type", such as "Exponential"')
+    if name not in (*NOUNS, "scipy"):
         raise ParameterError(f"{where}: there is no type {name!r:.40}; {suggest(name, NOUNS)}")
     if name != "scipy":
         fields = {key: decode(x, f"{where}.{key[:30]}", depth + 1) for key, x in fields.items()}

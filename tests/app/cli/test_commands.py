@@ -1,9 +1,11 @@
 import contextlib
 import json
+import math
 import os
 import subprocess
 import sys
 
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -25,6 +27,17 @@ def test_derive(run):
         found["symbols"] == ["a", "delta", "lambda", "u", "v"] and "u <= v" in found["conditions"]
     )
     assert "f_a(x)" in run("theorem 3.2") and "lemma 3.1" in run("theorem")
+
+
+def test_a_formula_leaves_as_code_or_a_workbook(run, tmp_path):
+    poisson = 'derive mean --gaps "Exponential(k)" --claims "Constant(3)" --discount delta'
+    exec(run(f"{poisson} --code python --at k=2"), names := {})
+    assert names["formula"](0.05, 4) == pytest.approx(6 * (1 - math.exp(-0.2)) / 0.05, rel=1e-12)
+    assert "abar" not in run(f"{poisson} --form exponential")
+    assert "abar" in run(f"{poisson} --form annuity --excel {tmp_path / 'a.xlsx'} --at k=2.5")
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    assert "result" in book.defined_names and any(2.5 in row for row in book.active.values)
+    assert "source alone" in run(f"{poisson} --code r --latex", 2)
 
 
 def test_evaluate(run):
