@@ -5,7 +5,7 @@
 | `laws` | Laws of one amount, from textbook formulas |
 | `sums` | Compound sums, arrivals and portfolios, as transforms on a lattice |
 | `reference` | From a risk to an interval that holds the true value of a measure |
-| `books` | Draws a risk twice over: as text for the package, and as a reference |
+| `claims`, `books` | Draw a risk twice over: as text for the package, and as a reference |
 | `judging` | Draws a request, puts it to the package, and gives the verdict |
 
 Only `judging` imports the package.

@@ -1,172 +1,23 @@
-"""Risks as practitioners bring them. Each is drawn as text for the package, and as a reference."""
+"""Risks as practitioners bring them. Each gives its text, the verb's keywords, and the reference."""
 
 import math
 
 import numpy as np
+from scipy import stats
 from scipy.linalg import expm
 
 from . import laws, sums
-from .reference import Risk
+from .claims import choose, claims, draw, typical_size
+from .reference import Reference, Risk, quantile
 
 FORCES = (0, 0, 1e-6, 0.05)
 SMALL_FORCE = 1e-5
 """Up to this, the reference leaves interest out, and brackets its effect."""
 
 
-def draw(random, low, high, digits=2):
-    """A round number, uniform on a logarithmic scale."""
-    return float(f"{math.exp(random.uniform(math.log(low), math.log(high))):.{digits}g}")
-
-
-def choose(random, weighted):
-    return random.choices(list(weighted), list(weighted.values()))[0]
-
-
-def shares(random, parts):
-    """Whole thousandths that add up to 1."""
-    cuts = [0, *sorted(random.sample(range(1, 1000), parts - 1)), 1000]
-    return (np.diff(cuts) / 1000).tolist()
-
-
-# Claims. `size` is a typical amount.
-
-
-def light(random, size):
-    shape = random.choice([0.5, 0.8, 2, 3.5, 10])
-    power = random.choice([0.6, 1.5])
-    return random.choice(
-        [
-            (f"Exponential(1 / {size})", laws.gamma(1, size)),
-            (f"Gamma({shape}, {shape} / {size})", laws.gamma(shape, size / shape)),
-            (f"Weibull({power}, {size})", laws.weibull(power, size)),
-        ]
-    )
-
-
-def heavy(random, size, shapes=(1.2, 1.5, 2.01, 2.5, 4)):
-    if random.random() < 0.5:
-        mu, sigma = round(math.log(size), 1), random.choice([0.4, 1, 1.5, 2])
-        return f"Lognormal({mu}, {sigma})", laws.lognormal(mu, sigma)
-    shape = random.choice(shapes)
-    return f"Pareto({shape}, {size})", laws.pareto(shape, size)
-
-
-def smooth(random, size):
-    return choose(random, {light: 2, heavy: 3})(random, size)
-
-
-def from_scipy(random, size):
-    shape, a, b = (
-        random.choice([1.5, 2.01, 3]),
-        random.choice([0.1, 0.5, 2]),
-        random.choice([2, 10]),
-    )
-    weights, edges = [90, 8, 0, 2], [0, size, 3 * size, 10 * size, 20 * size]
-    bins = list(map(laws.uniform, edges, edges[1:]))
-    return random.choice(
-        [
-            (f"stats.lomax({shape}, scale={size})", laws.pareto(shape, size)),
-            (f"stats.genpareto(1 / {shape}, scale={size})", laws.pareto(shape, shape * size)),
-            (f"stats.pareto({shape}, scale={size})", laws.shifted(laws.pareto(shape, size), size)),
-            (f"stats.lognorm(1.2, scale={size})", laws.lognormal(math.log(size), 1.2)),
-            (f"stats.beta({a}, {b}, scale={10 * size})", laws.beta(a, b, 10 * size)),
-            (f"stats.gamma({b}, {size}, {size})", laws.shifted(laws.gamma(b, size), size)),
-            (
-                f"stats.rv_histogram(({weights}, {edges}), density=False)",
-                laws.mixture(np.divide(weights, 100), bins),
-            ),
-        ]
-    )
-
-
-def excess_layer(random, size):
-    text, law = heavy(random, size, (0.9, 1.2, 1.5, 2.5))
-    deductible = size * random.choice([1, 2, 5, 9])
-    if law.sf(deductible) < 0.01:
-        deductible = size
-    limit = random.choice([deductible, 2 * deductible, 10 * size])
-    return f"Layer({text}, {deductible}, {limit})", laws.layer(law, deductible, limit)
-
-
-def capped(random, size):
-    text, law = smooth(random, size)
-    deductible, limit = size * random.choice([0, 0, 0.1]), size * random.choice([1, 2, 5, 25])
-    if random.random() < 0.2:  # a sum insured that is no round number
-        limit = round(limit * random.uniform(0.8, 1.2), 2)
-    return f"Layer({text}, {deductible}, {limit})", laws.layer(law, deductible, limit)
-
-
-def limit_profile(random, size):
-    text, law = heavy(random, size)
-    limits = sorted(size * x for x in random.sample(range(1, 51), random.choice([2, 5, 25])))
-    weights = shares(random, len(limits))
-    return (
-        f"Mixture({weights}, [Layer({text}, 0, x) for x in {limits}])",
-        laws.mixture(weights, [laws.layer(law, 0, x) for x in limits]),
-    )
-
-
-def event_table(random, size):
-    events = random.choice([1, 2, 3, 3, 5, 20, 200])
-    losses = [size * random.lognormvariate(0, 1) for _ in range(events)]
-    if random.random() < (0.5 if events <= 5 else 0.15):
-        losses = [round(x, 2) for x in losses]
-    else:
-        losses = [size / 10 * math.ceil(10 * x / size) for x in losses]
-    if events == 1:
-        return f"Constant({losses[0]})", laws.discrete(losses)
-    if random.random() < 0.5:
-        return f"Empirical({losses})", laws.discrete(losses)
-    weights = shares(random, events)
-    return f"Mixture({weights}, [Constant(x) for x in {losses}])", laws.discrete(losses, weights)
-
-
-def mixed(random, size):
-    """Ordinary claims, with large ones, total losses or claims closed without payment."""
-    text, law = smooth(random, size)
-    other_text, other = random.choice(
-        [
-            heavy(random, 20 * size),
-            (f"Constant({10 * size})", laws.discrete([10 * size])),
-            ("Constant(0)", laws.discrete([0])),
-            (f"Uniform({5 * size}, {8 * size})", laws.uniform(5 * size, 8 * size)),
-        ]
-    )
-    weights = random.choice([[0.99, 0.01], [0.9, 0.1], [0.7, 0.3]])
-    return f"Mixture({weights}, [{text}, {other_text}])", laws.mixture(weights, [law, other])
-
-
-def above_threshold(random, size):
-    text, law = heavy(random, size)
-    return f"Truncated({text}, {size})", laws.between(law, size)
-
-
-CLAIMS = {
-    smooth: 4,
-    from_scipy: 1.5,
-    excess_layer: 4,
-    capped: 3,
-    limit_profile: 1,
-    event_table: 3,
-    mixed: 2,
-    above_threshold: 0.5,
-}
-
-
-def typical_size(random):
-    return random.choice([1000, 20_000, 100_000, 250_000, 1_000_000, 5_000_000])
-
-
-def claims(random, size=None):
-    return choose(random, CLAIMS)(random, size or typical_size(random))
-
-
 def expected_claims(random, most=10_000):
     """Few claims are the hard case for atoms, so they come more often."""
     return draw(random, 0.01, min(most, random.choice([10, 10, 10_000])))
-
-
-# Sums. Each gives its text, the keywords of the verb, and the reference.
 
 
 def poisson(mean):
@@ -242,6 +93,57 @@ def phase_type_model(random, size=None, most=10_000):
     return f"Model({gaps}, {text}, {force})", f"horizon=1, age={age}", risk
 
 
+def modulated_model(random):
+    """Calm and stormy weather, each with its own claims or with the same."""
+    rate, size = expected_claims(random, 1000), typical_size(random)
+    generator, rates = [[-0.5, 0.5], [3, -3]], [rate, 8 * rate]
+    quiet, age = generator - np.diag(rates), random.choice([0, draw(random, 0.1 / rate, 1 / rate)])
+    start = _after_silence([0.7, 0.3], quiet, age)
+    force, interest, slack = _interest(random, 1)
+    text, law = claims(random, size)
+    if random.random() < 0.5:
+        total = _markov_sum(sums.TwoStates(start, quiet, [np.diag(rates)]), law, interest)
+    else:
+        other_text, other = claims(random, 2 * size)
+        text, kinds = f"[{text}, {other_text}]", [np.diag([rates[0], 0]), np.diag([0, rates[1]])]
+        total = sums.Markov(sums.TwoStates(start, quiet, kinds), [law, other], interest)
+    text = f"Model(Modulated({generator}, {rates}, [0.7, 0.3]), {text}, {force})"
+    return text, f"horizon=1, age={age}", Risk(total, slack)
+
+
+def claims_by_gap(random):
+    """A claim is small if it comes before a clock of rate b has rung since the last one."""
+    rate, size = expected_claims(random, 100), typical_size(random)
+    b, age = (
+        draw(random, rate / 3, 3 * rate),
+        random.choice([0, draw(random, 0.2 / rate, 2 / rate)]),
+    )
+    (small_text, small), (large_text, large) = claims(random, size), claims(random, 5 * size)
+    arrivals = sums.TwoStates(
+        np.array([math.exp(-b * age), -math.expm1(-b * age)]),
+        np.array([[-rate - b, b], [0, -rate]]),
+        [np.array([[rate, 0], [0, 0]]), np.array([[0, 0], [rate, 0]])],
+    )
+    force, interest, slack = _interest(random, 1)
+    weights = f"[sp.exp(-{b} * gap), 1 - sp.exp(-{b} * gap)]"
+    text = f"Model(Exponential({rate}), Mixture({weights}, [{small_text}, {large_text}]), {force})"
+    return (
+        text,
+        f"horizon=1, age={age}",
+        Risk(sums.Markov(arrivals, [small, large], interest), slack),
+    )
+
+
+def repairs(random):
+    """A fixed cost, and one for the wear. The gaps add up to the last of n uniform times."""
+    rate, fixed = draw(random, 0.1, 10), typical_size(random)
+    wear, counts = fixed * random.choice([0.5, 3]), range(1, 60)
+    given_count = [laws.shifted(laws.beta(n, 1, wear), n * fixed) for n in counts]
+    law = laws.mixture(stats.poisson(rate).pmf([0, *counts]), [laws.discrete([0]), *given_count])
+    text = f"Model(Exponential({rate}), Constant({fixed} + {wear} * gap))"
+    return text, "horizon=1", Risk(sums.One(law))
+
+
 def _other_gaps(random, scale):
     shape, mu = random.choice([0.7, 1.5, 2.5]), round(math.log(scale), 2)
     return random.choice(
@@ -260,13 +162,28 @@ def _renewal_sum(first, gaps, law, interest):
     return sums.Compound(pgf, law, noise=noise)
 
 
+def _age(random, gap_text, gaps, age):
+    """Its text, and the survival function of the wait for the first claim."""
+
+    def after(*ages):
+        return lambda x: np.mean([gaps.sf(a + x) / gaps.sf(a) for a in ages], axis=0)
+
+    return random.choice(
+        [
+            *[(0, after(0)), (age, after(age))] * 2,
+            (f"Empirical([0, {age / 2}, {age}])", after(0, age / 2, age)),
+            (f"equilibrium({gap_text})", lambda x: 1 - gaps.limited_mean(x) / gaps.mean),
+        ]
+    )
+
+
 def renewal_model(random, size=None, most=30):
     force, interest, slack = _interest(random, 1)
     scale = draw(random, 1 / min(most, 5 if interest else 30), 3)
     gap_text, gaps = _other_gaps(random, scale)
-    age = random.choice([0, draw(random, 0.2 * scale, scale)])
+    age, first = _age(random, gap_text, gaps, draw(random, 0.2 * scale, scale))
     text, law = claims(random, size)
-    total = _renewal_sum(lambda x: gaps.sf(age + x) / gaps.sf(age), gaps, law, interest)
+    total = _renewal_sum(first, gaps, law, interest)
     return f"Model({gap_text}, {text}, {force})", f"horizon=1, age={age}", Risk(total, slack)
 
 
@@ -284,7 +201,8 @@ def _lifetime(random, age, smooth_only):
     )
 
 
-def contract(random, frequency=1):
+def contract(random):
+    frequency = random.choice([1, 1, 1, 12])
     age, term = random.choice([30, 45, 60, 75]), random.choice([1, 5, 10, 20, 40])
     force, amount = random.choice([*FORCES, 0.04]), random.choice([12_000, 100_000, 1_000_000])
     timings = {"Insurance": ["annual"] * 2, "Annuity": ["due", "immediate"]}
@@ -336,11 +254,38 @@ def common_factor(random):
     return text, "", Risk(sums.Either([0.25] * 4, years))
 
 
+def annual_treaty(random):
+    """A layer of the year's total, what it leaves, or a share of either."""
+    while True:
+        text, risk = _as_part(*choose(random, {compound: 3, poisson_model: 2})(random, None, 1000))
+        if not risk.slack:
+            break
+    gross = Reference(risk, 0.99)
+    points = [quantile(gross.laws[-1], x, gross.top) for x in (random.choice([0.5, 0.9]), 0.99)]
+    deductible = float(f"{points[0]:.3g}")
+    limit = float(f"{points[1] - points[0] or gross.top / 2:.2g}")
+    name, apply = random.choice([("Layer", laws.layer)] * 2 + [("Retained", laws.retained)])
+    text, share = f"{name}({text}, {deductible}, {limit})", random.choice([1, 1, 0.8])
+    return (
+        text if share == 1 else f"Scaled({text}, {share})",
+        "",
+        Risk(
+            risk.sum,
+            treaty=lambda law: laws.scaled(apply(law, deductible, limit), share),
+            reach=(deductible + limit) * (1 if name == "Layer" else 3),
+        ),
+    )
+
+
 BOOKS = {
     compound: 22,
     poisson_model: 22,
     phase_type_model: 12,
     renewal_model: 10,
+    modulated_model: 5,
+    claims_by_gap: 3,
+    repairs: 1,
+    annual_treaty: 7,
     portfolio: 10,
     common_factor: 3,
     contract: 5,

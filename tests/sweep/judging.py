@@ -15,6 +15,7 @@ from scipy import stats
 import renewalsum as rs
 
 from . import books
+from .claims import choose
 from .reference import Reference, Risk, quantile
 
 LEVELS = (0.5, 0.9, 0.95, 0.99, 0.99, 0.995, 0.995, 0.998, 0.999)
@@ -92,9 +93,9 @@ def _amount(random, law, level, atom, top):
 def request(number):
     """The same number always gives the same request."""
     random = Random(number)
-    book = books.choose(random, books.BOOKS)
+    book = choose(random, books.BOOKS)
     text, keywords, risk = book(random)
-    measure, level = books.choose(random, MEASURES), random.choice(LEVELS)
+    measure, level = choose(random, MEASURES), random.choice(LEVELS)
     reference = Reference(risk, level)
     law, top = reference.laws[-1], reference.top
     atom = _heavy_atom(random, law, level, top)

@@ -183,8 +183,11 @@ class Reference:
         finest = self.laws[-1]
         found = quantile(finest, level, self.top)
         # The levels on the finest lattice between which the true one lies.
-        low, high = self._settled(lambda law: finest.sf(found) - law.sf(found), self.noise)
-        low, high = (quantile(finest, level - x, self.top) for x in (high, low))
+        excess = [
+            self._settled(lambda law, x=x: finest.sf(x) - law.sf(x), self.noise)
+            for x in (found, found * (1 - 10 * SAME))
+        ]
+        low, high = (quantile(finest, level - x(np.ravel(excess)), self.top) for x in (max, min))
         return self._shrunk(Interval(low * (1 - SAME) - self.blur, high * (1 + SAME) + self.blur))
 
     def tvar(self, level):
