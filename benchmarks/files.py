@@ -10,6 +10,8 @@ from harness import Row, Rows, timed
 
 import renewalsum as rs
 
+TOLD = {"sep": ";", "decimal": ",", "parse_dates": ["Date"], "date_format": "%d.%m.%Y"}
+
 
 def _write(path: Path, rows: int, european: bool = False) -> None:
     rng = np.random.default_rng(1)
@@ -32,7 +34,7 @@ def reading() -> Rows:
         small, large, european = (Path(folder, x) for x in "abc")
         _write(small, 10**5), _write(large, 10**6), _write(european, 10**6, True)
         ours = timed(lambda: rs.read_claims(large), 3).seconds
-        theirs = timed(lambda: pd.read_csv(large), 3).seconds
+        theirs = timed(lambda: pd.read_csv(large, parse_dates=["Date"]), 3).seconds
         yield Row("Read a million claims, dates and all", "`pandas.read_csv`", ours, theirs, 1 / 3)
         yield Row(
             f"The same ({_peak(large):.0f} MB)",
@@ -45,7 +47,7 @@ def reading() -> Rows:
             "The same, with semicolons, decimal commas and days first",
             "`pandas.read_csv`, told the marks",
             timed(lambda: rs.read_claims(european), 3).seconds,
-            timed(lambda: pd.read_csv(european, sep=";", decimal=","), 3).seconds,
+            timed(lambda: pd.read_csv(european, **TOLD), 3).seconds,
             1 / 3,
         )
 

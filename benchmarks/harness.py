@@ -1,5 +1,6 @@
 """Timing, and the table that the results go in."""
 
+import functools
 import math
 import shutil
 import subprocess
@@ -8,7 +9,9 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
+from scipy import stats
 
 
 class Timed(NamedTuple):
@@ -30,25 +33,10 @@ class Row(NamedTuple):
         ratio = self.theirs / self.ours
         errors = ("" if math.isnan(x) else f"{x:.0e}" for x in (self.our_error, self.their_error))
         verdict = "met" if ratio >= self.target else "**missed**"
-        cells = [
-            self.task,
-            self.peer,
-            f"{self.ours * 1e3:,.1f}",
-            f"{self.theirs * 1e3:,.1f}",
-            *errors,
-        ]
-        return (
-            "| "
-            + " | ".join(
-                [
-                    *cells,
-                    f"{ratio:,.0f}" if ratio > 20 else f"{ratio:.2f}",
-                    f"{self.target:.3g}",
-                    verdict,
-                ]
-            )
-            + " |"
-        )
+        times = (f"{x * 1e3:,.1f}" for x in (self.ours, self.theirs))
+        shown = f"{ratio:,.0f}" if ratio > 20 else f"{ratio:.2f}"
+        cells = [self.task, self.peer, *times, *errors, shown, f"{self.target:.3g}", verdict]
+        return f"| {' | '.join(cells)} |"
 
 
 HEADER = (
@@ -84,8 +72,22 @@ def timed(task: Callable[[], Any], repeats: int = 7) -> Timed:
     return min(runs, key=lambda run: run.seconds)
 
 
+@functools.cache
+def fft_unit() -> float:
+    """The seconds of one plain compound Poisson law, by FFT on 2^20 points: a unit that travels."""
+
+    def law() -> np.ndarray:
+        masses = np.diff(stats.lognorm(2, scale=100).cdf(np.arange(2**20 + 1) - 0.5))
+        return np.cumsum(np.fft.irfft(np.exp(2 * (np.fft.rfft(masses) - 1))))
+
+    return timed(law).seconds
+
+
 def external(command: list[str], script: str, package: str) -> Timed:
-    """Run a script whose last line holds its own time in seconds, and then its results."""
+    """Run a script whose last line holds its time in seconds, and then its results.
+
+    To match `timed`, that time is the best of the script's own runs, and not their mean.
+    """
     if not shutil.which(command[0]):
         raise Missing(f"{command[0]} (Debian's {package})")
     runs = []
