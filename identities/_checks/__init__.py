@@ -1,10 +1,22 @@
-"""Comparisons of numbers, and checks of formulas.
+"""Numbers compared within their errors, and formulas checked against engines other than their own.
 
-It imports only the layers before this one.
+It may import the layers before this one, and no other folder of this layer.
 """
 
-from .checking import by_route, check, evaluated, pin, stated_quantity
-from .report import AGREES, UNDECIDED, Comparison, Report, compare, unavailable
+from .checking import (
+    SCATTERED_POINTS,
+    Points,
+    across_domain,
+    as_claim,
+    check,
+    claimed_as,
+    given_points,
+    only_at,
+    stated_quantity,
+)
+from .points import Trial, scattered_points, trials
+from .references import by_route, evaluated
+from .report import AGREES, STANDARD_ERRORS, UNDECIDED, Comparison, Report, compare, unavailable
 from .sources import CITATIONS, HAMEL, INCREMENTS, NOTES, SUQUET, TLILANE
 
 __all__ = [
@@ -14,15 +26,25 @@ __all__ = [
     "HAMEL",
     "INCREMENTS",
     "NOTES",
+    "Points",
     "Report",
+    "SCATTERED_POINTS",
+    "STANDARD_ERRORS",
     "SUQUET",
     "TLILANE",
+    "Trial",
     "UNDECIDED",
+    "across_domain",
+    "as_claim",
     "by_route",
     "check",
+    "claimed_as",
     "compare",
     "evaluated",
-    "pin",
+    "given_points",
+    "only_at",
+    "scattered_points",
     "stated_quantity",
+    "trials",
     "unavailable",
 ]

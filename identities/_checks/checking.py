@@ -1,120 +1,88 @@
-"""Checking a formula against routes that know nothing of it."""
+"""Checking a formula against engines that know nothing of it."""
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from renewalsum import numeric
 from renewalsum.derive import Equations, Formula, Quantity, Theorem
 from renewalsum.derive._printing import notation as N
-from renewalsum.derive._quantities import CDF, RUIN, RiskQuantity
-from renewalsum.model import (
-    Compound,
-    DoesNotExistError,
-    Model,
-    Moments,
-    ParameterError,
-    Portfolio,
-    UnsupportedError,
-)
-from renewalsum.model._base import Expr, Value, by_symbol, items, needs_numbers, real, whole
+from renewalsum.derive._quantities import RATIOS
+from renewalsum.model import DoesNotExistError, Model, ParameterError, UnsupportedError
+from renewalsum.model._base import Expr, by_symbol, items, needs_numbers, substitute, symbols_of
 from renewalsum.numeric import Estimate
-from renewalsum.numeric._quadrature import cubature
-from renewalsum.numeric._routes import answer, topic_of
+from renewalsum.numeric._evaluate import Engine
 
-from .report import Report, compare, unavailable
-from .stand_in import with_the_same_moments
+from .points import Trial, trials
+from .references import Table, by_route, derivative, evaluated, named_route, other_routes
+from .report import DIFFERS, UNDECIDED, Comparison, Report, compare, unavailable
 
-_DIGITS = 30
+Points = Mapping[Any, Any] | Sequence[Mapping[Any, Any]]
+
+SCATTERED_POINTS = 6
+"""Besides those at the edges. A formula that is wrong on half of the domain escapes once in 64."""
 
 
 def check(
     formula: Any,
-    at: Mapping[Any, Any] | None = None,
+    at: Points | None = None,
     *,
     quantity: Quantity | Formula | None = None,
     methods: Sequence[str] | None = None,
     size: int | None = None,
     seed: int = 0,
 ) -> Report:
-    """Compare a formula with quadrature and simulation, at the values in `at`.
+    """Compare a formula with the numbers of other engines.
 
-    For an expression of your own, say what it claims to be with `quantity`. A specialised theorem
-    is integrated, and compared with the default route and simulation. A derivative is compared
-    with finite differences of quadrature and the default route. `methods` chooses other routes.
-    A route that cannot run, or is too rough to tell, leaves the report undecided and not passed.
+    Without `at`, the points are spread over the domain that the symbols' assumptions allow: away
+    from unit values, with zero, negative and resonant interest, and at extreme ages. Each goes to
+    the sharpest engine that applies. At the point or points in `at`, the formula is compared with
+    quadrature and simulation. `methods` chooses other routes.
+
+    For an expression of your own, say what it claims to be with `quantity`. A specialised theorem is
+    integrated, and a derivative is compared with finite differences. A route that cannot run, or is
+    too rough to tell, leaves the report undecided. One that shares the formula's engine does not count.
 
     >>> import renewalsum as rs
     >>> h = sp.Symbol("h", positive=True)
-    >>> mean = rs.derive.moment(rs.Model(rs.Erlang(2, 10), rs.Exponential(1)), 1, horizon=h)
-    >>> check(mean, at={h: 1}).passed, check(5 * h, at={h: 1}, quantity=mean).verdict
-    (True, 'failed')
+    >>> mean = rs.derive.moment(rs.Model(rs.Exponential(5), rs.Exponential(1)), 1, horizon=h)
+    >>> check(5 * h**2, at={h: 1}, quantity=mean).verdict, check(5 * h**2, quantity=mean).verdict
+    ('passed', 'failed')
     """
-    variables: tuple[Expr, ...] = ()
+    names = None if methods is None else items("methods", methods)
+    solve = partial(by_route, size=size, seed=seed)
     if isinstance(formula, Theorem):
-        value, target = (
-            numeric.quadrature(formula, at or {}),
-            stated_quantity(*formula._at(at or {}, 0)),
+        return _check_theorem(formula, at or {}, names, solve)
+    claim = as_claim(formula, quantity, "check")
+    if at is None and claim._symbols:
+        chosen = trials(claim.quantity, claim._symbols, claim._domain, SCATTERED_POINTS, seed)
+        rows = (x for trial in chosen for x in across_domain(claim, trial, names, solve))
+        return Report(
+            claim._name.text, tuple(rows), f"Tried at {len(chosen)} points of the domain."
         )
-        title, table, usual = f"Theorem {formula.key}", {}, ("auto", "simulation")
-    else:
-        formula = _as_formula(formula, quantity)
-        assert formula.quantity is not None
-        table, target, variables = (
-            by_symbol(at or {}, formula._symbols),
-            formula.quantity,
-            formula._variables,
-        )
-        if missing := formula._symbols - set(table):
-            raise needs_numbers(missing)
-        target.subs(table)  # a point outside the domain is an error, not a failure
-        value, title = evaluated(formula, table), formula._name.text
-        usual = (
-            _second_route(target.subs(table)),
-            "auto" if variables else "simulation",
-        )
-    comparisons = []
-    for method in items("methods", usual if methods is None else methods):
-        if method == "auto" and target.kind != RUIN:
-            method = topic_of(target).choose(target.subs(table)).name
-
-        def route(point: Mapping[Expr, Value], method: str = method) -> Estimate:
-            return by_route(target.subs(point), method, size=size, seed=seed)
-
-        try:
-            reference = _derivative(route, table, variables)
-        except UnsupportedError as error:
-            comparisons.append(unavailable(method, value, error))
-        else:
-            comparisons.append(
-                compare(method, value, reference, scale=target.kind in ("skewness", "correlation"))
-            )
-    return Report(title, tuple(comparisons))
+    given, comparisons = given_points(at or {}, claim._symbols), []
+    for trial in given:
+        assert claim.quantity is not None
+        target = claim.quantity.subs(trial.point)  # outside the domain is an error, not a failure
+        value = evaluated(claim, trial.point)
+        for method in names or _usual_routes(target, value, bool(claim._variables)):
+            row = _against(claim, value, trial.point, named_route(target, method), solve)
+            comparisons.append(_placed(row, trial) if len(given) > 1 else row)
+    return Report(claim._name.text, tuple(comparisons), only_at(given))
 
 
-def _second_route(quantity: Quantity) -> str:
-    if isinstance(quantity, RiskQuantity):
-        return "inversion" if quantity.kind in (CDF, RUIN) else "quadrature"
-    if quantity.kind == RUIN:
-        return "galerkin"
-    return (
-        "quadrature"
-        if quantity.summed.is_time_homogeneous or cubature.applies(quantity)
-        else "auto"
-    )
-
-
-def _as_formula(formula: Any, quantity: Quantity | Formula | None) -> Formula:
+def as_claim(formula: Any, quantity: Quantity | Formula | None, verb: str) -> Formula:
+    """The formula, with its quantity. A symbol stands for the quantity's symbol of the same name."""
     if isinstance(formula, Equations):
-        raise ParameterError("check takes a closed form or a specialised theorem, not an equation")
+        raise ParameterError(f"{verb} takes a closed form, not an equation")
     if quantity is not None or not isinstance(formula, Formula):
-        formula = Formula(formula.expr if isinstance(formula, Formula) else formula, quantity)
+        formula = claimed_as(formula, quantity)
     if formula.quantity is None:
         raise ParameterError(
             "say what the formula stands for: give quantity= a derived formula or a derive.Quantity"
@@ -122,74 +90,108 @@ def _as_formula(formula: Any, quantity: Quantity | Formula | None) -> Formula:
     return formula
 
 
-def evaluated(formula: Formula, table: Mapping[Expr, Value]) -> Estimate:
-    """The expression itself, in high precision. No other route may stand in for it here."""
-    symbols = [x for x in table if x in formula._symbols]
-    value = float(
-        numeric.lambdify(formula, symbols, precision=_DIGITS)(*(table[x] for x in symbols))
+def claimed_as(formula: Any, reference: Quantity | Formula | None) -> Formula:
+    """The expression in the place of the reference, even if that is a derivative."""
+    own = Formula(formula.expr if isinstance(formula, Formula) else formula, reference)
+    if not isinstance(own.expr, sp.Expr):
+        raise ParameterError(f"the formula must be an expression, not {own.expr!r:.60}")
+    theirs = reference._symbols if isinstance(reference, Formula) else frozenset()
+    theirs |= own.quantity.free_symbols if own.quantity else frozenset()
+    by_name = {str(x): x for x in theirs}
+    twins = {x: by_name[str(x)] for x in symbols_of(own.expr) - theirs if str(x) in by_name}
+    found = Formula(substitute(own.expr, twins), reference)
+    if isinstance(reference, Formula):
+        found._name, found._variables = reference._name, reference._variables
+        found._extra_conditions = reference._extra_conditions
+    return found
+
+
+def given_points(at: Points, symbols: Iterable[Expr]) -> list[Trial]:
+    found = []
+    for point in [at] if isinstance(at, Mapping) else items("at", at):
+        if not isinstance(point, Mapping):
+            raise ParameterError(f"a point maps each symbol to a value; {point!r:.60} does not")
+        table = by_symbol(point, symbols)
+        if missing := set(symbols) - set(table):
+            raise needs_numbers(missing)
+        found.append(Trial(table))
+    return found
+
+
+def only_at(given: Sequence[Trial]) -> str:
+    if not given[0].point:
+        return ""
+    points = (
+        f"the point {given[0].label} was" if len(given) == 1 else f"these {len(given)} points were"
     )
-    inexact = formula.expr.has(sp.Float)  # such as a moment of the claims found by quadrature
-    return Estimate(value, abs(value) * (1e-11 if inexact else 0.0), "closed")
+    return f"Only {points} tried."
 
 
-def by_route(quantity: Quantity, method: str, **options: Any) -> Estimate:
-    if isinstance(quantity, RiskQuantity):
-        if method == "simulation":
-            quantity = quantity._with(model=_drawable(quantity.model, quantity._degree))
-        return answer(quantity, method, **options)
-    if quantity.kind == RUIN:
-        where = {name: getattr(quantity, name) for name in ("reserve", "premium", "age")}
-        options = options if method == "simulation" else {}
-        return numeric.ruin_probability(
-            quantity.model, horizon=quantity.horizons[0], method=method, **where, **options
-        )
-    claims = quantity.model.claims
-    if method == "simulation" and isinstance(claims, Moments) and quantity._degree:
-        if quantity.model._omega != 0:
-            raise UnsupportedError(
-                "dependent claims that are known by their moments cannot be simulated"
-            )
-        law = with_the_same_moments(claims, quantity._degree)
-        quantity = quantity._with(model=dataclasses.replace(quantity.model, claims=law))
-    return answer(quantity, method, **options)
+def _usual_routes(quantity: Quantity, value: Estimate, is_derivative: bool) -> list[str]:
+    """One sharp route, by choice the theorem integrated as stated, and one of another kind."""
+    routes = other_routes(quantity, value.engine)
+    routes.sort(key=lambda name: name != "quadrature")
+    return routes[:2] if is_derivative else list(dict.fromkeys([routes[0], routes[-1]]))
 
 
-def _drawable(risk: Any, order: int) -> Any:
-    """The risk, with a full law in place of claims that are known by their moments."""
-    if isinstance(risk, Portfolio):
-        return dataclasses.replace(risk, risks=[_drawable(x, order) for x in risk.risks])
-    if isinstance(risk, Compound):
-        return Compound(risk.counts, _drawable(risk.claims, order))
-    return with_the_same_moments(risk, order) if isinstance(risk, Moments) and order else risk
+def _against(
+    claim: Formula, value: Estimate, point: Table, method: str, solve: Callable[..., Estimate]
+) -> Comparison:
+    quantity = claim.quantity
+    assert quantity is not None
+    try:
+        reference = derivative(lambda x: solve(quantity.subs(x), method), point, claim._variables)
+    except UnsupportedError as error:
+        return unavailable(method, value, error)
+    # A ratio is a pure number, and a derivative may be zero where its quantity is not.
+    scale = float(quantity.kind in RATIOS)
+    if claim._variables and abs(reference) <= 3 * reference.error:
+        scale = abs(solve(quantity.subs(point), method))
+    row = compare(method, value, reference, scale=scale)
+    is_ours = claim._derive is not None or value.engine != Engine.FORMULA
+    return row.between_engines(value, reference) if is_ours else row
 
 
-def _derivative(
-    route: Callable[[Mapping[Expr, Value]], Estimate],
-    table: Mapping[Expr, Value],
-    variables: Sequence[Expr],
-) -> Estimate:
-    """Central differences at two steps, extrapolated."""
-    if not variables:
-        return route(table)
-    centre = real(table[variables[0]])
-    step = (abs(centre) or 0.1) * 4e-3
+def across_domain(
+    claim: Formula, trial: Trial, methods: Sequence[str] | None, solve: Callable[..., Estimate]
+) -> list[Comparison]:
+    """The comparisons at one point: with each of `methods`, or with the first engine that can tell."""
+    assert claim.quantity is not None
+    target = claim.quantity.subs(trial.point)
+    try:
+        value = evaluated(claim, trial.point)
+    except DoesNotExistError as error:
+        return [_placed(replace(unavailable("formula", math.nan, error), verdict=DIFFERS), trial)]
+    except UnsupportedError as error:
+        return [_placed(unavailable("formula", math.nan, error), trial)]
+    if methods is not None:
+        routes = [named_route(target, x) for x in methods]
+        return [_placed(_against(claim, value, trial.point, x, solve), trial) for x in routes]
+    rows = []
+    for method in other_routes(target, Engine.FORMULA):
+        rows.append(_placed(_against(claim, value, trial.point, method, solve), trial))
+        if rows[-1].verdict != UNDECIDED:
+            return rows[-1:]
+    return rows[:1]
 
-    def slope(step: float) -> tuple[float, float, str]:
-        try:
-            ends = [
-                _derivative(route, {**table, variables[0]: centre + x}, variables[1:])
-                for x in (step, -step)
-            ]
-        except (ParameterError, DoesNotExistError) as error:
-            raise UnsupportedError(f"a finite difference leaves the domain: {error}") from None
-        return (
-            (ends[0] - ends[1]) / (2 * step),
-            (ends[0].error + ends[1].error) / (2 * step),
-            ends[0].method,
-        )
 
-    (wide, _, _), (narrow, noise, method) = slope(step), slope(step / 2)
-    return Estimate((4 * narrow - wide) / 3, 2 * noise + abs(narrow - wide) / 100, method)
+def _placed(row: Comparison, trial: Trial) -> Comparison:
+    return replace(row, point=trial.label)
+
+
+def _check_theorem(
+    theorem: Theorem, at: Points, methods: Sequence[str] | None, solve: Callable[..., Estimate]
+) -> Report:
+    if not isinstance(at, Mapping):
+        raise ParameterError("a theorem is checked at one point; give at= one mapping")
+    value = Estimate(
+        found := numeric.quadrature(theorem, at), found.error, found.method, Engine.QUADRATURE
+    )
+    target = stated_quantity(*theorem._at(at, 0))
+    claim = Formula(sp.S.Zero, target)
+    routes = [named_route(target, x) for x in methods or _usual_routes(target, value, False)]
+    rows = tuple(_against(claim, value, {}, x, solve) for x in routes)
+    return Report(f"Theorem {theorem.key}", rows, only_at([Trial(dict(at))]))
 
 
 def stated_quantity(model: Model, equation: Expr, point: Mapping[Expr, float]) -> Quantity:
@@ -215,57 +217,3 @@ def stated_quantity(model: Model, equation: Expr, point: Mapping[Expr, float]) -
     raise ParameterError(
         "this theorem gives no moment or transform; numeric.quadrature evaluates it"
     )
-
-
-def pin(
-    expr: Any,
-    reference: Formula | Quantity,
-    at: Sequence[Mapping[Any, Any]] | Mapping[Any, Any] | None = None,
-    *,
-    points: int = 6,
-) -> None:
-    """Assert that your closed form has the value of `reference`, for use inside a test.
-
-    The comparison is by value, so it survives any change in how either side is written. It is made
-    at each point in `at`, or else at seeded random points of the domain. `reference` is a formula,
-    or a `Quantity` that is then computed by the default route.
-
-    >>> import renewalsum as rs
-    >>> rate, h = sp.symbols("lambda h", positive=True)
-    >>> count = rs.derive.renewal_function(rs.Model(rs.Erlang(2, rate), rs.Constant(1)), horizon=h)
-    >>> pin(rate * h / 2 - (1 - sp.exp(-2 * rate * h)) / 4, count)
-    """
-    __tracebackhide__ = True
-    mine = Formula(expr.expr if isinstance(expr, Formula) else expr, reference)
-    symbols = sorted(mine._symbols | reference.free_symbols, key=str)
-    given = (
-        _random_points(mine, symbols, whole("points", points, 1))
-        if at is None
-        else [at]
-        if isinstance(at, Mapping)
-        else at
-    )
-    comparisons = []
-    for point in given:
-        table = by_symbol(point, symbols)
-        if isinstance(reference, Quantity):
-            expected = by_route(reference.subs(table), "auto")
-        else:
-            expected = evaluated(reference, table)
-        label = ", ".join(f"{x} = {float(entry):.3g}" for x, entry in table.items())
-        comparisons.append(compare(label, evaluated(mine, table), expected))
-    if not (report := Report(mine._name.text, tuple(comparisons))).passed:
-        raise AssertionError(str(report))
-
-
-def _random_points(
-    formula: Formula, symbols: Sequence[Expr], count: int
-) -> Iterator[dict[Expr, float]]:
-    rng = np.random.default_rng(0)
-    for _ in range(500 * count):
-        point = {x: round(math.exp(rng.uniform(-2.5, 1.2)), 4) for x in symbols}
-        if all(c.func(*(x.subs(point) for x in c.args)) for c in formula._domain):
-            yield point
-            if not (count := count - 1):
-                return
-    raise ParameterError("no random point falls in the domain; give the points as at=")

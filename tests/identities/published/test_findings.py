@@ -29,7 +29,7 @@ def test_every_figure_keeps_its_verdict(source):
 def test_the_errata_page_is_current():
     values = [(x, float(x.corrected or x.printed)) for x in identities.figures()]
     findings = [identities.Finding(x, value, value, x.verdict) for x, value in values]
-    page = Path(__file__).parents[2] / "docs" / "errata.md"
+    page = Path(__file__).parents[3] / "docs" / "errata.md"
     assert page.read_text(encoding="utf-8") == identities.errata(findings)
 
 
