@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,9 +15,10 @@ from scipy import special
 from renewalsum.model import Exponential, Gamma, Law, t
 from renewalsum.model._base import Array, Expr
 from renewalsum.numeric._evaluate import Estimate
+from renewalsum.numeric._renewal import curve
 
 from .families import GAMMA, Family, names_of, rounded_log_chance, rounded_sf, tidy
-from .fitted import REJECTED
+from .fitted import REJECTED, Remark
 from .laws import rank, require_enough
 from .likelihood import TINY, Candidate, Range, Ranking, Solution, candidate, slopes
 
@@ -25,6 +26,8 @@ GAP_FAMILIES = ("Exponential", "Gamma", "Erlang", "Weibull", "Lognormal", "Hyper
 _FEWEST_FOR_A_TREND = 20
 _LEAST_SCATTER = 1e-3
 """Counts that are all alike are taken to have this variance for each claim, and not none."""
+_SEASON_POINTS = 2049
+"""A seasonal clock is tabulated at several points a day, since a likelihood reads it often."""
 _SLOPE_STEP = 1e-5
 """The relative step of the difference that gives a clock's rate, good to ten digits."""
 
@@ -46,6 +49,22 @@ class Trend(NamedTuple):
             return None
         expr = self.expr(*map(tidy, self.named(vector, span).values()))
         return tidy(span / float(expr.subs(t, span))) * expr
+
+
+def clocks(season: Expr | None, span: float) -> Mapping[str, Trend]:
+    """The trends, each running on a seasonal clock if there is one."""
+    if season is None:
+        return TRENDS
+    phases = np.linspace(0, 1, _SEASON_POINTS)
+    leads = curve(season)(phases) - phases
+
+    def on_the_season(trend: Trend) -> Trend:
+        return trend._replace(
+            shape=lambda v, x: trend.shape(v, x + np.interp(x * span % 1, phases, leads) / span),
+            expr=lambda *x: season if trend.expr is None else trend.expr(*x).subs(t, season),
+        )
+
+    return {name: on_the_season(trend) for name, trend in TRENDS.items()}
 
 
 def _humps(vector: Array, span: float) -> dict[str, float]:
@@ -119,13 +138,20 @@ def _labelled(**parts: Any) -> dict[str, Estimate]:
 
 
 def from_times(
-    times: Array, span: float, step: float, families: Any, trends: Any, criterion: str
+    times: Array,
+    span: float,
+    step: float,
+    families: Any,
+    trends: Any,
+    criterion: str,
+    season: Expr | None = None,
 ) -> Arrivals:
     """`times` are sorted, and rounded to `step`. The last gap is still open at `span`."""
     count, cell, starts = len(times) - 1, step / span, times / span
     ticks = np.rint(np.diff(times) / step) if step else np.zeros(count)
     plain = np.maximum(np.diff(starts), cell / 3) * count
     distinct, index = np.unique(ticks, return_inverse=True)
+    by_name = clocks(season, span)
 
     def gaps(trend: Trend, vector: Array) -> tuple[Array, Array]:
         """On the clock: each gap, or if dates are rounded its step; and the open gap."""
@@ -139,7 +165,7 @@ def from_times(
         return np.maximum(lengths, TINY), np.maximum(end - (low[-1] + high[-1]) / 2, TINY)
 
     def fit(family: Family, name: str, start: Array | None = None) -> _Joint:
-        trend, own = TRENDS[name], family.ranges(plain, np.ones(count))
+        trend, own = by_name[name], family.ranges(plain, np.ones(count))
         cut = len(own)
 
         def terms(vector: Array) -> Array:
@@ -149,7 +175,7 @@ def from_times(
                 before, after = trend.clock(vector[cut:], around)
                 rates = count * (after - before) / (2 * _SLOPE_STEP * times[1:])
                 seen = family.log_pdf(vector[:cut], lengths) + np.log(rates)
-            elif trend.ranges:
+            elif trend.expr is not None:
                 seen = rounded_log_chance(family, vector[:cut], ticks, lengths)
             else:
                 seen = rounded_log_chance(family, vector[:cut], distinct, cell * count)[index]
@@ -197,7 +223,13 @@ def from_times(
 
 
 def from_counts(
-    counts: Array, grid: Array, seen: Array, trends: Any, method: str, criterion: str
+    counts: Array,
+    grid: Array,
+    seen: Array,
+    trends: Any,
+    method: str,
+    criterion: str,
+    season: Expr | None = None,
 ) -> Arrivals:
     """Each period is a row of `grid`, and `seen` is the share of the claims observed in each cell.
 
@@ -207,9 +239,10 @@ def from_counts(
     require_enough(len(counts), "periods", 4)
     require_enough(int(counts.sum()), "claims")
     span, level = grid[-1, -1], counts.sum() / np.average(seen, weights=np.diff(grid))
+    by_name = clocks(season, span)
 
     def means(name: str, vector: Array) -> Array:
-        shares = (np.diff(TRENDS[name].clock(vector[1:], grid / span)) * seen).sum(axis=1)
+        shares = (np.diff(by_name[name].clock(vector[1:], grid / span)) * seen).sum(axis=1)
         return level * math.exp(vector[0]) * shares + TINY
 
     def solve(name: str) -> Solution:
@@ -253,7 +286,7 @@ def from_counts(
         def named(x: Array, name: str = name) -> dict[str, float]:
             return {"rate": level * math.exp(x[0]) / span} | TRENDS[name].named(x[1:], span)
 
-        law = TRENDS[name].trend(solution.vector[1:], span)
+        law = by_name[name].trend(solution.vector[1:], span)
         found.append(
             candidate(name, law, solution, solution.estimates(named, method.replace("-", " ")))
         )
@@ -267,7 +300,7 @@ def from_counts(
         spread = float(np.clip(whole - excess, 0.01, 1e4))
     shape = Estimate(1 / spread, ratio * math.sqrt(2 / freedom) / share / spread**2, "moments")
     gaps = Exponential(tidy(rate)) if chance >= REJECTED else Gamma(tidy(shape), tidy(shape * rate))
-    notes = [
+    note = Remark(
         f"The arrivals are fitted to the counts in {len(counts)} periods, whose variance is "
         f"{ratio:.2f} times their mean. "
         + (
@@ -275,7 +308,7 @@ def from_counts(
             if chance >= REJECTED
             else "That rules out Poisson arrivals, so the gaps are gamma with the same scatter."
         )
-    ]
+    )
     arrivals = {
         "rate": rate,
         "dispersion": Estimate(ratio, ratio * math.sqrt(2 / freedom), "moments"),
@@ -283,7 +316,7 @@ def from_counts(
     parameters = _labelled(
         arrivals=arrivals, gaps={"shape": shape} if chance < REJECTED else {}, trend=parameters
     )
-    return Arrivals(gaps, by_trend.best.law, {"trend": by_trend}, parameters, notes)
+    return Arrivals(gaps, by_trend.best.law, {"trend": by_trend}, parameters, [note])
 
 
 def periods(times: Array, span: float, step: float) -> tuple[Array, Array]:

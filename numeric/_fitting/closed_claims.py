@@ -17,9 +17,10 @@ from renewalsum.model._base import Array, exact, readable
 from renewalsum.model._processes import in_time
 from renewalsum.numeric._evaluate import Estimate
 
+from .amounts import Cap, checked_inflation
 from .delays import fit_hidden
 from .families import names_of, tidy
-from .fitted import Fit, mean_warning, warnings_about
+from .fitted import Fit, Remark, mean_warning, warnings_about
 from .laws import data, fit_law, require_enough
 from .verbs import METHODS, end_of, resolution_of
 
@@ -27,17 +28,21 @@ _SETTLED = 1e-10
 """Newton's method stops when no fitted mean moves by more than this share."""
 
 
-def _growth(amounts: Array, paid: Array, settles: Array) -> tuple[Array, Array]:
-    """The log level, the inflation and the delay power by quasi-likelihood, and their sandwich."""
-    design = np.column_stack([np.ones(len(paid)), paid, np.log1p(settles)])
-    found = np.array([math.log(amounts.mean()), 0, 0])
+def _growth(amounts: Array, terms: Array, inflation: float | None) -> tuple[Array, Array]:
+    """The log level, the inflation and the delay power by quasi-likelihood, and their sandwich.
+
+    The rows of `terms` multiply the last two. A given inflation is held.
+    """
+    design = np.vstack([np.ones(len(amounts)), terms]).T
+    free = design * [1, inflation is None, 1]
+    found = np.array([math.log(amounts.mean()), inflation or 0, 0])
     for _ in range(200):
         means = np.exp(design @ found)
-        bread = np.linalg.pinv((design.T * means) @ design)
-        change = bread @ design.T @ (amounts - means)
+        bread = np.linalg.pinv((free.T * means) @ free)
+        change = bread @ free.T @ (amounts - means)
         found += change / max((size := np.abs(design @ change).max()), 1)
         if size < _SETTLED:
-            return found, bread @ (design.T * (amounts - means) ** 2) @ design @ bread
+            return found, bread @ (free.T * (amounts - means) ** 2) @ free @ bread
     raise ParameterError(
         "the growth of the costs cannot be estimated, since too few are positive; give more data"
     )
@@ -58,6 +63,8 @@ def fit_closed_claims(
     resolution: float | None = None,
     method: str = "likelihood",
     criterion: str = "bic",
+    inflation: float | None = None,
+    limit: float | None = None,
 ) -> Fit:
     """Fit a model with `Delayed` claims to those that were settled within `window`.
 
@@ -65,7 +72,7 @@ def fit_closed_claims(
     paid, zeros included: an array, or one for each cost by name. The window is by default from the
     first settlement to the last. `discount` is the force of interest, from which each cost's fitted
     inflation is taken; the costs are in money of the `valuation` date. `delays` and `claims` name the
-    families to try. The rest is as in `fit`.
+    families to try. The rest is as in `fit`; a `limit` applies only to a single cost.
     """
     (method,) = names_of([method], METHODS, "the method")
     size = len(data("times", times, signed=True))
@@ -106,13 +113,18 @@ def fit_closed_claims(
     for name, paid in costs.items():
         require_enough(int(np.count_nonzero(paid)), f"positive amounts of {name}", 20)
         terms = np.array([dates[2] - start, np.log1p(dates[2] - dates[1])])
-        (_, inflation, power), covariance = _growth(paid, terms[0], dates[2] - dates[1])
-        base = paid * np.exp(-inflation * terms[0] - power * terms[1])
+        (_, growth, power), covariance = _growth(paid, terms, checked_inflation(inflation))
+        base = paid * np.exp(-growth * terms[0] - power * terms[1])
         mixtures = ["Lognormal", "LognormalMixture", "LognormalMixture3"][
             : 1 + (size >= 100) + (size >= 1000)
         ]
-        rankings[name] = ranking = fit_law(base, claims or mixtures, criterion=criterion)
-        for key, x, n in (("inflation", inflation, 1), ("delay_power", power, 2)):
+        cap = Cap.of(paid, limit if len(costs) == 1 else math.inf)
+        capped = cap.reached(paid)
+        ranking = fit_law(
+            base[~capped], claims or mixtures, censored=base[capped], criterion=criterion
+        )
+        rankings[name], law = ranking, cap.on(ranking.best.law)
+        for key, x, n in (("inflation", growth, 1), ("delay_power", power, 2)):
             parameters[f"{name}.{key}"] = Estimate(
                 x, math.sqrt(covariance[n, n]), "quasi-likelihood"
             )
@@ -123,10 +135,8 @@ def fit_closed_claims(
                 1 if key.startswith("mu") else abs(x) * key.startswith(("rate", "scale"))
             )
             parameters[f"{name}.{key}"] = Estimate(x, math.hypot(x.error, shift), x.method)
-        parts.append(
-            Cost(ranking.best.law, readable(exact(force) - exact(tidy(inflation))), tidy(power))
-        )
-        notes += mean_warning(ranking.best.law, base, name)
+        parts.append(Cost(law, readable(exact(force) - exact(tidy(growth))), tidy(power)))
+        notes += mean_warning(law, np.minimum(base, cap.limit), name)
 
     rankings["trend"] = rankings.pop("trend")
     return Fit(
@@ -141,8 +151,7 @@ def fit_closed_claims(
         (
             *warnings_about(rankings),
             *notes,
-            "A closed-claim file hides the latest claims, so the age is unknown, and taken as "
-            "zero.",
+            Remark("A closed-claim file hides the latest claims, so the age is taken as zero."),
         ),
         _times=(dates[0] + step / 2, np.ones(size)),
         _seen=seen,

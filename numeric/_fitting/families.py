@@ -24,6 +24,7 @@ _FAR = 30.0
 """The most e-folds between a scale and the data."""
 _NARROWEST = math.log(0.02)
 """Of a mixture's component, which would otherwise collapse onto tied values."""
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _EM_STEPS, _EM_GAIN = 300, 1e-7
 """EM only finds a start for the search, so it stops once an observation gains this little."""
 
@@ -47,6 +48,10 @@ class Family:
 
     def named(self, vector: Array, unit: float) -> dict[str, float]:
         raise NotImplementedError
+
+    def tail_index(self, vector: Array) -> float:
+        """Moments exist for orders below this."""
+        return math.inf
 
     def law(self, vector: Array, unit: float) -> Law:
         return getattr(model, self.name)(*map(tidy, self.named(vector, unit).values()))
@@ -115,7 +120,7 @@ class Lognormal(Family):
 
     def log_pdf(self, vector: Array, x: Array) -> Array:
         score = (np.log(x) - vector[0]) / math.exp(vector[1])
-        return -(score**2) / 2 - np.log(x * math.sqrt(2 * math.pi)) - vector[1]
+        return -(score**2) / 2 - np.log(x * _ROOT_TWO_PI) - vector[1]
 
     def log_sf(self, vector: Array, x: Array) -> Array:
         return special.log_ndtr((vector[0] - np.log(x)) / math.exp(vector[1]))
@@ -138,6 +143,70 @@ class Pareto(Family):
 
     def named(self, vector: Array, unit: float) -> dict[str, float]:
         return {"shape": math.exp(vector[1]), "scale": math.exp(vector.sum()) * unit}
+
+    def tail_index(self, vector: Array) -> float:
+        return math.exp(vector[1])
+
+
+class Spliced(Family):
+    """A lognormal body up to a threshold, and a Pareto excess above it, with no jump or kink.
+
+    The vector holds the logs of the threshold, of sigma, of the Pareto shape, and of the Pareto
+    scale over the threshold. The smooth join then fixes mu and the weight of the body.
+    """
+
+    name = "Spliced"
+
+    def ranges(self, x: Array, weights: Array) -> list[Range]:
+        centre, spread = _log_moments(x, weights)
+        shape = math.log(1 + 1 / spread)
+        return [
+            (centre + spread / 2, -12, 12),
+            (math.log(0.8 * spread), -6, 2),
+            (shape, -3, 6),
+            (shape, -6, 9),
+        ]
+
+    def _join(self, vector: Array) -> tuple[float, float]:
+        """The normal score of the threshold in the body, and the log odds of the body."""
+        _, sigma, shape, scale = np.exp(vector)
+        score = sigma * ((shape + 1) / scale - 1)
+        density = -(score**2) / 2 - math.log(sigma * _ROOT_TWO_PI) - special.log_ndtr(score)
+        return score, math.log(shape / scale) - density
+
+    def log_pdf(self, vector: Array, x: Array) -> Array:
+        (threshold, sigma, shape, scale), (score, odds) = np.exp(vector), self._join(vector)
+        logs = np.log(x / threshold)
+        body = -logs - logs / sigma * (score + logs / sigma / 2)
+        tail = -(shape + 1) * np.log1p(np.maximum(x / threshold - 1, 0) / scale)
+        at_the_join = special.log_expit(-odds) + math.log(shape / scale / threshold)
+        return at_the_join + np.where(logs < 0, body, tail)
+
+    def log_sf(self, vector: Array, x: Array) -> Array:
+        (threshold, sigma, shape, scale), (score, odds) = np.exp(vector), self._join(vector)
+        scores = score + np.log(np.minimum(x / threshold, 1)) / sigma
+        passed = special.log_ndtr(scores) - special.log_ndtr(score) + special.log_expit(odds)
+        tail = special.log_expit(-odds) - shape * np.log1p(np.maximum(x / threshold - 1, 0) / scale)
+        return np.where(x < threshold, np.log(TINY - np.expm1(passed)), tail)
+
+    def named(self, vector: Array, unit: float) -> dict[str, float]:
+        (threshold, sigma, shape, scale), (score, odds) = np.exp(vector), self._join(vector)
+        return {
+            "mu": math.log(threshold * unit) - sigma * score,
+            "sigma": sigma,
+            "shape": shape,
+            "scale": scale * threshold * unit,
+            "threshold": threshold * unit,
+            "weight": special.expit(odds),
+        }
+
+    def tail_index(self, vector: Array) -> float:
+        return math.exp(vector[2])
+
+    def law(self, vector: Array, unit: float) -> Law:
+        mu, sigma, shape, scale, threshold, weight = map(tidy, self.named(vector, unit).values())
+        body, tail = model.Lognormal(mu, sigma), model.Pareto(shape, scale)
+        return model.Spliced(body, tail, threshold, weight)
 
 
 def lognormal_em(x: Array, weights: Array, count: int) -> tuple[Array, Array, Array]:
@@ -230,6 +299,7 @@ FAMILIES: dict[str, Family] = {
         Powered("TransformedGamma", None, None),
         Lognormal(),
         Pareto(),
+        Spliced(),
         Mixed("Hyperexponential", EXPONENTIAL, 2),
         Mixed("LognormalMixture", Lognormal(), 2),
         Mixed("LognormalMixture3", Lognormal(), 3),

@@ -25,6 +25,10 @@ _MEAN_TOLERANCE = 0.1
 """A fitted mean further than this share from that of the data is worth a warning."""
 
 
+class Remark(str):
+    """A note that describes a fitted model, and warns of nothing."""
+
+
 @dataclass(frozen=True, repr=False)
 class Fit:
     """A fitted `model`, with the `age` and the `start` to give its verbs.
@@ -46,6 +50,7 @@ class Fit:
     _times: tuple[Array, Array] = field(default=(np.empty(0), np.empty(0)), compare=False)
     """Times since the origin, and the number of claims at each."""
     _seen: Callable[[Array], Array] = field(default=np.ones_like, compare=False)
+    _threshold: float = field(default=0.0, compare=False)
 
     def intensity(self, times: ArrayLike, bandwidth: float | None = None) -> Reals:
         """A Gaussian kernel estimate of the rate of claims, at times on the scale of the data.
@@ -132,7 +137,7 @@ def warnings_about(rankings: Mapping[str, Ranking]) -> Iterator[str]:
                 f"The fitted law of the {part} has tail index {index:.3g} and no {lacks} infinite."
             )
     if "trend" in rankings and (name := rankings["trend"].best.name) != "none":
-        yield f"The rate of claims has a trend ({name}), which the forecast extrapolates."
+        yield Remark(f"The rate of claims has a trend ({name}), which the forecast extrapolates.")
 
 
 def mean_warning(law: Law, amounts: Array, part: str) -> Iterator[str]:

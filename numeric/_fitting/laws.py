@@ -28,10 +28,18 @@ CLAIM_FAMILIES = (
     "TransformedGamma",
     "Lognormal",
     "Pareto",
+    "Spliced",
     "LognormalMixture",
 )
 _PER_PARAMETER = 12
 """A family with more than two parameters is tried by default only with this many values for each."""
+_SIZES = {
+    "TransformedGamma": 3,
+    "Hyperexponential": 3,
+    "Spliced": 4,
+    "LognormalMixture": 5,
+    "LognormalMixture3": 8,
+}
 
 
 def data(name: str, given: Any, size: int | None = None, signed: bool = False) -> Array:
@@ -59,6 +67,13 @@ def require_enough(count: int, what: str, fewest: int = FEWEST) -> None:
         )
 
 
+def to_try(given: Any, usual: Sequence[str], count: float) -> list[str]:
+    """The families that a user named, or those of the usual ones that there are enough data for."""
+    if given is None:
+        return [x for x in usual if _SIZES.get(x, 0) * _PER_PARAMETER <= count]
+    return names_of(given, [*FAMILIES, "Erlang"], "a family")
+
+
 def rank(
     fit: Callable[[Family], Candidate],
     given: Any,
@@ -67,16 +82,7 @@ def rank(
     criterion: str,
 ) -> Ranking:
     """Fit the families that a user named, or the usual ones. Erlang takes gamma's shape, rounded."""
-    sizes = {
-        "TransformedGamma": 3,
-        "Hyperexponential": 3,
-        "LognormalMixture": 5,
-        "LognormalMixture3": 8,
-    }
-    if given is None:
-        names = [x for x in usual if sizes.get(x, 0) * _PER_PARAMETER <= count]
-    else:
-        names = names_of(given, [*FAMILIES, "Erlang"], "a family")
+    names = to_try(given, usual, count)
     found = {name: fit(FAMILIES[name]) for name in names if name != "Erlang"}
     if "Erlang" in names:
         shape = round((found.get("Gamma") or fit(FAMILIES["Gamma"])).parameters["shape"])
@@ -173,7 +179,11 @@ def fit_law(
         )
 
     ranking = rank(fit, families, CLAIM_FAMILIES, len(positive), criterion)
-    zeros, total = len(values) - len(positive), len(values) + len(censored)
+    return with_zeros(ranking, len(values) - len(positive), len(values) + len(censored), criterion)
+
+
+def with_zeros(ranking: Ranking, zeros: int, total: int, criterion: str) -> Ranking:
+    """Give each law an atom at zero, for that many among the total."""
     return Ranking((_inflated(x, zeros, total) for x in ranking), criterion) if zeros else ranking
 
 
@@ -190,27 +200,3 @@ def _inflated(fitted: Candidate, zeros: int, total: int) -> Candidate:
         aic=fitted.aic + 2 - 2 * more,
         bic=fitted.bic + math.log(total) - 2 * more,
     )
-
-
-def fit_amounts(
-    amounts: Array, families: Any, threshold: float | None, criterion: str
-) -> tuple[Ranking, list[str]]:
-    """The ranking, and notes. A `threshold` of None is found from the data, if they show one."""
-    ranking, notes = fit_law(amounts, families, threshold=threshold or 0, criterion=criterion), []
-    lowest, low, higher, middle = np.quantile(amounts[amounts > 0], [0, 0.05, 0.15, 0.5])
-    if (
-        threshold is None
-        and len(amounts) >= 30
-        and lowest > middle / 100
-        and low - lowest < higher - low
-    ):
-        cut = fit_law(amounts, families, threshold=lowest, criterion=criterion)
-        # The smallest value is a very sharp estimate, so it is charged like several parameters.
-        if cut.best.bic < ranking.best.bic - 10 - math.log(len(amounts)):
-            ranking = cut
-            notes.append(
-                f"The amounts stop abruptly at {lowest:g}, which is taken as a reporting "
-                "threshold, so "
-                "smaller claims are not in the result. Set the threshold to 0 to fit without one."
-            )
-    return ranking, notes

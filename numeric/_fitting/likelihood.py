@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,18 +34,25 @@ _AT_A_BOUND = 1e-6
 _LEVELS = (np.arange(50) + 0.5) / 50
 """Where the test of fit compares the fitted cdf with that of the data."""
 _FEWEST_TO_TEST = 8
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)
 _SMALLEST_P = 1e-3
 """Below this, the approximation to the law of the test's statistic says only that p is small."""
 
 
 def _by_columns(function: Callable[[Array], Any]) -> Callable[[Array], Array]:
-    """SciPy's differentiation asks for many vectors at once."""
-    return lambda vectors: np.apply_along_axis(function, 0, vectors)
+    """SciPy's differentiation asks for many vectors at once, and for most of them twice."""
+    once = cache(lambda key: function(np.array(key)))
+    return lambda vectors: np.apply_along_axis(lambda x: once(tuple(x.round(14))), 0, vectors)
 
 
 def slopes(function: Callable[[Array], Array], vector: Array) -> Array:
     """The Jacobian, with the parameters along its last axis."""
     return scipy.differentiate.jacobian(_by_columns(function), vector, **_ONE_DIFFERENCE).df
+
+
+def significant(score: float, count: float) -> bool:
+    """Whether an estimate of so many standard errors earns its place: BIC's bar, and at least 2."""
+    return bool(score**2 > max(math.log(count), 4))
 
 
 def principal_axes(covariance: Array) -> Array:
@@ -60,6 +67,12 @@ class Levels(NamedTuple):
     below: Array
     through: Array
     weights: Array
+
+    def by_rank(self) -> tuple[Array, Array]:
+        """The data's own cdf and the fitted one, in order, and both strictly between 0 and 1."""
+        levels = np.clip((self.below + self.through) / 2, 1e-9, 1 - 1e-9)
+        weights = self.weights[order := np.argsort(levels)]
+        return (np.cumsum(weights) - weights / 2) / weights.sum(), levels[order]
 
 
 class Solution:
@@ -112,6 +125,32 @@ class Solution:
     def total(self, vector: Array) -> float:
         """The log likelihood of any parameters."""
         return float(self.weights @ self._finite_terms(vector))
+
+    def draws(self, pairs: int) -> Array:
+        """Rows of normal scores for each parameter: zeros, and then opposite pairs.
+
+        They are evenly spread, the same in every run, and have exactly the unit covariance.
+        """
+        size = len(self.vector)
+        pairs = max(pairs, size + 1)
+        # Multiples of the square roots of primes fill a cube evenly.
+        steps = np.sqrt(_PRIMES[:size])
+        scores = special.ndtri((np.arange(1, pairs + 1)[:, None] * steps) % 1)
+        scores = np.vstack([np.zeros(size), scores, -scores])
+        values, axes = np.linalg.eigh(scores.T @ scores / len(scores))
+        return scores @ (axes / np.sqrt(values)) @ axes.T
+
+    def correction(self, vector: Array) -> float:
+        """The log ratio of the likelihood to the normal curve that the covariance describes."""
+        if np.any((vector < self.low) | (vector > self.high)):
+            return -math.inf
+        offset = vector - self.vector
+        curve = self.log_likelihood - offset @ self._precision @ offset / 2
+        return self.total(vector) - float(curve)
+
+    @cached_property
+    def _precision(self) -> Array:
+        return np.linalg.pinv(self.covariance, hermitian=True)
 
     @cached_property
     def _scores(self) -> Array:
