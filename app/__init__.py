@@ -18,8 +18,11 @@ if _TYPE_CHECKING:
     )
     from ._io import load, load_valuation, save  # noqa: F401
     from ._report import (  # noqa: F401
+        Backtest,
+        Forecast,
         Measures,
         Report,
+        Treaty,
         report,  # noqa: F401
     )
 
@@ -28,7 +31,7 @@ _LAYERS = ("model", "derive", "numeric", "identities")
 _OWN = {
     **dict.fromkeys(("save", "load", "load_valuation"), "_io"),
     **dict.fromkeys(("read_claims", "Claims"), "_claims"),
-    **dict.fromkeys(("Report", "Measures"), "_report"),
+    **dict.fromkeys(("Report", "Measures", "Forecast", "Backtest", "Treaty"), "_report"),
     "report": "_report",
     "example_claims": "_claims",
 }

@@ -1,13 +1,13 @@
-"""From a file of claims to a report.
+"""From a file of claims to a report: on a terminal, as JSON, and as a page.
 
-It imports only the layers before this one, and the folders before it here.
+It asks `numeric` for every figure, and only chooses, rounds and shows them. It may import the
+layers before this one, and `_io` and `_claims`.
 """
 
-from .record import Measures, Report
-from .reporting import report
+from renewalsum.numeric._forecast import Backtest, Forecast, Treaty
 
-__all__ = [
-    "Measures",
-    "Report",
-    "report",
-]
+from .record import Report
+from .reporting import report
+from .results import Measures
+
+__all__ = ["Backtest", "Forecast", "Measures", "Report", "Treaty", "report"]

@@ -1,119 +1,145 @@
-"""From claims to a report: the fit, the formula, the distribution and ruin."""
+"""From claims to a report: the fit and its risk, the forecast, and the back-test."""
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import inspect
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+import math
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-import sympy as sp
-
-from renewalsum import derive, numeric
-from renewalsum import model as nouns
+from renewalsum import numeric
 from renewalsum._claims import Claims, read_claims
-from renewalsum.model import Model, ParameterError, RenewalSumError, UnsupportedError
-from renewalsum.model._base import Bound, real, suggest, value
-from renewalsum.model._laws import levels as as_levels
-from renewalsum.numeric import Fit
+from renewalsum.model import Exponential, Model, ParameterError, UnsupportedError
+from renewalsum.model._base import Bound, gathered_warnings, real, suggest, value
+from renewalsum.model._base import levels as as_levels
+from renewalsum.numeric import Estimate, Fit
 from renewalsum.numeric._evaluate import if_it_exists
+from renewalsum.numeric._fitting import Remark
+from renewalsum.numeric._forecast import (
+    Backtest,
+    Forecast,
+    History,
+    Posterior,
+    Treaty,
+    Window,
+    discounting,
+    forecast,
+    obstacle,
+    periods_to_test,
+    trials,
+)
+from renewalsum.numeric._simulation import with_progress
 
-from .record import Measures, Report
+from . import fitting
+from .record import Report
+from .results import Alarm, Measures, forecast_of_model
+from .words import amount
+
+_NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|inf|unlimited)"
+_TERM = re.compile(rf"(annual\s+)?{_NUMBER}\s*xs\s*{_NUMBER}|{_NUMBER}\s*%")
+_STEPS = 10
+"""Of the progress bar: four for the fit and the forecast, five for the back-test, and the last."""
+_SHORT_RECORD = 3
+"""In fewer years than this, a trend, a season and a bad year look alike."""
 
 
-def _fitted(claims: Claims, options: dict[str, Any]) -> Fit:
-    verb: Callable[..., Fit] = numeric.fit
-    given: list[Any] = [claims.times, claims.amounts]
-    known: dict[str, Any] = {"valuation": claims.valuation, "resolution": claims.resolution}
-    if claims.settled is not None:
-        if not claims.costs:
-            raise ParameterError("closed claims need their amounts; give --amount")
-        verb, given = (
-            numeric.fit_closed_claims,
-            [claims.times, claims.reported, claims.settled, claims.costs],
-        )
-    elif claims.counts is not None:
-        order = np.argsort(claims.times)
-        lengths = np.diff(claims.times[order])
-        if not lengths.size or lengths.max() > 1.3 * lengths.min() or not lengths.min():
-            raise ParameterError(
-                "the periods are not evenly spaced; give one usable row for each, with 0 if it has "
-                "no claims"
+def _treaty(given: Any) -> Treaty | None:
+    """Text has terms between commas: "50000 xs 10000, annual 200000 xs 0, 80%"."""
+    if isinstance(given, Treaty | None):
+        return given
+    terms: dict[str, float] = {}
+    for text in str(given).lower().split(","):
+        match = _TERM.fullmatch(text.strip())
+        new = {}
+        if match is not None:
+            annual, *numbers = match.groups()
+            limit, deductible, share = (
+                float((x or "0").replace("unlimited", "inf")) for x in numbers
             )
-        verb, known = numeric.fit_counts, {"period": np.append(lengths, np.median(lengths))}
-        given = [claims.counts[order], claims.amounts[order] if claims.costs else None]
-    for name in options.keys() - inspect.signature(verb).parameters:
-        raise ParameterError(
-            f"{name} does not apply to {verb.__name__.replace('_', ' ')}; leave it out"
-        )
-    found = verb(*given, **known | options)
-    return found if claims.counts is None else dataclasses.replace(found, origin=claims.times.min())
+            lead = "annual_" if annual else ""
+            layer = {f"{lead}limit": limit, f"{lead}deductible": deductible}
+            new = {"share": share / 100} if numbers[2] else layer
+        if not new or new.keys() & terms:
+            raise ParameterError(
+                f"the treaty cannot have the term {text.strip()!r:.40}; give each kind at most once, "
+                "without marks between thousands, as in '50000 xs 10000, annual 200000 xs 0, 80%'"
+            )
+        terms |= new
+    return Treaty(**terms)
 
 
-def _as_given(claims: Claims, model: Any, options: Mapping[str, Any]) -> Fit:
-    if not isinstance(model, Model):
-        raise ParameterError(f"model must be a Model, not {model!r:.60}")
-    for name in options.keys() - {"discount"}:
-        raise ParameterError(f"{name} steers a fit, and a given model is not fitted; leave one out")
-    origin, plain = claims.times.min(), claims.counts is None and claims.settled is None
-    return Fit(
-        dataclasses.replace(model, **options),
-        float(claims.valuation - claims.times.max()) * plain,
-        float(claims.valuation - origin + (0 if claims.counts is None else claims.resolution)),
-        float(origin),
-        {},
-        {},
-        ("The model was given, not fitted. Its time is zero at the first claim.",),
-        _times=(
-            claims.times - origin,
-            np.ones(len(claims.times)) if claims.counts is None else claims.counts,
-        ),
+def _measures(fit: Fit, horizon: float, age: float, levels: list[float], seed: Any) -> Measures:
+    chance = {} if fit.model.is_time_homogeneous else {"seed": seed}
+    law = numeric.distribution(fit.model, horizon=horizon, age=age, start=fit.start, **chance)
+    return Measures(
+        law,
+        if_it_exists(law.mean),
+        if_it_exists(law.std),
+        {x: law.value_at_risk(x) for x in sorted(levels)},
+        {x: if_it_exists(law.tvar, x) for x in sorted(levels)},
     )
 
 
-def _formula(fit: Fit, horizon: float) -> tuple[derive.Formula | None, dict[sp.Symbol, float]]:
-    """The mean, with a symbol in place of each fitted number."""
-    model, at = fit.model, {}
+def _ruin(fit: Fit, horizon: float, notes: list[str], **question: Any) -> Estimate | None:
+    try:
+        steady, age = fit._steady(horizon)
+        found = numeric.ruin_probability(steady, horizon=horizon, age=age, **question)
+    except UnsupportedError as error:
+        notes.append(f"There is no probability of ruin: {error}.")
+        return None
+    if steady is not fit.model:
+        notes.append(Remark("For ruin, the trend is held at its mean rate over the horizon."))
+    return found
 
-    def named(name: str, number: Any) -> Any:
-        at[symbol := sp.Symbol(name, **{"positive" if number > 0 else "real": True})] = float(
-            number
+
+def _alarms(fit_mean: float, found: Forecast | None, backtest: Backtest) -> Iterator[Alarm]:
+    if backtest.passed is False:
+        worst = max(backtest.trials, key=lambda x: abs(x.level - 0.5))
+        yield Alarm(
+            f"The forecast fails its own back-test: {backtest.outside} of the last "
+            f"{len(backtest.trials)} outcomes fell outside their 90% range, the worst far "
+            f"{'above' if worst.level > 0.5 else 'below'} it. Do not rely on the figures before you "
+            "know what changed in the book."
         )
-        return symbol if number else 0
+    if found is not None and found.mean == math.inf:
+        yield Alarm(
+            "The fitted claims have no mean: their tail is so heavy that the expected cost and the "
+            "TVaR are infinite. Give a limit on each claim (--limit)."
+        )
+    elif fit_mean == math.inf:
+        leaning = " The forecast leans on the lighter tails that the data also allow." * bool(found)
+        yield Alarm(
+            f"The model's claims have no mean, so its expected cost is infinite.{leaning} Give a "
+            "limit on each claim (--limit)."
+        )
 
-    with contextlib.suppress(RenewalSumError, TypeError):
-        gaps, parts = model.gaps, dict[str, Any]()
-        if model._delayed or not isinstance(
-            gaps, nouns.Exponential | nouns.Erlang | nouns.Hyperexponential
-        ):
-            return None, {}
-        if isinstance(gaps, nouns.Hyperexponential):
-            weight = named("w", gaps.weights[0])
-            rates = tuple(named(f"lambda_{n}", x) for n, x in enumerate(gaps.rates, 1))
-            parts["gaps"] = nouns.Hyperexponential((weight, 1 - weight), rates)
-        else:
-            parts["gaps"] = dataclasses.replace(gaps, rate=named("lambda", gaps.rate))
-        more = {}
-        if model.dependence is not None:
-            parts["dependence"] = nouns.FGM(named("omega", model.dependence.omega))
-            more["minimum"] = (named("nu", model._smaller.mean()),)
-        parts["claims"] = nouns.Moments(named("mu", model.claims.mean()), **more)
-        parts["discount"] = named("delta", model.discount)
-        if model.trend is not None:
-            b, c = sp.Wild("b", exclude=[nouns.t]), sp.Wild("c", exclude=[nouns.t])
-            rate = sp.diff(model.trend, nouns.t)
-            if not (match := rate.match(c * sp.exp(b * nouns.t))):
-                return None, {}
-            growth = named("b", match[b])
-            parts["trend"] = named("c", match[c]) * (sp.exp(growth * nouns.t) - 1) / growth
-        times = {"horizon": named("h", horizon), "age": named("a", fit.age)}
-        times |= {} if model.trend is None else {"start": named("s", fit.start)}
-        found = derive.moment(dataclasses.replace(model, **parts), 1, **times)
-        return found, {x: y for x, y in at.items() if x in found.free_symbols}
-    return None, {}
+
+def _cautions(posterior: Posterior, horizon: float, limit_was_given: bool) -> Iterator[str]:
+    history, cap = posterior.history, posterior.given.cap
+    span = history.cells.span
+    if cap.limit < math.inf and not limit_was_given:
+        yield (
+            f"{cap.reached(history.amounts).sum():,} amounts are exactly {amount(cap.limit)}, and "
+            "none is larger, so that is taken as the limit on each claim. Set the limit to inf if "
+            "it is not."
+        )
+    if span < _SHORT_RECORD:
+        yield (
+            f"The record covers only {span:.2g} years, which is too short to tell a trend from a "
+            "season or a bad year."
+        )
+    if horizon > span:
+        yield "The forecast reaches further ahead than the record reaches back."
+
+
+def _window(claims: Claims, history: History, horizon: float) -> Window:
+    """Data by the month or by the year cover the whole of their last period."""
+    start = (
+        claims.valuation if fitting.is_daily(history.step) else max(claims.valuation, history.end)
+    )
+    return Window(start, history.shifted(start, horizon))
 
 
 def report(
@@ -125,23 +151,25 @@ def report(
     premium: float | None = None,
     model: Model | None = None,
     seed: Any = 0,
+    treaty: Treaty | str | None = None,
+    progress: bool | None = None,
     **options: Any,
 ) -> Report:
-    """Read claims, fit a model, and compute the present value of those within `horizon` years.
+    """Read claims, fit a model, and forecast the present value of those within `horizon` years.
 
     `source` is `Claims`, or whatever `read_claims` takes. The other keywords are those of
     `read_claims` and of `numeric.fit`, such as `date`, `amount` and `discount`. The first `level` is
     the headline one. `reserve` and a yearly `premium` add the probability of ruin. A given `model`
-    takes the place of the fit. `seed` serves whatever must be simulated.
+    takes the place of the fit. `seed` serves whatever must be simulated. A `treaty` adds the ceded
+    and the net cost. A progress bar appears on a terminal after two seconds, unless `progress` is
+    True or False.
     """
     reading = set(inspect.signature(read_claims).parameters)
-    fitting = {*inspect.signature(numeric.fit).parameters, "delays"} - {"times", "amounts"}
-    for name in options.keys() - reading - fitting:
-        raise ParameterError(f"report has no keyword {name!r}; {suggest(name, reading | fitting)}")
-    horizon, levels = (
-        real(value("horizon", horizon, infinite=True)),
-        as_levels("level", level).ravel().tolist(),
-    )
+    steering = set(inspect.signature(numeric.fit).parameters) - {"times", "amounts"}
+    for name in options.keys() - reading - steering:
+        raise ParameterError(f"report has no keyword {name!r}; {suggest(name, reading | steering)}")
+    horizon = real(value("horizon", horizon, infinite=True))
+    levels = as_levels("level", level).ravel().tolist()
     Bound("horizon", horizon, ">").check()
     if not levels or not 0 < min(levels) <= max(levels) < 1:
         raise ParameterError(f"level must be strictly between 0 and 1, not {level!r:.40}")
@@ -150,56 +178,89 @@ def report(
     given = {name: options.pop(name) for name in reading & options.keys()}
     if isinstance(source, Claims) and given:
         raise ParameterError(f"these claims are read already; give {min(given)}= to read_claims")
+    terms = _treaty(treaty)
     claims = source if isinstance(source, Claims) else read_claims(source, **given)
-    fit = _fitted(claims, options) if model is None else _as_given(claims, model, options)
+    steps = _steps(claims, model, options, horizon, levels, reserve, premium, terms, seed)
+    with gathered_warnings() as messages:
+        *_, found = with_progress(steps, _STEPS, progress, "Forecasting")
+    assert found is not None
+    accuracy = dict.fromkeys(f"Accuracy: {x}." for x in messages)
+    return dataclasses.replace(found, notes=(*found.notes, *accuracy))
+
+
+def _steps(
+    claims: Claims,
+    model: Model | None,
+    options: dict[str, Any],
+    horizon: float,
+    levels: list[float],
+    reserve: float | None,
+    premium: float | None,
+    treaty: Treaty | None,
+    seed: Any,
+) -> Iterator[Report | None]:
+    """None after each stretch of the work, and then the report."""
+    force = (
+        None
+        if model
+        else Model(Exponential(1), Exponential(1), options.get("discount", 0)).discount
+    )
+    reason = obstacle(horizon, force) if model is None else "the model is given"
+    if treaty is not None and reason:
+        raise UnsupportedError(f"a treaty applies to the forecast, and there is none: {reason}")
+    fit = (
+        fitting.fitted(claims, options)
+        if model is None
+        else fitting.as_given(claims, model, options)
+    )
     notes = [*fit.notes, *claims.notes]
+    yield None
 
-    def risk(age: float) -> Measures:
-        chance = {} if fit.model.is_time_homogeneous else {"seed": seed}
-        law = numeric.distribution(fit.model, horizon=horizon, age=age, start=fit.start, **chance)
-        return Measures(
-            law,
-            if_it_exists(law.mean),
-            if_it_exists(law.std),
-            {x: law.value_at_risk(x) for x in sorted(levels)},
-            {x: if_it_exists(law.tvar, x) for x in sorted(levels)},
-        )
+    aged = _measures(fit, horizon, fit.age, levels, seed)
+    memoryless = isinstance(fit.model.gaps, Exponential) and fit.model.arrivals.independent
+    fresh = aged if memoryless or not fit.age else _measures(fit, horizon, 0, levels, seed)
+    if memoryless:
+        notes.append(Remark("The arrivals are Poisson, so the age changes nothing."))
+    ruin = None
+    if reserve is not None and premium is not None:
+        reserve, premium = real(value("reserve", reserve)), real(value("premium", premium))
+        ruin = _ruin(fit, horizon, notes, reserve=reserve, premium=premium, seed=seed)
+    formula, at = fitting.formula_of(fit, horizon)
+    yield None
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", nouns.AccuracyWarning)
-        aged, ruin = risk(fit.age), None
-        memoryless = isinstance(fit.model.gaps, nouns.Exponential) and fit.model.dependence is None
-        fresh = aged if memoryless or not fit.age else risk(0)
-        if memoryless:
-            notes.append("The arrivals are Poisson, so the age changes nothing.")
-        if reserve is not None and premium is not None:
-            reserve, premium = real(value("reserve", reserve)), real(value("premium", premium))
-            try:
-                steady, age = fit._steady(horizon)
-                ruin = numeric.ruin_probability(
-                    steady, reserve=reserve, premium=premium, horizon=horizon, age=age, seed=seed
-                )
-                notes += ["For ruin, the trend is held at its mean rate over the horizon."] * (
-                    steady is not fit.model
-                )
-            except UnsupportedError as error:
-                notes.append(f"There is no probability of ruin: {error}.")
-    notes += dict.fromkeys(
-        f"Accuracy: {x.message}." for x in caught if x.category is nouns.AccuracyWarning
-    )
-    notes.append(
-        "The errors shown are those of the computation. The uncertainty of the model is larger."
-    )
-    return Report(
+    ahead, tested = None, []
+    if reason is None:
+        history = fitting.history_of(claims, options.get("resolution"))
+        posterior = Posterior.of(history, fitting.given_of(history, fit, options))
+        window = _window(claims, history, horizon)
+        discount = discounting(force, fit.origin, window.start)
+        notes += _cautions(posterior, horizon, options.get("limit") is not None)
+        yield None
+        ahead = forecast(posterior, window, discount, levels, treaty, seed)
+        yield None
+        for trial in trials(posterior, periods_to_test(history)):
+            tested += [] if trial is None else [trial]
+            yield None
+    elif model is None:
+        notes.append(f"The uncertainty of the fit is not in the figures, since {reason}.")
+    notes.append(Remark("This model takes its parameters as known, and its errors are numerical."))
+    backtest = Backtest(tuple(tested))
+    notes[:0] = _alarms(aged.mean, ahead, backtest)
+    yield Report(
         claims,
         fit,
         horizon,
         levels[0],
         aged,
         fresh,
-        *_formula(fit, horizon),
+        formula,
+        at,
         ruin,
         reserve,
         premium,
         tuple(notes),
+        forecast=ahead or forecast_of_model(fit, horizon, aged),
+        backtest=backtest,
+        discount=force,
+        treaty=treaty,
     )
