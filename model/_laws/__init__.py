@@ -7,13 +7,14 @@ imports only `_base`.
 from renewalsum.model._base import Number, floats, levels, plain
 
 from .atoms import merged
-from .chain import Chain, absorption, stack
+from .chain import Chain, stack
 from .coercion import as_amount, as_law
 from .continuous import Gompertz, Lognormal, Makeham, Pareto, Uniform
 from .counts import Binomial, Count, NegativeBinomial, Poisson
 from .counts_of_laws import Listed, MixedPoisson, ZeroModified, as_count
 from .discrete import Constant, Empirical, Points
 from .equilibria import Equilibrium
+from .exponential import TAYLOR_TERMS, absorption, doublings
 from .from_scipy import FromScipy
 from .from_scipy import FromScipy as _Wrapped
 from .gamma import Erlang, Exponential, Gamma, TransformedGamma, Weibull
@@ -67,6 +68,7 @@ __all__ = [
     "Schedule",
     "Spliced",
     "Stretch",
+    "TAYLOR_TERMS",
     "Total",
     "TransformedGamma",
     "Truncated",
@@ -77,6 +79,7 @@ __all__ = [
     "_Wrapped",
     "absorption",
     "as_amount",
+    "doublings",
     "as_count",
     "as_law",
     "first_point",

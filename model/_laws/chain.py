@@ -15,6 +15,8 @@ from scipy import special
 
 from renewalsum.model._base import Array, Expr, Number, Reals, real
 
+from .exponential import surviving
+
 
 def stack(entries: Sequence[Expr], number: Number = real) -> Array:
     """The entries along the last axis."""
@@ -81,7 +83,7 @@ class Chain:
         """The law of the phase at `age`, given no exit so far, and the chance of no exit."""
         age = np.asarray(age, dtype=float)
         if self.erlang_rate is None:
-            phases, logs = _flow(*self.arrays(number)[:2], age)
+            phases, logs = self._surviving(age, number)
             return phases, np.exp(logs)
         stages = np.minimum(number(self.erlang_rate) * age, 1e300)[..., None]
         counts = np.arange(self.size)
@@ -92,7 +94,11 @@ class Chain:
 
     def log_survival(self, x: Array) -> Array:
         """log of the chance of no exit by x, however small that is."""
-        return _flow(*self.arrays()[:2], x)[1]
+        return self._surviving(x, real)[1]
+
+    def _surviving(self, ages: Array, number: Number) -> tuple[Array, Array]:
+        initial, generator, exits = self.arrays(number)
+        return surviving(initial, generator, exits.sum(axis=0), ages)
 
     def pair_states(self) -> list[list[tuple[int, int]]]:
         """The joint phases of two copies, grouped where they need not be told apart."""
@@ -150,63 +156,3 @@ class Chain:
             if i < size <= j:
                 out[i] += rate
         return Chain(raced.initial[:size], moves, (tuple(out),))
-
-
-def _flow(initial: Array, generator: Array, age: Array) -> tuple[Array, Array]:
-    """Normalised initial @ exp(generator * age), and the logarithm of its mass.
-
-    The exponential is squared as a stochastic matrix with a logarithmic scale for each row, so
-    that no age underflows. Long doubles give the range that long chains need.
-    """
-    size = generator.shape[-1]
-    fastest = np.abs(generator).max(axis=(-1, -2))
-    span = np.where(np.isinf(age), 2.0**62, np.minimum(fastest * age, 2.0**62))
-    squarings = math.ceil(math.log2(max(4 * span.max(), 2 * size)))
-    step = (generator * (span / fastest / 2.0**squarings)[..., None, None]).astype(np.longdouble)
-    power = np.eye(size)
-    for term in range(16, 0, -1):
-        power = np.eye(size) + step @ power / term
-    mass = power.sum(axis=-1)
-    power, logs = power / mass[..., None], np.log(mass)
-    offset = np.zeros_like(logs[..., :1])
-
-    def advance(rows: Array) -> tuple[Array, Array]:
-        with np.errstate(divide="ignore"):
-            scores = np.log(rows) + logs[..., None, :]
-        top = scores.max(axis=-1, keepdims=True)
-        weights = np.exp(scores - top)
-        total = weights.sum(axis=-1, keepdims=True)
-        return (weights / total) @ power, (top + np.log(total))[..., 0]
-
-    for _ in range(squarings):
-        power, gain = advance(power)
-        logs = logs + gain
-        top = logs.max(axis=-1, keepdims=True)
-        logs, offset = logs - top, 2 * offset + top
-    phases, gain = advance(initial[..., None, :])
-    return phases[..., 0, :].astype(float), (gain + offset)[..., 0].astype(float)
-
-
-def absorption(initial: Array, generator: Array, out: Array, x: Array, columns: Array) -> Array:
-    """(initial, 0) @ exp(Q x) @ columns, where Q is `generator` with the absorbing state added.
-
-    Whole steps use binary powers and the rest a Taylor series of a non-negative matrix, so small
-    values keep their relative accuracy, which `scipy.linalg.expm` does not promise.
-    """
-    size, rate = len(out) + 1, np.abs(generator).max()
-    jumps = np.eye(size)
-    jumps[:-1] += np.column_stack([generator, out]) / rate
-    series = [np.eye(size)]
-    for n in range(1, size + 20):
-        series.append(series[-1] @ jumps / n)
-    rest, steps = np.modf(np.minimum(np.ravel(x), 2.0**62 / rate) * rate)
-    steps, index = np.unique(steps.astype(np.int64), return_inverse=True)
-    rows, power = np.tile(np.append(initial, 0.0), (len(steps), 1)), np.sum(series, axis=0) / math.e
-    while steps.any():
-        power /= power.sum(axis=1, keepdims=True)
-        rows[steps % 2 == 1] = rows[steps % 2 == 1] @ power
-        steps, power = steps // 2, power @ power
-    total = np.zeros((*columns.shape[1:], len(rest)))
-    for term in reversed(series):
-        total = total * rest + (rows @ (term @ columns)).T[..., index]
-    return (total * np.exp(-rest)).reshape((*columns.shape[1:], *np.shape(x)))

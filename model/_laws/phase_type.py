@@ -28,7 +28,8 @@ from renewalsum.model._base import (
     values,
 )
 
-from .chain import Chain, absorption
+from .chain import Chain
+from .exponential import absorption
 from .gamma import Exponential
 from .law import Law
 from .numerics import UNDERFLOWING
