@@ -67,6 +67,14 @@ class MarkovForm:
         """Whether every claim starts the chain afresh, from `chain.initial`."""
         return all(entry == self.chain.initial for entry in self.entries)
 
+    @cached_property
+    def kinds_by_entry(self) -> list[list[int]]:
+        """The kinds, in groups after which the chain goes on in the same way."""
+        groups: dict[tuple[Expr, ...], list[int]] = {}
+        for kind, entry in enumerate(self.entries):
+            groups.setdefault(entry, []).append(kind)
+        return list(groups.values())
+
     def generator(self, weights: Sequence[Expr | int]) -> dict[tuple[int, int], Expr]:
         """The non-zero entries of D0 + sum(weights[k] * D_k)."""
         found = dict(self.chain.moves)

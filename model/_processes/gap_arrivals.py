@@ -203,6 +203,22 @@ class GapArrivals(Renewal):
                 found[sample] = found.get(sample, 0.0) + span * weight / weights.sum()
         return (Mixture(tuple(found.values()), tuple(found)),)
 
+    def mgf_limit(self, longest: float) -> float:
+        """Where the MGF of a claim ends, over the gaps up to `longest`."""
+        gaps = np.minimum(_probes(self.gaps), longest)
+        rates = (exact(rate) for law in self.parts for rate in law._decay_rates)
+        return min((at_gaps(rate, gaps).min() for rate in rates), default=math.inf)
+
+    @cached_property
+    def moves_jumps(self) -> bool:
+        """Whether an atom of the claims, or a corner of their density, depends on the gap."""
+        gaps = self.gaps.ppf(_LEVELS)
+        for part in filter(holds_gap, self.parts):
+            laws = [part.subs({gap: x}) for x in gaps]
+            if len({(*x._atoms[0], *x._corners) for x in laws}) > 1:
+                return not self.gaps._all_atoms
+        return False
+
     @cached_property
     def kernel(self) -> KernelForm:
         if any(weight.has(t) for weight in self.parts.values()):

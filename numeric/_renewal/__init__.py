@@ -1,27 +1,34 @@
-"""The solvers of the renewal equation, for moments and transforms.
+"""Moments and transforms of a model: by a matrix exponential, or by the renewal equation.
 
-It imports only the layers before this one, and the folders before it here.
+A `Frame` puts the model on the clock of its trend, and says what a claim is worth at each time. A
+`Memory`, for the Markov or the kernel form, says where the next claims fall. The solvers join the
+two. This folder imports `_evaluate` and `_mixtures`.
 """
 
-from . import marching, matrix, obstacles, volterra
-from .averaging import averaged, orders_of
+from . import matrix, obstacles, volterra
+from .averaging import Compared, averaged, orders_of
+from .certainty import without_variation
 from .calendar import Clock, accrual, curve
-from .claims import Factors, in_pieces, log_laplace, series_at, shortness
-from .convolution import tick
+from .claims import Factors, in_pieces, log_laplace, series_at
+from .convolution import SLACK, tick
 from .delayed_frame import DelayedFrame, frame_of
-from .frame import Frame, expected_count, finite_horizon
+from .frame import Frame, clock_of, expected_count, finite_horizon, require_reachable
 from .marching import Meshes, march, refine
-from .panels import lagrange
+from .panels import TINY, lagrange
 from .random_models import has_event, is_random, scenarios
 
 __all__ = [
     "Clock",
+    "Compared",
     "DelayedFrame",
     "Factors",
     "Frame",
     "Meshes",
+    "SLACK",
+    "TINY",
     "accrual",
     "averaged",
+    "clock_of",
     "curve",
     "expected_count",
     "finite_horizon",
@@ -32,14 +39,14 @@ __all__ = [
     "lagrange",
     "log_laplace",
     "march",
-    "marching",
     "matrix",
     "obstacles",
     "orders_of",
     "refine",
+    "require_reachable",
     "scenarios",
     "series_at",
-    "shortness",
     "tick",
     "volterra",
+    "without_variation",
 ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,18 +21,28 @@ _ROUNDING_SHARE = 1 / 40
 _TINY = np.finfo(float).tiny
 
 
-def orders_of(quantity: Quantity) -> list[tuple[int, int]]:
+Orders = list[tuple[int, int]]
+
+
+class Compared(NamedTuple):
+    """Raw moments by `orders_of`, or one transform, from a coarse solution and a fine one."""
+
+    coarse: Array
+    fine: Array
+    errors: Array
+
+
+def orders_of(quantity: Quantity, joint: bool = False) -> Orders:
     """The joint orders that a statistic is built from, and all those below them."""
-    degree, joint = max(quantity._degree, 1), quantity._joint
+    degree, joint = max(quantity._degree, 1), joint or quantity._joint
     p, q = (*quantity.orders, 0)[:2] if quantity.orders and joint else (degree, degree * joint)
     return [(i, j) for i in range(p + 1) for j in range(q + 1) if i + j <= degree]
 
 
 @np.errstate(all="ignore")
 def averaged(
-    solve: Callable[[Quantity], Array], quantity: Quantity, one_factor: bool = False
+    solve: Callable[[Quantity], Compared], quantity: Quantity, one_factor: bool = False
 ) -> Estimate:
-    """`solve` gives three rows by `orders_of`: coarse values, fine values, and their errors."""
     orders, constants = orders_of(quantity), [real(x) for x in quantity._constants]
 
     def finish(values: Array) -> float:
@@ -45,10 +56,13 @@ def averaged(
     def distance(first: Array, second: Array) -> float:
         return abs(finish(first[1]) - finish(second[1])) / (abs(finish(second[1])) + _TINY)
 
+    def rows(given: Quantity) -> Array:
+        return np.array(solve(given))
+
     if (mixing := scenarios(quantity, one_factor)) is None:
-        found, of_mixing = solve(quantity), 0.0
+        found, of_mixing = rows(quantity), 0.0
     else:
-        found, of_mixing = mixing.average(solve, distance, tolerance=_TOLERANCE, levels=_LEVELS)
+        found, of_mixing = mixing.average(rows, distance, tolerance=_TOLERANCE, levels=_LEVELS)
     coarse, fine, errors = found
     value, relative = finish(fine), np.max(errors / (np.abs(fine) + _TINY))
     change = abs(value - finish(coarse))

@@ -11,15 +11,21 @@ import sympy as sp
 from numpy.polynomial import legendre
 
 from renewalsum.model import ParameterError, t
-from renewalsum.model._base import Array, Expr, composite, exact, real, to_legendre
+from renewalsum.model._base import Array, Expr, Reals, composite, exact, real, to_legendre
 from renewalsum.model._processes import Accrual, GaussianForce, inverted, varies
-from renewalsum.numeric._evaluate import Floats, Program, Tracked
+from renewalsum.numeric._evaluate import Floats, Program, Tracked, lambdify
 
 from .claims import series_at
 
 Curve = Callable[..., Array]
 GRADED = np.concatenate([[0.0], 0.25 ** np.arange(22, 0, -1) / 4, np.linspace(0.125, 1, 8)])
 """Edges on [0, 1] for a function that may be singular at 0."""
+_ROUNDING, _ROOT, _SMOOTH = 1e-13, 1e-15, 1e-14
+"""Relative sizes: of a fall that is only the rounding of a trend, of the error of its inverse, and
+of the last terms of a series on a panel that needs no splitting."""
+_MOST_SPLITS, _MOST_PANELS = 45, 3000
+"""That many bisections narrow a jump down to the rounding of its date."""
+_CHECKED_DATES, _TABULATED_DATES = 129, 8193
 
 
 @lru_cache(maxsize=256)
@@ -28,15 +34,13 @@ def curve(given: Any, *symbols: Expr) -> Curve:
     if not callable(given) or isinstance(given, sp.Basic):
         program = Program(exact(given), [t, *symbols])
 
-        def compiled(*values: Array) -> Array:
+        def compiled(*values: Reals) -> Array:
             with np.errstate(all="ignore"):
                 found = program.run(
                     Floats(np.float64), [Tracked(np.asarray(x, dtype=float)) for x in values]
                 ).value
             found = np.array(np.broadcast_to(found, np.broadcast(*values).shape))
             if (failed := np.isnan(found)).any():  # a special function, or a removable singularity
-                from renewalsum.numeric._evaluate import lambdify
-
                 found[failed] = lambdify(given, [t, *symbols])(
                     *(x[failed] for x in np.broadcast_arrays(*values))
                 )
@@ -46,9 +50,7 @@ def curve(given: Any, *symbols: Expr) -> Curve:
 
     def called(time: Array) -> Array:
         try:
-            return np.asarray(given(np.asarray(time, dtype=float)), dtype=float).reshape(
-                np.shape(time)
-            )
+            return np.reshape(given(np.asarray(time, dtype=float)), np.shape(time)).astype(float)
         except (TypeError, ValueError):  # written for one number at a time
             return np.vectorize(given, otypes=[float])(time)
 
@@ -64,27 +66,26 @@ class Clock:
         inverse = inverted(trend, level) if isinstance(trend, sp.Basic) else None
         self._inverse = None if inverse is None else curve(inverse.xreplace({level: t}), *symbols)
 
-    def require_increasing(self, *values: Array) -> None:
-        dates = np.linspace(*self._ends, 129)
+    def require_increasing(self, *values: Reals) -> None:
+        dates = np.linspace(*self._ends, _CHECKED_DATES)
         readings = self.reading(dates, *values)
-        bad = ~np.isfinite(readings) | np.append(
-            np.diff(readings) < -1e-13 * np.abs(readings[1:]), False
-        )
+        falls = np.diff(readings) < -_ROUNDING * np.abs(readings[1:])
+        bad = ~np.isfinite(readings) | np.append(falls, False)
         if bad.any():
             raise ParameterError(
                 "the trend is cumulative, so it must be finite and increasing, and it is "
                 f"not at time {dates[bad][0]:g}"
             )
 
-    def date(self, readings: Array, *values: Array) -> Array:
+    def date(self, readings: Array, *values: Reals) -> Array:
         """The inverse. Readings outside the range give its ends."""
         low, high = (self.reading(x, *values) for x in self._ends)
         readings = np.clip(readings, low, high)
         if self._inverse is not None:
             return np.clip(self._inverse(readings, *values), *self._ends)
-        from scipy.optimize import elementwise
+        from scipy.optimize import elementwise  # seldom needed, and slow to load
 
-        tolerances = {"xatol": 1e-15 * self._ends[1], "xrtol": 1e-15}
+        tolerances = {"xatol": _ROOT * self._ends[1], "xrtol": _ROOT}
         found = elementwise.find_root(
             lambda x, y, *rest: self.reading(x, *rest) - y,
             self._ends,
@@ -95,7 +96,7 @@ class Clock:
             readings <= low, self._ends[0], np.where(readings >= high, self._ends[1], found.x)
         )
 
-    def rough_date(self, readings: Array, *values: Array) -> Array:
+    def rough_date(self, readings: Array, *values: Reals) -> Array:
         """The inverse to about 1e-8, from a table where it would take root finding."""
         if self._inverse is not None or values:
             return self.date(readings, *values)
@@ -103,18 +104,18 @@ class Clock:
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        dates = self._ends[0] + np.ptp(self._ends) * np.linspace(0, 1, 8193) ** 2
+        dates = self._ends[0] + np.ptp(self._ends) * np.linspace(0, 1, _TABULATED_DATES) ** 2
         return self.reading(dates), dates
 
 
 def integrated(rate: Curve, length: float) -> Curve:
     """The integral of `rate` from zero, on [0, length]. Panels are split at its kinks and jumps."""
     edges = GRADED * length
-    for _ in range(45):
+    for _ in range(_MOST_SPLITS):
         nodes, _ = composite(edges)
         series = rate(nodes) @ to_legendre(16) * np.diff(edges)[:, None]
-        rough = np.abs(series[:, -2:]).max(axis=1) > 1e-14 * np.abs(series[:, 0]).sum()
-        if not rough.any() or len(edges) > 3000:
+        rough = np.abs(series[:, -2:]).max(axis=1) > _SMOOTH * np.abs(series[:, 0]).sum()
+        if not rough.any() or len(edges) > _MOST_PANELS:
             break
         edges = np.union1d(edges, (edges[:-1] + np.diff(edges) / 2)[rough])
     series = rate(composite(edges)[0]) @ to_legendre(16) * np.diff(edges)[:, None]
@@ -125,8 +126,10 @@ def integrated(rate: Curve, length: float) -> Curve:
 
 def accrual(interest: Any, start: float, length: float) -> Curve:
     """The integrated force over the time since `start`. For a random force, it is the mean."""
-    if isinstance(interest, GaussianForce | Accrual):
-        return interest._expected if isinstance(interest, GaussianForce) else interest.integral
+    if isinstance(interest, GaussianForce):
+        return interest._expected
+    if isinstance(interest, Accrual):
+        return interest.integral
     if not varies(interest) or length == 0:
         force = real(interest) if length else 0.0
         return lambda time: force * time

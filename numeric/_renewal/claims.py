@@ -11,10 +11,20 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from renewalsum.model import AccuracyError, Law
-from renewalsum.model._base import Array, gauss, to_legendre
+from renewalsum.model._base import Array, Numbers, gauss, to_legendre
 
-Factors = Callable[[Array], Array]
+Factors = Callable[[Array], Numbers]
 """From times, gives g and g - 1, each accurate where it is small: times by 2 by kinds by cases."""
+Logs = Callable[[Law, Array], Numbers]
+"""From a law and discount factors, the log-transform of their product: factors by cases."""
+
+_MOST_TERMS = 2**20
+"""Arguments times nodes at a time, which bounds the memory."""
+_NEGLIGIBLE = 35
+"""E-folds below the whole at which the last node of a rule shows that it reaches far enough."""
+_NODES, _SMOOTH, _MOST_PIECES = 20, 1e-13, 16
+"""A log-transform is interpolated on pieces until its series is that smooth, with at most so many
+pieces to each e-fold of discount."""
 
 
 def log_laplace(law: Law, s: Array, strict: bool = True, by_rule: bool = False) -> Array:
@@ -29,15 +39,15 @@ def log_laplace(law: Law, s: Array, strict: bool = True, by_rule: bool = False) 
     cuts = np.exp2(np.arange(math.log2(0.1 / sizes.max()), math.log2(1000 / sizes.min()), 0.5))
     nodes, weights = law._rule(cuts)
     nodes, weights, found = nodes[weights > 0], weights[weights > 0], np.empty(np.size(s))
-    rows = max(2**20 // len(nodes), 1)
+    rows, last = max(_MOST_TERMS // len(nodes), 1), np.argmax(nodes)
     for first in range(0, found.size, rows):
         exponents = -np.ravel(s)[first : first + rows, None] * nodes
         whole = special.logsumexp(exponents + np.log(weights), axis=1)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             near = np.log1p(np.expm1(exponents) @ weights)
         found[first : first + rows] = np.where(np.abs(whole) < 0.5, near, whole)
-        last = np.argmax(nodes)
-        cut = (exponents[:, last] + math.log(weights[last]) > whole - 35) & (exponents[:, last] > 0)
+        outermost = exponents[:, last]
+        cut = (outermost + math.log(weights[last]) > whole - _NEGLIGIBLE) & (outermost > 0)
         if law._support[1] == math.inf and cut.any():
             if strict:
                 raise AccuracyError(
@@ -47,24 +57,16 @@ def log_laplace(law: Law, s: Array, strict: bool = True, by_rule: bool = False) 
     return found.reshape(np.shape(s))
 
 
-def in_pieces(series: Array, shares: Array) -> Array:
+def in_pieces(series: Numbers, shares: Array) -> Numbers:
     """Legendre series on equal pieces of [0, 1], as pieces by degrees by cases, at some shares."""
     pieces, count, cases = series.shape
     piece = np.clip((shares * pieces).astype(int), 0, pieces - 1)
     basis = legendre.legvander(2 * (shares * pieces - piece) - 1, count - 1)
     found = np.empty((len(shares), cases), dtype=series.dtype)
     for index in np.unique(piece):
-        found[piece == index] = (
-            basis[piece == index] @ np.ascontiguousarray(series[index]).view(float)
-        ).view(series.dtype)
+        here, parts = piece == index, np.ascontiguousarray(series[index]).view(float)
+        found[here] = (basis[here] @ parts).view(series.dtype)
     return found
-
-
-def shortness(law: Law, x: Array) -> Array:
-    """2 S(x) - 1, with a tie counted as half: the factor that a value has in the FGM copula."""
-    if not law._atoms[0].size:
-        return 2 * law.sf(x) - 1
-    return law.sf(x * (1 - 1e-14)) + law.sf(x * (1 + 1e-14)) - 1
 
 
 def series_at(series: Array, edges: Array, x: Array) -> Array:
@@ -75,23 +77,22 @@ def series_at(series: Array, edges: Array, x: Array) -> Array:
     return (series[..., panel, :] * basis).sum(axis=-1)
 
 
-def real_logs(s: Array, growth: float) -> Callable[[Law, Array], Array]:
+def real_logs(s: Array, growth: float) -> Logs:
     """The log-transform of a law times discounts from 1 to exp(-growth), at each real s."""
 
     @cache
     def series(law: Law) -> Array:
-        """A rule is too dear to apply at every time, so its result is interpolated."""
+        """A rule costs too much to apply at every time, so its result is interpolated."""
         pieces = math.ceil(abs(growth))
         while True:
-            shares = (np.arange(pieces)[:, None] + gauss(20)[0]) / pieces
-            found = to_legendre(20).T @ log_laplace(law, np.exp(-growth * shares)[..., None] * s)
-            if np.all(np.abs(found[:, -1]) <= 1e-13 * np.abs(found[:, 0])) or pieces > 16 * abs(
-                growth
-            ):
+            shares = (np.arange(pieces)[:, None] + gauss(_NODES)[0]) / pieces
+            found = to_legendre(_NODES).T @ log_laplace(law, np.exp(-growth * shares)[..., None] * s)
+            smooth = np.all(np.abs(found[:, -1]) <= _SMOOTH * np.abs(found[:, 0]))
+            if smooth or pieces > _MOST_PIECES * abs(growth):
                 return found
             pieces *= 2
 
-    def logs(law: Law, discounts: Array) -> Array:
+    def logs(law: Law, discounts: Array) -> Numbers:
         if growth == 0 or law._log_laplace(s) is not None:
             return log_laplace(law, discounts[:, None] * s)
         return in_pieces(series(law), -np.log(discounts) / growth)

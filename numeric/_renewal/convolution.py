@@ -1,4 +1,4 @@
-"""Memories for any gap law: the past is convolved with the law, panel by panel."""
+"""Memories in the kernel form: the past is convolved with the gap law, panel by panel."""
 
 from __future__ import annotations
 
@@ -7,17 +7,26 @@ from fractions import Fraction
 from functools import cache, lru_cache
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.typing import DTypeLike
 
-from renewalsum.model import Law, Model, residual
-from renewalsum.model._base import Array, gauss, to_legendre
+from renewalsum.model import Law
+from renewalsum.model._base import Array, Numbers, Reals, gauss, to_legendre
+from renewalsum.model._processes import Age, Arrivals, KernelForm
 
-from .claims import shortness
-from .panels import NODES, Memory, lagrange
+from .kernels import FORGOTTEN, first_moments, panel_moments
+from .panels import NODES, Memory, Response, lagrange
 
+SLACK = 1 + 1e-12
+"""A horizon times this keeps a claim that falls on it, whatever the rounding of its time."""
 _MOST_TICKS, _MOST_PRODUCTS = 200_000, 2e9
-_FORGOTTEN = 1e-40
-"""Gaps that are less likely than this are left out of the convolution."""
+"""A finer lattice takes over a few seconds, and panels serve it better."""
+_RANGE = 1e100
+"""Masses are rescaled when they pass this or its reciprocal."""
+_SPARE_SLOTS = 4096
+"""Room for new claims, so that the past is seldom moved."""
+_SIMPLE, _FINEST, _SAME = 10**7, 10**9, 1e-13
+"""A float is taken for a fraction with a simple denominator if it is the same up to rounding. No
+lattice is finer than one part in `_FINEST`."""
 
 
 class _Convolution(Memory):
@@ -32,45 +41,42 @@ class _Convolution(Memory):
         beyond = np.cumsum(leaving[::-1], axis=0)[::-1] + longer
         # What leaves a node must be exactly 1, or the error would grow with every claim.
         blocks[0, 0] += np.diag(1 - beyond[0])
-        lags = max(np.count_nonzero(np.abs(beyond[1:]).max(axis=1) > _FORGOTTEN), 1)
-        self.within, self._first, self._silent = blocks[:, 0], first, silent
+        lags = max(np.count_nonzero(np.abs(beyond[1:]).max(axis=1) > FORGOTTEN), 1)
+        self.response, self._first, self._silent = Response(blocks[:, 0]), first, silent
         self._earlier = blocks[:, lags:0:-1].swapaxes(1, 2).reshape(kinds * nodes, lags * nodes)
         self._waiting = beyond[lags:0:-1].ravel()
 
-    def begin(self, cases: int, kind: type, fed: Array = 1.0) -> None:
-        self._past: Array = np.zeros(
-            (min(self.times.size, 2 * len(self._waiting) + 4096), cases), dtype=kind
-        )
-        self._fed, self._scale = fed * np.ones(cases), np.zeros(cases)
+    def _reset(self, fed: Array, dtype: DTypeLike) -> None:
+        slots = min(self.times.size, 2 * len(self._waiting) + _SPARE_SLOTS)
+        self._past: Numbers = np.zeros((slots, len(fed)), dtype=dtype)
+        self._fed, self._scale = fed, np.zeros(len(fed))
         self._panel = self._filled = 0
 
-    def _recent(self, weights: Array) -> Array:
+    def _recent(self, weights: Array) -> Numbers:
         reach = min(self._filled, len(self._waiting))
         recent = self._past[self._filled - reach : self._filled]
         return (weights[..., len(self._waiting) - reach :] @ recent.view(float)).view(recent.dtype)
 
-    def _source(self, weight: Array) -> Array:
+    def _source(self, weight: Reals) -> Array:
         return self._fed * np.sign(weight) * np.exp(np.log(np.abs(weight)) - self._scale)
 
-    def arrivals(self) -> Array:
+    def arrivals(self) -> Numbers:
         first = self._first[:, self._panel, :, None]
         earlier = self._recent(self._earlier).reshape(*first.shape[:2], -1)
         return earlier + self._source(first) if first.any() else earlier
 
-    def advance(self, masses: Array) -> None:
+    def advance(self, masses: Numbers) -> None:
         if self._filled + len(masses) > len(self._past):
             kept = len(self._waiting)
-            self._past[:kept], self._filled = (
-                self._past[self._filled - kept : self._filled].copy(),
-                kept,
-            )
+            self._past[:kept] = self._past[self._filled - kept : self._filled].copy()
+            self._filled = kept
         self._past[self._filled : self._filled + len(masses)] = masses
         self._panel, self._filled = self._panel + 1, self._filled + len(masses)
 
     def rescale(self) -> Array:
         factor = np.ones(len(self._scale))
         latest = np.abs(self._past[self._filled - self.times.shape[1] : self._filled]).max(axis=0)
-        if (moved := (latest > 1e100) | ((latest < 1e-100) & (latest > 0))).any():
+        if (moved := (latest > _RANGE) | ((latest < 1 / _RANGE) & (latest > 0))).any():
             window = self._past[max(self._filled - len(self._waiting), 0) : self._filled]
             # The first claim may be still to come, and must stay in range too.
             pending = self._silent + np.abs(self._first[:, self._panel :]).sum()
@@ -79,16 +85,8 @@ class _Convolution(Memory):
             self._scale += np.log(factor)
         return factor
 
-    def survivors(self) -> Array:
+    def survivors(self) -> Numbers:
         return self._recent(self._waiting) + self._source(self._silent)
-
-
-def _by_kind(model: Model, gaps: Array, weights: Array) -> Array:
-    """Splits gaps into those shorter and longer than an independent one, as FGM needs."""
-    if model._omega == 0:
-        return weights[None]
-    shorter = (1 + shortness(model.gaps, gaps)) / 2
-    return np.array([weights * shorter, weights * (1 - shorter)])
 
 
 @cache
@@ -101,51 +99,23 @@ def _overlaps() -> Array:
     shifts, found = shifts[:, None], []
     for left, width, carry in ((0, 1 - shifts, 0), (1 - shifts, shifts, 1)):
         points = left + width * nodes
-        found.append(
-            np.einsum(
-                "sn,sni,snj->ijs",
-                width * weights,
-                lagrange(points + shifts - carry),
-                lagrange(points),
-            )
-        )
+        moved = lagrange(points + shifts - carry)
+        found.append(np.einsum("sn,sni,snj->ijs", width * weights, moved, lagrange(points)))
     return (np.array(found) / weights[:, None]) @ to_legendre(2 * NODES)
 
 
-@lru_cache(maxsize=32)
-def _longest(law: Law) -> float:
-    edges = law._edges
-    remote = edges[law.sf(edges) + law.pdf(edges) * edges < _FORGOTTEN * 1e-5]
-    return max(remote[0], *law._atoms[0][-1:], 0) if remote.size else math.inf
-
-
-def _moments(model: Model, law: Law, age: float, width: float, panels: int, count: int) -> Array:
-    """The Legendre moments of the law on each panel: kinds by panels by `count`."""
-    cuts = width * np.arange(panels + 1)
-    if model._omega != 0:
-        cuts = np.append(cuts, model.gaps._edges - age)
-    nodes, weights = law._rule(cuts, min(width * panels, _longest(law)), NODES + 8)
-    panel = np.clip(np.ceil(nodes / width).astype(int) - 1, 0, panels - 1)
-    values = legendre.legvander(2 * (nodes / width - panel) - 1, count - 1)
-    parts = _by_kind(model, nodes + age, weights)
-    return np.array(
-        [[np.bincount(panel, part * x, panels) for x in values.T] for part in parts]
-    ).swapaxes(1, 2)
-
-
 class PanelMemory(_Convolution):
-    def __init__(self, model: Model, age: float, horizon: float, panels: int) -> None:
-        width, wait = horizon / panels, residual(model.gaps, age)
+    def __init__(self, arrivals: Arrivals, age: Age, horizon: float, panels: int) -> None:
+        kernel, width = arrivals.kernel, horizon / panels
         self.times = (np.arange(panels)[:, None] + gauss(NODES)[0]) * width
-        moments = _moments(model, model.gaps, 0.0, width, panels, 2 * NODES)
+        moments = panel_moments(kernel, kernel.gaps, 0.0, width, panels, 2 * NODES)
         same, later = np.einsum("kpm,cijm->ckpij", moments, _overlaps(), optimize=True)
         blocks = np.zeros((len(moments), panels + 1, NODES, NODES))
         blocks[:, :-1] += same
         blocks[:, 1:] += later
-        first = _moments(model, wait, age, width, panels, NODES) if age else moments[..., :NODES]
-        super().__init__(
-            blocks, first @ to_legendre(NODES).T, model.gaps.sf(horizon), wait.sf(horizon)
-        )
+        first = moments[..., :NODES] if age == 0 else first_moments(arrivals, age, width, panels)
+        silent = arrivals.wait(age).sf(horizon)
+        super().__init__(blocks, first @ to_legendre(NODES).T, kernel.gaps.sf(horizon), silent)
 
 
 @lru_cache(maxsize=32)
@@ -157,40 +127,34 @@ def tick(law: Law) -> float | None:
     # A float such as 1 / 12 is taken as the simple fraction that it rounds.
     denominator = 1
     for share in (points / (points[-1] or 1)).tolist():
-        simple = Fraction(share).limit_denominator(10**7)
+        simple = Fraction(share).limit_denominator(_SIMPLE)
         denominator = math.lcm(denominator, simple.denominator)
-        if abs(simple - share) > 1e-13 or denominator >= 10**9:
+        if abs(simple - share) > _SAME or denominator >= _FINEST:
             return None
     return float(points[-1]) / denominator or None
 
 
-def on_lattice(model: Model, horizon: float) -> bool:
-    step = tick(model.gaps)
-    if step is None:
+def on_lattice(gaps: Law, age: Age, horizon: float) -> bool:
+    step = tick(gaps)
+    if step is None or isinstance(age, Law):
         return False
-    return (
-        horizon / step <= _MOST_TICKS
-        and horizon * min(horizon, model.gaps._support[1]) / step**2 <= _MOST_PRODUCTS
-    )
+    remembered = min(horizon, gaps._support[1]) / step
+    return horizon / step <= _MOST_TICKS and horizon / step * remembered <= _MOST_PRODUCTS
 
 
 class LatticeMemory(_Convolution):
-    """When every gap is a multiple of one step, claims fall on a lattice and nothing is
-    approximated.
-    """
+    """When every gap is a multiple of one step, claims fall on a lattice, and this is exact."""
 
-    def __init__(self, model: Model, age: float, horizon: float) -> None:
-        step, (points, masses) = tick(model.gaps), model.gaps._atoms
+    def __init__(self, kernel: KernelForm, age: float, horizon: float) -> None:
+        step, (points, masses) = tick(kernel.gaps), kernel.gaps._atoms
         assert step is not None
         ticks, later = np.rint(points / step).astype(int), points > age
-        passed = min(math.floor(age / step * (1 + 1e-12)), ticks[later][0] - 1)
-        count = math.floor((horizon * (1 + 1e-12) + age) / step) - passed
+        passed = min(math.floor(age / step * SLACK), ticks[later][0] - 1)
+        count = math.floor((horizon * SLACK + age) / step) - passed
         self.times = (np.arange(max(count, 1))[:, None] + passed + 1) * step - age
-        parts, size = _by_kind(model, points, masses), len(self.times)
+        parts, size, reached = kernel.shares(points) * masses, len(self.times), masses[later].sum()
         near, due = ticks <= size, later & (ticks - passed <= count)
         blocks, first = np.zeros((len(parts), size + 1, 1, 1)), np.zeros((len(parts), size, 1))
         blocks[:, ticks[near], 0, 0] = parts[:, near]
-        first[:, ticks[due] - passed - 1, 0] = parts[:, due] / masses[later].sum()
-        super().__init__(
-            blocks, first, masses[~near].sum(), masses[later & ~due].sum() / masses[later].sum()
-        )
+        first[:, ticks[due] - passed - 1, 0] = parts[:, due] / reached
+        super().__init__(blocks, first, masses[~near].sum(), masses[later & ~due].sum() / reached)

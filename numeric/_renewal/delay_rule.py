@@ -15,15 +15,26 @@ import numpy as np
 from scipy import sparse
 
 from renewalsum.model import DoesNotExistError, Law, LimitError
-from renewalsum.model._base import Array, composite
+from renewalsum.model._base import Array, Indices, composite
 from renewalsum.model._processes import Region
 
-from .panels import lagrange
+from .convolution import SLACK
+from .panels import Values, lagrange
 
 MOST_ATOMS = 2000
 _MOST_CROSSINGS, _MOST_BREAKS = 64, 24
-_SLACK = 1 + 1e-12
-"""It keeps a date that falls on a horizon, whatever its rounding."""
+"""Edges for the growth of the factors and for the kinks of a law: each multiplies the work."""
+_FADED, _NEGLIGIBLE, _UNSETTLED = 36, 30, 18
+"""In e-folds below the largest: a factor that no longer needs panels, a part of a mean that is left
+out, and a last part so large that the mean cannot be said to converge."""
+_SAME_EDGE = 1e-12
+"""Edges that are this close, relatively, are one."""
+_SLIGHT, _RULE_MISSES = 1e-8, 1e-9
+"""The share of a law's start that needs no grading, and what a short rule may miss of a panel."""
+_LEVELS = np.array([1e-9, 1e-5, 1e-2, 0.2, 0.5, 0.8, 0.99, 1 - 1e-5, 1 - 1e-9])
+"""The sums of these quantiles of the two delays show where a payment is likely."""
+_MOST_VALUES = 2**18
+"""Values of an integrand at a time, which bounds the memory."""
 Logs = Callable[[Array], Array]
 """From times, the logarithms of some factors: factors by times."""
 
@@ -38,11 +49,11 @@ class Grid(NamedTuple):
     def nodes(self) -> Array:
         return composite(self.edges, self.size)[0].ravel()
 
-    def matrix(self, x: Array) -> Array:
+    def matrix(self, x: Array) -> sparse.csr_array:
         """What takes values at the nodes to values at x."""
-        panel = np.clip(np.searchsorted(self.edges, x / _SLACK) - 1, 0, len(self.edges) - 2)
+        panel = np.clip(np.searchsorted(self.edges, x / SLACK) - 1, 0, len(self.edges) - 2)
         local = np.clip((x - self.edges[panel]) / np.diff(self.edges)[panel], 0, 1)
-        values = lagrange(local, count=self.size) * (x <= self.edges[-1] * _SLACK)[:, None]
+        values = lagrange(local, count=self.size) * (x <= self.edges[-1] * SLACK)[:, None]
         columns = panel[:, None] * self.size + np.arange(self.size)
         return sparse.csr_array(
             (values.ravel(), columns.ravel(), self.size * np.arange(len(x) + 1)),
@@ -52,8 +63,8 @@ class Grid(NamedTuple):
 
 def grid(marks: Sequence[Array], last: float, size: int, scale: float = math.inf) -> Grid:
     inner = np.unique(np.concatenate([np.ravel(x) for x in marks]))
-    inner = inner[(inner > 1e-13 * min(last, scale)) & (inner < last / _SLACK)]
-    inner = inner[np.diff(inner, prepend=0) > 1e-12 * inner]
+    inner = inner[(inner > _SAME_EDGE / 10 * min(last, scale)) & (inner < last / SLACK)]
+    inner = inner[np.diff(inner, prepend=0) > _SAME_EDGE * inner]
     return Grid(np.concatenate([[0.0], inner, [last]]), size)
 
 
@@ -61,7 +72,7 @@ def crossings(logs: Logs, last: float, step: float) -> Array:
     """Times up to `last` between which no factor that still matters changes by more than exp(step)."""
     times = last * np.union1d(np.linspace(0, 1, 200), np.geomspace(1e-34, 1, 600))
     values = logs(times)
-    values = np.maximum(values, values[:, :1] - 36)
+    values = np.maximum(values, values[:, :1] - _FADED)
     moved = np.append(0.0, np.cumsum(np.abs(np.diff(values)).max(axis=0)))
     count = min(math.ceil(moved[-1] / step), _MOST_CROSSINGS)
     return np.interp(np.linspace(0, moved[-1], count + 1)[1:-1], moved, times)
@@ -86,14 +97,14 @@ def panels(law: Law, scale: float) -> Array:
         return edges
     scale, fixed = min(scale, law.ppf(0.5)), np.isin(edges, breaks(law))
     below, above = law.cdf(edges), law.sf(edges)
-    slight = (below - below[0]) * edges < 1e-8 * scale * law.cdf(scale)
+    slight = (below - below[0]) * edges < _SLIGHT * scale * law.cdf(scale)
     kept = [0, max(int(np.argmin(slight & ~np.append(False, fixed[1:]))) - 1, 1)]
     while (here := kept[-1]) < len(edges) - 1:
         ahead = np.arange(here + 1, max(np.searchsorted(edges, 3.5 * edges[here]), here + 2))
         nodes, weights = composite(np.stack([edges[0 * ahead + here], edges[ahead]], axis=-1), 8)
         mass = below[ahead] - below[here] if below[here] < 0.5 else above[here] - above[ahead]
         missed = np.abs((law.pdf(nodes) * weights).sum(axis=(1, 2)) - mass)
-        good = (missed < 1e-9 * np.sqrt(mass * above[here])) & ~np.append(False, fixed[ahead[:-1]])
+        good = (missed < _RULE_MISSES * np.sqrt(mass * above[here])) & ~np.append(False, fixed[ahead[:-1]])
         kept.append(here + max(int(np.logical_and.accumulate(good).sum()), 1))
     return edges[kept]
 
@@ -106,20 +117,20 @@ def reach(law: Law, logs: Logs, scale: float) -> float:
     times = times[law.sf(times) > 0]
     sizes = logs(times) + np.log(law.sf(times))
     sizes = (sizes - sizes.max(axis=1, keepdims=True)).max(axis=0)
-    if sizes[-1] > -18 and law._edges.size:
+    if sizes[-1] > -_UNSETTLED and law._edges.size:
         raise DoesNotExistError(
             f"the cost grows with the delay about as fast as {law} dies out, so this is infinite "
             "or nearly so; cap the delay with Layer, or take a higher net force"
         )
-    return float(times[min(np.flatnonzero(sizes > -30)[-1] + 1, len(times) - 1)])
+    return float(times[min(np.flatnonzero(sizes > -_NEGLIGIBLE)[-1] + 1, len(times) - 1)])
 
 
 def _rule(
     law: Law, edges: Array, low: Array, high: Array, count: int
-) -> tuple[Array, Array, Array]:
+) -> tuple[Indices, Array, Array]:
     """Rows, points and weights that integrate against the law on each (low, high]."""
     points, masses = law._atoms
-    inside = (points > low[:, None] * _SLACK) & (points <= high[:, None] * _SLACK)
+    inside = (points > low[:, None] * SLACK) & (points <= high[:, None] * SLACK)
     rows, atoms = np.nonzero(inside)
     found = [(rows, points[atoms], masses[atoms])]
     if law._edges.size:
@@ -129,7 +140,8 @@ def _rule(
             np.stack([edges[rows, panel], edges[rows, panel + 1]], axis=-1), count
         )
         found.append((np.repeat(rows, count), nodes.ravel(), weights.ravel()))
-    return tuple(map(np.concatenate, zip(*found, strict=True)))  # type: ignore[return-value]
+    owners, delays, chances = map(np.concatenate, zip(*found, strict=True))
+    return owners, delays, chances
 
 
 class Delays(NamedTuple):
@@ -165,9 +177,8 @@ class DelayRule:
             region.reported - first,
         ]
         if region.paid < math.inf:
-            levels = np.array([1e-9, 1e-5, 1e-2, 0.2, 0.5, 0.8, 0.99, 1 - 1e-5, 1 - 1e-9])
             corners = np.add.outer(breaks(report), breaks(settle))
-            sums = np.append(report.ppf(levels) + settle.ppf(levels), corners)
+            sums = np.append(report.ppf(_LEVELS) + settle.ppf(_LEVELS), corners)
             marks += [region.paid - second, region.paid - sums[:: 1 + len(sums) // 100]]
         self.times = grid(marks, end, count + 4)
         middle = grid(
@@ -180,13 +191,8 @@ class DelayRule:
         )
         if np.any(delays.sizes(np.ones(1)) != delays.discounts(np.ones(1))):
             edges = np.append(edges, np.expm1(np.arange(0, math.log1p(settles[1:2].sum()), 1.2)))
-        rows, self.settles, weights = _rule(
-            settle,
-            edges,
-            np.full(len(middle.nodes), -1.0),
-            np.minimum(region.paid - middle.nodes, longest),
-            count,
-        )
+        room = np.minimum(region.paid - middle.nodes, longest)
+        rows, self.settles, weights = _rule(settle, edges, np.full(len(room), -1.0), room, count)
         self.payments = middle.nodes[rows] + self.settles
         self.inner = sparse.csc_array(
             (weights, (rows, np.arange(len(rows)))), (len(middle.nodes), len(rows))
@@ -198,9 +204,9 @@ class DelayRule:
         sums = sparse.csr_array((weights, (rows, np.arange(len(rows)))), (len(now), len(rows)))
         self.outer = (sums @ middle.matrix(now[rows] + waits)).toarray()
 
-    def table(self, integrand: Callable[[slice], Array], width: int = 1) -> Array:
+    def table(self, integrand: Callable[[slice], Values], width: int = 1) -> Values:
         """The average at each node of `times`. `integrand` gives `width` values for each point."""
-        stride, total = max(2**18 // width, 16), 0.0
+        stride, total = max(_MOST_VALUES // width, 16), 0.0
         for first in range(0, max(len(self.settles), 1), stride):
             values = integrand(part := slice(first, first + stride))
             total = total + self.inner[:, part] @ values.reshape(
@@ -208,6 +214,6 @@ class DelayRule:
             )
         return (self.outer @ total).reshape(-1, *values.shape[1:])
 
-    def at(self, table: Array, elapsed: Array) -> Array:
+    def at(self, table: Values, elapsed: Array) -> Values:
         found = self.times.matrix(elapsed) @ table.reshape(len(table), -1)
         return found.reshape(len(elapsed), *table.shape[1:])

@@ -8,21 +8,25 @@ claims into sums that the renewal equation carries forward.
 from __future__ import annotations
 
 import itertools
+import operator
 from collections.abc import Callable
 
 import numpy as np
 
-from renewalsum.model._base import Array, real
+from renewalsum.model._base import Array
 from renewalsum.model._processes import GaussianForce
 
 from .delay_rule import DelayRule, crossings, grid
 from .delayed_frame import DelayedFrame
 from .panels import Memory
 
+_LARGEST_EXPONENT = 700
+"""It keeps the kernel a float at times when no payment is left to make."""
+
 
 class SharedInterest:
     def __init__(self, frame: DelayedFrame, count: int) -> None:
-        self._frame, model = frame, frame.model
+        self._frame = frame
         self._costs = [n for n, x in enumerate(frame.forces) if isinstance(x, GaussianForce)]
         last = max(rule.payments.max(initial=frame.regions[-1].occurred) for rule in frame.rules)
         marks = [frame.delays.marks, crossings(frame.variances, last, 2)]
@@ -32,16 +36,14 @@ class SharedInterest:
             [[self._excess(i, j, nodes[:, None], nodes) for j in self._costs] for i in self._costs]
         )
 
-        def sizes(cost: int, order: int) -> Array:
-            """A moment of one cost at each exit of the chain."""
-            found = [law.moment(order) for law in model._laws[cost]]
-            if len(found) == 2:
-                return np.array(model._by_exit(found[0], found[1], real(model._omega)))
-            return np.full(1 + (model._omega != 0), found[0])
-
-        self._sizes = sizes
         self._shares = [self._by_payment(rule) for rule in frame.rules[:2]]
         self._alone = [self._within_claim(rule) for rule in frame.rules]
+
+    def _sizes(self, cost: int, order: int) -> Array:
+        """A moment of one cost, for each kind."""
+        arrivals = self._frame.arrivals
+        parts = [[x.moment(order * (n == cost)) for x in laws] for n, laws in enumerate(arrivals.laws)]
+        return np.array(arrivals.by_kind(parts, operator.mul))
 
     def _excess(self, i: int, j: int, first: Array, second: Array) -> Array:
         """Cov(D_i(first), D_j(second)), over the product of their means."""
@@ -49,7 +51,7 @@ class SharedInterest:
         exponent = self._frame.claims._force_correlation(i, j) * one.joint_covariance(
             other, first, second
         )
-        return np.expm1(np.minimum(exponent, 700))
+        return np.expm1(np.minimum(exponent, _LARGEST_EXPONENT))
 
     def _by_payment(self, rule: DelayRule) -> Array:
         """The mean present value by cost and time of payment: nodes by kinds by those."""
@@ -80,9 +82,11 @@ class SharedInterest:
             def function(times: Array) -> Array:
                 return frame.rules[index].at(table, frame.elapsed(times))
 
-            return lambda panel: frame.at_nodes(
-                function, memory.times[panel : panel + 1], not panel
-            )
+            def in_slots(panel: int) -> Array:
+                found = frame.at_nodes(function, memory.times[panel : panel + 1], not panel)
+                return memory.spread(found.swapaxes(0, 1))
+
+            return in_slots
 
         both = 2 if sums[0] != sums[1] else sums[0]
         total = 0.0
@@ -106,16 +110,16 @@ def _pairs(
     size: int,
 ) -> tuple[float, float]:
     """The mean sum of `alone` over the claims, and of earlier . later over their ordered pairs."""
-    memory.begin(size + 1, float, np.arange(size + 1) == 0)
+    memory = memory.begin(size + 1, float, np.eye(size + 1)[0])
     singles = pairs = 0.0
     for panel in range(len(memory.times)):
-        inverse = np.linalg.inv(np.eye(memory.times.shape[1]) - memory.within.sum(axis=0))
+        within, inverse = memory.response.within, memory.response.renewed
         arrived = memory.arrivals()
         inflow = arrived.sum(axis=0)
-        claims = arrived[..., 0] + memory.within @ (inverse @ inflow[:, 0])
-        inflow[:, 1:] += np.einsum("kj,jka->ja", claims, earlier(panel))
+        claims = arrived[..., 0] + within @ (inverse @ inflow[:, 0])
+        inflow[:, 1:] += np.einsum("kj,kja->ja", claims, earlier(panel))
         masses = inverse @ inflow
-        singles += np.sum(claims.T * alone(panel))
-        pairs += np.einsum("kja,jka->", (arrived + memory.within @ masses)[..., 1:], later(panel))
+        singles += np.sum(claims * alone(panel))
+        pairs += np.einsum("kja,kja->", (arrived + within @ masses)[..., 1:], later(panel))
         memory.advance(masses)
     return singles, pairs

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
+import sympy as sp
 from scipy import special
 
 from renewalsum.derive import Quantity
@@ -21,29 +22,48 @@ from renewalsum.model import (
     Law,
     LogGaussian,
     Model,
+    ParameterError,
     RandomTrend,
     UnsupportedError,
     t,
 )
-from renewalsum.model._base import Array, composite, gauss, real
-from renewalsum.model._processes import varies
+from renewalsum.model._base import Array, Indices, Numbers, composite, gauss, real
+from renewalsum.model._processes import (
+    Age,
+    Arrivals,
+    GapArrivals,
+    gap,
+    holds_gap,
+    numeric_age,
+    varies,
+)
 
 from .calendar import GRADED, Clock, accrual, curve
-from .claims import Factors, real_logs
+from .claims import Factors, Logs, log_laplace, real_logs
 from .panels import NODES, lagrange
+from .skeleton import Profile, Skeleton, one_by_one, skeleton
+
+_SAMPLE_DATES = np.array([1e-9, 0.25, 0.5, 0.75, 1])
+"""Shares of the horizon at which claims that change with the date are looked at, for sizing."""
+_ON_EDGE = 1e-13
+"""A cut that is this close to the edge of a panel, in widths, is on it."""
+_AMOUNTS = np.concatenate([np.geomspace(1e-12, 0.1, 45), np.linspace(0.12, 0.88, 39)])
+"""Levels, from each end, of the amounts at which two laws of claims are compared."""
 
 
 def finite_horizon(model: Model, horizon: float, digits: float = 17) -> float:
     """The horizon, or if that is sooner the time after which claims are worth nothing."""
-    force = real(model.discount) * min(real(model.claims._tail_index), 1.0) if horizon > 0 else 0.0
-    if force <= 0 or force * horizon < digits:
+    force = min(map(real, model._forces))
+    if force * horizon >= digits:
+        force *= min(real(model.arrivals.claim._tail_index), 1.0)
+    if not force * horizon >= digits:
         return horizon
-    return min(horizon, digits * math.log(10) / force + 2 * model.gaps.isf(0.5))
+    return min(horizon, digits * math.log(10) / force + 2 * model.arrivals.wait(0).isf(0.5))
 
 
 def expected_count(model: Model, horizon: float) -> float:
     """Roughly how many claims there are, for sizing work."""
-    return horizon / model.gaps._typical
+    return horizon / model.arrivals.typical_gap
 
 
 @lru_cache(maxsize=256)
@@ -54,48 +74,119 @@ def _projection(graded: bool, cuts: tuple[float, ...]) -> tuple[Array, Array, Ar
     return points, weights, (lagrange(points) * weights[:, None] / gauss(NODES)[1]).T
 
 
-class Frame:
-    """`renewal` is the model of the gaps on the clock, and `age` and `horizons` are on it too.
+def clock_of(quantity: Quantity) -> tuple[Clock, Age]:
+    """The clock of a trend that is not random, and the age on it.
 
-    Discount factors, divided by `top`, run from 1 to exp(-growth).
+    A random age is only taken as it is: there is no trend, or it is the equilibrium of the gaps.
+    """
+    trend, start, age = quantity.model.trend, real(quantity._start), numeric_age(quantity.age)
+    if isinstance(trend, RandomTrend | LogGaussian):
+        raise UnsupportedError("a random trend is outside this route; leave out method=")
+    known = 0.0 if trend is None or isinstance(age, Law) else age
+    clock = Clock(trend, start - known, start + real(quantity.horizons[-1]))
+    clock.require_increasing()
+    return clock, float(np.ptp(clock.reading(start - np.array([known, 0])))) if known else age
+
+
+def require_reachable(quantity: Quantity, age: Age) -> None:
+    """`age` is on the clock."""
+    try:
+        quantity.model.arrivals.wait(age)
+    except ParameterError as error:
+        if quantity.model.trend is None:
+            raise
+        raise ParameterError(f"on the clock of the trend the age {quantity.age} is {age}, and {error}") from None
+
+
+class Frame:
+    """`age` and `horizons` are on the clock. Discount factors over `top` run from 1 to exp(-growth).
+
+    `force` is the model's force of interest if it is time-homogeneous, and otherwise zero.
     """
 
     def __init__(self, quantity: Quantity) -> None:
-        model = self.model = self.renewal = quantity.summed
-        self.start, self.age, lengths = (
-            real(quantity._start),
-            real(quantity.age),
-            [real(x) for x in quantity.horizons],
-        )
+        model = self.model = quantity.summed
+        self.start, self.age = real(quantity._start), numeric_age(quantity.age)
+        self._length, first = real(quantity.horizons[-1]), real(quantity.horizons[0])
+        self._profile = self._survivals
         if model.is_time_homogeneous:
-            ends = [finite_horizon(model, x) for x in lengths]
-            self.horizons, self.top = (ends[0], max(ends)), 1.0
-            self.growth = real(model.discount) * self.span
+            self.force, self.top = real(model.discount), 1.0
+            ends = [finite_horizon(model, x) for x in (first, self._length)]
+            self.horizons = ends[0], max(ends)
+            self.growth = self.force * self.span
             return
-        if isinstance(model.trend, RandomTrend | LogGaussian):
-            raise UnsupportedError("a random trend is outside this route; leave out method=")
-        self.renewal, self._length = (
-            Model(model.gaps, Constant(1), 0, model.dependence),
-            lengths[-1],
-        )
-        self._clock = Clock(
-            model.trend,
-            self.start - self.age * (model.trend is not None),
-            self.start + self._length,
-        )
-        self._clock.require_increasing()
-        self._origin, before, *ends = self._clock.reading(
-            self.start + np.array([0, -self.age, lengths[0], lengths[-1]])
-        )
-        self.age, self.horizons = (
-            float(self._origin - before),
-            (float(ends[0] - self._origin), float(ends[1] - self._origin)),
-        )
-        self._accruals = [
-            accrual(interest, self.start, self._length) for _, interest in model._streams
-        ]
+        self._clock, self.age = clock_of(quantity)
+        require_reachable(quantity, self.age)
+        self._origin, *ends = self._clock.reading(self.start + np.array([0, first, self._length]))
+        self.horizons = float(ends[0] - self._origin), float(ends[1] - self._origin)
+        self._accruals = [accrual(force, self.start, self._length) for _, force in model._streams]
         sampled = np.array([x(np.linspace(0, self._length, 257)) for x in self._accruals])
-        self.top, self.growth = math.exp(-sampled.min()), float(np.ptp(sampled))
+        self.force, self.top, self.growth = 0.0, math.exp(-sampled.min()), float(np.ptp(sampled))
+
+    @property
+    def renewal(self) -> Model:
+        """A time-homogeneous model with the same arrivals on the clock."""
+        model = self.model
+        if model.is_time_homogeneous:
+            return model
+        return Model(model.gaps, Constant(1), 0, model.dependence)
+
+    @property
+    def count(self) -> float:
+        return expected_count(self.model, self.span)
+
+    # Claims that hold the gap.
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        """The model's, with the gap resolved: for the whole law, or as a method below has asked."""
+        found = self.model.arrivals
+        if found.separable:
+            return found
+        assert isinstance(found, GapArrivals)
+        return skeleton(found, self.age, self.span, self._profile)
+
+    @property
+    def misfit(self) -> float:
+        """The relative error that resolving the gap leaves in an expectation of one claim."""
+        return self.arrivals.misfit if isinstance(self.arrivals, Skeleton) else 0.0
+
+    def resolve_moments(self, degree: int) -> None:
+        dates = self._dates[:, None]
+
+        def profile(law: Law, gaps: Array) -> Array:
+            formulas = [law._moment(sp.Integer(n)) for n in range(1, degree + 1)]
+            if None not in formulas:
+                return np.vstack([curve(x, gap)(dates, gaps) for x in formulas])
+            return self._at_dates(lambda x: _sizes(x, degree)[1:])(law, gaps)
+
+        self._profile = profile
+
+    def resolve_transform(self, s: float) -> None:
+        arguments = s * self.top * np.exp(-self.growth * np.linspace(0, 1, 33 + 8 * int(abs(self.growth))))
+        self._profile = self._at_dates(lambda law: special.expm1(log_laplace(law, arguments)))
+
+    def _survivals(self, law: Law, gaps: Array) -> Array:
+        return self._at_dates(lambda x: 1 + x.sf(self._amounts))(law, gaps)
+
+    @cached_property
+    def _amounts(self) -> Array:
+        law = self.typical_laws[0]
+        low, high = law.ppf(_AMOUNTS), law.isf(_AMOUNTS)
+        return np.concatenate([low, high, np.geomspace(max(low[0], 1e-30 * high[0]), high[0], 200)])
+
+    @property
+    def _dates(self) -> Array:
+        """Dates that show how the claims change."""
+        return self.start + self._length * gauss(24)[0] if self.dated else np.zeros(1)
+
+    def _at_dates(self, expectations: Callable[[Law], Array]) -> Profile:
+        def dated(law: Law) -> Array:
+            return np.hstack([expectations(law.subs({t: x}) if varies(law) else law) for x in self._dates])
+
+        return one_by_one(dated)
+
+    # Time and interest.
 
     @property
     def span(self) -> float:
@@ -123,19 +214,20 @@ class Frame:
     @cached_property
     def typical_laws(self) -> list[Law]:
         """The laws of the streams, and for one that changes with the date, at a few dates."""
-        laws = [law for law, _ in self.model._streams]
-        if not self.dated:
-            return laws
-        dates = self.start + self._length * np.array([1e-9, 0.25, 0.5, 0.75, 1])
-        return [law.subs({t: x}) for law in laws for x in (dates if varies(law) else dates[:1])]
+        dates = self.start + self._length * _SAMPLE_DATES if self.dated else ()
+        laws = self.model.arrivals.costs
+        return [x for law in laws for x in ([law.subs({t: x}) for x in dates] if varies(law) else [law])]
 
     @property
     def mgf_limit(self) -> float:
-        return (
-            min(law._mgf_limit for law in self.typical_laws)
-            * math.exp(min(self.growth, 0))
-            / self.top
-        )
+        laws, arrivals = self.typical_laws, self.model.arrivals
+        if holds_gap(self.model.claims) and not self.dated:
+            assert isinstance(arrivals, GapArrivals)
+            oldest = self.age._support[1] if isinstance(self.age, Law) else self.age
+            limit = arrivals.mgf_limit(oldest + self.span)
+        else:
+            limit = min(law._mgf_limit for law in laws)
+        return limit * math.exp(min(self.growth, 0)) / self.top
 
     def require_mgf(self, tilt: float) -> None:
         if tilt > 0 and tilt >= self.mgf_limit:
@@ -156,7 +248,7 @@ class Frame:
             return [np.exp(-real(self.model.discount) * elapsed)]
         return [np.exp(-integral(elapsed)) for integral in self._accruals]
 
-    def at_nodes(self, function: Callable[[Array], Array], nodes: Array, first: bool) -> Array:
+    def at_nodes(self, function: Callable[[Array], Numbers], nodes: Array, first: bool) -> Numbers:
         """A function of time, along its first axis, at the nodes of some panels.
 
         A trend can make it singular at time zero, so on the `first` panel it is projected. So it is
@@ -164,18 +256,17 @@ class Frame:
         """
         if self.model.is_time_homogeneous or nodes.shape[1] == 1 or self.steady:
             return function(nodes.ravel())
-        unit, gaps = gauss(NODES)[0], self.model.gaps
+        unit, opening = gauss(NODES)[0], np.arange(len(nodes)) < first
         widths = (nodes[:, -1] - nodes[:, 0]) / (unit[-1] - unit[0])
-        lefts = np.where(np.arange(len(nodes)) < first, 0.0, nodes[:, 0] - unit[0] * widths)
+        lefts = np.where(opening, 0.0, nodes[:, 0] - unit[0] * widths)
         shares = (self.cuts - lefts[:, None]) / widths[:, None]
-        inside, rules = (shares > 1e-13) & (shares < 1 - 1e-13), {}
-        for panel in np.flatnonzero(inside.any(axis=1) | (np.arange(len(nodes)) < first)):
-            opening = first and not panel
-            points, weights, matrix = _projection(opening, tuple(shares[panel, inside[panel]]))
+        inside, rules = (shares > _ON_EDGE) & (shares < 1 - _ON_EDGE), {}
+        for panel in np.flatnonzero(inside.any(axis=1) | opening):
+            points, weights, matrix = _projection(opening[panel], tuple(shares[panel, inside[panel]]))
             times = lefts[panel] + points * widths[panel]
-            if opening and self.age == 0 and gaps._chain is None and not gaps._atoms[0].size:
-                # The density may be singular there too. Keep its integral against the function, by
-                # a shift that is spread over all the claims expected on the panel.
+            if opening[panel] and (gaps := self._singular_gaps):
+                # Keep the integral of the density against the function, by a shift that is spread
+                # over all the claims expected on the panel.
                 masses, chance = weights * gaps.pdf(times), gaps.cdf(times[-1])
                 missed = masses - masses @ lagrange(points) @ matrix
                 matrix = matrix + missed * (1 - chance) / (masses.sum() or 1)
@@ -187,64 +278,63 @@ class Frame:
             extra = extra[len(times) :]
         return found
 
-    def column(self, first: Array, second: Array, degree: int) -> Array:
+    @property
+    def _singular_gaps(self) -> Law | None:
+        """The gaps, if the density of the first claim may be singular at time zero."""
+        if self.age != 0 or self.arrivals.states is not None:
+            return None
+        gaps = self.arrivals.kernel.gaps
+        return None if gaps._atoms[0].size else gaps
+
+    # What a claim is worth.
+
+    def column(self, first: Indices, second: Indices, degree: int) -> Indices:
         """Where `moments` has what one claim adds to two sums, raised to these orders."""
         return first + second
 
     def moments(self, elapsed: Array, degree: int) -> Array:
         """E[present value**n] of a claim at each time: times by kinds by orders."""
-        return self.moments_given(self.discounts(elapsed), degree, elapsed)
+        return self.moments_given(self.discounts(elapsed), degree, self.start + elapsed)
 
-    def moments_given(self, factors: list[Array], degree: int, elapsed: Array = None) -> Array:
+    def moments_given(self, factors: list[Array], degree: int, dates: Array | None = None) -> Array:
         """The same, given what multiplies each stream."""
-        orders, parts = np.arange(degree + 1), []
-        for laws, discounts in zip(self.model._laws, factors, strict=True):
-            sizes = (
-                np.stack(
-                    [curve(law.exact_moment(n))(self.start + elapsed) for n in range(degree + 1)],
-                    axis=-1,
-                )
-                if varies(law)
-                else _sizes(law, degree)
-                for law in laws
-            )
-            parts.append([x * discounts[:, None] ** orders for x in sizes])
-        ways = special.binom(orders[:, None], orders)
+        orders = np.arange(degree + 1)
+        ways, lags = special.binom(orders[:, None], orders), np.abs(orders[:, None] - orders)
+
+        def sizes(law: Law) -> Array:
+            if not varies(law):
+                return _sizes(law, degree)
+            return np.stack([curve(law.exact_moment(n))(dates) for n in range(degree + 1)], axis=-1)
 
         def of_sum(first: Array, second: Array) -> Array:
-            return (ways * first[:, None, :] * second[:, np.abs(orders[:, None] - orders)]).sum(
-                axis=-1
-            )
+            return (ways * first[:, None, :] * second[:, lags]).sum(axis=-1)
 
-        return np.stack(self.model._joined(parts, of_sum), axis=1)
+        streams = zip(self.arrivals.laws, (x[:, None] ** orders for x in factors), strict=True)
+        parts = [[sizes(law) * powers for law in laws] for laws, powers in streams]
+        return np.stack(self.arrivals.by_kind(parts, of_sum), axis=1)
 
-    def factors(self, s: Array, logs: Callable[[Law, Array], Array]) -> Factors:
+    def factors(self, s: Numbers, logs: Logs) -> Factors:
         """`logs(law, discounts)` is the log-transform of discounts * top * X at each s."""
 
-        def at(times: Array) -> Array:
+        def of_law(law: Law, elapsed: Array, discounts: Array) -> Numbers:
+            if varies(law):
+                return self._dated(law, elapsed, discounts[:, None] * s)
+            return logs(law, discounts / self.top)
+
+        def at(times: Array) -> Numbers:
             elapsed = self.elapsed(times[:1] if self.steady else times)
-            parts = [
-                [
-                    self._dated(law, elapsed, discounts[:, None] * s)
-                    if varies(law)
-                    else logs(law, discounts / self.top)
-                    for law in laws
-                ]
-                for laws, discounts in zip(self.model._laws, self.discounts(elapsed), strict=True)
-            ]
+            streams = zip(self.arrivals.laws, self.discounts(elapsed), strict=True)
+            parts = [[of_law(law, elapsed, x) for law in laws] for laws, x in streams]
             found = [
-                self.model._joined([[function(x) for x in part] for part in parts], product)
-                for function, product in (
-                    (np.exp, operator.mul),
-                    (special.expm1, lambda a, b: a + b + a * b),
-                )
+                self.arrivals.by_kind([list(map(function, part)) for part in parts], product)
+                for function, product in ((np.exp, operator.mul), (special.expm1, gain_of_sum))
             ]
             pairs = np.moveaxis(np.array(found), 2, 0)
             return np.broadcast_to(pairs, (len(times), *pairs.shape[1:]))
 
         return at
 
-    def _dated(self, law: Law, elapsed: Array, s: Array) -> Array:
+    def _dated(self, law: Law, elapsed: Array, s: Numbers) -> Numbers:
         found = law._varying(lambda x: curve(x)(self.start + elapsed[:, None]))._log_laplace(s)
         if found is None:
             raise UnsupportedError(
@@ -258,6 +348,11 @@ class Frame:
         return self.factors(s, real_logs(s * self.top, self.growth))
 
 
-@lru_cache(maxsize=64)
+def gain_of_sum(first: Numbers, second: Numbers) -> Numbers:
+    """g - 1 of a sum of two independent costs, from the same of each."""
+    return first + second + first * second
+
+
+@lru_cache(maxsize=1024)
 def _sizes(law: Law, degree: int) -> Array:
     return np.array([real(law.exact_moment(n)) for n in range(degree + 1)])

@@ -1,31 +1,37 @@
-"""Moments for phase-type gaps, from the matrix exponential of their linear system.
+"""Moments in the Markov form, from the matrix exponential of their linear system.
 
-`scipy.linalg.expm` is accurate in norm only, and its error grows with the number of claims. This
-uses the structure instead. With E[n](t) the matrix of E[Z(t)**n; final phase | first phase],
-
-    E[n](2t) = sum(C(n, k) * exp(-k delta t) * E[n - k](t) @ E[k](t)),
-
-in which every term is positive and E[0] can be kept exactly stochastic.
+With D the discount factor, block (n, k) of that exponential is C(n, k) E[Z**(n - k) D**k; last
+state | first state]. Under one force of interest D is known, so the first column of blocks gives
+all the others. Every term is positive, and block (0, 0) can be kept exactly stochastic, so the error
+does not grow with the number of claims, as that of `scipy.linalg.expm` does.
 """
 
 from __future__ import annotations
 
 import math
 from functools import cache
+from itertools import islice
 
 import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
-from renewalsum.model._base import Array, exact, real
-from renewalsum.model._laws import Number, stack
-from renewalsum.numeric._evaluate import EPSILON
+from renewalsum.model import Law
+from renewalsum.model._base import Array, Indices, Number, Reals, exact, real
+from renewalsum.model._laws import TAYLOR_TERMS, doublings
+from renewalsum.model._processes import MarkovForm
+from renewalsum.numeric._evaluate import EPSILON, Estimate, Estimates, estimate
 
-_CENTRAL = ("variance", "std", "skewness", "covariance", "correlation")
+from .averaging import orders_of
+
+_FOREVER = 800
+"""After this many e-folds of interest, a discount factor is zero as a float."""
+_MANY_CLAIMS = 30
+"""With more, raw moments are so large beside central ones that the drift is first taken off."""
 
 
 @cache
-def _pascal(order: int) -> tuple[Array, Array]:
+def _pascal(order: int) -> tuple[Array, Indices]:
     """C(n, k), and n - k where that is not negative."""
     orders = np.arange(order + 1)
     return special.binom(orders[:, None], orders), np.maximum(orders[:, None] - orders, 0)
@@ -39,85 +45,85 @@ def _triangle(blocks: Array, columns: Array) -> Array:
     return full.swapaxes(-2, -3).reshape(*full.shape[:-4], count * size, count * size)
 
 
-def _propagator(rates: Array, delta: Array, time: Array) -> tuple[Array, int]:
-    """E[n](time) along the third axis from the end, and the number of doublings it took."""
+def _propagator(rates: Array, forces: Array, time: Array) -> tuple[Array, Reals]:
+    """The exponential, with axes (n, first state, k, last state), and its relative rounding."""
     count, size = rates.shape[-3], rates.shape[-1]
-    orders = np.arange(count)
-    speed = np.abs(rates[..., 0, :, :]).max(axis=(-1, -2)) + (count - 1) * np.abs(delta)
-    doublings = math.ceil(math.log2(max(2 * np.max(speed * time), size)))
-    step = np.asarray(time / 2.0**doublings)[..., None]
-    forces = orders * np.asarray(delta)[..., None] * step
-    system = _triangle(rates, step * np.ones(count))
-    system = system - np.eye(count * size) * np.repeat(forces, size, axis=-1)[..., None]
-    first = found = np.eye(count * size, size)
-    for term in range(16 + count, 0, -1):
-        found = system @ found / term + first
-    for doubling in range(doublings):
+    uniform, decay = len(forces) == 1, np.outer(np.arange(count), forces * np.ones(size))
+    speed = np.abs(rates[..., 0, :, :]).max() + np.abs(decay).max()
+    needed = math.ceil(math.log2(max(2 * speed * np.max(time), size)))
+    step = (time / 2.0**needed)[..., None]
+    system = (_triangle(rates, np.ones(count)) - np.diag(decay.ravel())) * step[..., None]
+
+    def whole(found: Array, done: int) -> Array:
+        found[..., :size, :] /= found[..., :size, :].sum(axis=-1, keepdims=True)
+        if not uniform:
+            return found
         blocks = found.reshape(*found.shape[:-2], count, size, size)
-        blocks[..., 0, :, :] /= blocks[..., 0, :, :].sum(axis=-1, keepdims=True)
-        found = _triangle(blocks, np.exp(-forces * 2.0**doubling)) @ found
-    return found.reshape(*found.shape[:-2], count, size, size), doublings
+        return _triangle(blocks, np.exp(-decay[:, 0] * step * 2.0**done))
+
+    powers = doublings(system, whole, size if uniform else None, TAYLOR_TERMS + count)
+    found = next(islice(powers, needed, None))
+    roundings = count * (needed + size + 8) + (count - 1) * max(-forces.min(), 0) * time
+    if not uniform:  # nothing restores the discounted blocks, so each step leaves its rounding
+        roundings = roundings + count * 2.0**needed * np.minimum(_lifetime(forces) / time, 1)
+    return found.reshape(*found.shape[:-2], count, size, count, size), EPSILON * roundings
 
 
-def statistic(quantity: Quantity, number: Number = real) -> tuple[Array, Array]:
-    """The value and its error. `number` may give arrays, which are then solved as one batch."""
+def _lifetime(forces: Array) -> float:
+    """The time in which every force discounts by a factor e."""
+    return 1 / float(forces.min()) if forces.min() > 0 else math.inf
+
+
+def _centred(rates: Array, form: MarkovForm, time: Array) -> Array:
+    """The system of Z less its long-run drift, whose central moments are those of Z."""
+    claiming = form.numbers.exits.sum(axis=0)
+    if claiming.max() * np.max(time) <= _MANY_CLAIMS:
+        return rates
+    many = form.long_run @ claiming * time > _MANY_CLAIMS
+    drift = np.where(many, form.long_run @ rates[1].sum(axis=1), 0.0)
+    slot = (np.arange(len(rates)) == 1)[:, None, None] * np.eye(form.size)
+    return rates - drift[..., None, None, None] * slot
+
+
+@np.errstate(all="ignore")
+def statistic(quantity: Quantity, number: Number = real) -> Estimate | Estimates:
+    """`number` may give arrays for the horizons and the age, which are solved as one batch."""
     model, order = quantity.summed, max(quantity._degree, 1)
-    chain = model._chain
-    initial, generator, exits = chain.arrays(number)
-    moments = [
-        x
-        for n in range(order + 1)
-        for x in model._exit_moments(n if quantity._horizon_matters else 0)
-    ]
-    sizes = stack(moments, number)
-    sizes = sizes.reshape(*sizes.shape[:-1], order + 1, len(chain.exits))
-    delta = np.asarray(number(exact(model.discount)))
-    with np.errstate(all="ignore"):
-        u, v = (number(exact(quantity.horizons[i])) for i in (0, -1))
-        u, v = (np.where(np.isinf(x), 800 / delta, x) for x in (u, v))
-        rates = (sizes @ exits)[..., None] * initial[..., None, None, :]
-        rates = rates + generator[..., None, :, :] * (np.arange(order + 1) == 0)[:, None, None]
-        if quantity.kind in _CENTRAL:
-            rates = _centred(rates, initial, generator, u, delta)
-        start = model._start(number(exact(quantity.age)), number)[..., None, None, :]
-        blocks, doublings = _propagator(rates, delta, u)
-        before = (start @ blocks)[..., 0, :]
-        after = np.ones((1, chain.size))
-        if len(quantity.horizons) == 2:
-            after = _propagator(rates, delta, np.maximum(v - u, 0))[0].sum(axis=-1)
+    form, forces = model.arrivals.markov, np.array([real(x) for x in model._forces])
+    orders = range(order + 1) if quantity._horizon_matters else [0] * (order + 1)
+    sizes = np.array([[real(x) for x in model.arrivals.moments(n)] for n in orders])
+    rates = form.numbers.claiming(sizes)
+    rates[0] += form.numbers.quiet
+    ends = (number(exact(quantity.horizons[i])) for i in (0, -1))
+    first, last = (np.where(np.isinf(x), _FOREVER * _lifetime(forces), x) for x in ends)
+    if quantity._is_central and len(forces) == 1:
+        rates = _centred(rates, form, np.minimum(first, _lifetime(forces)))
+    age = quantity.age if isinstance(quantity.age, Law) else number(exact(quantity.age))
+    blocks, noise = _propagator(rates, forces, first)
+    before = np.einsum("...i,...nikj->...nkj", form.start(age), blocks)
+    after = np.ones((1, form.size))
+    if len(quantity.horizons) == 2:
+        blocks, more = _propagator(rates, forces, np.maximum(last - first, 0))
+        after, noise = blocks[..., 0, :].sum(axis=-1), noise + more
 
-        def raw(p: int, q: int) -> Array:
-            return sum(
-                math.comb(q, n)
-                * np.exp(-n * delta * u)
-                * (before[..., p + q - n, :] * after[..., n, :]).sum(axis=-1)
-                for n in range(q + 1)
+    @cache
+    def raw(p: int, q: int) -> Reals:
+        """Given the state at the first horizon, what follows is independent of the past."""
+        ways = (math.comb(q, n) / math.comb(p + q, n) for n in range(q + 1))
+        return sum(
+            way * (before[..., p + q, n, :] * after[..., n, :]).sum(axis=-1)
+            for n, way in enumerate(ways)
+        )
+
+    constants = [number(x) for x in quantity._constants]
+    found = quantity._from_moments(raw, *constants)
+    error = noise * np.abs(found)
+    if quantity._is_central or quantity.kind.endswith("premium"):
+        # Moments cancel in this, so each in turn is moved by its own rounding.
+        joint = len(quantity.horizons) == 2
+        for key in orders_of(quantity, joint)[1:]:
+            moved = quantity._from_moments(
+                lambda *k, key=key: raw(*k) * (1 + noise * (k == key)), *constants
             )
-
-        constants = [number(x) for x in quantity._constants]
-        found = quantity._from_moments(raw, *constants)
-        growth = order * np.maximum(-delta * v, 0)
-        noise = EPSILON * ((order + 1) * (doublings + chain.size + 8) + growth)
-        error = noise * np.abs(found)
-        if quantity.kind in _CENTRAL or quantity.kind.endswith(
-            "premium"
-        ):  # each moment in turn is moved by its own rounding
-            for key in ((1, 0), (0, 1), (1, 1), (2, 0), (0, 2), (3, 0)):
-                moved = quantity._from_moments(
-                    lambda *k, key=key: raw(*k) * (1 + noise * (k == key)), *constants
-                )
-                error = error + np.abs(moved - found)
-    return found, error
-
-
-def _centred(rates: Array, initial: Array, generator: Array, time: Array, delta: Array) -> Array:
-    """The system of Z less its long-run drift, whose central moments are those of Z.
-
-    With many claims the raw moments are huge beside the central ones, and would cancel.
-    """
-    occupation = -(initial[..., None, :] @ np.linalg.inv(generator))
-    gap = occupation.sum(axis=(-1, -2))
-    drift = (occupation @ rates[..., 1, :, :]).sum(axis=(-1, -2)) / gap
-    many = np.minimum(time, 1 / np.maximum(delta, 0)) > 30 * gap
-    slot = (np.arange(rates.shape[-3]) == 1)[:, None, None] * np.eye(rates.shape[-1])
-    return rates - np.where(many, drift, 0.0)[..., None, None, None] * slot
+            error = error + np.abs(moved - found)
+    return estimate(found, error)

@@ -6,13 +6,15 @@ import sympy as sp
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import TRANSFORMS
-from renewalsum.model import Constant, Gamma, LogGaussian, RandomTrend
+from renewalsum.model import Constant, Gamma, Law, LogGaussian, Model, RandomTrend
 from renewalsum.model._laws import MOST_PHASES
-from renewalsum.model._processes import GaussianForce, varies
+from renewalsum.model._processes import ForceByState, GapArrivals, GaussianForce, varies
 
 from .frame import Frame, expected_count
 from .random_models import has_event, is_random, scenarios
 
+_MOST_ENTRIES, _MOST_ENTRIES_TO_INVERT = 100, 16
+"""A panel's work grows as the cube of the ways to go on, and a distribution solves hundreds."""
 _FEW_OUTCOMES = 10
 _LIKELY = 7.5
 """The normal scores among which the likeliest trend is sought, given the age."""
@@ -21,11 +23,14 @@ _MOST_MIXED_CLAIMS = 100
 
 
 def without_phases(question: Quantity) -> str | None:
-    return (
-        None
-        if question.summed.arrivals.has_markov
-        else f"phase-type gaps with up to {MOST_PHASES} phases"
-    )
+    if question.summed.arrivals.has_markov:
+        return None
+    return f"phase-type gaps with up to {MOST_PHASES} phases"
+
+
+def _rough_gaps(model: Model) -> bool:
+    """Whether the gaps have atoms."""
+    return model.arrivals.has_kernel and model.arrivals.kernel.gaps._atoms[0].size > 0
 
 
 def of_matrix(question: Quantity) -> str | None:
@@ -34,8 +39,27 @@ def of_matrix(question: Quantity) -> str | None:
     return None
 
 
+def of_ode(question: Quantity) -> str | None:
+    return of_renewal_equation(question) or _too_many_entries(question, _MOST_ENTRIES)
+
+
+def of_volterra(question: Quantity) -> str | None:
+    if not question.summed.arrivals.has_kernel:
+        return "independent gaps, and not Markovian arrivals"
+    return of_renewal_equation(question)
+
+
+def _too_many_entries(question: Quantity, most: int) -> str | None:
+    arrivals = question.summed.arrivals
+    if arrivals.has_kernel or len(arrivals.markov.kinds_by_entry) <= most:
+        return None
+    return f"Markovian arrivals that go on in at most {most} ways after a claim"
+
+
 def of_renewal_equation(question: Quantity) -> str | None:
     model = question.summed
+    if isinstance(model.discount, ForceByState):
+        return "one force of interest for all states"
     if isinstance(model.trend, LogGaussian):
         return "a trend that is not log-Gaussian"
     random = [isinstance(force, GaussianForce) for _, force in model._streams]
@@ -65,21 +89,41 @@ def smooth_in_time(question: Quantity) -> str | None:
     """What makes the renewal equation a poor choice."""
     model = question.summed
     corners = isinstance(model.trend, RandomTrend) and not model.trend.law._all_atoms
-    if corners and (model.gaps._atoms[0].size or any(x > 0 for x in model.gaps._corners)):
+    if corners and (_rough_gaps(model) or any(x > 0 for x in model.arrivals.wait(0)._corners)):
         return "smooth gaps, under a trend with a continuous parameter"
     return dated_formulas(question)
 
 
+def of_equations(question: Quantity) -> str | None:
+    """What the quadrature of the theorems needs."""
+    model = question.summed
+    if not model.is_time_homogeneous:
+        return "a model that does not change with the calendar"
+    if not model.arrivals.has_kernel or _rough_gaps(model):
+        return "independent gaps with a density"
+    if isinstance(question.age, Law):
+        return "an age that is a number"
+    if question.kind in TRANSFORMS and not model.arrivals.separable:
+        return "claims that hold the gap only in mixing weights, for a transform"
+    return None
+
+
 def one_horizon(question: Quantity) -> str | None:
     """A second horizon puts a kink inside a mesh of equal panels, and quadrature adapts to it."""
-    model, kinked = question.summed, len(set(question.horizons)) == 2
-    if kinked and model.is_time_homogeneous and not model.gaps._atoms[0].size:
+    if len(set(question.horizons)) == 2 and not of_equations(question):
         return "a single horizon"
     return smooth_in_time(question)
 
 
 def of_inversion(question: Quantity) -> str | None:
-    return of_renewal_equation(question._with(kind="laplace"))
+    arrivals = question.summed.arrivals
+    if isinstance(arrivals, GapArrivals) and arrivals.moves_jumps:
+        return "claims whose atoms and corners do not move with the gap"
+    return of_ode(question._with(kind="laplace"))
+
+
+def of_inversion_by_kernel(question: Quantity) -> str | None:
+    return of_volterra(question._with(kind="laplace")) or of_inversion(question)
 
 
 def of_thiele(question: Quantity) -> str | None:
@@ -90,7 +134,8 @@ def of_thiele(question: Quantity) -> str | None:
 def quick_to_invert(question: Quantity) -> str | None:
     """A continuous mixture needs hundreds of distributions, so each must be quick to find."""
     model = question.model
-    if drawback := smooth_in_time(question._with(kind="laplace")):
+    slow = _too_many_entries(question, _MOST_ENTRIES_TO_INVERT)
+    if drawback := slow or smooth_in_time(question._with(kind="laplace")):
         return drawback
     mixing = scenarios(question) if isinstance(model.trend, RandomTrend) else None
     if mixing is None or 0 < len(model.trend.law._atoms[0]) <= _FEW_OUTCOMES:

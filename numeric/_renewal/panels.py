@@ -12,16 +12,25 @@ when one panel spans thousands of gaps.
 
 from __future__ import annotations
 
+import copy
 from functools import cache, cached_property
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import DTypeLike
 from scipy import linalg
 
-from renewalsum.model import Model
-from renewalsum.model._base import Array, gauss, real, to_legendre
+from renewalsum.model._base import Array, Complexes, Indices, Numbers, Reals, gauss, to_legendre
+from renewalsum.model._processes import Age, MarkovForm
 
 NODES = 12
+TINY = 1e-300
+"""Added to what may be zero, before a logarithm or a division."""
+_WIDER_AFTER = (2, 4, 8, 16)
+"""E-folds of interest after which claims matter so much less that panels may be twice as wide."""
+
+Values = TypeVar("Values", bound=Numbers)
 
 
 def lagrange(points: Array, derivative: int = 0, count: int = NODES) -> Array:
@@ -30,39 +39,66 @@ def lagrange(points: Array, derivative: int = 0, count: int = NODES) -> Array:
     return legendre.legvander(2 * points - 1, len(series) - 1) @ series
 
 
+class Response:
+    """What arrives in a panel from the claims of the same panel."""
+
+    def __init__(self, within: Array) -> None:
+        self.within = within
+        """Layers by slots by slots."""
+
+    @cached_property
+    def renewed(self) -> Array:
+        """From what arrives from earlier panels, to all the claims that this leads to."""
+        return np.linalg.inv(np.eye(self.within.shape[-1]) - self.within.sum(axis=0))
+
+
 class Memory:
-    """Arrays have one column for each case that is solved at once."""
+    """Arrays have one column for each case that is solved at once.
+
+    A panel's claims are held in slots: one for each node, and for each way in which the process can
+    go on after a claim. Kinds of claim that share slots are layers. For a renewal process, the slots
+    are just the nodes and the layers the kinds.
+    """
 
     times: Array
     """The nodes: panels by nodes."""
-    within: Array
-    """What arrives at each node of a panel from each node of the same: kinds by nodes by nodes."""
-    poisson: Array = None
+    response: Response
+    """That of the present panel."""
+    poisson: Array | None = None
     """If arrivals ignore the past altogether, their expected number at each node."""
 
-    def begin(self, cases: int, kind: type, fed: Array = 1.0) -> None:
-        """Start at time zero. `fed` is the weight of the first claim in each case."""
+    def spread(self, values: Values) -> Values:
+        """From kinds by nodes, in the first two axes, to layers by slots."""
+        return values
+
+    def begin(self, cases: int, dtype: DTypeLike, fed: Reals = 1.0) -> Self:
+        """A copy at time zero, so that threads can share this one. `fed` weighs the first claim."""
+        running = copy.copy(self)
+        running._reset(fed * np.ones(cases), dtype)
+        return running
+
+    def _reset(self, fed: Array, dtype: DTypeLike) -> None:
         raise NotImplementedError
 
-    def arrivals(self) -> Array:
-        """What arrives in this panel from the earlier ones: kinds by nodes by cases."""
+    def arrivals(self) -> Numbers:
+        """What arrives in this panel from the earlier ones: layers by slots by cases."""
         raise NotImplementedError
 
-    def advance(self, masses: Array) -> None:
-        """Record this panel's claims, nodes by cases, and move to the next."""
+    def advance(self, masses: Numbers) -> None:
+        """Record this panel's claims, slots by cases, and move to the next."""
         raise NotImplementedError
 
     def rescale(self) -> Array:
         """Divide each case by a factor that keeps it within range, and return that factor."""
         raise NotImplementedError
 
-    def survivors(self) -> Array:
+    def survivors(self) -> Numbers:
         """At the horizon: the total weight of the paths, all now waiting for their next claim."""
         raise NotImplementedError
 
 
 @cache
-def _derivative() -> tuple[Array, ...]:
+def _derivative() -> tuple[Array, Array, Complexes, Complexes]:
     """The basis at both ends of a panel, and the Schur form of the Galerkin time derivative."""
     nodes, weights = gauss(NODES)
     entry, end = lagrange(np.array([0.0, 1.0]))
@@ -70,74 +106,93 @@ def _derivative() -> tuple[Array, ...]:
     return entry, end, *linalg.schur(matrix, output="complex")
 
 
-def _response(initial: Array, generator: Array, exits: Array) -> tuple[Array, Array, Array]:
-    """On a panel of unit width: the arrivals that the phase on entry causes, the arrivals that the
-    panel's own claims cause, and the phase on exit that both cause."""
-    size, weights = len(initial), gauss(NODES)[1]
+class _Panel(NamedTuple):
+    """The linear maps of a panel of one width."""
+
+    from_state: Array
+    """To the arrivals, from the law of the state on entry."""
+    response: Response
+    onward: Array
+    """To the law of the state on exit, from that on entry and the panel's claims."""
+
+
+def _panel(quiet: Array, exits: Array, entries: Array) -> _Panel:
+    """For unit width. `exits` is layers by entries by states."""
+    size, weights = len(quiet), gauss(NODES)[1]
     entry, end, triangle, basis = _derivative()
-    inputs = [
-        (entry / weights)[:, None, None] * np.eye(size),
-        np.diag(1 / weights)[..., None] * initial,
-    ]
-    phases = np.tensordot(basis.conj().T, np.concatenate(inputs, axis=1), 1)
-    inverses = np.linalg.inv(np.diag(triangle)[:, None, None] * np.eye(size) - generator)
+    claims = (np.diag(1 / weights)[:, None, :, None] * entries[:, None]).reshape(NODES, -1, size)
+    inputs = np.concatenate([(entry / weights)[:, None, None] * np.eye(size), claims], axis=1)
+    states = np.tensordot(basis.conj().T, inputs, 1)
+    inverses = np.linalg.inv(np.diag(triangle)[:, None, None] * np.eye(size) - quiet)
     for i in reversed(range(NODES)):
-        phases[i] = (
-            phases[i] - phases[i + 1 :].transpose(1, 2, 0) @ triangle[i, i + 1 :]
-        ) @ inverses[i]
-    phases = np.tensordot(basis, phases, 1).real
-    flux = np.moveaxis(phases @ exits.T, -1, 0) * weights[:, None]
-    return flux[..., :size], flux[..., size:], np.tensordot(end, phases, 1).T
+        later = states[i + 1 :].transpose(1, 2, 0) @ triangle[i, i + 1 :]
+        states[i] = (states[i] - later) @ inverses[i]
+    states = np.tensordot(basis, states, 1).real
+    flux = np.tensordot(exits, states, (-1, -1)) * weights[:, None]
+    flux = flux.reshape(len(exits), len(entries) * NODES, -1)
+    return _Panel(flux[..., :size], Response(flux[..., size:]), np.tensordot(end, states, 1).T)
 
 
 class PhaseMemory(Memory):
-    """For phase-type gaps the past is summed up by the law of the phase, which solves an ODE.
+    """In the Markov form the past is summed up by the law of the state, which solves an ODE.
 
     Panels need not be equal here, so they widen as interest makes later claims matter less.
     """
 
-    def __init__(self, model: Model, age: float, horizon: float, panels: int, pause: float) -> None:
-        """`pause` is a time at which a panel must end."""
-        self._model, self._age, force = model, age, real(model.discount)
-        edges = np.unique(
-            [0.0, *(x / force for x in (2, 4, 8, 16) if 1.5 * x < force * horizon), pause, horizon]
-        )
-        self._widths, self._each = np.diff(edges) / panels, panels
+    def __init__(
+        self, form: MarkovForm, age: Age, force: float, horizons: tuple[float, float], panels: int
+    ) -> None:
+        """Each stretch of time gets that many `panels`, and one ends at each horizon."""
+        self._form, self._age, self._each = form, age, panels
+        wider = [x / force for x in _WIDER_AFTER if 1.5 * x < force * horizons[1]]
+        edges = np.unique([0.0, *wider, *horizons])
+        self._widths = np.diff(edges) / panels
         steps = (np.arange(panels)[:, None] + gauss(NODES)[0]) * self._widths[:, None, None]
         self.times = (edges[:-1, None, None] + steps).reshape(-1, NODES)
-        if model._chain.size == 1:
-            self.poisson = (
-                np.outer(np.repeat(self._widths, panels), gauss(NODES)[1]) / model.gaps._typical
-            )
+        if form.size == 1:
+            lengths = np.outer(np.repeat(self._widths, panels), gauss(NODES)[1])
+            self.poisson = lengths * form.numbers.exits[0, 0]
 
     @cached_property
-    def _start(self) -> Array:
-        return self._model._start(self._age)
+    def _kinds(self) -> Indices:
+        """The kind in each layer of each entry, or -1."""
+        groups = self._form.kinds_by_entry
+        layers = max(map(len, groups))
+        return np.array([x + [-1] * (layers - len(x)) for x in groups]).T
+
+    def spread(self, values: Values) -> Values:
+        if self._kinds.shape[1] == 1:
+            return values
+        return values[self._kinds].reshape(len(self._kinds), -1, *values.shape[2:])  # type: ignore[return-value]
 
     @cached_property
-    def _responses(self) -> list[tuple[Array, Array, Array]]:
-        initial, generator, exits = self._model._chain.arrays()
-        return [_response(initial, generator * x, exits * x) for x in self._widths]
+    def _prepared(self) -> tuple[Array, list[_Panel]]:
+        quiet, exits, entries = self._form.numbers
+        exits, entries = exits[self._kinds] * (self._kinds >= 0)[..., None], entries[self._kinds[0]]
+        panels = [_panel(quiet * x, exits * x, entries) for x in self._widths]
+        return self._form.start(self._age), panels
 
-    def begin(self, cases: int, kind: type, fed: Array = 1.0) -> None:
-        self._phase, self._panel = self._start[:, None] * np.ones(cases, dtype=kind) * fed, 0
-        self._from_phase, self.within, self._onward = self._responses[0]
+    def begin(self, cases: int, dtype: DTypeLike, fed: Reals = 1.0) -> Self:
+        self._start, self._panels = self._prepared
+        return super().begin(cases, dtype, fed)
 
-    def arrivals(self) -> Array:
-        return self._from_phase @ self._phase
+    def _reset(self, fed: Array, dtype: DTypeLike) -> None:
+        self._state, self._done = np.outer(self._start, fed).astype(dtype), 0
+        self._from_state, self.response, self._onward = self._panels[0]
 
-    def advance(self, masses: Array) -> None:
-        self._phase, self._panel = (
-            self._onward @ np.concatenate([self._phase, masses]),
-            self._panel + 1,
-        )
-        if self._panel < len(self.times):
-            self._from_phase, self.within, self._onward = self._responses[self._panel // self._each]
+    def arrivals(self) -> Numbers:
+        return self._from_state @ self._state
+
+    def advance(self, masses: Numbers) -> None:
+        self._state = self._onward @ np.concatenate([self._state, masses])
+        self._done += 1
+        if self._done < len(self.times):
+            self._from_state, self.response, self._onward = self._panels[self._done // self._each]
 
     def rescale(self) -> Array:
-        factor = np.maximum(np.abs(self._phase).max(axis=0), 1e-300)
-        self._phase /= factor
+        factor = np.maximum(np.abs(self._state).max(axis=0), TINY)
+        self._state /= factor
         return factor
 
-    def survivors(self) -> Array:
-        return self._phase.sum(axis=0)
+    def survivors(self) -> Numbers:
+        return self._state.sum(axis=0)

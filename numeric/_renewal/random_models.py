@@ -11,13 +11,13 @@ import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import DDR, LogGaussian, Model, RandomTrend, UnsupportedError
+from renewalsum.model import DDR, Law, LogGaussian, Model, RandomTrend, UnsupportedError
 from renewalsum.model._base import Array, exact, real, substitute
-from renewalsum.model._processes import Accrual, GaussianForce
+from renewalsum.model._processes import Accrual, GaussianForce, is_stationary
 from renewalsum.numeric._mixtures import Mixing, Weighted, is_discrete, outcomes
 
 from .calendar import Clock, integrated
-from .frame import Frame
+from .frame import clock_of
 
 
 def is_random(model: Model) -> bool:
@@ -89,8 +89,9 @@ def _scenarios(
             (share, quantity._with(model=dataclasses.replace(model, trend=trend, discount=force)))
             for share, force in forces
         ]
-        if quantity.age != 0:  # a long silence speaks for a low rate
-            weight *= model.gaps.sf(Frame(given[0][1]).age)
+        if trend is not model.trend and quantity.age != 0 and not isinstance(quantity.age, Law):
+            # A long silence speaks for a low rate.
+            weight *= model.arrivals.wait(0).sf(clock_of(given[0][1])[1])
         found += [(weight * share, x) for share, x in given if weight]
     total = sum(weight for weight, _ in found)
     if not total:
@@ -104,14 +105,35 @@ def _scenarios(
     ]
 
 
+def mixes_age(quantity: Quantity) -> bool:
+    """Whether the age is random in a way that neither form carries exactly."""
+    model, age = quantity.model, quantity.age
+    if not isinstance(age, Law) or is_stationary(age, model.gaps):
+        return False
+    lattice = model.arrivals.has_kernel and model.arrivals.kernel.gaps._all_atoms
+    return model.trend is not None or (lattice and is_discrete(age))
+
+
+def _aged_scenarios(
+    quantity: Quantity, one_factor: bool, level: int, reach: float
+) -> Weighted[Quantity]:
+    return [
+        (chance * weight, outcome)
+        for chance, age in outcomes(quantity.age, level, reach)
+        for weight, outcome in _scenarios(quantity._with(age=age), one_factor, level, reach)
+    ]
+
+
 def scenarios(quantity: Quantity, one_factor: bool = False) -> Mixing[Quantity] | None:
-    """The quantity given its random trend and its ddr event, or None if it has neither.
+    """The quantity given its random trend, ddr event and age, or None if none needs averaging.
 
     With `one_factor`, a single normal variable drives the whole path of each Gaussian process.
     Otherwise a Gaussian force of interest is left as it is.
     """
     trend, shocked = quantity.model.trend, one_factor and is_random(quantity.model)
-    if not (isinstance(trend, RandomTrend) or has_event(quantity) or shocked):
+    laws = [trend.law] if isinstance(trend, RandomTrend) else []
+    laws += [quantity.age] if mixes_age(quantity) else []
+    if not (laws or has_event(quantity) or shocked):
         return None
-    continuous = isinstance(trend, RandomTrend) and not is_discrete(trend.law)
-    return Mixing(partial(_scenarios, quantity, one_factor), exact=not (continuous or shocked))
+    listed = partial(_aged_scenarios if mixes_age(quantity) else _scenarios, quantity, one_factor)
+    return Mixing(listed, exact=all(map(is_discrete, laws)) and not shocked)
