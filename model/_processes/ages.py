@@ -24,7 +24,7 @@ from renewalsum.model._base import (
     real,
     value,
 )
-from renewalsum.model._laws import Law, Moments, PhaseType, as_amount, first_point
+from renewalsum.model._laws import Equilibrium, Law, Moments, PhaseType, as_amount, first_point
 
 from .markov_process import MarkovProcess, long_run
 from .time import varies
@@ -42,18 +42,6 @@ _SMALLEST_TAIL = 1e-100
 """Below this chance of reaching an age, quantile functions are not trusted."""
 
 
-def as_age(given: Any) -> Value | Law:
-    """A number, an expression, or a law with more than one value."""
-    if not (isinstance(given, Law) or hasattr(given, "cdf")):
-        return value("age", given, infinite=True)
-    law = as_amount("age", given)
-    if isinstance(law, Moments) or varies(law):
-        raise ParameterError(f"a random age needs one full law, not {law}")
-    if not law.free_symbols and law._support[0] == law._support[1]:
-        return law._support[0]
-    return law
-
-
 def numeric_age(age: Value | Law) -> Age:
     return age if isinstance(age, Law) else real(age)
 
@@ -65,123 +53,40 @@ def equilibrium(law: Any) -> Law:
 
     >>> import renewalsum as rs
     >>> gaps = rs.Weibull(2, 1)
-    >>> count = rs.numeric.renewal_function(rs.Model(gaps, gaps), horizon=3, age=equilibrium(gaps))  # doctest: +SKIP
-    >>> round(count * gaps.mean(), 9)  # doctest: +SKIP
+    >>> count = rs.numeric.renewal_function(rs.Model(gaps, gaps), horizon=3, age=equilibrium(gaps))
+    >>> round(count * gaps.mean(), 9)
     3.0
     """
+    if isinstance(law, MarkovProcess):
+        return _MarkovEquilibrium(law)
+    if isinstance(law, Moments) or varies(law):
+        raise ParameterError(f"equilibrium needs one full law for all dates, not {law}")
     return Equilibrium(law)
 
 
 @dataclass(frozen=True, repr=False)
-class Equilibrium(Law):
-    law: Law | MarkovProcess
+class _MarkovEquilibrium(Equilibrium):
+    law: Any
 
     def _normalise(self) -> None:
-        if isinstance(self.law, MarkovProcess):
-            return
-        self._set("law", law := as_amount("the law of equilibrium", self.law))
-        if isinstance(law, Moments) or varies(law):
-            raise ParameterError(f"equilibrium needs one full law, not {law}")
-        if not is_symbolic(law._tail_index) and real(law._tail_index) <= 1:
-            raise DoesNotExistError(
-                f"{law} has an infinite mean, so it has no equilibrium; give the age itself"
-            )
-        if not law.free_symbols and law._support[1] == 0:
-            raise ParameterError(f"{law} is always zero, so it has no equilibrium")
-
-    def __repr__(self) -> str:
-        return f"equilibrium({self.law})"
+        """Every Markov process that can be built has an equilibrium."""
 
     @cached_property
     def _gaps(self) -> Law:
-        """The law of a gap in the long run."""
-        if isinstance(process := self.law, Law):
-            return process
+        process: MarkovProcess = self.law
         quiet, claiming = np.zeros((2, process.size, process.size))
         for matrix, rates in ((quiet, process._quiet), (claiming, process._claiming)):
             matrix[tuple(zip(*rates, strict=True))] = list(map(real, rates.values()))
         entering = long_run(quiet + claiming, np.array(list(map(real, process.initial)))) @ claiming
         return PhaseType(tuple(entering / entering.sum()), tuple(map(tuple, quiet)))
 
-    def density(self, x: Value) -> Expr:
-        return self._gaps.survival(x) / self._gaps.exact_moment(1)
-
-    def _transform(self, s: Expr) -> Expr | None:
-        known = self._gaps._transform(s)
-        if known is None or s == 0:
-            return None if known is None else sp.S.One
-        return sp.factor((1 - known) / s) / self._gaps.exact_moment(1)
-
-    def _moment(self, order: Expr) -> Expr | None:
-        known = self._gaps._moment(order + 1)
-        return None if known is None else known / ((order + 1) * self._gaps.exact_moment(1))
-
     @property
     def _tail_index(self) -> Value:
-        return exact(self.law._tail_index) - 1 if isinstance(self.law, Law) else math.inf
-
-    @property
-    def _decay_rates(self) -> tuple[Value, ...]:
-        return self._gaps._decay_rates
+        return math.inf
 
     @property
     def _support(self) -> tuple[float, float]:
-        return 0.0, self._gaps._support[1]
-
-    @property
-    def _corners(self) -> tuple[float, ...]:
-        return tuple(x for x in (*self._gaps._corners, *self._gaps._atoms[0].tolist()) if x > 0)
-
-    @cached_property
-    def _edges(self) -> Array:
-        return np.unique(np.concatenate([[0.0], self._gaps._edges, self._gaps._atoms[0]]))
-
-    @cached_property
-    def _typical_gap(self) -> float:
-        return self._gaps.mean()
-
-    def _pdf(self, x: Array) -> Array:
-        return self._gaps._sf(x) / self._typical_gap
-
-    def _between(self, low: Array, high: Array) -> Array:
-        """The chance of intervals that each lie within a panel."""
-        nodes, weights = composite(np.stack([low, high], axis=-1))
-        return (self.pdf(nodes) * weights).sum(axis=(-1, -2))
-
-    @cached_property
-    def _masses(self) -> Array:
-        """Of each panel, and then of what a very heavy tail leaves beyond the last."""
-        last, index = self._edges[-1], real(self._tail_index)
-        return np.append(
-            self._between(self._edges[:-1], self._edges[1:]), self.pdf(last) * last / index
-        )
-
-    def _panel(self, x: Array) -> tuple[Any, Array]:
-        panel = np.minimum(np.searchsorted(self._edges, x, side="right"), len(self._edges) - 1) - 1
-        return panel, np.minimum(x, self._edges[-1])
-
-    def _cdf(self, x: Array) -> Array:
-        panel, x = self._panel(x)
-        before = np.append(0.0, np.cumsum(self._masses))[panel]
-        return np.minimum(before + self._between(self._edges[panel], x), 1.0)
-
-    def _sf(self, x: Array) -> Array:
-        panel, x = self._panel(x)
-        after = np.cumsum(self._masses[::-1])[::-1][panel + 1]
-        return np.minimum(after + self._between(x, self._edges[panel + 1]), 1.0)
-
-    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Choose a panel, and then accept a uniform point of it by its density, which only falls."""
-        panels = rng.choice(
-            len(self._masses), math.prod(shape), p=self._masses / self._masses.sum()
-        )
-        found, widths = self._edges[panels], np.append(np.diff(self._edges), 0.0)[panels]
-        tops, pending = self.pdf(self._edges)[panels], np.arange(len(panels))
-        while pending.size:
-            points = found[pending] + widths[pending] * rng.random(pending.size)
-            taken = rng.random(pending.size) * tops[pending] <= self.pdf(points)
-            found[pending[taken]], pending = points[taken], pending[~taken]
-        return found.reshape(shape)
+        return 0.0, math.inf
 
 
 def is_stationary(age: Value | Law, gaps: Law | MarkovProcess) -> bool:
@@ -200,9 +105,6 @@ def require_reachable(gaps: Law, age: Law) -> None:
 def age_rule(age: Law, cuts: ArrayLike) -> tuple[Array, Array]:
     """Ages and their weights, for a function of the age that is smooth between `cuts`."""
     ages, weights = age._rule(np.ravel(cuts))
-    if age._edges.size and (beyond := age.sf(age._edges[-1])) > _NEGLIGIBLE:
-        atoms = age._atoms[1][age._atoms[0] > age._edges[-1]].sum()
-        ages, weights = np.append(ages, age._edges[-1]), np.append(weights, beyond - atoms)
     kept = weights > _NEGLIGIBLE
     return ages[kept], weights[kept]
 

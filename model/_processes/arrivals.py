@@ -189,7 +189,8 @@ class Arrivals:
 
     # Draws.
 
-    def draw_first(self, age: Age, paths: int, rng: np.random.Generator) -> Step:
+    def draw_first(self, age: Age | Array, paths: int, rng: np.random.Generator) -> Step:
+        """The first claim of each path. An array has an age for each."""
         raise NotImplementedError
 
     def draw_next(self, states: Indices | None, shape: Shape, rng: np.random.Generator) -> Step:
@@ -250,13 +251,12 @@ class Renewal(Arrivals):
     def typical_gap(self) -> float:
         return self.gaps._typical
 
-    def draw_first(self, age: Age, paths: int, rng: np.random.Generator) -> Step:
-        wait = self.wait(age)
-        if isinstance(age, Law):
-            ages = age._draw(rng, (paths,))
+    def draw_first(self, age: Age | Array, paths: int, rng: np.random.Generator) -> Step:
+        if isinstance(age, Law | np.ndarray):
+            ages = age._draw(rng, (paths,)) if isinstance(age, Law) else age
             gaps = draw_outlasting(self.gaps, ages, rng)[None]
             return Step(gaps - ages, self._draw_marks(gaps, rng))
-        waits = wait._draw(rng, (1, paths))
+        waits = self.wait(age)._draw(rng, (1, paths))
         return Step(waits, self._draw_marks(on_atoms(self.gaps, waits + age), rng))
 
     def draw_next(self, states: Indices | None, shape: Shape, rng: np.random.Generator) -> Step:

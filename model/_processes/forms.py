@@ -145,3 +145,8 @@ class KernelForm:
     def cuts(self) -> Array:
         """Gaps between which `shares` is smooth."""
         return np.empty(0)
+
+    @property
+    def corners(self) -> Array:
+        """Those of them at which a claim has a kink or a jump that the density does not."""
+        return np.empty(0)

@@ -146,10 +146,14 @@ def _as_step(parameter: Expr) -> tuple[Expr, Sequence[Any]] | None:
 @dataclass(frozen=True, eq=False)
 class _WeightedKernel(KernelForm):
     weights: tuple[Expr, ...]
-    corners: Array
+    switches: Array
 
     def shares(self, gaps: Array) -> Array:
         return np.array([at_gaps(x, gaps) for x in self.weights])
+
+    @property
+    def corners(self) -> Array:
+        return self.switches
 
     @cached_property
     def cuts(self) -> Array:

@@ -136,11 +136,9 @@ class Markovian(Arrivals):
             )
         return leaving, ladder, targets.astype(np.intp), claims > 0
 
-    def draw_first(self, age: Age, paths: int, rng: np.random.Generator) -> Step:
-        chances = self.markov.start(age)
-        return self.draw_next(
-            rng.choice(self.states, paths, p=chances / chances.sum()), (1, paths), rng
-        )
+    def draw_first(self, age: Age | Array, paths: int, rng: np.random.Generator) -> Step:
+        ladder = np.cumsum(self.markov.start(age), axis=-1)[..., :-1]
+        return self.draw_next((rng.random((paths, 1)) >= ladder).sum(axis=1), (1, paths), rng)
 
     def draw_next(self, states: Indices | None, shape: Shape, rng: np.random.Generator) -> Step:
         assert states is not None

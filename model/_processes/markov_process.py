@@ -147,7 +147,7 @@ class MarkovArrivals(MarkovProcess):
 
     >>> import renewalsum as rs
     >>> erlang = MarkovArrivals([[-10, 10], [0, -10]], [[0, 0], [10, 0]], [1, 0])
-    >>> round(rs.numeric.renewal_function(rs.Model(erlang, rs.Constant(1)), horizon=2), 9)  # doctest: +SKIP
+    >>> round(rs.numeric.renewal_function(rs.Model(erlang, rs.Constant(1)), horizon=2), 9)
     9.75
     """
 
@@ -186,7 +186,7 @@ class Modulated(MarkovProcess):
     >>> import renewalsum as rs
     >>> weather = Modulated([[-0.25, 0.25], [0.75, -0.75]], rates=[1, 2 / 3], initial=[1, 0])
     >>> book = rs.Model(weather, [rs.Exponential(1), rs.Exponential(0.5)], discount=[0.03, 0.05])
-    >>> round(rs.numeric.moment(book, 1, horizon=5), 9)  # doctest: +SKIP
+    >>> round(rs.numeric.moment(book, 1, horizon=5), 9)
     4.905458983
     """
 

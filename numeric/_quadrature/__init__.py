@@ -1,6 +1,7 @@
-"""Quadrature of the theorems as they are stated.
+"""Quadrature of the theorems as they are stated, as a check on the solvers of the renewal equation.
 
-It imports only the layers before this one, and the folders before it here.
+From `_renewal` it takes what a claim is worth at each time and the averaging over scenarios, and no
+solver.
 """
 
 from . import cubature, equations

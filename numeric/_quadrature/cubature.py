@@ -14,47 +14,59 @@ import numpy as np
 from renewalsum.derive import Quantity
 from renewalsum.derive._closed import shares
 from renewalsum.derive._quantities import TRANSFORMS
-from renewalsum.model import LogGaussian, UnsupportedError
+from renewalsum.model import LogGaussian
 from renewalsum.model._base import Array, gauss
 from renewalsum.model._laws import absorption
-from renewalsum.model._processes import GaussianForce
-from renewalsum.numeric._renewal import Frame, averaged, orders_of
+from renewalsum.model._processes import Age, GaussianForce
+from renewalsum.numeric._evaluate import EPSILON, Estimate
+from renewalsum.numeric._renewal import Compared, Frame, averaged, obstacles, orders_of
 
 from . import delayed_cubature
 
 _NODES = {1: (96, 144), 2: (64, 96), 3: (32, 48), 4: (18, 26)}
 """Along each axis, by the number of axes: for a coarse and for a fine result."""
+_ROUNDINGS = 4000
+"""The inverse of a trend and a tabulated force, which both rules share, are good to this many."""
+
+
+def obstacle(quantity: Quantity) -> str | None:
+    model, arrivals = quantity.summed, quantity.summed.arrivals
+    if model.is_time_homogeneous:
+        return obstacles.of_equations(quantity)
+    if quantity.kind in TRANSFORMS or quantity._degree > max(_NODES):
+        return f"a moment of order {max(_NODES)} or less, when the model changes with the calendar"
+    if not arrivals.independent:
+        return "claims that are independent of the gaps, when the model changes with the calendar"
+    if isinstance(model.trend, LogGaussian) and not (arrivals.is_poisson and quantity.age == 0):
+        return "exponential gaps at age 0, for Cox arrivals"
+    if model._delayed:
+        return delayed_cubature.obstacle(quantity)
+    if arrivals.states is None:
+        return "phase-type gaps, when the model changes with the calendar"
+    if len({isinstance(force, GaussianForce) for _, force in model._streams}) > 1:
+        return "a random force that applies to both streams"
+    return None
+
+
+def drawback(quantity: Quantity) -> str | None:
+    cox = isinstance(quantity.summed.trend, LogGaussian)
+    return None if cox else "Cox arrivals, to be better than the other routes"
 
 
 def applies(quantity: Quantity) -> bool:
-    model = quantity.summed
-    forces = {isinstance(force, GaussianForce) for _, force in model._streams}
-    cox = not isinstance(model.trend, LogGaussian) or (model._states == 1 and quantity.age == 0)
-    simple = (
-        delayed_cubature.applies(quantity)
-        if model._delayed
-        else model._states is not None and len(forces) == 1
-    )
-    return (
-        simple
-        and model._omega == 0
-        and cox
-        and quantity.kind not in TRANSFORMS
-        and quantity._degree <= max(_NODES)
-    )
+    return obstacle(quantity) is None
 
 
-def _density(frame: Frame, age: float) -> Callable[[Array], Array]:
+def _density(frame: Frame, age: Age) -> Callable[[Array], Array]:
     """The rate of claims, as a function of the time since that age."""
-    if frame.renewal._states is None:
-        return delayed_cubature.gamma_density(frame.renewal.gaps)
-    initial, generator, (out,) = frame.renewal._chain.arrays()
-    if len(out) == 1:
-        return lambda x: out[0]
-    phases = frame.renewal._start(age)
-    return lambda x: absorption(
-        phases, generator + np.outer(out, initial), 0 * out, x, np.append(out, 0.0)
-    )
+    if frame.arrivals.states is None:
+        return delayed_cubature.gamma_density(frame.arrivals.kernel.gaps)
+    form = frame.arrivals.markov
+    rates, start = form.numbers.exits[0], form.start(age)
+    if form.size == 1:
+        return lambda x: rates[0]
+    generator = form.numbers.quiet + form.numbers.claiming()
+    return lambda x: absorption(start, generator, 0 * rates, x, np.append(rates, 0.0))
 
 
 def _integral(
@@ -70,12 +82,10 @@ def _integral(
         roots = low + (1 - low) * nodes
         later = end * roots**3
         rate = _density(frame, 0.0 if n else frame.age)(np.maximum(later - times[:, None], 0))
-        total, times = (
-            (total[:, None] * rate * 3 * end * roots**2 * (1 - low) * weights).ravel(),
-            later.ravel(),
-        )
+        total = (total[:, None] * rate * 3 * end * roots**2 * (1 - low) * weights).ravel()
+        times = later.ravel()
         elapsed, earlier = frame.elapsed(times), [np.repeat(x, count) for x in earlier]
-        exponent = 0.0
+        exponent = np.zeros(1)
         if isinstance(force, GaussianForce):
             exponent = order**2 * force._noise.variance(elapsed) / 2
             exponent += sum(
@@ -83,48 +93,30 @@ def _integral(
                 for k, x in zip(orders, earlier, strict=False)
             )
         if cox is not None:
-            exponent += sum(
+            exponent = exponent + sum(
                 cox._covariance(frame.start + x, frame.start + elapsed) for x in earlier
             )
-        total, earlier = (
-            total * frame.moments(elapsed, order)[:, 0, order] * np.exp(exponent),
-            [*earlier, elapsed],
-        )
+        total *= frame.moments(elapsed, order)[:, 0, order] * np.exp(exponent)
+        earlier.append(elapsed)
     return float(total.sum())
 
 
-def _moments(quantity: Quantity) -> Array:
-    found = (
-        delayed_cubature.moments(quantity, orders_of(quantity), _density)
-        if quantity.model._delayed
-        else _by_shares(quantity)
-    )
-    return np.array([*found, np.abs(found[1] - found[0]) + 1e-12 * found[1]])
-
-
-def _by_shares(quantity: Quantity) -> Array:
-    model = quantity.model
+def _moments(quantity: Quantity) -> Compared:
+    model, orders = quantity.model, orders_of(quantity)
     cox = model.trend if isinstance(model.trend, LogGaussian) else None
-    frame = Frame(
-        quantity._with(model=dataclasses.replace(model, trend=cox.trend)) if cox else quantity
-    )
-    found = np.zeros((2, len(orders_of(quantity))))
-    for column, (p, q) in enumerate(orders_of(quantity)):
-        for ways, parts in shares(p, q) if frame.horizons[0 if p else 1] > 0 or not p + q else ():
-            found[:, column] += [
-                ways * _integral(frame, cox, parts, count)
-                for count in _NODES.get(len(parts), (1, 1))
-            ]
-    return found
+    mean = quantity._with(model=dataclasses.replace(model, trend=cox.trend)) if cox else quantity
+    frame = Frame(mean)
+    if model._delayed:
+        coarse, fine = delayed_cubature.moments(quantity, frame, cox, _density)
+    else:
+        coarse, fine = found = np.zeros((2, len(orders)))
+        for column, (p, q) in enumerate(orders):
+            for ways, parts in shares(p, q) if frame.horizons[0 if p else 1] > 0 or not p + q else ():
+                counts = _NODES.get(len(parts), (1, 1))
+                found[:, column] += [ways * _integral(frame, cox, parts, n) for n in counts]
+    rounding = EPSILON * (_ROUNDINGS + 10 * frame.count)
+    return Compared(coarse, fine, np.abs(fine - coarse) + rounding * fine)
 
 
-def statistic(quantity: Quantity) -> tuple[float, float]:
-    if not applies(quantity):
-        raise UnsupportedError(
-            "when the model changes with the calendar, quadrature needs a moment of order 4 or "
-            "less, "
-            "phase-type gaps and no FGM, and for Cox arrivals exponential gaps at age 0; "
-            "with delays, one horizon and order 2 or less, or 1 under random interest; "
-            "leave out method="
-        )
+def statistic(quantity: Quantity) -> Estimate:
     return averaged(_moments, quantity)

@@ -20,18 +20,22 @@ from scipy import special
 from renewalsum.derive import Quantity
 from renewalsum.model import Gamma, Law, LogGaussian, Model
 from renewalsum.model._base import Array, real
-from renewalsum.model._processes import GaussianForce, Region
-from renewalsum.numeric._renewal import Frame, accrual
+from renewalsum.model._processes import Age, GaussianForce, Region
+from renewalsum.numeric._renewal import TINY, Frame, accrual, orders_of
 
 _REACH = 3.25
+"""Of the tanh-sinh variable: its outermost node is 1e-18 from the end."""
+_DENSITIES = (8, 12)
+"""Nodes to each unit of that variable, for a coarse and for a fine result."""
 
 
-def applies(quantity: Quantity) -> bool:
+def obstacle(quantity: Quantity) -> str | None:
     model = quantity.summed
-    gaps = model._states is not None or (isinstance(model.gaps, Gamma) and quantity.age == 0)
-    return (
-        gaps and len(set(quantity.horizons)) == 1 and quantity._degree <= 2 - model._random_interest
-    )
+    if model.arrivals.states is None and not (isinstance(model.gaps, Gamma) and quantity.age == 0):
+        return "phase-type gaps, or gamma gaps at age 0, for delayed claims"
+    if len(set(quantity.horizons)) > 1 or quantity._degree > 2 - model._random_interest:
+        return "one horizon and order 2 or less, or 1 under random interest, for delayed claims"
+    return None
 
 
 @cache
@@ -49,7 +53,7 @@ def gamma_density(gaps: Any) -> Callable[[Array], Array]:
     shapes = shape * np.arange(1, (settled + 12 * math.sqrt(settled) + 20) / shape + 2)
 
     def density(x: Array) -> Array:
-        y, found = np.maximum(rate * x, 1e-300), np.full(np.shape(x), rate / shape)
+        y, found = np.maximum(rate * x, TINY), np.full(np.shape(x), rate / shape)
         near = y[y < settled][:, None]
         terms = (shapes - 1) * np.log(near) - near - special.gammaln(shapes)
         found[y < settled] = rate * np.exp(terms).sum(axis=1)
@@ -67,7 +71,7 @@ def _delays(law: Law, low: Array, high: Array, density: int) -> tuple[Array, Arr
     mass = np.where(below > 0.5, law.sf(low)[..., None] - above, law.cdf(high)[..., None] - below)
     p, q = below + np.maximum(mass, 0) * nodes, above + np.maximum(mass, 0) * rest
     found = np.empty(p.shape)
-    found[p < q], found[p >= q] = law.ppf(p[p < q]), law.isf(np.maximum(q[p >= q], 1e-300))
+    found[p < q], found[p >= q] = law.ppf(p[p < q]), law.isf(np.maximum(q[p >= q], TINY))
     return found, np.maximum(mass, 0) * weights
 
 
@@ -83,7 +87,7 @@ def _claim(
     reports, weights = _delays(
         claims.report,
         left + (region.after - end),
-        np.minimum(left + (region.reported - end), 1e300),
+        np.minimum(left + (region.reported - end), 1 / TINY),
         density,
     )
     if region.paid == math.inf:
@@ -114,21 +118,16 @@ def _claim(
 
 def moments(
     quantity: Quantity,
-    orders: list[tuple[int, int]],
-    renewal: Callable[[Frame, float], Callable[[Array], Array]],
+    frame: Frame,
+    cox: LogGaussian | None,
+    renewal: Callable[[Frame, Age], Callable[[Array], Array]],
 ) -> Array:
     """Each joint moment by a coarse rule and by a fine one. `renewal` gives the rate of claims."""
-    model = quantity.summed
-    cox = model.trend if isinstance(model.trend, LogGaussian) else None
-    frame = Frame(
-        quantity._with(model=dataclasses.replace(quantity.model, trend=cox.trend))
-        if cox
-        else quantity
-    )
+    model, orders = quantity.summed, orders_of(quantity)
     regions = [Region.of(real(x), str(coverage)) for x, coverage in quantity._windows]
     bare, degree = Model(model.gaps, frame.model.claims, model.discount), max(map(sum, orders))
     found = np.tile(1.0 * (np.sum(orders, axis=1) == 0), (2, 1))
-    for row, density in zip(found, (8, 12) if frame.span else (), strict=False):
+    for row, density in zip(found, _DENSITIES if frame.span else (), strict=False):
         _, nodes, rest, weights = _rule(density)
         first, gaps = frame.span * nodes, frame.span * np.outer(rest, nodes)
         dates = [frame.elapsed(x) for x in (first, first[:, None] + gaps)]

@@ -19,39 +19,48 @@ from sympy.core.function import AppliedUndef
 from renewalsum.derive import Quantity
 from renewalsum.derive._printing import notation as N
 from renewalsum.derive._quantities import TRANSFORMS
-from renewalsum.derive._theorems import applied, stated, written_out
-from renewalsum.model import Law, Model, UnsupportedError, residual
-from renewalsum.model._base import Array, Expr, gauss, needs_numbers, real
-from renewalsum.numeric._evaluate import EPSILON
-from renewalsum.numeric._renewal import expected_count, finite_horizon, log_laplace
+from renewalsum.derive._theorems import stated, written_out
+from renewalsum.model import Law, Model, UnsupportedError
+from renewalsum.model._base import Array, Expr, Indices, Reals, gauss, needs_numbers, real
+from renewalsum.model._processes import at_gaps, holds_gap
+from renewalsum.numeric._evaluate import EPSILON, Estimate
+from renewalsum.numeric._renewal import TINY, expected_count, finite_horizon, log_laplace, without_variation
 
 from .table import Accuracy, Table
 
 _LEVELS = (Accuracy(14, 1e-9), Accuracy(18, 1e-11))
+_CLAIM_TOLERANCE = 1e-13
+"""Every claim adds the error of a tabulated transform, so that is held tighter."""
+_ECHOES, _MOST_STOPS = 6, 200
+"""A jump of the density comes back, one degree smoother, at each sum of jumps."""
+_FINEST_CUT = 1e-9
+"""In typical gaps: below this the density's own panels are enough."""
+_DECAY = 45
+"""E-folds over which a Laplace transform is integrated."""
 _DENSITY = sp.Function("dm")
 _END = sp.Dummy("b", positive=True)
-_OPERATORS: dict[Expr, Callable[[Array, Array], Array]] = {
+_OPERATORS: dict[type, Callable[[Reals, Reals], Reals]] = {
     sp.Add: operator.add,
     sp.Mul: operator.mul,
     sp.Pow: np.power,
 }
-Point = Mapping[Expr, Array]
+Point = Mapping[Expr, Reals]
 
 
 class Bound(NamedTuple):
     """An abstract function bound to numbers: smooth in `argument` between `edges`."""
 
-    function: Callable[[Array], Array]
+    function: Callable[..., Reals]
     argument: Expr
     edges: Array = np.empty(0)
+    others: tuple[Expr, ...] = ()
+    """More arguments, in which it is smooth everywhere."""
 
 
 @cache
 def _prepared(expr: Expr, **indices: int) -> Expr:
-    """The expression at the given indices, with the FGM kernels written out."""
+    """The expression at the given indices."""
     expr = written_out(expr, {getattr(N, name): n for name, n in indices.items()})
-    for definition in stated("fgm"):
-        expr = applied(expr, definition)
     return expr.replace(lambda x: isinstance(x, sp.Derivative), lambda x: _DENSITY(x.variables[0]))
 
 
@@ -76,23 +85,24 @@ class Quadrature:
         self, model: Model, point: Mapping[Expr, float], span: float, accuracy: Accuracy
     ) -> None:
         """`point` gives the theorem's symbols their values, and `span` bounds every time in it."""
-        if model.gaps._atoms[0].size:
+        self._arrivals, self._span, self._accuracy = model.arrivals, span, accuracy
+        self._gaps = gaps = model.arrivals.kernel.gaps
+        if gaps._atoms[0].size:
             raise UnsupportedError(
-                f"quadrature needs a gap density, and {model.gaps} has atoms; use another method"
+                f"quadrature needs a gap density, and {gaps} has atoms; use another method"
             )
-        self._model, self._span, self._accuracy = model, span, accuracy
-        self._point = {N.delta: real(model.discount), N.omega: real(model._omega), **point}
-        self._wait = residual(model.gaps, point.get(N.a, 0))
-        self._gap = model.gaps.isf(0.5)
+        omega = real(model.dependence.omega) if model.dependence else 0.0
+        self._point = {N.delta: real(model.discount), N.omega: omega, **point}
+        self._wait, self._gap = model.arrivals.wait(point.get(N.a, 0)), gaps.isf(0.5)
         self._tables: dict[object, Table] = {}
         self._cuts: dict[Law, Array] = {}
-        corners, self._stops = model.gaps._corners, np.zeros(1)
-        for _ in range(6):  # a jump of the density comes back, smoother, at each sum of jumps
-            self._stops = np.unique(np.add.outer(self._stops, [0, *corners]))[:200]
+        corners, self._stops = [0, *gaps._corners, *model.arrivals.kernel.corners], np.zeros(1)
+        for _ in range(_ECHOES):
+            self._stops = np.unique(np.add.outer(self._stops, corners))[:_MOST_STOPS]
 
     def _share(self, left: float, right: float) -> float:
         """How much a panel can matter to an integral, by its length or by the gaps that end in it."""
-        below, above, reached = self._model.gaps.cdf([left, right, self._span]) + 1e-300
+        below, above, reached = self._gaps.cdf(np.array([left, right, self._span])) + TINY
         return min(
             above / reached,
             max((above - below) / reached, (right - left) / min(self._gap, self._span)),
@@ -101,7 +111,7 @@ class Quadrature:
     def _edges(self, law: Law) -> Array:
         """The law's panels, without those at the start that hold next to nothing."""
         if law not in self._cuts:
-            negligible = np.count_nonzero(law.cdf(law._edges) < 1e-16 * law.cdf(self._span))
+            negligible = np.count_nonzero(law.cdf(law._edges) < EPSILON / 2 * law.cdf(self._span))
             self._cuts[law] = law._edges[max(negligible - 1, 0) :]
         return self._cuts[law]
 
@@ -111,7 +121,7 @@ class Quadrature:
                 np.ravel(self._evaluate(_prepared(expr, **indices), self._point, False))[0]
             )
 
-    def _evaluate(self, node: Expr, point: Point, inner: bool) -> Array:
+    def _evaluate(self, node: Expr, point: Point, inner: bool) -> Reals:
         if node.is_Symbol:
             if node not in point:
                 raise needs_numbers([node])
@@ -122,15 +132,14 @@ class Quadrature:
             return self._integrate(node, point)
         if isinstance(node, sp.Integral | AppliedUndef):
             bound = self._bind(node)
-            return bound.function(
-                np.asarray(self._evaluate(bound.argument, point, inner), dtype=float)
-            )
+            given = (self._evaluate(x, point, inner) for x in (bound.argument, *bound.others))
+            return bound.function(*(np.asarray(x, dtype=float) for x in given))
         parts = [self._evaluate(arg, point, inner) for arg in node.args]
         if isinstance(node, sp.exp):
             return np.exp(parts[0])
         return reduce(_OPERATORS[node.func], parts)
 
-    def _nodes(self, integral: Expr, point: Point) -> Iterator[tuple[Expr, Point, Array, Array]]:
+    def _nodes(self, integral: Expr, point: Point) -> Iterator[tuple[Expr, Point, Array, Indices]]:
         """For each half of the range: the integrand, its nodes, their weights and their owners."""
         variable, _, end = integral.limits[0]
         ends = np.atleast_1d(self._evaluate(end, point, True))
@@ -212,14 +221,14 @@ class Quadrature:
         )
 
     def _bind(self, call: Expr) -> Bound:
-        model, args = self._model, call.args
+        args = call.args
         if isinstance(call, sp.Integral):
             moved = _by_its_end(call)
             if moved is None:
                 raise UnsupportedError(f"the inner integral {call} depends on more than its limit")
             table = self._table(moved, moved, _END)
             return Bound(table, call.limits[0][2], table.edges)
-        name, gaps, wait = call.func, model.gaps, self._wait
+        name, gaps, wait = call.func, self._gaps, self._wait
         simple = {
             N.f: (gaps, "pdf"),
             N.S: (gaps, "sf"),
@@ -231,6 +240,10 @@ class Quadrature:
             return Bound(getattr(*simple[name]), args[0], self._edges(simple[name][0]))
         if name in (N.mu, N.mu_min):
             return Bound(lambda n: self._claims(name is N.mu).moment(int(n)), args[0])
+        if name in (N.mu_given, N.given_laplace):
+            cuts = self._arrivals.kernel.cuts
+            given = self._moment_given if name is N.mu_given else self._transform_given
+            return Bound(given, args[1], cuts[cuts > _FINEST_CUT * min(self._gap, self._span)], args[:1])
         if name in (N.L, N.L_aged):
             return Bound(lambda s: np.exp(log_laplace(gaps if name is N.L else wait, s)), args[0])
         if name in (N.claim_laplace, N.claim_mgf, N.min_laplace):
@@ -245,30 +258,34 @@ class Quadrature:
         return Bound(table, argument, table.edges)
 
     def _claims(self, plain: bool) -> Law:
-        return self._model.claims if plain or self._model._omega == 0 else self._model._smaller
+        """The claims, or else the smaller of two. A kernel without FGM has no use for that."""
+        return self._arrivals.laws[0][0 if plain else -1]
+
+    def _moment_given(self, gaps: Array, order: Array) -> Array:
+        sizes = (at_gaps(x, gaps) if holds_gap(x) else real(x) for x in self._arrivals.moments(int(order)))
+        return sum(map(operator.mul, self._arrivals.kernel.shares(gaps), sizes))
+
+    def _transform_given(self, gaps: Array, s: Array) -> Array:
+        kinds = self._arrivals.mix([self._claim_transform(law, s) for law in self._arrivals.laws[0]])
+        return sum(map(operator.mul, self._arrivals.kernel.shares(gaps), kinds))
 
     def _claim_transform(self, law: Law, s: Array) -> Array:
         """L_X(s). Without a formula it is tabulated, over the arguments that discounting reaches."""
-        growth, first = (
-            self._point[N.delta] * self._span,
-            math.copysign(self._point[N.s], s.flat[0]),
-        )
+        growth = self._point[N.delta] * self._span
+        first = math.copysign(self._point[N.s], s.flat[0])
         if growth == 0 or first == 0 or law._log_laplace(s.flat[:1]) is not None:
             return np.exp(log_laplace(law, s.flat[:1] if growth == 0 else s))
         if law not in self._tables:
-            self._tables[law] = Table(self._accuracy._replace(tolerance=1e-13)).fill(
-                lambda x, *_: (log_laplace(law, first * np.exp(-growth * x)), 0.0),
-                1.0,
-                1.0,
-                lambda *_: 1.0,
+            self._tables[law] = Table(self._accuracy._replace(tolerance=_CLAIM_TOLERANCE)).fill(
+                lambda x, *_: (log_laplace(law, first * np.exp(-growth * x)), 0.0), 1, 1, lambda *_: 1
             )
-        return np.exp(self._tables[law](np.clip(np.log(first / s.ravel()) / growth, 0, 1))).reshape(
-            s.shape
-        )
+        shares = np.clip(np.log(first / s.ravel()) / growth, 0, 1)
+        return np.exp(self._tables[law](shares)).reshape(s.shape)
 
     def _aged(self, call: Expr) -> Bound:
         """A conditional moment outside any integral, as the corollaries have them."""
-        key = "3.6" if self._model._omega != 0 else "3.5" if call.func is N.moment_aged else "3.3"
+        key = "3.5" if call.func is N.moment_aged else "3.3"
+        key = key if self._arrivals.independent else "3.6"
         general = next(
             x for x in stated(key) if x.lhs.func is call.func and x.lhs.args[0].is_Symbol
         )
@@ -279,7 +296,7 @@ class Quadrature:
 
     def _defined(self, call: Expr) -> tuple[Table, Expr]:
         """The table of a function that an equation of the catalogue defines, and its argument."""
-        name, args, dependent = call.func, call.args, self._model._omega != 0
+        name, args, dependent = call.func, call.args, not self._arrivals.independent
 
         def same(count: int) -> Callable[[Expr], bool]:
             return lambda x: x.func is name and x.args[:count] == args[:count]
@@ -351,31 +368,33 @@ def _fresh(expr: Expr) -> Expr:
 
 def twice(
     model: Model, point: Mapping[Expr, float], span: float, compute: Callable[[Quadrature], float]
-) -> tuple[float, float]:
-    """A result at the finer of two accuracies, with their difference as its error."""
+) -> Estimate:
+    """A result at the finer of two accuracies. Its error is their difference, and what the finer
+    allowed in its tables or may have gathered by rounding."""
     coarse, fine = (compute(Quadrature(model, point, span, level)) for level in _LEVELS)
-    return fine, abs(fine - coarse) + abs(fine) * (
-        1e-11 + 10 * EPSILON * expected_count(model, span)
-    )
+    allowed = _LEVELS[1].tolerance + 10 * EPSILON * expected_count(model, span)
+    return Estimate(fine, error=abs(fine - coarse) + abs(fine) * allowed)
 
 
-def right_side(model: Model, equation: Expr, point: Mapping[Expr, float]) -> tuple[float, float]:
+def right_side(model: Model, equation: sp.Eq, point: Mapping[Expr, float]) -> Estimate:
     model._require_numbers()
     times = [point[x] for x in (N.h, N.u, N.v, N.t, N.x) if x in point and equation.rhs.has(x)]
     if equation.rhs.has(sp.oo):  # a Laplace transform
-        times = [45 / point.get(N.s, 1.0)]
-    span = max(times, default=0.0) or model.gaps.isf(0.5)
+        times = [_DECAY / point.get(N.s, 1.0)]
+    span = max(times, default=0.0) or model.arrivals.kernel.gaps.isf(0.5)
     return twice(model, point, span, lambda solver: solver.value(equation.rhs))
 
 
-def statistic(quantity: Quantity) -> tuple[float, float]:
-    model, dependent = quantity.summed, quantity.summed._omega != 0
+def statistic(quantity: Quantity) -> Estimate:
+    if (known := without_variation(quantity)) is not None:
+        return known
+    model, dependent = quantity.summed, not quantity.summed.arrivals.independent
     u, v = (finite_horizon(model, real(quantity.horizons[i])) for i in (0, -1))
     v = max(u, v)
     point = {N.a: real(quantity.age), N.h: v, N.u: u, N.v: v, N.s: -real(quantity._tilt)}
     if quantity.kind in TRANSFORMS:
         right = stated("3.6")[2].rhs if dependent else stated("3.4")[0].rhs
-        return twice(model, point, v, lambda solver: solver.value(right)) if v else (1.0, 0.0)
+        return twice(model, point, v, lambda solver: solver.value(right)) if v else Estimate(1.0)
 
     def compute(solver: Quadrature) -> float:
         @cache

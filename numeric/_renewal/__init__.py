@@ -15,7 +15,7 @@ from .delayed_frame import DelayedFrame, frame_of
 from .frame import Frame, clock_of, expected_count, finite_horizon, require_reachable
 from .marching import Meshes, march, refine
 from .panels import TINY, lagrange
-from .random_models import has_event, is_random, scenarios
+from .random_models import has_event, is_random, mixes_age, scenarios
 
 __all__ = [
     "Clock",
@@ -40,6 +40,7 @@ __all__ = [
     "log_laplace",
     "march",
     "matrix",
+    "mixes_age",
     "obstacles",
     "orders_of",
     "refine",

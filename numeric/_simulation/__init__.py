@@ -1,18 +1,20 @@
-"""Simulation, which follows the definition of each risk.
+"""Simulation of a model, which follows its definition and shares no solver with the other engines.
 
-It imports only the layers before this one, and the folders before it here.
+It imports `_evaluate`, and from `_renewal` only clocks, curves and rough sizes.
 """
 
-from .calendar_paths import totals as calendar_totals
 from .history import History, simulate_claims
-from .paths import Paths, claims_after, in_tasks, seed_sequence, with_progress
-from .statistics import draws_of, from_draws, sections
+from .paths import Block, Paths
+from .statistics import from_draws, sections
+from .tasks import in_tasks, seed_sequence, with_progress
+from .totals import draws_of
+from .totals import draws_of as calendar_totals
 
 __all__ = [
+    "Block",
     "History",
     "Paths",
     "calendar_totals",
-    "claims_after",
     "draws_of",
     "from_draws",
     "in_tasks",

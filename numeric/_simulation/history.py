@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from renewalsum.derive import Quantity
-from renewalsum.model import LimitError, Model, Streams, UnsupportedError
+from renewalsum.model import Law, LimitError, Model
 from renewalsum.model._base import Array, real
-from renewalsum.numeric._renewal import Frame, expected_count
+from renewalsum.numeric._renewal import SLACK, Frame, curve, mixes_age
 
-from .calendar_paths import amounts_of
-from .paths import Paths, seed_sequence, smaller_of_two
+from .paths import Paths
+from .tasks import seed_sequence
 
 MOST_CLAIMS = 20_000_000
 
@@ -29,7 +29,7 @@ class History(NamedTuple):
 
 
 def simulate_claims(
-    model: Model, *, horizon: float, age: float = 0, start: float | None = None, seed: Any = None
+    model: Model, *, horizon: float, age: float | Law = 0, start: float | None = None, seed: Any = None
 ) -> History:
     """The claims that occur within `horizon` on one path, whatever their coverage.
 
@@ -39,28 +39,18 @@ def simulate_claims(
     """
     counted = Quantity("renewal_function", model, [horizon], age=age, start=start)
     model._require_numbers()
-    if isinstance(model.claims, Streams):
-        raise UnsupportedError(
-            "a history of two Streams is not offered; use Delayed, with delays Constant(0)"
-        )
     frame, rng = Frame(counted), np.random.default_rng(seed_sequence(seed))
-    if (count := expected_count(frame.renewal, frame.span)) > MOST_CLAIMS:
+    if frame.count > MOST_CLAIMS:
         raise LimitError(
-            f"that is about {count:.3g} claims, and the limit is {MOST_CLAIMS:,}; shorten the "
-            "horizon"
+            f"that is about {frame.count:.3g} claims, and the limit is {MOST_CLAIMS:,}; shorten "
+            "the horizon"
         )
-    paths, blocks, end = Paths(model, frame.age, 1, rng), [], frame.span * (1 + 1e-12)
-    while paths.time[0] <= end:
-        blocks.append(np.hstack(paths.arrivals(count / 2 + 16)))
-    readings, gaps = (drawn := np.vstack(blocks))[drawn[:, 0] <= end].T
-    reported = settled = times = frame.start + frame.elapsed(readings)
-    marks = smaller_of_two(model, gaps, rng) if model._omega != 0 else None
-    amounts = np.array(
-        [
-            amounts_of(law, times, None if n else marks, rng)
-            for n, (law, _) in enumerate(model._streams)
-        ]
-    )
+    if mixes_age(counted):
+        return simulate_claims(model, horizon=horizon, age=counted.age.rvs(None, rng), start=start, seed=rng)
+    path = Paths(model.arrivals, frame.age, 1, rng)
+    block = path.until(frame.span * SLACK, frame.count)
+    reported = settled = times = frame.start + frame.elapsed(block.times)
+    amounts = np.array(path.costs(block, lambda expr: curve(expr)(times)))
     if claims := model._delayed:
         reported = times + claims.report._draw(rng, times.shape)
         settled = reported + (settles := claims.settle._draw(rng, times.shape))

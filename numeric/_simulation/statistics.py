@@ -12,30 +12,29 @@ from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import CDF, RUIN, TRANSFORMS
 from renewalsum.model._base import Array, real, to_cumulants
 from renewalsum.numeric._evaluate import Estimate
+from renewalsum.numeric._renewal import SLACK
 
-from . import calendar_paths
-from .paths import totals
-
-_SECTIONS = 50
+_SECTIONS, _SMALLEST_SECTION = 50, 20
+"""Their spread gives an error to 10%, and none is so small that its statistic is wild."""
 
 
-def mean_and_error(values: Array) -> tuple[float, float]:
+def mean_and_error(values: Array) -> Estimate:
     """A sample that never varies has seen too little to say how wrong it is."""
     spread = float(np.std(values, ddof=1)) if len(values) > 1 else 0.0
-    return float(np.mean(values)), spread / math.sqrt(len(values)) if spread else math.inf
+    return Estimate(np.mean(values), error=spread / math.sqrt(len(values)) if spread else math.inf)
 
 
 def sections(draws: Array) -> list[Array]:
-    return np.array_split(draws, max(min(_SECTIONS, len(draws) // 20), 1))
+    return np.array_split(draws, max(min(_SECTIONS, len(draws) // _SMALLEST_SECTION), 1))
 
 
-def by_sections(statistic: Callable[[Array], Any], draws: Array) -> tuple[float, float]:
+def by_sections(statistic: Callable[[Array], Any], draws: Array) -> Estimate:
     """A statistic of the whole sample, with an error from its spread over equal sections."""
-    parts = sections(draws)
-    return float(statistic(draws)), mean_and_error(np.array([statistic(part) for part in parts]))[1]
+    parts = mean_and_error(np.array([statistic(part) for part in sections(draws)]))
+    return Estimate(statistic(draws), error=parts.error)
 
 
-def _centred(draws: Array, *columns: int) -> Array:
+def _centred(draws: Array, *columns: int) -> float:
     return np.prod([draws[:, i] - draws[:, i].mean() for i in columns], axis=0).mean()
 
 
@@ -59,38 +58,29 @@ _RISKS: dict[str, Callable[[Array], Any]] = {
 }
 
 
-def draws_of(quantity: Quantity, **options: Any) -> Array:
-    """Draws of Z at each horizon: paths by horizons."""
-    if not quantity.summed.is_time_homogeneous:
-        return calendar_paths.totals(quantity, **options)
-    return totals(
-        quantity.summed, [real(x) for x in quantity.horizons], real(quantity.age), **options
-    )
-
-
 def from_draws(quantity: Quantity, increments: Array) -> Estimate:
     tilt = real(quantity._tilt)
     total, factor, loading = map(real, quantity._constants)
     draws = total + factor * increments
     with np.errstate(all="ignore"):
         if quantity.kind in _SHAPES:
-            found, error = by_sections(_SHAPES[quantity.kind], draws)
+            found = by_sections(_SHAPES[quantity.kind], draws)
         elif quantity._is_central:
-            found, error = by_sections(lambda x: _cumulant(x, quantity._degree), draws)
+            found = by_sections(lambda x: _cumulant(x, quantity._degree), draws)
         elif quantity.kind in _RISKS:
-            found, error = by_sections(
+            found = by_sections(
                 lambda x: x.mean() + loading * _RISKS[quantity.kind](x), draws
             )
         elif quantity.kind in (CDF, RUIN):
-            above = draws[:, 0] > real(quantity._amount) * (1 + 1e-12)
-            found, error = mean_and_error(above == (quantity.kind == RUIN))
+            above = draws[:, 0] > real(quantity._amount) * SLACK
+            found = mean_and_error(above == (quantity.kind == RUIN))
         elif quantity.kind in TRANSFORMS:
-            found, error = mean_and_error(np.exp(tilt * draws[:, 0]))
+            found = mean_and_error(np.exp(tilt * draws[:, 0]))
         else:
-            found, error = mean_and_error(
+            found = mean_and_error(
                 np.prod(draws ** np.array(quantity.orders or (1,)), axis=1)
             )
-    if 0 in quantity.horizons[:1] and np.ptp(draws[:, 0]) == 0 and error == math.inf:
+    if 0 in quantity.horizons[:1] and np.ptp(draws[:, 0]) == 0 and found.error == math.inf:
         return Estimate(found, error=0.0)
     wild = 2 * quantity._degree >= quantity._tail_index  # the estimator has no variance
-    return Estimate(found, error=math.inf if wild or math.isnan(error) else error)
+    return Estimate(found, error=math.inf if wild or math.isnan(found.error) else found.error)
