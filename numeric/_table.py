@@ -8,6 +8,7 @@ from __future__ import annotations
 from functools import partial
 
 from . import _risks as risks
+from . import _ruin as ruin
 from ._evaluate import Engine
 from ._quadrature import cubature, equations
 from ._renewal import matrix, obstacles, volterra
@@ -129,6 +130,20 @@ RISK_LAWS.serve(
     _SAMPLE,
     *_APPROXIMATIONS,
 )
+ruin.RUIN.serve(
+    Route("closed", Engine.FORMULA, ruin.exact.closed, ruin.exact.obstacle_of_closed),
+    Route("ladder", Engine.LADDER, ruin.ladder.ladder, ruin.ladder.obstacle),
+    Route("bounds", Engine.LATTICE, ruin.exact.bounds, ruin.exact.obstacle_of_bounds),
+    Route("galerkin", Engine.RESERVE, ruin.galerkin.galerkin, ruin.galerkin.obstacle),
+    Route(
+        "integral",
+        Engine.QUADRATURE,
+        ruin.exact.integral,
+        ruin.exact.obstacle_of_integral,
+        on_request,
+    ),
+    Route("simulation", Engine.SIMULATION, ruin.simulation.simulated, options=SIMULATION_OPTIONS),
+)
 
 TOPICS: tuple[Topic, ...] = (
     RENEWAL_STATISTICS,
@@ -136,4 +151,5 @@ TOPICS: tuple[Topic, ...] = (
     RISK_PROBABILITIES,
     RENEWAL_LAWS,
     RISK_LAWS,
+    ruin.RUIN,
 )

@@ -8,23 +8,16 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-import sympy as sp
 from numpy.typing import ArrayLike
 
 from renewalsum.model._base import (
     Array,
-    DoesNotExistError,
-    Expr,
     ParameterError,
     UnsupportedError,
     Value,
-    composite,
-    exact,
-    is_symbolic,
     real,
-    value,
 )
-from renewalsum.model._laws import Equilibrium, Law, Moments, PhaseType, as_amount, first_point
+from renewalsum.model._laws import Equilibrium, Law, Moments, PhaseType, first_point
 
 from .markov_process import MarkovProcess, long_run
 from .time import varies

@@ -7,6 +7,7 @@ arrivals is a subclass, and `Renewal` is the plainest.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -119,7 +120,22 @@ class Arrivals:
         """The mean time between claims, or a stand-in where that is infinite."""
         raise NotImplementedError
 
+    @property
+    def mean_gap(self) -> float:
+        """In the long run. It may be infinite."""
+        return self.typical_gap
+
+    @property
+    def ergodic(self) -> bool:
+        """Whether the long run is the same on every path."""
+        return True
+
     # The claims.
+
+    @property
+    def mean_claim(self) -> float:
+        """In the long run. It may be infinite."""
+        return _mean(self.claim)
 
     @cached_property
     def laws(self) -> tuple[tuple[Law, ...], ...]:
@@ -251,6 +267,10 @@ class Renewal(Arrivals):
     def typical_gap(self) -> float:
         return self.gaps._typical
 
+    @property
+    def mean_gap(self) -> float:
+        return _mean(self.gaps)
+
     def draw_first(self, age: Age | Array, paths: int, rng: np.random.Generator) -> Step:
         if isinstance(age, Law | np.ndarray):
             ages = age._draw(rng, (paths,)) if isinstance(age, Law) else age
@@ -265,6 +285,10 @@ class Renewal(Arrivals):
 
     def _draw_marks(self, gaps: Array, rng: np.random.Generator) -> Marks:
         return None
+
+
+def _mean(law: Law) -> float:
+    return law.mean() if real(law._tail_index) > 1 else math.inf
 
 
 def leaning(means: Sequence[Any], omega: Any) -> list[Any]:

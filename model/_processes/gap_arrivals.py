@@ -51,7 +51,8 @@ def holds_gap(given: object) -> bool:
 
 @lru_cache(maxsize=512)
 def _compiled(expr: Expr) -> Callable[..., Reals]:
-    return sp.lambdify([gap, t], expr, ["scipy", "numpy"], docstring_limit=0)
+    function = sp.lambdify([gap, t], expr, ["scipy", "numpy"], docstring_limit=0)
+    return np.vectorize(function, [float]) if expr.has(sp.Integral, sp.uppergamma) else function
 
 
 def at_gaps(expr: Expr, gaps: Array, dates: Reals = 0.0) -> Array:
@@ -206,6 +207,13 @@ class GapArrivals(Renewal):
                 sample = law.subs({gap: x}) if holds_gap(law) else law
                 found[sample] = found.get(sample, 0.0) + span * weight / weights.sum()
         return (Mixture(tuple(found.values()), tuple(found)),)
+
+    @property
+    def mean_claim(self) -> float:
+        if self.separable or real(self.claim._tail_index) <= 1:
+            return super().mean_claim
+        gaps, chances = self.gaps._rule(self.kernel.cuts)
+        return float(at_gaps(self.moment_given_gap(1), gaps[chances > 0]) @ chances[chances > 0])
 
     def mgf_limit(self, longest: float) -> float:
         """Where the MGF of a claim ends, over the gaps up to `longest`."""

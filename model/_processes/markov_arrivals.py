@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from scipy import special
+from scipy.sparse import csgraph
 
 from renewalsum.model._base import (
     Array,
@@ -96,6 +97,12 @@ class Markovian(Arrivals):
     @property
     def typical_gap(self) -> float:
         return 1 / float(self._frequencies.sum())
+
+    @property
+    def ergodic(self) -> bool:
+        quiet, lasting = self.markov.numbers.quiet, self.markov.long_run > 0
+        moves = (quiet + self.markov.numbers.claiming())[np.ix_(lasting, lasting)] > 0
+        return bool(csgraph.connected_components(moves, connection="strong")[0] == 1)
 
     def _variants(self, law: Law) -> tuple[Law, ...]:
         return tuple(dict.fromkeys(law for law, _ in self._kinds))

@@ -20,7 +20,7 @@ from renewalsum.model._base import (
     exact,
     real,
 )
-from renewalsum.model._laws import Chain, Law, Moments, Number, as_law, minimum
+from renewalsum.model._laws import Chain, Law, Moments, Number, Total, as_law, minimum
 
 from .arrivals import Arrivals, Renewal, leaning
 from .delays import Delayed
@@ -34,7 +34,7 @@ from .time import Accrual, GaussianForce, LogGaussian, RandomTrend, as_interest,
 
 
 @dataclass(frozen=True)
-class Model(Record):
+class Model(Total):
     """Claims that arrive after independent, identically distributed gaps, and are discounted.
 
     `discount` is the net force of interest, which may be zero or negative: a value, an expression

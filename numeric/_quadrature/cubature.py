@@ -111,7 +111,9 @@ def _moments(quantity: Quantity) -> Compared:
     else:
         coarse, fine = found = np.zeros((2, len(orders)))
         for column, (p, q) in enumerate(orders):
-            for ways, parts in shares(p, q) if frame.horizons[0 if p else 1] > 0 or not p + q else ():
+            for ways, parts in (
+                shares(p, q) if frame.horizons[0 if p else 1] > 0 or not p + q else ()
+            ):
                 counts = _NODES.get(len(parts), (1, 1))
                 found[:, column] += [ways * _integral(frame, cox, parts, n) for n in counts]
     rounding = EPSILON * (_ROUNDINGS + 10 * frame.count)

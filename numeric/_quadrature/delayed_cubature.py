@@ -6,7 +6,6 @@ their quantiles, and the renewal density is known in advance.
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Callable

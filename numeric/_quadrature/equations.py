@@ -24,7 +24,13 @@ from renewalsum.model import Law, Model, UnsupportedError
 from renewalsum.model._base import Array, Expr, Indices, Reals, gauss, needs_numbers, real
 from renewalsum.model._processes import at_gaps, holds_gap
 from renewalsum.numeric._evaluate import EPSILON, Estimate
-from renewalsum.numeric._renewal import TINY, expected_count, finite_horizon, log_laplace, without_variation
+from renewalsum.numeric._renewal import (
+    TINY,
+    expected_count,
+    finite_horizon,
+    log_laplace,
+    without_variation,
+)
 
 from .table import Accuracy, Table
 
@@ -243,7 +249,9 @@ class Quadrature:
         if name in (N.mu_given, N.given_laplace):
             cuts = self._arrivals.kernel.cuts
             given = self._moment_given if name is N.mu_given else self._transform_given
-            return Bound(given, args[1], cuts[cuts > _FINEST_CUT * min(self._gap, self._span)], args[:1])
+            return Bound(
+                given, args[1], cuts[cuts > _FINEST_CUT * min(self._gap, self._span)], args[:1]
+            )
         if name in (N.L, N.L_aged):
             return Bound(lambda s: np.exp(log_laplace(gaps if name is N.L else wait, s)), args[0])
         if name in (N.claim_laplace, N.claim_mgf, N.min_laplace):
@@ -262,11 +270,16 @@ class Quadrature:
         return self._arrivals.laws[0][0 if plain else -1]
 
     def _moment_given(self, gaps: Array, order: Array) -> Array:
-        sizes = (at_gaps(x, gaps) if holds_gap(x) else real(x) for x in self._arrivals.moments(int(order)))
+        sizes = (
+            at_gaps(x, gaps) if holds_gap(x) else real(x)
+            for x in self._arrivals.moments(int(order))
+        )
         return sum(map(operator.mul, self._arrivals.kernel.shares(gaps), sizes))
 
     def _transform_given(self, gaps: Array, s: Array) -> Array:
-        kinds = self._arrivals.mix([self._claim_transform(law, s) for law in self._arrivals.laws[0]])
+        kinds = self._arrivals.mix(
+            [self._claim_transform(law, s) for law in self._arrivals.laws[0]]
+        )
         return sum(map(operator.mul, self._arrivals.kernel.shares(gaps), kinds))
 
     def _claim_transform(self, law: Law, s: Array) -> Array:
@@ -277,7 +290,10 @@ class Quadrature:
             return np.exp(log_laplace(law, s.flat[:1] if growth == 0 else s))
         if law not in self._tables:
             self._tables[law] = Table(self._accuracy._replace(tolerance=_CLAIM_TOLERANCE)).fill(
-                lambda x, *_: (log_laplace(law, first * np.exp(-growth * x)), 0.0), 1, 1, lambda *_: 1
+                lambda x, *_: (log_laplace(law, first * np.exp(-growth * x)), 0.0),
+                1,
+                1,
+                lambda *_: 1,
             )
         shares = np.clip(np.log(first / s.ravel()) / growth, 0, 1)
         return np.exp(self._tables[law](shares)).reshape(s.shape)

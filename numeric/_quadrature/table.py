@@ -71,10 +71,14 @@ class Table:
         count, tolerance = self._accuracy
         opening = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
         # Later panels have a node at each end, which is what ties a long one to the past.
-        closed = np.clip((1 - np.cos(np.pi * np.arange(count) / (count - 1))) / 2, _INSIDE, 1 - _INSIDE)
+        closed = np.clip(
+            (1 - np.cos(np.pi * np.arange(count) / (count - 1))) / 2, _INSIDE, 1 - _INSIDE
+        )
         left, area, width = 0.0, 0.0, gap
         for _ in range(_MOST_TRIES):
-            stop = min((x for x in stops if left * (1 + _APART) < x < end * (1 - _APART)), default=end)
+            stop = min(
+                (x for x in stops if left * (1 + _APART) < x < end * (1 - _APART)), default=end
+            )
             right = stop if left + 1.1 * width >= stop else left + width
             points = left + (right - left) * (closed if left else opening)
             known, feedback = equations(points, left, right)

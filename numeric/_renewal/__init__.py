@@ -7,8 +7,8 @@ two. This folder imports `_evaluate` and `_mixtures`.
 
 from . import matrix, obstacles, volterra
 from .averaging import Compared, averaged, orders_of
-from .certainty import without_variation
 from .calendar import Clock, accrual, curve
+from .certainty import without_variation
 from .claims import Factors, in_pieces, log_laplace, series_at
 from .convolution import SLACK, tick
 from .delayed_frame import DelayedFrame, frame_of

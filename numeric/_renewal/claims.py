@@ -86,7 +86,9 @@ def real_logs(s: Array, growth: float) -> Logs:
         pieces = math.ceil(abs(growth))
         while True:
             shares = (np.arange(pieces)[:, None] + gauss(_NODES)[0]) / pieces
-            found = to_legendre(_NODES).T @ log_laplace(law, np.exp(-growth * shares)[..., None] * s)
+            found = to_legendre(_NODES).T @ log_laplace(
+                law, np.exp(-growth * shares)[..., None] * s
+            )
             smooth = np.all(np.abs(found[:, -1]) <= _SMOOTH * np.abs(found[:, 0]))
             if smooth or pieces > _MOST_PIECES * abs(growth):
                 return found

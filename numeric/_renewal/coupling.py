@@ -30,7 +30,9 @@ class Coupling:
         _, beta, gamma = self._parts(np.linspace(0, length, 65))
         reach = degree**2 / 4 * np.max(np.abs(beta * gamma)) if degree > 1 else 0.0
         self.size = math.floor(min(reach, _MOST_POWERS)) + 1
-        while self.size <= _MOST_POWERS and reach**self.size > _LEFT_OUT * math.factorial(self.size):
+        while self.size <= _MOST_POWERS and reach**self.size > _LEFT_OUT * math.factorial(
+            self.size
+        ):
             self.size += 1
         if self.size > _MOST_POWERS or self.size * noise.speed * length > 2 * _MOST_GROWTH:
             raise UnsupportedError(

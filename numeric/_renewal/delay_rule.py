@@ -104,7 +104,9 @@ def panels(law: Law, scale: float) -> Array:
         nodes, weights = composite(np.stack([edges[0 * ahead + here], edges[ahead]], axis=-1), 8)
         mass = below[ahead] - below[here] if below[here] < 0.5 else above[here] - above[ahead]
         missed = np.abs((law.pdf(nodes) * weights).sum(axis=(1, 2)) - mass)
-        good = (missed < _RULE_MISSES * np.sqrt(mass * above[here])) & ~np.append(False, fixed[ahead[:-1]])
+        good = (missed < _RULE_MISSES * np.sqrt(mass * above[here])) & ~np.append(
+            False, fixed[ahead[:-1]]
+        )
         kept.append(here + max(int(np.logical_and.accumulate(good).sum()), 1))
     return edges[kept]
 

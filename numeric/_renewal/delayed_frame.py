@@ -93,7 +93,11 @@ class DelayedFrame(Frame):
         ]
         for n in (n for n in range(2) if bounds[n] == math.inf):
             weights = partial(self._in_moments, self._factors_until(longest)[n])
-            if self._degree and not self.model._random_interest and not any(map(varies, self.forces)):
+            if (
+                self._degree
+                and not self.model._random_interest
+                and not any(map(varies, self.forces))
+            ):
                 rates = [-real(x) for x in self.forces if not isinstance(x, Accrual)]
                 costs = list(zip(rates, n * self._powers[:, 0], strict=False))
                 laws[n] = folded(laws[n], costs, self._degree, self._length)
@@ -112,7 +116,9 @@ class DelayedFrame(Frame):
         if self.model._random_interest and self._degree == 2:  # the covariance has a kink
             usual = self._length + report.isf(0.05) + settle.isf(0.05)
             usual = min(usual, max(x.paid for x in self.regions))
-            marks = np.concatenate([marks, usual * np.arange(16) / 16, usual * 1.25 ** np.arange(40)])
+            marks = np.concatenate(
+                [marks, usual * np.arange(16) / 16, usual * 1.25 ** np.arange(40)]
+            )
 
         def bounded(logs: Logs) -> Logs:
             return logs if self._degree else lambda x: np.minimum(logs(x), _RANGE + self.growth)

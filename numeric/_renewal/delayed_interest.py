@@ -42,7 +42,9 @@ class SharedInterest:
     def _sizes(self, cost: int, order: int) -> Array:
         """A moment of one cost, for each kind."""
         arrivals = self._frame.arrivals
-        parts = [[x.moment(order * (n == cost)) for x in laws] for n, laws in enumerate(arrivals.laws)]
+        parts = [
+            [x.moment(order * (n == cost)) for x in laws] for n, laws in enumerate(arrivals.laws)
+        ]
         return np.array(arrivals.by_kind(parts, operator.mul))
 
     def _excess(self, i: int, j: int, first: Array, second: Array) -> Array:

@@ -95,7 +95,9 @@ def require_reachable(quantity: Quantity, age: Age) -> None:
     except ParameterError as error:
         if quantity.model.trend is None:
             raise
-        raise ParameterError(f"on the clock of the trend the age {quantity.age} is {age}, and {error}") from None
+        raise ParameterError(
+            f"on the clock of the trend the age {quantity.age} is {age}, and {error}"
+        ) from None
 
 
 class Frame:
@@ -163,7 +165,9 @@ class Frame:
         self._profile = profile
 
     def resolve_transform(self, s: float) -> None:
-        arguments = s * self.top * np.exp(-self.growth * np.linspace(0, 1, 33 + 8 * int(abs(self.growth))))
+        arguments = (
+            s * self.top * np.exp(-self.growth * np.linspace(0, 1, 33 + 8 * int(abs(self.growth))))
+        )
         self._profile = self._at_dates(lambda law: special.expm1(log_laplace(law, arguments)))
 
     def _survivals(self, law: Law, gaps: Array) -> Array:
@@ -182,7 +186,9 @@ class Frame:
 
     def _at_dates(self, expectations: Callable[[Law], Array]) -> Profile:
         def dated(law: Law) -> Array:
-            return np.hstack([expectations(law.subs({t: x}) if varies(law) else law) for x in self._dates])
+            return np.hstack(
+                [expectations(law.subs({t: x}) if varies(law) else law) for x in self._dates]
+            )
 
         return one_by_one(dated)
 
@@ -216,7 +222,9 @@ class Frame:
         """The laws of the streams, and for one that changes with the date, at a few dates."""
         dates = self.start + self._length * _SAMPLE_DATES if self.dated else ()
         laws = self.model.arrivals.costs
-        return [x for law in laws for x in ([law.subs({t: x}) for x in dates] if varies(law) else [law])]
+        return [
+            x for law in laws for x in ([law.subs({t: x}) for x in dates] if varies(law) else [law])
+        ]
 
     @property
     def mgf_limit(self) -> float:
@@ -262,7 +270,9 @@ class Frame:
         shares = (self.cuts - lefts[:, None]) / widths[:, None]
         inside, rules = (shares > _ON_EDGE) & (shares < 1 - _ON_EDGE), {}
         for panel in np.flatnonzero(inside.any(axis=1) | opening):
-            points, weights, matrix = _projection(opening[panel], tuple(shares[panel, inside[panel]]))
+            points, weights, matrix = _projection(
+                opening[panel], tuple(shares[panel, inside[panel]])
+            )
             times = lefts[panel] + points * widths[panel]
             if opening[panel] and (gaps := self._singular_gaps):
                 # Keep the integral of the density against the function, by a shift that is spread

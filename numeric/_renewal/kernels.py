@@ -76,7 +76,9 @@ def first_moments(arrivals: Arrivals, age: Age, width: float, panels: int) -> Ar
 
 
 @np.errstate(all="ignore")
-def _after(kernel: KernelForm, ages: Array, width: float, panels: int) -> tuple[Indices, Array, Array]:
+def _after(
+    kernel: KernelForm, ages: Array, width: float, panels: int
+) -> tuple[Indices, Array, Array]:
     """A rule for the whole first gap at each of many ages: owners, gaps and weights."""
     gaps, starts, reached = kernel.gaps, ages[:, None], kernel.gaps._log_sf(ages)
     ends = starts + width * panels
@@ -100,5 +102,7 @@ def _after(kernel: KernelForm, ages: Array, width: float, panels: int) -> tuple[
     return (
         np.append(owner, np.repeat(row, _RULE)),
         np.append(points[atom], nodes),
-        np.append(masses[atom] * np.exp(-reached[owner]), np.nan_to_num(density, posinf=0) * weights),
+        np.append(
+            masses[atom] * np.exp(-reached[owner]), np.nan_to_num(density, posinf=0) * weights
+        ),
     )

@@ -117,7 +117,9 @@ def _within_panel(g: Numbers, earlier: Numbers, within: Array) -> Numbers:
     each = max(_MOST_ENTRIES // within.size, 1)
     for part in (slice(n, n + each) for n in range(0, cases, each)):
         feedback = (g[..., part].swapaxes(1, 2)[..., None] * within[:, None]).sum(axis=0)
-        masses[:, part] = np.linalg.solve(np.eye(slots) - feedback, first.T[part, :, None])[..., 0].T
+        masses[:, part] = np.linalg.solve(np.eye(slots) - feedback, first.T[part, :, None])[
+            ..., 0
+        ].T
     return masses
 
 

@@ -105,7 +105,9 @@ def skeleton(arrivals: GapArrivals, age: Age, span: float, profile: Profile) -> 
     atoms, masses = gaps._atoms if len(gaps._atoms[0]) <= _MOST_ATOMS else np.empty((2, 0))
     edges, values, chances, missed = np.empty(0), np.empty((0, 0)), np.empty(0), 0.0
     if gaps._edges.size or not atoms.size:
-        ladder = arrivals.typical_gap * 4.0 ** np.arange(0, math.log(high / arrivals.typical_gap, 4))
+        ladder = arrivals.typical_gap * 4.0 ** np.arange(
+            0, math.log(high / arrivals.typical_gap, 4)
+        )
         edges = np.unique(np.clip([low, high, *ladder, *arrivals.corners], low, high))
         edges, values, chances, missed = _resolved(columns, chance, edges)
     if atoms.size:

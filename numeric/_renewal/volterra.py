@@ -53,7 +53,9 @@ def _before(memory: Memory, cutoff: float) -> Array:
     return inside
 
 
-def _expand(frame: Frame, memory: Memory, orders: Orders, coupling: Coupling | None = None) -> Array:
+def _expand(
+    frame: Frame, memory: Memory, orders: Orders, coupling: Coupling | None = None
+) -> Array:
     """E[Z(u)**p Z(v)**q] for each (p, q), which come in increasing order.
 
     This is the transform's equation with g expanded in powers of its two arguments. With a

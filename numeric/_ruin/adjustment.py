@@ -9,41 +9,57 @@ from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 from scipy import special
 
 from renewalsum.derive._closed import require_mgf, ruin_quantity
-from renewalsum.model import AccuracyError, DoesNotExistError, Model, ParameterError, residual
-from renewalsum.model._base import Array, Bound, real, suggest, value
-from renewalsum.model._laws import floats
-from renewalsum.numeric._evaluate import Estimate, broadcast_shape, estimate
-from renewalsum.numeric._renewal import log_laplace, shortness
+from renewalsum.model import (
+    AccuracyError,
+    DoesNotExistError,
+    Model,
+    ParameterError,
+    UnsupportedError,
+)
+from renewalsum.model._base import Array, Bound, Reals, floats, real, suggest, value
+from renewalsum.model._processes import Arrivals, on_atoms
+from renewalsum.numeric._evaluate import EPSILON, Engine, Estimate, broadcast_shape, estimate
+from renewalsum.numeric._renewal import log_laplace
 from renewalsum.numeric._verbs import mgf, moment, variance
 
 _KINDS = ("cai-dickson", "lundberg", "de-finetti")
+_LADDER = 2.0 ** np.arange(-40, 12, 0.5)
+"""In typical waits: cuts on which a rule follows an exponential of any rate."""
+_LOWEST, _HIGHEST = 1e-12, 1e6
+"""The range in which a coefficient is sought, in reciprocals of a claim."""
+_RULE = 450 * EPSILON
+"""What a law's quadrature rule is good to, relatively."""
+_NEAR_ONE = 1e-6
+"""An MGF that is nearer to 1 has lost its digits, so two cumulants stand in for its logarithm."""
 
 
-def accumulated(force: float, time: Array) -> Array:
+def accumulated(force: float, time: Reals) -> Array:
     """The value after `time` of a unit rate of income. At minus the force, it is its present value."""
-    return np.expm1(force * time) / force if force else time
+    return np.expm1(force * time) / force if force else np.asarray(time)
 
 
+@np.errstate(all="ignore")
+def log_claim(arrivals: Arrivals, rate: float, gaps: Array) -> Array:
+    """log E[exp(rate * X) | the whole gap]."""
+    logs = [log_laplace(law, np.array(-rate), strict=False) for law in arrivals.laws[0]]
+    if len(logs) == 1 or (top := max(logs)) == math.inf:
+        return np.full(gaps.shape, max(logs))
+    kinds = arrivals.mix([np.expm1(x - top) for x in logs])
+    return top + np.log1p(np.tensordot(kinds, arrivals.kernel.shares(gaps), 1))
+
+
+@np.errstate(all="ignore")
 def log_step(model: Model, rate: float, cost: Callable[[Array], Array], age: float = 0.0) -> float:
     """log E exp(rate * X - cost(wait)) for the next claim X, accurate where it is near zero."""
-    wait = residual(model.gaps, age)
-    ladder = wait._typical * 2.0 ** np.arange(-40, 12, 0.5)
-    nodes, weights = wait._rule(
-        np.append(ladder, model.gaps._edges - age) if model._omega != 0 else ladder
-    )
-    with np.errstate(all="ignore"):
-        claim = log_laplace(model.claims, np.array(-rate), strict=False)
-        exponents = claim - cost(nodes)
-        if model._omega != 0 and claim < math.inf:
-            smaller = np.expm1(log_laplace(model._smaller, np.array(-rate), strict=False) - claim)
-            exponents = exponents + np.log1p(
-                real(model._omega) * shortness(model.gaps, nodes + age) * smaller
-            )
-        whole = special.logsumexp(exponents, b=weights)
-        return float(np.log1p(weights @ np.expm1(exponents)) if abs(whole) < 0.5 else whole)
+    kernel, wait = model.arrivals.kernel, model.arrivals.wait(age)
+    nodes, weights = wait._rule(np.append(wait._typical * _LADDER, kernel.cuts - age))
+    exponents = log_claim(model.arrivals, rate, on_atoms(kernel.gaps, nodes + age)) - cost(nodes)
+    whole = special.logsumexp(exponents, b=weights)
+    return float(np.log1p(weights @ np.expm1(exponents)) if abs(whole) < 0.5 else whole)
 
 
 def positive_root(
@@ -54,16 +70,15 @@ def positive_root(
     It is sought as the root of cumulant(r) / r, which rises and has no root at zero.
     """
     high = min(1 / scale, limit / 2)
-    low = high * 1e-12
+    low = high * _LOWEST
     if cumulant(low) >= 0:
         raise DoesNotExistError(f"there is no adjustment coefficient: {why}; raise the premium")
     while (top := cumulant(high)) < 0:
         low, high = high, min(2 * high, (high + limit) / 2)
-        if high > 1e6 / scale or high > limit * (1 - 1e-14):
+        if high > _HIGHEST / scale or high > limit * (1 - 1e-14):
             raise DoesNotExistError(
                 "there is no adjustment coefficient: the claims' MGF never outgrows the premium, "
-                "so "
-                "either ruin is impossible or it decays at the claims' own rate; use "
+                "so either ruin is impossible or it decays at the claims' own rate; use "
                 "numeric.ruin_probability"
             )
     root = scipy.optimize.brentq(
@@ -71,9 +86,9 @@ def positive_root(
     )
     if top == math.inf and abs(cumulant(root)) > 1e-8:
         raise AccuracyError("the adjustment coefficient is too close to where the claims' MGF ends")
-    # Each side of the equation is good to 1e-13 of its size, which is about root * scale.
+    # Each side of the equation is good to `_RULE` of its size, which is about root * scale.
     slope = abs(cumulant(root * (1 - 1e-4))) / (1e-4 * root)
-    return Estimate(root, 1e-13 * root * (scale / slope + 1), "quadrature")
+    return Estimate(root, _RULE * root * (scale / slope + 1), "quadrature", Engine.QUADRATURE)
 
 
 def adjustment_coefficient(
@@ -96,11 +111,16 @@ def adjustment_coefficient(
         raise ParameterError(f"there is no coefficient {kind!r}; {suggest(name, _KINDS)}")
     ruin_quantity(model, 0, premium)._require_numbers()
     require_mgf(model)
+    if not (model.arrivals.has_kernel and model.arrivals.separable):
+        raise UnsupportedError(
+            "an adjustment coefficient needs independent gaps, and claims that hold the gap in "
+            "mixing weights at most; use numeric.ruin_probability"
+        )
     Bound("period", value("period", period), ">").check()
     income, force = real(premium), real(model.discount) if name == "cai-dickson" else 0.0
     Bound("for Cai and Dickson's coefficient, the discount", force, ">=").check()
     why = f"a premium of {income:g} does not exceed the expected claims"
-    plain, scale = dataclasses.replace(model, discount=0), model.claims.mean()
+    plain, scale = dataclasses.replace(model, discount=0), model.arrivals.mean_claim
 
     def per_claim(r: float) -> float:
         return log_step(model, r, lambda wait: r * income * accumulated(force, wait))
@@ -110,19 +130,16 @@ def adjustment_coefficient(
             found = mgf(plain, r, horizon=period)
         except (DoesNotExistError, AccuracyError):  # it overflows
             return math.inf
-        if abs(found - 1) < 1e-6:  # too near 1 to keep its digits, so take the first two cumulants
-            return (
-                r * (moment(plain, 1, horizon=period) - income * period)
-                + r * r * variance(plain, horizon=period) / 2
-            )
+        if abs(found - 1) < _NEAR_ONE:
+            drift = moment(plain, 1, horizon=period) - income * period
+            return r * drift + r * r * variance(plain, horizon=period) / 2
         return math.log(found) - r * income * period
 
-    return positive_root(
-        per_period if name == "de-finetti" else per_claim, model.claims._mgf_limit, scale, why
-    )
+    cumulant = per_period if name == "de-finetti" else per_claim
+    return positive_root(cumulant, model.arrivals.claim._mgf_limit, scale, why)
 
 
-def lundberg_bound(model: Model, *, reserve: Array, premium: float, age: Array = 0) -> Any:
+def lundberg_bound(model: Model, *, reserve: ArrayLike, premium: float, age: ArrayLike = 0) -> Any:
     """An upper bound of the probability of ruin, from one step of the process at this age.
 
     It is E exp(-R (reserve just before the next claim - that claim)), with R the adjustment
@@ -138,6 +155,5 @@ def lundberg_bound(model: Model, *, reserve: Array, premium: float, age: Array =
             return rate * (u + (u * force + real(premium)) * accumulated(force, wait))
 
         found.flat[index] = math.exp(min(log_step(model, rate, cost, since), 0))
-    return estimate(
-        found, found * (1e-12 + rate.error / rate * (1 + rate * given["reserve"])), "quadrature"
-    )
+    relative = 10 * _RULE + rate.error / rate * (1 + rate * given["reserve"])
+    return estimate(found, found * relative, "quadrature", Engine.QUADRATURE)

@@ -1,8 +1,8 @@
-"""Ruin for phase-type gaps, with any claims, interest, dependence and horizon.
+"""Ruin in the Markov form, with any claims, interest and horizon.
 
-By the phase of the gap, the probability of ruin psi(u, t) solves
+By the state, the probability of ruin psi(u, t) solves
 
-    d psi / dt = (premium + force * u) d psi / du + T psi + exits * E psi_fresh(u - X),
+    d psi / dt = (premium + force * u) d psi / du + D0 psi + sum(D_k E psi(u - X_k)),
 
 where psi is 1 below zero. A discontinuous Galerkin method in the reserve u turns that into a linear
 system. Its panels widen geometrically, and are split wherever the solution is not yet smooth.
@@ -17,22 +17,37 @@ from numpy.polynomial import legendre
 from scipy import linalg
 
 from renewalsum.model import Law
-from renewalsum.model._base import Array, composite, gauss, real, to_legendre
+from renewalsum.model._base import Array, composite, gauss, to_legendre
+from renewalsum.numeric._evaluate import EPSILON, Estimates, estimate
 from renewalsum.numeric._renewal import lagrange, series_at
 
-from .case import Case, require
+from .case import Case
 
 _COARSE, _FINE, _TOLERANCE = 8, 11, 1e-7
+"""The nodes on a panel in two solutions, and the last terms of the first at which a panel is split."""
 _MOST_UNKNOWNS = {True: 3300, False: 1300}
 """For an infinite horizon, which takes one solve, and a finite one, which takes an exponential."""
+_FEWEST_PANELS, _MOST_ROUNDS, _SKETCH_STEPS = 20, 40, 24
+_SAFE = 1e-10
+"""The probability of ruin from which a reserve is taken to be safe."""
+_FURTHEST = {True: 1e13, False: 1e9}
+"""In claims, with interest and without: beyond this the system loses its digits."""
+_UNREACHED = 1e-30
+"""Claims that are less likely than this are left out."""
+
+
+def obstacle(case: Case) -> str | None:
+    most = _MOST_UNKNOWNS[case.endless] // (_FEWEST_PANELS * _FINE)
+    fits = case.arrivals.states is not None and case.arrivals.states <= most
+    return None if fits else f"phase-type gaps with at most {most} phases"
 
 
 def _survival_moments(law: Law, lows: Array, highs: Array, count: int) -> Array:
     """The integral of S times each Legendre polynomial of each interval, over its width."""
     cuts = np.union1d(law._edges, law._atoms[0])
-    first: Array = np.searchsorted(cuts, lows, side="right")
+    first = np.searchsorted(cuts, lows, side="right")
     stop = np.searchsorted(cuts, highs)
-    counts: Array = np.maximum(stop - first, 0) + 1
+    counts = np.maximum(stop - first, 0) + 1
     owner = np.repeat(np.arange(len(lows)), counts)
     position = np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)
     padded = np.concatenate([[0.0], cuts, [math.inf]])
@@ -42,9 +57,8 @@ def _survival_moments(law: Law, lows: Array, highs: Array, count: int) -> Array:
     nodes, weights = (x[:, 0] for x in composite(ends, count // 2 + 8))
     width = (highs - lows)[owner, None]
     basis = legendre.legvander(2 * (nodes - lows[owner, None]) / width - 1, count - 1)
-    return np.add.reduceat(
-        np.einsum("pn,pnk->pk", law.sf(nodes) * weights / width, basis), np.cumsum(counts) - counts
-    )
+    parts = np.einsum("pn,pnk->pk", law.sf(nodes) * weights / width, basis)
+    return np.add.reduceat(parts, np.cumsum(counts) - counts)
 
 
 def _claim_operator(law: Law, edges: Array, count: int) -> tuple[Array, Array]:
@@ -59,144 +73,114 @@ def _claim_operator(law: Law, edges: Array, count: int) -> tuple[Array, Array]:
     matrix = np.zeros((panels, count, panels, count))
     for here in range(panels):
         # The overlap of this panel with a shifted earlier one is a polynomial between these shifts.
-        corners = np.sort(
-            np.maximum(
-                edges[here : here + 2, None, None] - [edges[: here + 1], edges[1 : here + 2]], 0
-            ).reshape(4, -1),
-            axis=0,
-        )
-        lows, highs, other = (
-            corners[:-1].ravel(),
-            corners[1:].ravel(),
-            np.tile(np.arange(here + 1), 3),
-        )
-        kept = (highs - lows > 1e-14 * highs) & (law.sf(lows) > 1e-30)
+        apart = edges[here : here + 2, None, None] - [edges[: here + 1], edges[1 : here + 2]]
+        corners = np.sort(np.maximum(apart, 0).reshape(4, -1), axis=0)
+        lows, highs = corners[:-1].ravel(), corners[1:].ravel()
+        other = np.tile(np.arange(here + 1), 3)
+        kept = (highs - lows > 1e-14 * highs) & (law.sf(lows) > _UNREACHED)
         lows, highs, other = lows[kept], highs[kept], other[kept]
         y = lows[:, None] + (highs - lows)[:, None] * shifts
         offset = (edges[here] - edges[other])[:, None] - y
         left, right = np.maximum(-offset, 0), np.minimum(widths[other, None] - offset, widths[here])
         points = left[..., None] + (right - left)[..., None] * nodes
-        tests, trials = (
-            lagrange(points / widths[here], count=count),
-            lagrange((points + offset[..., None]) / widths[other, None, None], count=count),
-        )
-        factors = (_survival_moments(law, lows, highs, 2 * count - 1) @ slopes.T * (right - left))[
-            ..., None
-        ] * weights
-        blocks = (tests * factors[..., None]).reshape(len(lows), -1, count).swapaxes(
-            1, 2
-        ) @ trials.reshape(len(lows), -1, count)
+        tests = lagrange(points / widths[here], count=count)
+        trials = lagrange((points + offset[..., None]) / widths[other, None, None], count=count)
+        factors = _survival_moments(law, lows, highs, 2 * count - 1) @ slopes.T * (right - left)
+        tests = (tests * (factors[..., None] * weights)[..., None]).reshape(len(lows), -1, count)
+        blocks = tests.swapaxes(1, 2) @ trials.reshape(len(lows), -1, count)
         np.add.at(matrix[here].swapaxes(0, 1), other, blocks / (widths[here] * weights[:, None]))
     tail = _survival_moments(law, edges[:-1], edges[1:], count) @ to_legendre(count).T / weights
     return matrix.reshape(panels * count, -1), tail.ravel()
 
 
-def _transport(case: Case, edges: Array, count: int) -> Array:
+def _transport(premium: float, force: float, edges: Array, count: int) -> Array:
     """The matrix of (premium + force * u) d/du. Each panel looks to where the reserve is going."""
     panels, widths, (nodes, weights) = len(edges) - 1, np.diff(edges), gauss(count)
-    speeds, (entry, end) = (
-        case.premium + case.force * edges,
-        lagrange(np.array([0.0, 1.0]), count=count),
-    )
+    speeds, (entry, end) = premium + force * edges, lagrange(np.array([0.0, 1.0]), count=count)
     matrix, each = np.zeros((panels, count, panels, count)), np.arange(panels)
     up, down = np.maximum(speeds[1:], 0)[:, None, None], np.minimum(speeds[:-1], 0)[:, None, None]
-    inside = (weights * (case.premium + case.force * composite(edges, count)[0]))[
-        ..., None
-    ] * lagrange(nodes, 1, count)
+    flow = weights * (premium + force * composite(edges, count)[0])
+    inside = flow[..., None] * lagrange(nodes, 1, count)
     matrix[each, :, each] = inside - up * np.outer(end, end) + down * np.outer(entry, entry)
     matrix[each[:-1], :, each[1:]] = up[:-1] * np.outer(end, entry)
     matrix[each[1:], :, each[:-1]] = -down[1:] * np.outer(entry, end)
     return (matrix / (widths[:, None] * weights)[..., None, None]).reshape(panels * count, -1)
 
 
+def _system(case: Case, edges: Array, count: int) -> tuple[Array, Array]:
+    """The matrix and the source of the equation, on states by panels by nodes."""
+    arrivals, arrays = case.arrivals, case.arrivals.markov.numbers
+    moving = [_transport(case.premium, force, edges, count) for force in case.forces]
+    system = linalg.block_diag(*moving * (len(arrays.quiet) // len(moving)))
+    system += np.kron(arrays.quiet + arrays.claiming(), np.eye(len(moving[0])))
+    operators = [_claim_operator(law, edges, count) for law in arrivals.laws[0]]
+    matrices, tails = (arrivals.mix(x) for x in zip(*operators, strict=True))
+    for rates, entry, matrix in zip(arrays.exits, arrays.entries, matrices, strict=True):
+        system += np.kron(np.outer(rates, entry), matrix)
+    return system, (arrays.exits.T @ np.array(tails)).ravel()
+
+
 def _solve(case: Case, edges: Array, count: int, horizons: Array, sketch: bool = False) -> Array:
-    """The Legendre series of the solution: horizons by phases by panels by degrees.
+    """The Legendre series of the solution: horizons by states by panels by degrees.
 
     A `sketch` takes a few implicit steps in time, which is enough to see where panels are needed.
     """
-    model = case.model
-    initial, generator, exits = model._chain.arrays()
-    claims = [
-        _claim_operator(law, edges, count)
-        for law in ([model.claims] if case.independent else [model.claims, model._smaller])
-    ]
-    if not case.independent:
-        mixed = (model._by_exit(x, y, real(model._omega)) for x, y in zip(*claims, strict=True))
-        claims = list(zip(*mixed, strict=True))
-    moving = _transport(case, edges, count)
-    system = np.kron(np.eye(len(initial)), moving) + np.kron(
-        generator + np.outer(exits.sum(axis=0), initial), np.eye(len(moving))
-    )
-    system += sum(
-        np.kron(np.outer(rates, initial), matrix)
-        for rates, (matrix, _) in zip(exits, claims, strict=True)
-    )
-    source: Array = sum(
-        np.kron(rates, tail) for rates, (_, tail) in zip(exits, claims, strict=True)
-    )
+    system, source = _system(case, edges, count)
     if case.endless:
         sizes = np.abs(system).max(axis=1)
         found = [np.linalg.solve(system / sizes[:, None], -source / sizes)]
     elif sketch:
-        step, found = horizons[-1] / 24, [0 * source]
+        step, found = horizons[-1] / _SKETCH_STEPS, [0 * source]
         factors = linalg.lu_factor(np.eye(len(source)) - step * system)
-        for _ in range(24):
+        for _ in range(_SKETCH_STEPS):
             found[0] = linalg.lu_solve(factors, found[0] + step * source)
     else:
         whole = np.block([[system, source[:, None]], [np.zeros(len(source) + 1)]])
         found = [linalg.expm(whole * horizon)[:-1, -1] for horizon in horizons]
-    return np.reshape(found, (len(found), len(initial), -1, count)) @ to_legendre(count)
+    return np.reshape(found, (len(found), -1, len(edges) - 1, count)) @ to_legendre(count)
 
 
-def galerkin(case: Case) -> tuple[Array, Array]:
-    claims, states = case.model.claims, case.model._states
-    most = _MOST_UNKNOWNS[case.endless] // (_FINE * (states or 10**6))
-    require(
-        most >= 20,
-        "galerkin",
-        f"phase-type gaps with at most {_MOST_UNKNOWNS[case.endless] // (20 * _FINE)} phases",
-    )
-    horizons, which = np.unique(case.horizons, return_inverse=True)
-    scale = claims.isf(claims.sf(0) / 4)
+def _adapted(case: Case, horizon: Array) -> tuple[Array, Array, float]:
+    """Edges, the coarse solution on them, and the error of taking the last edge to be safe."""
+    claim, most = case.claim, _MOST_UNKNOWNS[case.endless] // (_FINE * case.arrivals.markov.size)
+    scale = claim.isf(claim.sf(0) / 4)
     top = max(16 * scale, 8 * case.reserves.max())
-    furthest = max(scale * (1e13 if case.force > 0 else 1e9), top)
-    kinks = [*claims._corners[:3], *(claims._atoms[0] if claims._atoms[0].size < 4 else ())]
-    edges = _widened(np.unique([0, scale / 2, scale, *kinks]), top)
-    sketch = not case.endless
-    for remaining in range(40, -1, -1):
+    furthest = max(scale * _FURTHEST[case.force > 0], top)
+    kinks = [*claim._corners[:3], *(claim._atoms[0] if claim._atoms[0].size < 4 else ())]
+    edges, sketch = _widened(np.unique([0, scale / 2, scale, *kinks]), top), not case.endless
+    for remaining in range(_MOST_ROUNDS, -1, -1):
         sketch = sketch and remaining > 0
-        series = _solve(case, edges, _COARSE, horizons[-1:], sketch)
-        # The top is taken to be safe. What the solution still is near there measures that error.
-        outside = np.abs(series_at(series, edges, np.array([edges[-1] / 4]))).max()
+        series = _solve(case, edges, _COARSE, horizon, sketch)
+        outside = np.abs(series_at(series, edges, edges[-1:] / 4)).max()
         roughness = np.abs(series[..., -2:]).max(axis=(0, 1, 3))
-        room = most - len(roughness)
-        if outside > 1e-10 and edges[-1] < furthest and room > 2 and remaining:
+        room = most - len(roughness) if remaining else 0
+        # A panel is not worth splitting while the top, or another panel, is far worse.
+        worth = np.count_nonzero(roughness > max(_TOLERANCE, outside / 100, roughness.max() / 300))
+        if outside > _SAFE and edges[-1] < furthest and room > 2:
             edges = _widened(edges, min(16 * edges[-1], furthest))
-            continue
-        rough = np.argsort(-roughness)[
-            : min(
-                np.count_nonzero(roughness > max(_TOLERANCE, outside / 100, roughness.max() / 300)),
-                room,
-            )
-        ]
-        if room > 0 and rough.size and remaining:
-            edges = np.union1d(
-                edges, edges[rough] + np.diff(edges)[rough] / np.where(rough == 0, 4, 2)
-            )
+        elif room > 0 and worth:
+            rough = np.argsort(-roughness)[: min(worth, room)]
+            edges = np.union1d(edges, edges[rough] + np.diff(edges)[rough] / np.where(rough, 2, 4))
         elif sketch:
             sketch = False
         else:
             break
-    start, index = case.model._start(case.age), np.arange(len(which))
-    levels = [
-        series if len(horizons) == 1 else _solve(case, edges, _COARSE, horizons),
-        _solve(case, edges, _FINE, horizons),
-    ]
-    coarse, fine = ((start @ series_at(x, edges, case.reserves))[which, index] for x in levels)
+    return edges, series, outside
+
+
+def galerkin(case: Case) -> Estimates:
+    horizons, which = np.unique(case.horizons, return_inverse=True)
+    edges, series, outside = _adapted(case, horizons[-1:])
+    if len(horizons) > 1:
+        series = _solve(case, edges, _COARSE, horizons)
+    finer, start = _solve(case, edges, _FINE, horizons), case.arrivals.markov.start(case.age)
+    values = (start @ series_at(x, edges, case.reserves) for x in (series, finer))
+    coarse, fine = (x[which, np.arange(len(which))] for x in values)
     panel = np.searchsorted(edges, case.reserves, side="right") - 1
-    unresolved = np.abs(levels[1][..., -2:]).max(axis=(1, 3))[which, panel]
-    rounding = 1e-12 + (0 if case.endless else 1e-13 * case.horizons / case.model.gaps._typical)
-    return fine, np.abs(fine - coarse) + 3 * unresolved + 2 * outside + rounding
+    unresolved = np.abs(finer[..., -2:]).max(axis=(1, 3))[which, panel]
+    claims = 0 if case.endless else case.horizons / case.arrivals.typical_gap
+    rounding = EPSILON * finer[0].size * (10 + claims)
+    return estimate(fine, np.abs(fine - coarse) + 3 * unresolved + 2 * outside + rounding)
 
 
 def _widened(edges: Array, top: float) -> Array:

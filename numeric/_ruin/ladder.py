@@ -7,83 +7,105 @@ With the law of that phase known, the deepest deficit is phase-type too.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
-from renewalsum.model import AccuracyError, Law, residual
-from renewalsum.model._base import Array
-from renewalsum.model._laws import absorption
-from renewalsum.numeric._evaluate import EPSILON
+from renewalsum.model import AccuracyError, Law
+from renewalsum.model._base import Array, Numbers
+from renewalsum.model._laws import MOST_PHASES, absorption
+from renewalsum.model._processes import is_stationary
+from renewalsum.numeric._evaluate import EPSILON, Estimates, estimate
+from renewalsum.numeric._renewal import TINY
 
-from .case import Case, require
+from .case import Case
 
-_MOST_CLAIM_PHASES, _MOST_TERMS = 50, 2**14
+_MOST_CLAIM_PHASES = 50
+_MOST_ITERATIONS = 80
+"""Each doubles the digits, or at a loading of zero adds one binary digit."""
+_RULE = 450 * EPSILON
+"""What the quadrature rule of the gaps is good to."""
+_DAMPING, _FIRST_TERMS, _MOST_TERMS, _TOLERANCE = 26, 256, 2**14, 1e-10
+"""Of the Fourier series in time. Aliasing is exp(-damping), and rounding grows by exp(damping / 4)."""
+_MOST_ENTRIES = 2**20
+"""Matrix entries at a time, which bounds the memory."""
 
 
-def ladder(case: Case) -> tuple[Array, Array]:
-    chain = case.model.claims._chain
-    what = f"independent phase-type claims of up to {_MOST_CLAIM_PHASES} phases and no interest"
-    require(
-        chain is not None
-        and chain.size <= _MOST_CLAIM_PHASES
-        and case.independent
-        and case.force == 0,
-        "ladder",
-        what,
-    )
-    require(
-        case.endless or case.model.arrivals.has_markov,
-        "ladder",
-        "phase-type gaps when the horizon is finite",
-    )
-    assert chain is not None
-    initial, generator, (out,) = chain.arrays()
+class _Claims(NamedTuple):
+    """The phases of the claims of every kind, side by side."""
+
+    starts: Array
+    """Kinds by phases."""
+    moves: Array
+    ends: Array
+    """Phases by kinds: the rate at which a claim is paid off."""
+
+    @classmethod
+    def of(cls, case: Case) -> _Claims:
+        chains = [law._chain.arrays() for law in case.arrivals.kind_laws if law._chain]
+        starts, moves, ends = (linalg.block_diag(*x) for x in zip(*chains, strict=True))
+        return cls(starts, moves, ends.T)
+
+
+def obstacle(case: Case) -> str | None:
+    arrivals = case.arrivals
+    sizes = [law._chain.size if law._chain else math.inf for law in arrivals.kind_laws]
+    if not (arrivals.separable and case.without_interest) or max(sizes) > _MOST_CLAIM_PHASES:
+        return f"independent phase-type claims of up to {_MOST_CLAIM_PHASES} phases and no interest"
+    if sum(sizes) > (most := MOST_PHASES if case.endless else _MOST_CLAIM_PHASES):
+        return f"at most {most} phases in the claims of all states together"
+    if arrivals.has_markov:
+        return None
+    if not (case.endless and arrivals.independent):
+        return "phase-type gaps when the horizon is finite, or the claims depend on the gaps"
+    if isinstance(case.age, Law) and not is_stationary(case.age, case.model.gaps):
+        return "phase-type gaps for a random age"
+    return None
+
+
+def ladder(case: Case) -> Estimates:
+    claims = _Claims.of(case)
     if not case.endless:
-        return _in_finite_time(case, generator, out)
-    if case.model.arrivals.has_markov:
-        returns = _returns(case, np.zeros(1))[0]
-        fresh, aged = (case.model._start(age) @ returns for age in (0.0, case.age))
+        return _in_finite_time(case, claims)
+    if case.arrivals.has_markov:
+        form, returns = case.arrivals.markov, _returns(case, claims, np.zeros(1))[0]
+        fresh, aged = form.numbers.entries @ returns, form.start(case.age) @ returns
         noise = 10 * EPSILON * len(returns)
     else:
-        fresh = _fixed_point(case, initial, generator, out)
-        aged, noise = (
-            _after_a_gap(
-                residual(case.model.gaps, case.age), case.premium, initial, generator, out, fresh
-            ),
-            1e-13,
-        )
-    deficits = generator + np.outer(out, fresh)
-    found = absorption(
-        aged, deficits, out * (1 - fresh.sum()), case.reserves, np.append(np.ones(len(out)), 0.0)
-    )
+        fresh, noise = _fixed_point(case, claims)[None], _RULE
+        aged = _after_a_gap(case.arrivals.wait(case.age), case.premium, claims, fresh[0])
+    found = _deficit(claims, fresh, aged, case.reserves, np.append(np.ones(len(aged)), 0.0))
     # As the loading vanishes, two solutions of the ladder equation meet and it loses digits.
-    return found, found * noise * (1 + 1 / min(case.loading, 1)) * (
-        1 + np.abs(generator).max() * case.reserves
-    )
+    steps = 1 + np.abs(claims.moves).max() * case.reserves
+    return estimate(found, found * noise * (1 + 1 / min(abs(case.loading), 1)) * steps)
 
 
-def _returns(case: Case, rates: Array) -> Array:
+def _deficit(claims: _Claims, fresh: Array, first: Array, depths: Array, columns: Array) -> Array:
+    """The law of the phase in which the reserve first falls each of `depths`, times `columns`.
+
+    It starts in the phases `first`. After a claim of each kind, it next falls in those of `fresh`.
+    """
+    never = claims.ends @ np.maximum(1 - fresh.sum(axis=1), 0)
+    return absorption(first, claims.moves + claims.ends @ fresh, never, depths, columns)
+
+
+def _returns(case: Case, claims: _Claims, rates: Numbers) -> Numbers:
     """E[exp(-rate * time); phase of the claim] at the first return to the starting level.
 
-    That is the minimal solution of a Riccati equation, for each rate and each phase of the gap.
-    The doubling algorithm finds it for complex rates too, which SciPy's solvers cannot select.
+    That is the minimal solution of a Riccati equation, for each rate and each state. The doubling
+    algorithm finds it for complex rates too, which SciPy's solvers cannot select.
     """
-    assert case.model.claims._chain is not None
-    alpha, waiting, (claiming,) = case.model._chain.arrays()
-    beta, paying, (paid,) = case.model.claims._chain.arrays()
-    rising, falling = np.eye(len(alpha)), np.eye(len(beta))
-    a, b, c = (
-        (rates[:, None, None] * rising - waiting) / case.premium,
-        np.outer(claiming, beta) / case.premium,
-        np.outer(paid, alpha),
-    )
+    (quiet, exits, entries), paying = case.arrivals.markov.numbers, claims.moves
+    rising, falling = np.eye(len(quiet)), np.eye(len(paying))
+    a = (rates[:, None, None] * rising - quiet) / case.premium
+    b, c = exits.T @ claims.starts / case.premium, claims.ends @ entries
     shift = np.maximum(np.abs(a).max(axis=(1, 2)), np.abs(paying).max())[:, None, None]
     a, d = a + shift * rising, shift * falling - paying
     through_a, through_d = _inverse(a) @ b, _inverse(d) @ c
     w, v = (2 * shift * _inverse(x) for x in (a - b @ through_d, d - c @ through_a))
     e, f, g, found = falling - v, rising - w, through_d @ w, through_a @ v
-    for _ in range(80):
+    for _ in range(_MOST_ITERATIONS):
         down, up = e @ _inverse(falling - g @ found), f @ _inverse(rising - found @ g)
         change = up @ found @ e
         e, f, g, found = down @ e, up @ f, g + down @ g @ f, found + change
@@ -94,83 +116,76 @@ def _returns(case: Case, rates: Array) -> Array:
     )
 
 
-def _inverse(matrices: Array) -> Array:
+def _inverse(matrices: Numbers) -> Numbers:
     return 1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices)
 
 
-def _after_a_gap(
-    gap: Law, premium: float, initial: Array, generator: Array, out: Array, phases: Array
-) -> Array:
+def _after_a_gap(gap: Law, premium: float, claims: _Claims, phases: Array) -> Array:
     """The law of the phase at the first deficit, if after one gap and one claim it is `phases`."""
-    scale = 1 / (premium * np.abs(generator).max())
+    scale, size = 1 / (premium * np.abs(claims.moves).max()), len(phases)
     nodes, weights = gap._rule(scale * 2 ** np.arange(-2, 50, 0.5))
-    deficits, columns = generator + np.outer(out, phases), np.eye(len(out) + 1, len(out))
-    return (
-        absorption(initial, deficits, out * (1 - phases.sum()), premium * nodes, columns) @ weights
-    )
+    columns = np.eye(size + 1, size)
+    return _deficit(claims, phases[None], claims.starts[0], premium * nodes, columns) @ weights
 
 
-def _fixed_point(case: Case, initial: Array, generator: Array, out: Array) -> Array:
+def _fixed_point(case: Case, claims: _Claims) -> Array:
     """Newton's method from zero, which rises to the smallest solution and not to the trivial one."""
-    phases, nudges = np.zeros(len(out)), np.eye(len(out))
-    for _ in range(80):
-        nudge = 1e-6 * (1 - phases.sum()) + 1e-10
+    phases, nudges = np.zeros(len(claims.moves)), np.eye(len(claims.moves))
+    for _ in range(_MOST_ITERATIONS):
+        room = 1 - phases.sum()
+        nudge = 1e-6 * room + 1e-10  # for a finite difference, within the probabilities
         here, *near = (
-            _after_a_gap(case.model.gaps, case.premium, initial, generator, out, x)
+            _after_a_gap(case.arrivals.kernel.gaps, case.premium, claims, x)
             for x in (phases, *(phases + nudge * nudges))
         )
         if np.abs(here - phases).max() <= 4 * EPSILON * here.max():
             break
         step = np.linalg.solve((nudges - (np.array(near) - here) / nudge).T, here - phases)
-        phases = np.maximum(
-            phases + step * min(1, 0.7 * (1 - phases.sum()) / max(step.sum(), 1e-300)), 0
-        )
-    if np.abs(here - phases).max() > 1e-13:
+        phases = np.maximum(phases + step * min(1, 0.7 * room / max(step.sum(), TINY)), 0)
+    if np.abs(here - phases).max() > _RULE:
         raise AccuracyError("the ladder equation does not converge; use method='simulation'")
     return phases
 
 
-def _in_finite_time(case: Case, generator: Array, out: Array) -> tuple[Array, Array]:
-    """Invert the transform of the time of ruin, by a filtered series for each range of horizons."""
-    fresh, aged = case.model._start(0.0), case.model._start(case.age)
+def _time_of_ruin(case: Case, claims: _Claims, rates: Numbers, reserves: Array) -> Numbers:
+    """The Laplace transform of the probability of ruin in the horizon: rates by reserves."""
+    form, returns = case.arrivals.markov, _returns(case, claims, rates)
+    deficits = claims.moves + claims.ends @ form.numbers.entries @ returns
+    exponential = np.exp if len(claims.moves) == 1 else linalg.expm
+    flows = np.array([exponential(deficits * u).sum(axis=-1) for u in reserves])
+    return np.einsum("qj,uqj->qu", form.start(case.age) @ returns, flows) / rates[:, None]
+
+
+def _in_finite_time(case: Case, claims: _Claims) -> Estimates:
+    """Invert that transform, by a filtered series for each range of horizons."""
     found, error = np.empty((2, len(case.reserves)))
-    pending = np.argsort(-case.horizons)
+    pending, entries = (
+        np.argsort(-case.horizons),
+        (case.arrivals.markov.size + len(claims.moves)) ** 2,
+    )
     while pending.size:
-        period, terms = 4 * case.horizons[pending[0]], 256
+        period, terms = 4 * case.horizons[pending[0]], _FIRST_TERMS
         here, pending = np.split(pending, [np.count_nonzero(case.horizons[pending] > period / 10)])
         reserves, which = np.unique(case.reserves[here], return_inverse=True)
-        series = np.empty((0, len(reserves)))
+        series = np.empty((0, len(reserves)), dtype=complex)
+        steps = 1 + np.abs(claims.moves).max() * case.reserves[here]
         while True:
-            rates = (26 + 2j * np.pi * np.arange(terms)) / period
-            for part in np.array_split(
-                rates[len(series) :], math.ceil(terms * (len(fresh) + len(out)) ** 2 / 2**20)
-            ):
-                returns = _returns(case, part)
-                deficits = generator + out[:, None] * (fresh @ returns)[:, None, :]
-                flows = np.array(
-                    [
-                        (np.exp(deficits * u) if len(out) == 1 else linalg.expm(deficits * u)).sum(
-                            axis=-1
-                        )
-                        for u in reserves
-                    ]
-                )
-                series = np.concatenate(
-                    [series, np.einsum("qj,uqj->qu", aged @ returns, flows) / part[:, None]]
-                )
+            rates = (_DAMPING + 2j * np.pi * np.arange(terms)) / period
+            parts = np.array_split(rates[len(series) :], math.ceil(terms * entries / _MOST_ENTRIES))
+            series = np.vstack([series, *(_time_of_ruin(case, claims, x, reserves) for x in parts)])
             waves = series[:, which] * np.exp(rates[:, None] * case.horizons[here]) * (2 / period)
             waves[0] /= 2
-            full, shorter = (
-                special.erfc(11 * np.arange(terms) / count - 5.5) / 2 @ waves.real
-                for count in (terms, 0.85 * terms)
-            )
-            noise = 1e-11 + 10 * EPSILON * np.abs(waves).sum(axis=0) * (
-                1 + np.abs(generator).max() * case.reserves[here]
-            )
-            if np.all(np.abs(full - shorter) <= 1e-10 + noise) or terms >= _MOST_TERMS:
+            full, shorter = (taper(np.arange(terms) / (x * terms)) @ waves.real for x in (1, 0.85))
+            noise = 10 * EPSILON * np.abs(waves).sum(axis=0) * steps
+            if np.all(np.abs(full - shorter) <= _TOLERANCE + noise) or terms >= _MOST_TERMS:
                 break
             terms *= 2
-        # Aliasing adds exp(-26) times the probability of ruin by a later time, which is at most this.
-        later = np.minimum(np.abs(series[0, which] * rates[0]) * math.exp(33), 1)
-        found[here], error[here] = full, np.abs(full - shorter) + noise - 1e-11 * (1 - later)
-    return found, error
+        # Aliasing adds a share of the probability of ruin a period later, which is at most this.
+        later = np.minimum(np.abs(series[0, which] * rates[0]) * math.exp(1.27 * _DAMPING), 1)
+        found[here] = full
+        error[here] = np.abs(full - shorter) + noise + 2 * math.exp(-_DAMPING) * later
+    return estimate(found, error)
+
+
+def taper(shares: Array) -> Array:
+    return special.erfc(11 * shares - 5.5) / 2

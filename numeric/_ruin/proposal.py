@@ -5,16 +5,28 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 from scipy import special
 
-from renewalsum.model import Law, Model, residual
+from renewalsum.model import Law, Model
 from renewalsum.model._base import Array, real
-from renewalsum.numeric._renewal import log_laplace, shortness
+from renewalsum.model._processes import on_atoms
+from renewalsum.numeric._renewal import TINY, log_laplace
 
 from .adjustment import accumulated, log_step
+
+_CELLS, _STEEPEST = 12, 30
+"""Cells on each panel of a law, and the e-folds by which the density may change on one."""
+_FASTEST = 1e9
+"""In typical gaps: the longest time, and the reciprocal of the shortest, that is considered."""
+_LEVELS_PER_HALVING = 8
+"""The tilt follows the discount factor in steps, so that proposals are reused."""
+_NEAR_LIMIT = np.array([0.7, 0.8, 0.9, 0.95, 0.98])
+"""Tilts, as shares of where the MGF ends."""
+_LARGEST_LOG_MGF = 25
 
 
 class Proposal:
@@ -23,27 +35,20 @@ class Proposal:
     Between the law's atoms, the density is exponential on each of many small cells.
     """
 
+    @np.errstate(all="ignore")
     def __init__(self, law: Law, tilt: Callable[[Array], Array]) -> None:
-        self._law, (points, masses), edges = law, law._atoms, law._edges
-        edges = (edges[:-1, None] + np.diff(edges)[:, None] * np.arange(12) / 12).ravel()
-        edges = np.append(edges, law._edges[-1:])
-        self._left, self._width = (
-            np.append(points, edges[:-1]),
-            np.append(0 * points, np.diff(edges)),
-        )
-        with np.errstate(all="ignore"):
-            inner = (edges[:-1] + np.diff(edges) * share for share in (0.25, 0.75))
-            low, high = (np.log(np.clip(law.pdf(x), 1e-300, 1e300)) + tilt(x) for x in inner)
-            reached = law.pdf(edges[:-1] + np.diff(edges) / 2) > 1e-290
-            self._slope = np.append(0 * points, np.clip(2 * (high - low), -30, 30)) + 1e-9
-            area = (
-                np.log(special.exprel(self._slope[len(points) :]) * np.diff(edges))
-                - self._slope[len(points) :] / 2
-            )
-            logs = np.append(
-                np.log(masses) + tilt(points), np.where(reached, (low + high) / 2 + area, -np.inf)
-            )
-        self._own = np.append(np.log(masses), np.zeros(len(low)))
+        self._law, (points, masses), panels = law, law._atoms, law._edges
+        lefts = (panels[:-1, None] + np.diff(panels)[:, None] * np.arange(_CELLS) / _CELLS).ravel()
+        widths = np.diff(np.append(lefts, panels[-1:]))
+        inner = (lefts + widths * share for share in (0.25, 0.75))
+        low, high = (np.log(np.clip(law.pdf(x), TINY, 1 / TINY)) + tilt(x) for x in inner)
+        slopes = np.clip(2 * (high - low), -_STEEPEST, _STEEPEST) + 1e-9  # never exactly zero
+        logs = (low + high) / 2 + np.log(special.exprel(slopes) * widths) - slopes / 2
+        logs[~(law.pdf(lefts + widths / 2) > 1e10 * TINY)] = -np.inf
+        logs = np.append(np.log(masses) + tilt(points), logs)
+        self._left, self._width = np.append(points, lefts), np.append(0 * points, widths)
+        self._slope = np.append(np.ones(len(points)), slopes)
+        self._own = np.append(np.log(masses), np.zeros(len(lefts)))
         self.log_mass = special.logsumexp(logs)
         self._logs = logs - self.log_mass
         self._ladder = np.cumsum(np.exp(self._logs))
@@ -65,33 +70,37 @@ def balance(model: Model, rate: float) -> float:
     def excess(tilt: float) -> float:
         return log_step(model, rate, lambda wait: tilt * wait)
 
-    high = 1 / model.gaps.isf(0.5)
+    high = usual = 1 / model.arrivals.kernel.gaps.isf(0.5)
     while excess(high) > 0:
         high *= 8
-        if high * model.gaps.isf(0.5) > 1e9:
+        if high > _FASTEST * usual:
             return math.inf
     return float(scipy.optimize.brentq(excess, 0, high, xtol=1e-300, rtol=1e-9))
 
 
-def best_tilt(
-    model: Model, premium: float, reserve: float, horizon: float
-) -> tuple[float, float, float]:
-    """The tilt at time zero along the likeliest way to ruin, that way's log-probability, and its time.
+class Way(NamedTuple):
+    """A way to ruin."""
 
-    Ruin at time t has about the probability of Chernoff's bound for the claims up to t.
-    """
-    force, limit, size = real(model.discount), model.claims._mgf_limit, model.claims.mean()
+    tilt: float
+    """At time zero."""
+    log_chance: float
+    time: float
+
+
+def likeliest_way(model: Model, premium: float, reserve: float, horizon: float) -> Way:
+    """Ruin at time t has about the probability of Chernoff's bound for the claims up to t."""
+    force, claim = real(model.discount), model.arrivals.claim
+    limit, size = claim._mgf_limit, claim.mean()
     rates = 2.0 ** np.arange(-14, 8, 0.5) / size
-    rates = np.union1d(
-        rates[rates < 0.6 * limit],
-        limit * np.array([0.7, 0.8, 0.9, 0.95, 0.98]) if limit < math.inf else [],
-    )
+    rates = np.union1d(rates[rates < 0.6 * limit], limit * _NEAR_LIMIT if limit < math.inf else [])
     with np.errstate(all="ignore"):
-        rates = rates[log_laplace(model.claims, -rates, strict=False) < 25]
+        rates = rates[log_laplace(claim, -rates, strict=False) < _LARGEST_LOG_MGF]
     growth = np.array([balance(model, x) for x in rates])
     rates, growth = rates[growth < math.inf], growth[growth < math.inf]
-    longest = min(horizon, 10 / force if force > 0 else 1e9 * model.gaps._typical)
-    times = longest * np.geomspace(1e-9 if longest < horizon and not force else 1e-3, 1, 150)
+    longest = min(horizon, 10 / force if force > 0 else _FASTEST * model.arrivals.typical_gap)
+    times = longest * np.geomspace(
+        1 / _FASTEST if longest < horizon and not force else 1e-3, 1, 150
+    )
     tilts = np.geomspace(rates[0], rates[-1], 600)
     discounts = np.exp(-force * times[:, None] * (np.arange(12) + 0.5) / 12)
     speeds = np.interp(tilts[:, None, None] * discounts, rates, growth / rates, right=math.inf)
@@ -99,61 +108,43 @@ def best_tilt(
         times * (speeds * discounts).mean(axis=-1) - reserve - premium * accumulated(-force, times)
     )
     when = np.argmax(np.minimum(exponents.min(axis=0), 0) + 1e-12 * np.arange(len(times)))
-    return (
-        float(tilts[exponents[:, when].argmin()]),
-        float(min(exponents[:, when].min(), 0)),
-        float(times[when]),
-    )
+    best = exponents[:, when].argmin()
+    return Way(float(tilts[best]), float(min(exponents[best, when], 0)), float(times[when]))
 
 
 @lru_cache(maxsize=128)
-def _proposals(model: Model, rate: float, age: float) -> tuple[Proposal, list[Proposal]]:
-    """For the wait, and for the claim; under dependence, the smaller and the larger of two claims."""
-    omega, slowing = real(model._omega), min(balance(model, rate), 1e9 / model.gaps.isf(0.5))
+def _proposals(model: Model, rate: float, age: float) -> tuple[Proposal, list[Proposal], Array]:
+    """For the wait and for the claim of each kind, and how much the tilt favours each kind."""
+    kernel = model.arrivals.kernel
+    slowing = min(balance(model, rate), _FASTEST / kernel.gaps.isf(0.5))
+    claims = [Proposal(law, lambda x: rate * x) for law in model.arrivals.kind_laws]
+    favour = special.softmax([x.log_mass for x in claims])
 
-    def sided(sign: int) -> Proposal:
-        return Proposal(
-            model.claims,
-            lambda x: (
-                rate * x
-                + (np.log1p(sign * shortness(model.claims, x) * (1 - 1e-12)) if sign else 0)
-            ),
-        )
+    def tilt(waits: Array) -> Array:
+        shares = kernel.shares(on_atoms(kernel.gaps, waits + age))
+        return np.log(np.maximum(favour @ shares, TINY)) - slowing * waits
 
-    claims = [sided(sign) for sign in ((1, -1) if omega else (0,))]
-    lean = omega * math.tanh((claims[0].log_mass - claims[-1].log_mass) / 2)
-    return Proposal(
-        residual(model.gaps, age),
-        lambda x: np.log1p(lean * shortness(model.gaps, x + age)) - slowing * x,
-    ), claims
+    return Proposal(model.arrivals.wait(age), tilt), claims, favour
 
 
 def tilted_step(
     model: Model, rate: float, rng: np.random.Generator, times: Array, age: float
 ) -> tuple[Array, Array, Array]:
-    """The next waits and claims of paths now at `times`, and the log of their likelihood ratio.
-
-    The tilt starts at `rate` and follows the discount factor, in steps so that proposals are reused.
-    """
-    level = np.clip(round(real(model.discount) * float(times.mean()) * 8 / math.log(2)), -200, 48)
-    wait, claims = _proposals(
-        model, min(rate * 2 ** (-level / 8), max(rate, 0.98 * model.claims._mgf_limit)), age
-    )
+    """The next waits and claims of paths now at `times`, and the log of their likelihood ratio."""
+    kernel, halvings = model.arrivals.kernel, real(model.discount) * times.mean() / math.log(2)
+    level = np.clip(round(halvings * _LEVELS_PER_HALVING), -200, 48) / _LEVELS_PER_HALVING
+    highest = max(rate, _NEAR_LIMIT[-1] * model.arrivals.claim._mgf_limit)
+    wait, claims, favour = _proposals(model, min(rate * 2**-level, highest), age)
     waits, ratios = wait.draw(rng, len(times))
-    amounts, sides = np.empty(len(times)), {0: np.ones(len(times), dtype=bool)}
-    if model._omega != 0:
-        chance = (1 + real(model._omega) * shortness(model.gaps, waits + age)) / 2
-        leaning = chance / (
-            chance + (1 - chance) * math.exp(claims[1].log_mass - claims[0].log_mass)
+    amounts, kinds = np.empty(len(times)), np.zeros(len(times), dtype=int)
+    if len(claims) > 1:
+        ladder = np.cumsum(
+            favour[:, None] * kernel.shares(on_atoms(kernel.gaps, waits + age)), axis=0
         )
-        smaller = rng.random(len(times)) < leaning
-        ratios += np.log(
-            np.where(smaller, chance, 1 - chance) / np.where(smaller, leaning, 1 - leaning)
-        )
-        sides = {1: smaller, -1: ~smaller}
-    for (sign, part), proposal in zip(sides.items(), claims, strict=True):
-        amounts[part], more = proposal.draw(rng, int(part.sum()))
-        ratios[part] += more + (
-            np.log1p(sign * shortness(model.claims, amounts[part])) if sign else 0
-        )
+        kinds = (rng.random(len(times)) * ladder[-1] >= ladder[:-1]).sum(axis=0)
+        ratios += np.log(ladder[-1] / favour[kinds])
+    for kind, proposal in enumerate(claims):
+        here = kinds == kind
+        amounts[here], more = proposal.draw(rng, int(here.sum()))
+        ratios[here] += more
     return waits, amounts, ratios

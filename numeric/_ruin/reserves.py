@@ -9,19 +9,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from renewalsum.derive._closed import ruin_quantity
-from renewalsum.model import LimitError, Model, ParameterError, residual
+from renewalsum.model import Law, LimitError, Model, ParameterError, UnsupportedError
 from renewalsum.model._base import Array, Bound, real, value, whole
+from renewalsum.model._processes import numeric_age
 from renewalsum.numeric._distributions import Distribution
-from renewalsum.numeric._evaluate import Estimate
-from renewalsum.numeric._renewal import expected_count
-from renewalsum.numeric._simulation import Paths, claims_after, in_tasks, seed_sequence
+from renewalsum.numeric._evaluate import Engine, Estimate
+from renewalsum.numeric._renewal import SLACK, expected_count
+from renewalsum.numeric._simulation import Paths, in_tasks, seed_sequence
 from renewalsum.numeric._verbs import distribution
 
 from .adjustment import accumulated
 
 _MOST_PERIODS, _MOST_POINTS = 10_000, 10**7
+_TARIFF_TOLERANCE = 1e-4
+"""Far below the standard error of any simulation that uses the premiums."""
+_GRID = 200
+"""Points between the claims of a path, so that it can be drawn as a curve."""
 
 
 class MultiPeriodRuin(NamedTuple):
@@ -47,17 +53,13 @@ class _Tariff:
             known |= {x: price(gap * x / (1 - x)) for x in shares if x not in known}
             prices = np.array([known[x] for x in shares])
             self._curve = scipy.interpolate.CubicSpline(shares, prices)
-            if (
-                np.abs(
-                    scipy.interpolate.CubicSpline(shares[::2], prices[::2])(shares) - prices
-                ).max()
-                <= 1e-4 * np.abs(prices).max()
-            ):
+            coarser = scipy.interpolate.CubicSpline(shares[::2], prices[::2])
+            if np.abs(coarser(shares) - prices).max() <= _TARIFF_TOLERANCE * np.abs(prices).max():
                 break
         else:  # it has jumps, which a spline would overshoot
             self._curve = scipy.interpolate.PchipInterpolator(shares, prices)
 
-    def __call__(self, age: Array) -> Array:
+    def __call__(self, age: ArrayLike) -> Array:
         age = np.asarray(age, dtype=float)
         return self._curve(np.minimum(age / (age + self._gap), self._curve.x[-1]))[()]
 
@@ -74,21 +76,21 @@ def _periods(
     seed: Any,
 ) -> Array:
     """Whether each path is ruined with the fixed premium, and with the conditional one."""
-    rng, force = np.random.default_rng(seed), real(model.discount)
-    last, due = np.full(count, -age), residual(model.gaps, age)._draw(rng, (count,))
+    rng, force, arrivals = np.random.default_rng(seed), real(model.discount), model.arrivals
+    first = arrivals.draw_first(age, count, rng)
+    last, due = np.full(count, -age), first.waits[0].copy()
+    owed = arrivals.draw_costs(first.marks, (1, count), rng)[0][0]
     funds, ruined = np.full((2, count), reserve), np.zeros((2, count), dtype=bool)
     for start in length * np.arange(periods):  # `funds` is valued at the start of the period
-        premiums = np.array(
-            [np.full(count, tariff(0.0)), tariff(start - last if start else np.full(count, age))]
-        )
-        while (hit := np.flatnonzero(due <= (start + length) * (1 + 1e-12))).size:
+        premiums = np.array([np.full(count, tariff(0.0)), tariff(start - last)])
+        while (hit := np.flatnonzero(due <= (start + length) * SLACK)).size:
             elapsed = due[hit] - start
-            funds[:, hit] -= claims_after(
-                model, np.minimum(due[hit] - last[hit], 1e300), rng
-            ) * np.exp(-force * elapsed)
+            funds[:, hit] -= owed[hit] * np.exp(-force * elapsed)
             earned = 1.0 if advance else accumulated(-force, elapsed) / accumulated(-force, length)
             ruined[:, hit] |= funds[:, hit] + premiums[:, hit] * earned < 0
-            last[hit], due[hit] = due[hit], due[hit] + model.gaps._draw(rng, hit.shape)
+            step = arrivals.draw_next(None, (1, hit.size), rng)
+            last[hit], due[hit] = due[hit], due[hit] + step.waits[0]
+            owed[hit] = arrivals.draw_costs(step.marks, (1, hit.size), rng)[0][0]
         funds = (funds + premiums) * math.exp(force * length)
     return ruined.T
 
@@ -128,7 +130,12 @@ def multi_period_ruin(
     if whole("periods", periods, 1) > _MOST_PERIODS:
         raise LimitError(f"there are {periods:,} periods; the limit is {_MOST_PERIODS:,}")
     ruin_quantity(model, reserve, 0, length, value("age", age))._require_numbers()
-    length, age, gaps = real(length), real(age), model.gaps
+    if not model.arrivals.has_kernel:
+        raise UnsupportedError(
+            "a premium that is reset from the age needs independent gaps; with Markovian arrivals "
+            "use ruin_probability"
+        )
+    length, age, gaps = real(length), real(age), model.arrivals.kernel.gaps
     oldest = min(age + length * periods, gaps._support[1] * (1 - 1e-9))
 
     def price(since: float) -> float:
@@ -138,12 +145,13 @@ def multi_period_ruin(
     task = partial(
         _periods, model, tariff, real(reserve), age, length, int(periods), payment == "advance"
     )
-    fixed, conditional = in_tasks(
-        task, expected_count(model, length * periods) + periods, **options
-    ).T.astype(float)
+    work = expected_count(model, length * periods) + periods
+    fixed, conditional = in_tasks(task, work, **options).T.astype(float)
     # One more event than was seen keeps the error honest when none was.
     first, second, change = (
-        Estimate(x.mean(), math.sqrt((x.var() + 1 / len(x)) / len(x)), "simulation")
+        Estimate(
+            x.mean(), math.sqrt((x.var() + 1 / len(x)) / len(x)), "simulation", Engine.SIMULATION
+        )
         for x in (fixed, conditional, conditional - fixed)
     )
     return MultiPeriodRuin(first, second, change, tariff)
@@ -155,7 +163,7 @@ def reserve_paths(
     reserve: float,
     premium: float,
     horizon: float,
-    age: float = 0,
+    age: float | Law = 0,
     size: int = 10,
     seed: Any = None,
 ) -> list[tuple[Array, Array]]:
@@ -163,32 +171,24 @@ def reserve_paths(
 
     A claim's time appears twice, with the reserve just before it and just after.
     """
-    ruin_quantity(model, reserve, premium, value("horizon", horizon), age)._require_numbers()
-    force, horizon, claims = (
-        real(model.discount),
-        real(horizon),
-        expected_count(model, real(horizon)),
-    )
-    if whole("size", size, 1) * (claims + 200) > _MOST_POINTS:
+    asked = ruin_quantity(model, reserve, premium, value("horizon", horizon), age)
+    asked._require_numbers()
+    horizon, claims = real(horizon), expected_count(model, real(horizon))
+    if whole("size", size, 1) * (claims + _GRID) > _MOST_POINTS:
         raise LimitError(
             f"{size:,} paths of about {claims:.3g} claims exceed {_MOST_POINTS:,} points; "
             "take a smaller size"
         )
-    rng, found = np.random.default_rng(seed_sequence(seed)), []
+    rng, force, found = np.random.default_rng(seed_sequence(seed)), real(model.discount), []
     for _ in range(size):
-        path, blocks = Paths(model, real(age), 1, rng), list[tuple[Array, Array]]()
-        while not blocks or path.time[0] <= horizon:
-            blocks.append(path.draw(claims + 10))
-        times, amounts = (np.concatenate(x).ravel() for x in zip(*blocks, strict=True))
-        times, amounts = times[times <= horizon], amounts[times <= horizon]
-        moments = np.concatenate([np.linspace(0, horizon, 200), times, times])
-        order = np.argsort(moments, kind="stable")
-        paid = np.cumsum(
-            np.append(np.zeros(200 + len(times)), amounts * np.exp(-force * times))[order]
-        )
-        values = (
-            real(reserve) + real(premium) * accumulated(-force, moments[order]) - paid
-        ) * np.exp(force * moments[order])
+        path = Paths(model.arrivals, numeric_age(asked.age), 1, rng)
+        block = path.until(horizon, claims)
+        times = np.concatenate([np.linspace(0, horizon, _GRID), block.times, block.times])
+        costs = path.costs(block)[0] * np.exp(-force * block.times)
+        order = np.argsort(times, kind="stable")
+        times, paid = times[order], np.cumsum(np.append(np.zeros(_GRID + len(costs)), costs)[order])
+        income = real(premium) * accumulated(-force, times)
+        values = (real(reserve) + income - paid) * np.exp(force * times)
         end = np.argmax(values < 0) + 1 if (values < 0).any() else len(values)
-        found.append((moments[order][:end], values[:end]))
+        found.append((times[:end], values[:end]))
     return found

@@ -8,22 +8,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from renewalsum.model import Model
-from renewalsum.model._base import Array, composite, real
-from renewalsum.numeric._renewal import shortness
-from renewalsum.numeric._simulation import Paths, in_tasks
+from renewalsum.model import Law, Layer, Model, UnsupportedError
+from renewalsum.model._base import Array, composite
+from renewalsum.model._processes import Step, on_atoms
+from renewalsum.numeric._evaluate import Engine, Estimate, Estimates, estimate
+from renewalsum.numeric._renewal import SLACK, TINY
+from renewalsum.numeric._simulation import Block, Paths, in_tasks
+from renewalsum.numeric._verbs import variance
 
 from .adjustment import accumulated, adjustment_coefficient
 from .case import Case
-from .proposal import best_tilt, tilted_step
+from .proposal import likeliest_way, tilted_step
 
 _RARE = math.log(0.02)
+"""Ruin that is less likely than this is worth the slower steps of a tilt."""
+_MOST_DOUBLINGS, _MOST_CLAIMS = 10, 1e5
+"""A path is followed until its reserve has doubled so often, or for about so many claims."""
+_MOST_GROWTH = 700
+"""E-folds that a float can hold."""
+_FEWEST_RUINS = 20
+"""With fewer, the spread of the paths is not to be trusted."""
 
 
-class Question(NamedTuple):
-    model: Model
-    premium: float
-    age: float
+class Plan(NamedTuple):
+    """How one reserve and one horizon of a case are simulated."""
+
+    case: Case
     reserve: float
     horizon: float
     safe: float
@@ -32,147 +42,147 @@ class Question(NamedTuple):
     """After this many, a path is stopped."""
     tilt: float
 
-    def margin(self, times: Array, paid: Array) -> Array:
-        """The reserve at these times, after claims whose present value is `paid`."""
-        force = real(self.model.discount)
-        return (self.reserve + self.premium * accumulated(-force, times) - paid) * np.exp(
-            force * times
-        )
+    def discounted(self, block: Block) -> tuple[Array, Array]:
+        """The force integrated up to each claim, and the present value of the income so far."""
+        if block.accrued is not None and block.annuity is not None:
+            return block.accrued, self.case.premium * block.annuity
+        times, force = np.minimum(block.times, self.horizon), self.case.force
+        return force * times, self.case.premium * accumulated(-force, times)
+
+    @property
+    def counts_chances(self) -> bool:
+        """Whether the chance of ruin at each claim is known, and worth adding up."""
+        arrivals = self.case.arrivals
+        known = arrivals.has_kernel and arrivals.separable and not isinstance(self.case.age, Law)
+        return self.case.claim._mgf_limit == 0 and (known or arrivals.independent)
+
+    def chances(self, gaps: Array, reserves: Array) -> Array:
+        """That the claim which ends each whole gap exceeds the reserve."""
+        arrivals, kernel = self.case.arrivals, self.case.arrivals.kernel
+        tails = arrivals.mix([law.sf(reserves) for law in arrivals.laws[0]])
+        return (kernel.shares(on_atoms(kernel.gaps, gaps)) * tails).sum(axis=0)
 
 
 @np.errstate(all="ignore")
-def _paths(question: Question, count: int, seed: Any) -> Array:
+def _paths(plan: Plan, count: int, seed: Any) -> Array:
     """For each path: its weight if it is ruined, the sum of its chances of ruin at each claim, and
     what it is credited for the future if it is stopped.
 
     The first two have the same expectation. For a heavy tail the second varies far less, since it
     never waits for the one large claim to be drawn.
     """
-    model, rng, force = question.model, np.random.default_rng(seed), real(question.model.discount)
-    paths = Paths(model, question.age, count, rng)
-    found, state = np.zeros((count, 3)), np.zeros((3, count))  # paid so far, log-weight, doublings
-    age, steps = question.age, 0
-    while paths.index.size:
+    case, rng = plan.case, np.random.default_rng(seed)
+    paths, found = Paths(case.arrivals, case.age, count, rng), np.zeros((count, 3))
+    spent, logs, doubled = np.zeros((3, count))
+    age, steps = 0.0 if isinstance(case.age, Law) else case.age, 0
+    while (index := paths.index).size:
         before = paths.time
-        if question.tilt:
-            waits, amounts, ratios = tilted_step(model, question.tilt, rng, before, age)
-            paths.time, state[1] = before + waits, state[1] + ratios
-            times, amounts = paths.time[None], amounts[None]
+        if plan.tilt:
+            waits, amounts, ratios = tilted_step(case.model, plan.tilt, rng, before, age)
+            block, amounts, logs = paths.take(Step(waits[None])), amounts[None], logs + ratios
         else:
-            times, amounts = paths.draw(1 + steps / 4)
-        due, capped = times <= question.horizon * (1 + 1e-12), np.minimum(times, question.horizon)
-        paid = state[0] + np.cumsum(
-            amounts * np.exp(-force * np.minimum(capped, 700 / abs(force or 1e-300))), axis=0
+            (amounts,) = paths.costs(block := paths.advance(1 + steps / 4))
+        due, (accrued, income) = block.times <= plan.horizon * SLACK, plan.discounted(block)
+        paid = spent + np.cumsum(
+            amounts * np.exp(-np.clip(accrued, -_MOST_GROWTH, _MOST_GROWTH)), axis=0
         )
-        left = np.nan_to_num(question.margin(capped, paid), nan=0.0)
-        ruined = np.logical_or.accumulate(due & (left < -1e-12 * amounts), axis=0)
-        weights = np.exp(state[1])
-        found[paths.index, 0] += weights * ruined[-1]
-        if model.claims._mgf_limit == 0:
+        left = np.nan_to_num((plan.reserve + income - paid) * np.exp(accrued), nan=0.0)
+        ruined = np.logical_or.accumulate(due & (left < (1 - SLACK) * amounts), axis=0)
+        found[index, 0] += np.exp(logs) * ruined[-1]
+        if plan.counts_chances:
             exposed = due & np.vstack([np.ones_like(ruined[:1]), ~ruined[:-1]])
-            tail = model.claims.sf(left + amounts)
-            if model._omega != 0:
-                tail = tail * (
-                    1
-                    - real(model._omega)
-                    * shortness(model.gaps, np.diff(times, axis=0, prepend=[before - age]))
-                    * (1 - tail)
-                )
-            found[paths.index, 1] += weights * (tail * exposed).sum(axis=0)
-        going, state[0], age, steps = due[-1] & ~ruined[-1], paid[-1], 0.0, steps + len(times)
-        if question.horizon == math.inf:  # Russian roulette, which leaves the expectation as it is
-            level = np.clip(
-                np.floor(np.log2(np.maximum(left[-1], 1e-300) / question.safe)) + 1,
-                state[2],
-                question.doublings + 1,
+            gaps = np.diff(block.times, axis=0, prepend=[before - age])
+            found[index, 1] += np.exp(logs) * (plan.chances(gaps, left + amounts) * exposed).sum(
+                axis=0
             )
-            state[1] += (level - state[2]) * math.log(2)
-            going &= rng.random(len(going)) < 0.5 ** (level - state[2])
-            state[2], stopped = level, going & (level > question.doublings)
+        going, age, steps = due[-1] & ~ruined[-1], 0.0, steps + len(due)
+        if plan.horizon == math.inf:  # Russian roulette, which leaves the expectation as it is
+            level = np.floor(np.log2(np.maximum(left[-1], TINY) / plan.safe)) + 1
+            level = np.clip(level, doubled, plan.doublings + 1)
+            logs = logs + (level - doubled) * math.log(2)
+            going &= rng.random(len(going)) < 0.5 ** (level - doubled)
+            doubled, stopped = level, going & (level > plan.doublings)
             if stopped.any():
-                found[paths.index[stopped], 2] = np.exp(state[1, stopped]) * _one_large_claim(
-                    question, left[-1, stopped]
-                )
+                later = _one_large_claim(case, left[-1, stopped])
+                found[index[stopped], 2] = np.exp(logs[stopped]) * later
             going &= ~stopped
         paths.keep(going)
-        state = state[:, going]
+        spent, logs, doubled = paid[-1, going], logs[going], doubled[going]
     return found
 
 
-def _one_large_claim(question: Question, reserves: Array) -> Array:
+def _one_large_claim(case: Case, reserves: Array) -> Array:
     """The chance of ruin from a very large reserve, which drifts until a single claim exceeds it."""
-    model, force = question.model, real(question.model.discount)
-    if model.claims._mgf_limit > 0:
+    if case.claim._mgf_limit > 0:
         return 0 * reserves
-    gap = model.gaps._typical
-    drift = question.premium - (
-        model.claims.mean() / gap if real(model.claims._tail_index) > 1 else 0
-    )
+    gap, size = case.arrivals.typical_gap, case.arrivals.mean_claim
+    drift = case.premium - (size / gap if size < math.inf else 0)
     growth, weights = (x.ravel() for x in composite(np.append(0, 2.0 ** np.arange(9)), 8))
     levels = np.minimum(reserves[:, None], 1e100) * np.exp(growth)
-    return np.minimum(
-        (model.claims.sf(levels) * levels / (gap * np.maximum(drift + force * levels, 1e-300)))
-        @ weights,
-        1,
-    )
+    speeds = np.maximum(drift + case.force * levels, TINY)
+    return np.minimum((case.claim.sf(levels) * levels / (gap * speeds)) @ weights, 1)
 
 
-def simulated(case: Case, **options: Any) -> tuple[Array, Array, Array]:
-    """The estimates, their standard errors, and the name of the technique for each."""
-    results = [_one(case, u, h, options) for u, h in zip(case.reserves, case.horizons, strict=True)]
-    found, error, names = zip(*results, strict=True)
-    return np.array(found), np.array(error), np.array(names)
-
-
-def _one(
-    case: Case, reserve: float, horizon: float, options: dict[str, Any]
-) -> tuple[float, float, str]:
-    model, gap, size = case.model, case.model.gaps._typical, case.model.claims.isf(0.05)
+def _plan(case: Case, reserve: float, horizon: float) -> tuple[Plan, float]:
+    """And about how many claims' work a path takes."""
+    arrivals, force = case.arrivals, max(case.force, 0)
+    gap, size = arrivals.typical_gap, case.claim.isf(0.05)
     loading = np.nan_to_num(case.loading, posinf=1.0)
-    spread = min(
-        1 / loading if loading > 0 else math.inf,
-        1 / (case.force * gap) if case.force > 0 else math.inf,
-        1e9,
-    )
-    safe, tilt = 2 * reserve + 10 * size * (1 + spread), 0.0
-    drift = max(case.premium * gap - model.claims._typical, 0) + max(case.force, 0) * gap * safe / 4
+    claims_at_risk = 1 / max(loading, force * gap, 1e-9)
+    safe = 2 * reserve + 10 * size * (1 + claims_at_risk)
+    if horizon == math.inf and not arrivals.has_kernel:
+        safe += _swing(case, size, claims_at_risk)
+    drift = max(case.premium * gap - case.claim._typical, 0) + force * gap * safe / 4
     to_safety = safe / drift if drift else math.inf
-    light = model.claims._mgf_limit > 0  # and then ruin from twice the safe level is beyond reach
-    doublings = (
-        1
-        if light
-        else 10
-        if case.force
-        else int(np.clip(math.log2(1e5 / min(to_safety, 1e5)), 1, 10))
-    )
-    claims = min(horizon / gap, (2 + doublings / 2) * to_safety)
-    if light:
-        if horizon == math.inf and case.force == 0:  # under Lundberg's tilt, every path is ruined
-            tilt = adjustment_coefficient(model, premium=case.premium)
+    # With a light tail and claims that renew, ruin from twice the safe level is beyond reach.
+    light = case.claim._mgf_limit > 0 and arrivals.has_kernel and arrivals.separable
+    doublings = 1 if light else _MOST_DOUBLINGS
+    if not (light or case.force):
+        doublings = int(np.clip(math.log2(max(_MOST_CLAIMS / to_safety, 1)), 1, _MOST_DOUBLINGS))
+    claims, tilt = min(horizon / gap, (2 + doublings / 2) * to_safety), 0.0
+    if light and not isinstance(case.age, Law):
+        if horizon == math.inf and case.without_interest:  # under this tilt, every path is ruined
+            tilt = adjustment_coefficient(case.model, premium=case.premium)
             claims = (reserve + size) / drift
-        else:
-            tilt, exponent, when = best_tilt(model, case.premium, reserve, horizon)
-            tilt, claims = (
-                (tilt, min(claims, 3 * when / gap)) if exponent < _RARE else (0.0, claims)
-            )
-    question = Question(
-        model,
-        case.premium,
-        case.age,
-        reserve,
-        horizon,
-        math.inf if tilt and not case.force else safe,
-        doublings,
-        tilt,
-    )
-    draws = in_tasks(partial(_paths, question), 10 * (claims + 4) if tilt else claims, **options)
-    candidates = [draws[:, n] + draws[:, 2] for n in range(1 if light else 2)]
+        elif (way := likeliest_way(case.model, case.premium, reserve, horizon)).log_chance < _RARE:
+            tilt, claims = way.tilt, min(claims, 3 * way.time / gap)
+    safe = math.inf if tilt and case.without_interest else safe
+    return Plan(case, reserve, horizon, safe, doublings, tilt), 10 * (
+        claims + 4
+    ) if tilt else claims
+
+
+def _swing(case: Case, size: float, claims_at_risk: float) -> float:
+    """How far long spells in a bad state can take the reserve down, by the diffusion limit."""
+    if not (case.arrivals.ergodic or case.force > 0):
+        raise UnsupportedError(
+            "the chain can settle in more than one class of states, each with its own loading; "
+            "use a finite horizon, or a model for each class"
+        )
+    claims = 100 * claims_at_risk if case.force > 0 else 1e8
+    capped = case.model.claims._each(lambda law: Layer(law, limit=10 * size))
+    plain = Model(case.model.gaps, capped)
+    spread = variance(plain, horizon=claims * case.arrivals.typical_gap) / claims
+    return float(4 * spread / plain.arrivals.mean_claim * claims_at_risk)
+
+
+def _one(case: Case, reserve: float, horizon: float, options: dict[str, Any]) -> Estimate:
+    plan, work = _plan(case, reserve, horizon)
+    draws = in_tasks(partial(_paths, plan), work, **options)
+    candidates = [draws[:, n] + draws[:, 2] for n in range(1 + plan.counts_chances)]
     errors = [
-        math.sqrt(x.var() / len(x)) if np.count_nonzero(x) > 20 and x.var() else math.inf
+        math.sqrt(x.var() / len(x)) if np.count_nonzero(x) > _FEWEST_RUINS and x.var() else math.inf
         for x in candidates
     ]
-    best = int(np.argmin(errors)) if min(errors) < math.inf else 0
-    mean, error = candidates[best].mean(), errors[best]
-    if error == math.inf:  # too few paths differ for their spread to be trusted
+    mean, error = candidates[int(np.argmin(errors))].mean(), min(errors)
+    if error == math.inf:  # a binomial error, with one more event than was seen
         error = math.sqrt(max(np.minimum(mean, 1 - mean) * len(draws), 0) + 1) / len(draws)
-    return mean, error + draws[:, 2].mean() / 4, "importance sampling" if tilt else "simulation"
+    name = "importance sampling" if plan.tilt else "simulation"
+    return Estimate(mean, error + draws[:, 2].mean() / 4, name)
+
+
+def simulated(case: Case, **options: Any) -> Estimates:
+    """Each entry's `method` names its technique."""
+    found = [_one(case, u, h, options) for u, h in zip(case.reserves, case.horizons, strict=True)]
+    errors, names = np.array([x.error for x in found]), [x.method for x in found]
+    return estimate(np.array(found), errors, names, Engine.SIMULATION)

@@ -3,54 +3,56 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
+from renewalsum.derive import Quantity
 from renewalsum.derive._closed import ruin_quantity
-from renewalsum.derive._quantities import RUIN, Quantity
 from renewalsum.model import (
     AccuracyError,
-    AccuracyWarning,
     DoesNotExistError,
+    Law,
     Model,
     ParameterError,
     UnsupportedError,
 )
-from renewalsum.model._base import Array, real, suggest
-from renewalsum.model._laws import floats, levels
-from renewalsum.model._risks import Subject
+from renewalsum.model._base import floats, levels, real, warn_accuracy
+from renewalsum.model._risks import Subject, as_age
 from renewalsum.numeric._distributions import Distribution
-from renewalsum.numeric._evaluate import SIMULATED, Estimate, broadcast_shape, estimate
+from renewalsum.numeric._evaluate import (
+    EPSILON,
+    Engine,
+    Estimate,
+    Estimates,
+    broadcast_shape,
+    estimate,
+)
+from renewalsum.numeric._renewal import TINY
+from renewalsum.numeric._routes import options_for, require_simulation_options
 from renewalsum.numeric._verbs import distribution
 
-from . import exact
-from .case import Case
-from .galerkin import galerkin
-from .ladder import ladder
+from .case import RUIN, Case
 from .simulation import simulated
 
-_ROUTES: dict[str, Callable[[Case], tuple[Array, Array]]] = {
-    "closed": exact.closed,
-    "ladder": ladder,
-    "bounds": exact.bounds,
-    "galerkin": galerkin,
-    "integral": exact.integral,
-}
-"""In the order in which they are tried."""
-_METHODS = ("auto", *_ROUTES, "simulation")
+_WARN_ABOVE, _REFUSE_ABOVE = 1e-6, 1e-2
+"""Absolute errors of a route that was asked for by name."""
+_LOST_SHARE, _LOST_ABOVE = 0.02, 1e-3
+"""A probability whose error is a larger share of it, or larger, is better simulated."""
+_FURTHEST = 1e15
+"""In claims: no reserve or premium is sought beyond this."""
 
 
 def ruin_probability(
     model: Subject,
     *,
-    reserve: Array,
-    premium: Array,
-    horizon: Array = math.inf,
-    age: Array = 0,
+    reserve: ArrayLike,
+    premium: ArrayLike,
+    horizon: ArrayLike = math.inf,
+    age: ArrayLike | Law = 0,
     method: str = "auto",
     **options: Any,
 ) -> Any:
@@ -74,58 +76,56 @@ def ruin_probability(
         lowest = {name: x.min(initial=0) for name, x in funds.items()}
         law = _one_period(model, horizon=horizon, age=age, method=method, **lowest, **options)
         return law.sf(sum(funds.values()))
-    if method not in _METHODS:
-        raise ParameterError(f"there is no method {method!r}; {suggest(method, _METHODS)}")
-    if extra := options.keys() - {"size", "seed", "executor", "progress"}:
-        raise TypeError(f"unexpected keyword argument {min(extra)!r}")
-    given = {
-        name: floats(name, x)
-        for name, x in {
-            "reserve": reserve,
-            "premium": premium,
-            "horizon": horizon,
-            "age": age,
-        }.items()
-    }
+    RUIN.require_known(method)
+    require_simulation_options(options)
+    law = as_age(age) if hasattr(age, "cdf") else None
+    named = {"reserve": reserve, "premium": premium, "horizon": horizon, "age": 0 if law else age}
+    given = {name: floats(name, x) for name, x in named.items()}
     shape = broadcast_shape(given)
     if not math.prod(shape):
         return np.empty(shape)
     for extreme in (np.min, np.max):
-        ruin_quantity(model, *(extreme(x) for x in given.values()))._require_numbers()
+        *funds_and_horizon, known = (extreme(x) for x in given.values())
+        ruin_quantity(model, *funds_and_horizon, law or known)._require_numbers()
     reserves, premiums, horizons, ages = (np.broadcast_to(x, shape).ravel() for x in given.values())
-    found, error = np.zeros((2, len(reserves)))
-    methods = np.full(len(reserves), "exact", dtype=object)
-    pending = np.flatnonzero(horizons > 0)
+    found, pending = [_exactly(0.0)] * len(reserves), np.flatnonzero(horizons > 0)
+    keys = np.column_stack([premiums, ages, np.isinf(horizons)])
     while pending.size:
-        first = pending[0]
-        alike = (
-            (premiums[pending] == premiums[first])
-            & (ages[pending] == ages[first])
-            & (np.isinf(horizons[pending]) == np.isinf(horizons[first]))
-        )
+        alike = (keys[pending] == keys[pending[0]]).all(axis=1)
         here, pending = pending[alike], pending[~alike]
-        case = Case(
-            model, float(premiums[first]), float(ages[first]), reserves[here], horizons[here]
-        )
-        found[here], error[here], methods[here] = _solve(case, method, options)
-    return estimate(
-        np.clip(found, 0, 1).reshape(shape), error.reshape(shape), methods.reshape(shape)
+        income, since = keys[here[0], :2].tolist()
+        case = Case(model, income, law or since, reserves[here], horizons[here])
+        for index, entry in zip(here, _solve(case, method, options), strict=True):
+            found[index] = entry
+    labels = (
+        np.reshape([getattr(x, name) for x in found], shape)
+        for name in ("error", "method", "engine")
     )
+    return estimate(np.clip(found, 0, 1).reshape(shape), *labels)
+
+
+def _exactly(chance: float) -> Estimate:
+    return Estimate(chance, 0.0, "exact", Engine.FORMULA)
 
 
 def _one_period(
-    risk: Any, reserve: float, premium: float, horizon: Array, age: Array, **options: Any
+    risk: Any,
+    reserve: float,
+    premium: float,
+    horizon: ArrayLike,
+    age: ArrayLike | Law,
+    **options: Any,
 ) -> Distribution:
-    asked = Quantity(RUIN, risk, [horizon], age=age, reserve=reserve, premium=premium)
+    asked = Quantity("ruin_probability", risk, [horizon], age=age, reserve=reserve, premium=premium)
     return distribution(asked.model, **options)
 
 
 def _shortfall(
-    risk: Any, target: float, held: float, horizon: float, age: float, **options: Any
+    risk: Any, target: float, held: float, horizon: float, age: float | Law, **options: Any
 ) -> Estimate:
     """What must be added to the funds `held`, for one period's ruin to meet the target."""
     needed = _one_period(risk, held, 0, horizon, age, **options).isf(_target(target))
-    return Estimate(max(needed - held, 0), needed.error, needed.method)
+    return Estimate(max(needed - held, 0), needed.error, needed.method, needed.engine)
 
 
 def _target(given: float) -> float:
@@ -136,63 +136,52 @@ def _target(given: float) -> float:
 
 def _is_certain(case: Case) -> bool:
     """Whether ruin is sure to come, in an infinite horizon."""
-    gaps, claims = case.model.gaps, case.model.claims
-    if case.force > 0:
+    if case.force >= 0 and not (case.without_interest and case.arrivals.ergodic):
         return False
-    if case.force == 0 and math.isnan(case.loading):
+    if case.without_interest and math.isnan(case.loading):
         raise UnsupportedError(
             "gaps and claims both have an infinite mean, so the loading is undefined; use a "
             "finite horizon"
         )
+    if case.force < 0 and max(case.forces) >= 0:
+        raise UnsupportedError("with negative interest in some states only, use a finite horizon")
     # Negative interest caps the reserve, and then it is enough that a run of bad luck is possible.
-    worst = claims._support[1] - case.premium * gaps._support[0]
-    if case.force < 0 and worst <= 0:
+    if case.force < 0 and (case.worst <= 0 or not case.arrivals.separable):
         raise UnsupportedError("with negative interest and bounded losses, use a finite horizon")
-    return worst > 0 and (case.force < 0 or case.loading <= 4e-16)
+    # A claim that follows its gap may be paid exactly by the gap's premiums.
+    even = 2 * EPSILON if case.arrivals.separable else -math.sqrt(EPSILON)
+    return case.worst > 0 and (case.force < 0 or case.loading <= even)
 
 
-def _solve(case: Case, method: str, options: dict[str, Any]) -> tuple[Array, Array, Array]:
-    gaps, claims = case.model.gaps, case.model.claims
+def _solve(case: Case, method: str, options: dict[str, Any]) -> list[Estimate]:
     if case.endless and _is_certain(case):
-        return 1.0, 0.0, "exact"
-    if case.force >= 0 and case.age == 0 and claims._support[1] <= case.premium * gaps._support[0]:
-        return 0.0, 0.0, "exact"  # no claim is larger than the premiums since the last
-    if (
-        case.premium == 0 and method != "simulation"
-    ):  # the reserve only falls, so ruin is Z > reserve
-        laws = {
-            x: distribution(case.model, horizon=x, age=case.age) for x in np.unique(case.horizons)
-        }
-        tails = [laws[x].sf(u) for u, x in zip(case.reserves, case.horizons, strict=True)]
-        return np.array(tails), np.array([x.error for x in tails]), tails[0].method
-    if method in _ROUTES:
-        found, error = _ROUTES[method](case)
-        if not np.all(error < 1e-2):
-            raise AccuracyError(
-                f"method {method!r} has an error of {np.max(error):.1g} here; leave out method="
+        return [_exactly(1.0)] * len(case.reserves)
+    if case.force >= 0 and case.age == 0 and case.worst <= 0:
+        return [_exactly(0.0)] * len(case.reserves)
+    if case.premium == 0 and method != "simulation":  # the reserve only falls, so ruin is Z > it
+        laws = {x: distribution(case.model, horizon=x, age=case.age) for x in set(case.horizons)}
+        return [laws[x].sf(u) for u, x in zip(case.reserves, case.horizons, strict=True)]
+    route = RUIN.choose(case, method)
+    found: Estimates = route.solve(case, **options_for(route, options, lenient=True))
+    if route.engine == Engine.SIMULATION:
+        return [found[n] for n in range(len(found))]
+    values, errors = np.asarray(found), found.error
+    entries = [Estimate(*x, route.name, route.engine) for x in zip(values, errors, strict=True)]
+    if method != "auto":
+        message = f"method {method!r} has an error of {errors.max():.1g}"
+        if not np.all(errors < _REFUSE_ABOVE):
+            raise AccuracyError(f"{message} here; leave out method=")
+        if errors.max() > _WARN_ABOVE and route.engine != Engine.LATTICE:
+            warn_accuracy(message)
+    elif route.engine == Engine.RESERVE or (
+        route.engine == Engine.LADDER and not errors.max() < _WARN_ABOVE
+    ):
+        for n in np.flatnonzero(~(errors <= np.minimum(_LOST_SHARE * values + TINY, _LOST_ABOVE))):
+            one = case._replace(
+                reserves=case.reserves[n : n + 1], horizons=case.horizons[n : n + 1]
             )
-        if np.max(error) > 1e-6 and method != "bounds":
-            warnings.warn(
-                f"method {method!r} has an error of {np.max(error):.1g}",
-                AccuracyWarning,
-                stacklevel=3,
-            )
-        return found, error, method
-    for name in list(_ROUTES)[:-1] if method == "auto" else ():
-        try:
-            found, error = _ROUTES[name](case)
-        except UnsupportedError:
-            continue
-        # A probability that is lost in the solver's absolute error is better simulated.
-        lost = ~(error <= np.minimum(0.02 * found + 1e-300, 1e-3)) & (
-            name not in ("closed", "bounds")
-        )
-        names = np.full(len(found), name, dtype=object)
-        if lost.any() and (name == "galerkin" or not np.all(error < 1e-6)):
-            rest = case._replace(reserves=case.reserves[lost], horizons=case.horizons[lost])
-            found[lost], error[lost], names[lost] = simulated(rest, **options)
-        return found, error, names
-    return simulated(case, **options)
+            entries[n] = simulated(one, **options)[0]
+    return entries
 
 
 def _meets(chance: Callable[[float], Estimate], target: float, scale: float, what: str) -> Estimate:
@@ -203,31 +192,31 @@ def _meets(chance: Callable[[float], Estimate], target: float, scale: float, wha
     def excess(x: float) -> float:
         if x not in seen:
             seen[x] = chance(x)
-        return math.log(max(seen[x], 1e-300) / target)
+        return math.log(max(seen[x], TINY) / target)
 
     if excess(0.0) <= 0:
-        return Estimate(0.0, 0.0, seen[0.0].method)
+        return Estimate(0.0, 0.0, seen[0.0].method, seen[0.0].engine)
     low, high = 0.0, scale
     while excess(high) > 0:
-        if (seen[high] == 1 and seen[high].error == 0 and what == "reserve") or high > 1e15 * scale:
+        if (
+            seen[high] == 1 and seen[high].error == 0 and what == "reserve"
+        ) or high > _FURTHEST * scale:
             raise DoesNotExistError(
                 f"no {what} brings the probability of ruin down to {target:g}; raise the "
                 "premium, or shorten the horizon"
             )
         # Far out the logarithm is nearly straight or flatter, so its slope says how far to go.
         fall = (excess(low) - excess(high)) / (high - low)
-        low, high = (
-            high,
-            high + min(max(1.2 * excess(high) / max(fall, 1e-300), high / 2), 7 * high),
-        )
-    rough = seen[high].method in SIMULATED
+        stride = np.clip(1.2 * excess(high) / max(fall, TINY), high / 2, 7 * high)
+        low, high = high, high + float(stride)
+    rough = seen[high].simulated
     root = scipy.optimize.brentq(
-        excess, low, high, xtol=1e-300, rtol=2e-3 if rough else 1e-11, disp=False, maxiter=60
+        excess, low, high, xtol=TINY, rtol=2e-3 if rough else 1e-11, disp=False, maxiter=60
     )
     step = 0.05 if rough else 1e-3
     slope = (excess(root) - excess(root * (1 + step))) / (root * step)
     miss = seen[root].error / target + abs(excess(root))
-    return Estimate(root, min(miss / max(slope, 1e-300), root), seen[root].method)
+    return Estimate(root, min(miss / max(slope, TINY), root), seen[root].method, seen[root].engine)
 
 
 def required_reserve(
@@ -236,7 +225,7 @@ def required_reserve(
     *,
     premium: float,
     horizon: float = math.inf,
-    age: float = 0,
+    age: float | Law = 0,
     **options: Any,
 ) -> Estimate:
     """The smallest reserve whose probability of ruin is at most `target`. See `ruin_probability`.
@@ -249,12 +238,8 @@ def required_reserve(
         return _shortfall(model, target, premium, horizon, age, **options)
     ruin_quantity(model, 0, premium, horizon, age)._require_numbers()
     options = {"premium": premium, "horizon": horizon, "age": age, "seed": 0} | options
-    return _meets(
-        lambda x: ruin_probability(model, reserve=x, **options),
-        target,
-        4 * model.claims.isf(0.1 * model.claims.sf(0)),
-        "reserve",
-    )
+    scale = 4 * model.arrivals.claim.isf(0.1 * model.arrivals.claim.sf(0))
+    return _meets(lambda x: ruin_probability(model, reserve=x, **options), target, scale, "reserve")
 
 
 def required_premium(
@@ -263,7 +248,7 @@ def required_premium(
     *,
     reserve: float,
     horizon: float = math.inf,
-    age: float = 0,
+    age: float | Law = 0,
     **options: Any,
 ) -> Estimate:
     """The smallest premium rate whose probability of ruin is at most `target`. See `ruin_probability`."""
@@ -271,11 +256,9 @@ def required_premium(
         return _shortfall(model, target, reserve, horizon, age, **options)
     ruin_quantity(model, reserve, 0, horizon, age)._require_numbers()
     options = {"reserve": reserve, "horizon": horizon, "age": age, "seed": 0} | options
-    if horizon == math.inf and (
-        real(model.discount) < 0 or (model.discount == 0 and real(model.claims._tail_index) <= 1)
-    ):
+    arrivals, forces = model.arrivals, [real(x) for x in model._forces]
+    boundless = not any(forces) and arrivals.mean_claim == math.inf
+    if horizon == math.inf and (max(forces) < 0 or boundless):
         raise DoesNotExistError("ruin is certain at any premium; use a finite horizon")
-    fair = model.claims._typical / model.gaps._typical
-    return _meets(
-        lambda x: ruin_probability(model, premium=x, **options), target, 1.5 * fair, "premium"
-    )
+    scale = 1.5 * arrivals.claim._typical / arrivals.typical_gap
+    return _meets(lambda x: ruin_probability(model, premium=x, **options), target, scale, "premium")

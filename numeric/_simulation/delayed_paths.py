@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -37,7 +36,10 @@ class Ledger:
         self._random = [n for n, x in enumerate(self._forces) if isinstance(x, GaussianForce)]
         kinds = dict.fromkeys(x for _, x in windows if isinstance(x, DDR))
         self._events = {x: x.law._draw(rng, (paths,)) for x in kinds}
-        self._totals, self._waiting = np.zeros((len(windows), paths)), list[tuple[Indices, Array, Array, Mask]]()
+        self._totals, self._waiting = (
+            np.zeros((len(windows), paths)),
+            list[tuple[Indices, Array, Array, Mask]](),
+        )
 
     def _covered(self, paths: Indices, occurred: Array, reported: Array, paid: Array) -> Mask:
         rows = []

@@ -29,7 +29,12 @@ class History(NamedTuple):
 
 
 def simulate_claims(
-    model: Model, *, horizon: float, age: float | Law = 0, start: float | None = None, seed: Any = None
+    model: Model,
+    *,
+    horizon: float,
+    age: float | Law = 0,
+    start: float | None = None,
+    seed: Any = None,
 ) -> History:
     """The claims that occur within `horizon` on one path, whatever their coverage.
 
@@ -46,7 +51,9 @@ def simulate_claims(
             "the horizon"
         )
     if mixes_age(counted):
-        return simulate_claims(model, horizon=horizon, age=counted.age.rvs(None, rng), start=start, seed=rng)
+        return simulate_claims(
+            model, horizon=horizon, age=counted.age.rvs(None, rng), start=start, seed=rng
+        )
     path = Paths(model.arrivals, frame.age, 1, rng)
     block = path.until(frame.span * SLACK, frame.count)
     reported = settled = times = frame.start + frame.elapsed(block.times)

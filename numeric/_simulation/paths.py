@@ -39,7 +39,9 @@ class Paths:
         """About `wanted` more claims for each path, but the first claims alone."""
         if self._age is None:
             steps = max(min(int(wanted), CELLS // len(self.index)), 1)
-            return self.take(self._arrivals.draw_next(self._states, (steps, len(self.index)), self._rng))
+            return self.take(
+                self._arrivals.draw_next(self._states, (steps, len(self.index)), self._rng)
+            )
         return self.take(self._arrivals.draw_first(self._age, len(self.index), self._rng))
 
     def take(self, step: Step) -> Block:
@@ -70,6 +72,8 @@ class Paths:
         while self.time[0] <= end:
             blocks.append(self.advance(expected / 2 + 16))
         due = np.concatenate([x.times for x in blocks]) <= end
-        times, *rest = (None if x[0] is None else np.concatenate(x)[due] for x in zip(*blocks, strict=True))
+        times, *rest = (
+            None if x[0] is None else np.concatenate(x)[due] for x in zip(*blocks, strict=True)
+        )
         assert times is not None
         return Block(times, *rest)

@@ -68,18 +68,14 @@ def from_draws(quantity: Quantity, increments: Array) -> Estimate:
         elif quantity._is_central:
             found = by_sections(lambda x: _cumulant(x, quantity._degree), draws)
         elif quantity.kind in _RISKS:
-            found = by_sections(
-                lambda x: x.mean() + loading * _RISKS[quantity.kind](x), draws
-            )
+            found = by_sections(lambda x: x.mean() + loading * _RISKS[quantity.kind](x), draws)
         elif quantity.kind in (CDF, RUIN):
             above = draws[:, 0] > real(quantity._amount) * SLACK
             found = mean_and_error(above == (quantity.kind == RUIN))
         elif quantity.kind in TRANSFORMS:
             found = mean_and_error(np.exp(tilt * draws[:, 0]))
         else:
-            found = mean_and_error(
-                np.prod(draws ** np.array(quantity.orders or (1,)), axis=1)
-            )
+            found = mean_and_error(np.prod(draws ** np.array(quantity.orders or (1,)), axis=1))
     if 0 in quantity.horizons[:1] and np.ptp(draws[:, 0]) == 0 and found.error == math.inf:
         return Estimate(found, error=0.0)
     wild = 2 * quantity._degree >= quantity._tail_index  # the estimator has no variance

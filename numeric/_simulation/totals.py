@@ -164,7 +164,9 @@ def draws_of(quantity: Quantity, coverages: Sequence[str | DDR] = (), **options:
     windows = windows or [(real(end), x) for end, x in quantity._windows]
     if quantity.horizons[-1] == 0:
         return in_tasks(lambda count, _: np.zeros((count, len(windows))), 0, options.get("size"))
-    claims = expected_count(model, _begin(quantity, _PILOT, np.random.default_rng(0))[2].max(axis=0).mean())
+    claims = expected_count(
+        model, _begin(quantity, _PILOT, np.random.default_rng(0))[2].max(axis=0).mean()
+    )
     if model._delayed and model._random_interest:
         claims *= _LEDGER_COST
     if model.trend is not None:

@@ -68,4 +68,5 @@ def quadrature(theorem: Theorem, at: Mapping[Any, Any], *, equation: int = 0) ->
         raise ParameterError(
             "quadrature needs a theorem and a model, as in derive.theorem('3.2', model)"
         )
-    return Estimate(*right_side(*theorem._at(at, equation)), "quadrature", Engine.QUADRATURE)
+    found = right_side(*theorem._at(at, equation))
+    return Estimate(found, found.error, "quadrature", Engine.QUADRATURE)
