@@ -17,7 +17,7 @@ from .arrivals import Arrivals, Marks, Mean, Renewal, Step
 from .delays import COVERAGES, DDR, Delayed, Region, as_coverage, coverage_name
 from .dependence import FGM
 from .examples import florida
-from .fgm_arrivals import shortness
+from .fgm_arrivals import FGMArrivals
 from .forms import KernelForm, MarkovArrays, MarkovForm
 from .gap_arrivals import GapArrivals, at_gaps, gap, holds_gap
 from .markov_process import ClaimsByState, ForceByState, MarkovArrivals, MarkovProcess, Modulated
@@ -49,6 +49,7 @@ __all__ = [
     "Delayed",
     "Equilibrium",
     "FGM",
+    "FGMArrivals",
     "ForceByState",
     "GapArrivals",
     "GaussianForce",
@@ -86,7 +87,6 @@ __all__ = [
     "numeric_age",
     "on_atoms",
     "renewal",
-    "shortness",
     "t",
     "varies",
 ]

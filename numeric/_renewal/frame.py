@@ -10,6 +10,7 @@ import math
 import operator
 from collections.abc import Callable
 from functools import cached_property, lru_cache
+from types import SimpleNamespace
 
 import numpy as np
 import sympy as sp
@@ -17,7 +18,6 @@ from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.model import (
-    Constant,
     DoesNotExistError,
     Law,
     LogGaussian,
@@ -126,12 +126,10 @@ class Frame:
         self.force, self.top, self.growth = 0.0, math.exp(-sampled.min()), float(np.ptp(sampled))
 
     @property
-    def renewal(self) -> Model:
-        """A time-homogeneous model with the same arrivals on the clock."""
-        model = self.model
-        if model.is_time_homogeneous:
-            return model
-        return Model(model.gaps, Constant(1), 0, model.dependence)
+    def renewal(self) -> SimpleNamespace:
+        """The old spelling of `arrivals` and `force`."""
+        arrivals = self.arrivals
+        return SimpleNamespace(arrivals=arrivals, discount=self.force, _states=arrivals.states)
 
     @property
     def count(self) -> float:

@@ -91,10 +91,9 @@ def skeleton(arrivals: GapArrivals, age: Age, span: float, profile: Profile) -> 
 
     def chance(left: Array, right: Array) -> Array:
         """At least that of a gap, or of the first, between these."""
-        if isinstance(age, Law):
-            later = age.sf(left / 2) + gaps.sf(left / 2)
-        else:
-            later = wait.sf(left - age)
+        later = (
+            age.sf(left / 2) + gaps.sf(left / 2) if isinstance(age, Law) else wait.sf(left - age)
+        )
         return np.minimum(gaps.cdf(right) / (gaps.cdf(high) or 1), gaps.sf(left) + later)
 
     def columns(points: Array) -> Array:

@@ -7,7 +7,6 @@ import pytest
 
 import renewalsum as rs
 from renewalsum import numeric
-from renewalsum.numeric._simulation.paths import claims_after
 
 MODEL = rs.Model(rs.Weibull(1.5, 0.02), rs.Lognormal(0, 0.5), 0.05, rs.FGM(0.5))
 REQUEST = {"horizon": 1, "age": 0.01, "size": 80_000, "seed": 7}
@@ -20,8 +19,9 @@ def alone():
 
 def test_pairs_follow_the_fgm_copula():
     rng = np.random.default_rng(0)
-    gaps = MODEL.gaps.rvs(400_000, rng)
-    u, v = MODEL.gaps.cdf(gaps), MODEL.claims.cdf(claims_after(MODEL, gaps, rng))
+    step = MODEL.arrivals.draw_next(None, (1, 400_000), rng)
+    (claims,) = MODEL.arrivals.draw_costs(step.marks, step.waits.shape, rng)
+    u, v = MODEL.gaps.cdf(step.waits), MODEL.claims.cdf(claims)
     for x, y in ((0.5, 0.5), (0.2, 0.7), (1, 0.3)):
         assert np.mean((u <= x) & (v <= y)) == pytest.approx(
             x * y * (1 + 0.5 * (1 - x) * (1 - y)), abs=4.5 * 0.5 / 632

@@ -205,7 +205,8 @@ def test_a_layer_of_dated_claims():
     drawn = numeric.distribution(model, horizon=2, **DRAWS)
     assert drawn.method == "simulation" and close(drawn.mean(), numeric.moment(model, 1, horizon=2))
     rough = dataclasses.replace(BOOK, claims=rs.Layer(rs.Lognormal(t, 1), 1, 3))
-    assert numeric.moment(rough, 1, horizon=2, **DRAWS).simulated
+    drawn = numeric.moment(rough, 1, horizon=2, method="simulation", **DRAWS)
+    assert close(drawn, numeric.moment(rough, 1, horizon=2))
 
 
 def test_a_curve_that_equals_inflation_leaves_the_plain_model():
