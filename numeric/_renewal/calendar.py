@@ -25,6 +25,8 @@ _ROUNDING, _ROOT, _SMOOTH = 1e-13, 1e-15, 1e-14
 of the last terms of a series on a panel that needs no splitting."""
 _MOST_SPLITS, _MOST_PANELS = 45, 3000
 """That many bisections narrow a jump down to the rounding of its date."""
+_MOST_CANCELLED = 1e4
+"""The moments of a layer are differences of tails. Beyond this ratio they need more digits."""
 _CHECKED_DATES, _TABULATED_DATES = 129, 8193
 
 
@@ -33,14 +35,18 @@ def curve(given: Any, *symbols: Expr) -> Curve:
     """An expression in `t` and `symbols`, or a user's function of the time, as a function of arrays."""
     if not callable(given) or isinstance(given, sp.Basic):
         program = Program(exact(given), [t, *symbols])
+        special = exact(given).has(sp.erfc, sp.uppergamma)
 
         def compiled(*values: Reals) -> Array:
+            given_values = [Tracked(np.asarray(x, dtype=float)) for x in values]
             with np.errstate(all="ignore"):
-                found = program.run(
-                    Floats(np.float64), [Tracked(np.asarray(x, dtype=float)) for x in values]
-                ).value
-            found = np.array(np.broadcast_to(found, np.broadcast(*values).shape))
-            if (failed := np.isnan(found)).any():  # a special function, or a removable singularity
+                tracked = program.run(Floats(np.float64), given_values)
+            found = np.array(np.broadcast_to(tracked.value, np.broadcast(*values).shape))
+            # A special function or a removable singularity gives no number, and terms may cancel.
+            failed = np.isnan(found)
+            if special:
+                failed |= tracked.size > _MOST_CANCELLED * np.abs(found)
+            if failed.any():
                 found[failed] = lambdify(given, [t, *symbols])(
                     *(x[failed] for x in np.broadcast_arrays(*values))
                 )
