@@ -16,8 +16,9 @@ from renewalsum.model._base import (
     UnsupportedError,
     Value,
     real,
+    value,
 )
-from renewalsum.model._laws import Equilibrium, Law, Moments, PhaseType, first_point
+from renewalsum.model._laws import Equilibrium, Law, Moments, PhaseType, as_amount, first_point
 
 from .markov_process import MarkovProcess, long_run
 from .time import varies
@@ -33,6 +34,16 @@ _REDRAWS = 12
 """A gap that fails this often to outlast its age is drawn by its quantile, which costs more."""
 _SMALLEST_TAIL = 1e-100
 """Below this chance of reaching an age, quantile functions are not trusted."""
+
+
+def as_age(given: Any) -> Value | Law:
+    """The time since the last claim, or its law if it is not known."""
+    if not (isinstance(given, Law) or hasattr(given, "cdf")):
+        return value("age", given, infinite=True)
+    law = as_amount("the age", given)
+    if isinstance(law, Moments) or varies(law):
+        raise ParameterError(f"a random age needs one full law for all dates, not {law}")
+    return law
 
 
 def numeric_age(age: Value | Law) -> Age:

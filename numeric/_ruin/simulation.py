@@ -24,6 +24,8 @@ _RARE = math.log(0.02)
 """Ruin that is less likely than this is worth the slower steps of a tilt."""
 _MOST_DOUBLINGS, _MOST_CLAIMS = 10, 1e5
 """A path is followed until its reserve has doubled so often, or for about so many claims."""
+_DOUBLINGS_BY_GAP = 4
+"""Claims that grow with the gap may have a heavier tail than any one of their laws."""
 _MOST_GROWTH = 700
 """E-folds that a float can hold."""
 _FEWEST_RUINS = 20
@@ -134,13 +136,12 @@ def _plan(case: Case, reserve: float, horizon: float) -> tuple[Plan, float]:
         safe += _swing(case, size, claims_at_risk)
     drift = max(case.premium * gap - case.claim._typical, 0) + force * gap * safe / 4
     to_safety = safe / drift if drift else math.inf
-    # With a light tail and claims that renew, ruin from twice the safe level is beyond reach.
-    light = case.claim._mgf_limit > 0 and arrivals.has_kernel and arrivals.separable
-    doublings = 1 if light else _MOST_DOUBLINGS
+    light = case.claim._mgf_limit > 0  # and then ruin from twice the safe level is beyond reach
+    doublings = (1 if arrivals.separable else _DOUBLINGS_BY_GAP) if light else _MOST_DOUBLINGS
     if not (light or case.force):
         doublings = int(np.clip(math.log2(max(_MOST_CLAIMS / to_safety, 1)), 1, _MOST_DOUBLINGS))
     claims, tilt = min(horizon / gap, (2 + doublings / 2) * to_safety), 0.0
-    if light and not isinstance(case.age, Law):
+    if light and arrivals.has_kernel and arrivals.separable and not isinstance(case.age, Law):
         if horizon == math.inf and case.without_interest:  # under this tilt, every path is ruined
             tilt = adjustment_coefficient(case.model, premium=case.premium)
             claims = (reserve + size) / drift

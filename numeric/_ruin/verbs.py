@@ -21,7 +21,8 @@ from renewalsum.model import (
     UnsupportedError,
 )
 from renewalsum.model._base import floats, levels, real, warn_accuracy
-from renewalsum.model._risks import Subject, as_age
+from renewalsum.model._processes import as_age
+from renewalsum.model._risks import Subject
 from renewalsum.numeric._distributions import Distribution
 from renewalsum.numeric._evaluate import (
     EPSILON,
