@@ -6,6 +6,7 @@ with every digit a 9. A column has few shapes, so each is judged once and conver
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -121,7 +122,12 @@ def is_value(cell: object) -> bool:
     """Whether a cell looks like a number or a date, as opposed to a heading."""
     if not isinstance(cell, str):
         return cell is not None and cell == cell
-    text = folded(cell[:_LONGEST]).translate(_NINES)
+    return _is_shape_of_value(cell[:_LONGEST].translate(_NINES))
+
+
+@functools.lru_cache(maxsize=1024)
+def _is_shape_of_value(shape: str) -> bool:
+    text = folded(shape).translate(_NINES)  # folding turns wide digits into plain ones
     dated = r"(?:[a-z]{3,9}\.?,? ){0,2}(?:9[9\W年月]|9$|9{1,2}(?:st|nd|rd|th))|[a-z]{3}-99|q9"
     return bool(
         _AMOUNT.fullmatch(text)

@@ -47,7 +47,7 @@ def ending_of(times: Array, calendar: Calendar) -> Ending:
         note = "The times are plain numbers, so the valuation is at the last claim."
         return Ending(times[-1], note)
     today = calendar.time(datetime.date.today(), "today")
-    dates = np.unique(times)
+    dates = times[np.append(True, times[1:] > times[:-1])]
     past = dates[dates <= today + 1 / YEAR]
     longest = np.diff(past if len(past) > len(dates) / 2 else dates).max(initial=0)
     last = dates[np.argmax(np.append(np.diff(dates) > _STRAY * longest, True))]

@@ -130,18 +130,51 @@ def check(
     observed: flags.Observed = None,
     loading: flags.Loading = None,
     at: flags.At = None,
-    formula: Annotated[
-        Text, option(QUESTION, "Your own, in place of the derived one.", value="FORMULA")
-    ] = None,
+    formula: flags.Own = None,
     size: flags.Size = None,
     seed: flags.Seed = None,
     json: flags.Json = False,
 ) -> None:
     """Test a formula against quadrature and simulation.
 
-    The exit status is 1 unless it passes.
+    Without --at, it tries points all over the symbols' domain. The exit status is 1 unless it passes.
     """
     _run("formula_commands", "check", locals())
+
+
+@_command('prove mean --gaps "Exponential(k)" --formula "k*h"')
+def prove(
+    quantity: flags.What,
+    model: flags.Saved = None,
+    gaps: flags.Gaps = None,
+    claims: flags.Claims = None,
+    discount: flags.Discount = None,
+    dependence: flags.Dependence = None,
+    trend: flags.Trend = None,
+    horizon: flags.Horizon = None,
+    age: flags.Age = None,
+    start: flags.Start = None,
+    order: flags.Order = None,
+    coverages: flags.Coverages = None,
+    s: flags.Argument = None,
+    observed: flags.Observed = None,
+    loading: flags.Loading = None,
+    reserve: flags.Reserve = None,
+    premium: flags.Premium = None,
+    at: flags.At = None,
+    formula: flags.Own = None,
+    steps: Annotated[bool, option(OUTPUT, "Print each step of the proof.", "--steps")] = False,
+    latex: flags.Latex = False,
+    document: Annotated[
+        bool, option(OUTPUT, "Print a whole LaTeX document.", "--document")
+    ] = False,
+    json: flags.Json = False,
+) -> None:
+    """Prove a formula for all values of its symbols, or refute it.
+
+    The exit status is 1 unless it is proved.
+    """
+    _run("formula_commands", "prove", locals())
 
 
 @_command('risk --gaps "Exponential(20)" --claims "Lognormal(8, 1)" --horizon 1 --level 99%')

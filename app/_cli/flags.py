@@ -50,8 +50,8 @@ What = Annotated[
         metavar="QUANTITY",
         help="mean, moment, cumulant, variance, std, skewness, joint-moment, covariance, "
         "correlation, renewal-function, mgf, laplace, expected-value-premium, variance-premium or "
-        "standard-deviation-premium. derive also takes ruin-probability, mgf-ode, mgf-system and "
-        "mgf-equation.",
+        "standard-deviation-premium. derive and prove also take ruin-probability; and derive, "
+        "mgf-ode, mgf-system and mgf-equation.",
     ),
 ]
 Saved = Annotated[
@@ -166,6 +166,9 @@ Loading = Annotated[Text, option(QUESTION, "The loading of a premium.", value="N
 Reserve = Annotated[Text, option(QUESTION, "For ruin: the reserve at the start.", value="AMOUNT")]
 Premium = Annotated[
     Text, option(QUESTION, "For ruin: the premium for each unit of time.", value="AMOUNT")
+]
+Own = Annotated[
+    Text, option(QUESTION, "A formula of your own, in place of the derived one.", value="FORMULA")
 ]
 At = Annotated[
     Texts,

@@ -20,7 +20,6 @@ from .options import (
     kind_of,
     quantity_of,
     read,
-    require_horizon,
     simulation_options,
     values_of,
 )
@@ -86,15 +85,43 @@ def theorem(options: Options) -> int:
     return 0
 
 
+def _claimed(options: Options) -> Formula:
+    quantity, own = quantity_of(options, kind_of(options)), read(options, "formula")
+    return formula_for(quantity) if own is None else Formula(own, quantity)
+
+
+def prove(options: Options) -> int:
+    formula, values = _claimed(options), values_of(options)
+    proof = rs.identities.prove(formula.subs(values) if values else formula)
+    if options["json"]:
+        example = None
+        if found := proof.counterexample:
+            point = {str(symbol): str(x) for symbol, x in found.point.items()}
+            numbers = {x: float(getattr(found, x)) for x in ("value", "reference", "difference")}
+            example = {"point": point, **numbers}
+        steps = [str(x) for x in proof.steps]
+        print_json(
+            {
+                "verdict": proof.verdict,
+                "reason": proof.reason,
+                "steps": steps,
+                "counterexample": example,
+            }
+        )
+    elif options["latex"] or options["document"]:
+        print(proof.latex(document=options["document"]))
+    else:
+        print(*(proof.steps if options["steps"] else ()), proof, sep="\n\n")
+    return int(proof.verdict != "proved")
+
+
 def check(options: Options) -> int:
-    quantity = quantity_of(options, kind_of(options))
-    own = read(options, "formula")
-    require_horizon(options)
-    formula = formula_for(quantity) if own is None else Formula(own, quantity)
-    report = rs.identities.check(formula, values_of(options), **simulation_options(options))
+    values = values_of(options) or None
+    report = rs.identities.check(_claimed(options), values, **simulation_options(options))
     if options["json"]:
         rows = [dataclasses.asdict(x) | {"difference": x.difference} for x in report.comparisons]
-        print_json({"quantity": report.title, "verdict": report.verdict, "comparisons": rows})
+        summary = {"quantity": report.title, "verdict": report.verdict, "scope": report.scope}
+        print_json(summary | {"comparisons": rows})
     else:
         print(report)
     return int(not report.passed)

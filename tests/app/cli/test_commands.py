@@ -53,6 +53,17 @@ def test_evaluate(run):
     )
 
 
+def test_prove(run):
+    poisson = 'mean --gaps "Exponential(k)" --claims "Constant(3)" --discount d'
+    assert "proved" in run(f"prove {poisson} --formula '3*k*(1 - exp(-d*h))/d'").lower()
+    assert run(f"prove {poisson} --at k=2 --document").startswith(r"\documentclass")
+    found = json.loads(run(f"prove {poisson} --formula 3*k*h --json", 1))
+    example = found["counterexample"]
+    assert found["verdict"] == "refuted" and example["point"].keys() == {"k", "d", "h"}
+    assert example["value"] != pytest.approx(example["reference"])
+    assert json.loads(run(f"check {poisson} --formula 3*k*h --json", 1))["verdict"] == "failed"
+
+
 def test_check(run):
     assert "passed" in run(f"check mean {NUMBERS}")
     assert (
@@ -228,7 +239,7 @@ def test_help_groups_the_options_and_its_examples_run(run, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     before, _, after = run("report --help").partition("How the file is written:")
     assert "--claim-id" in before and "--encoding" in after
-    for command in ("example", "theorem", "derive", "evaluate", "check", "risk", "ruin"):
+    for command in ("example", "theorem", "derive", "evaluate", "check", "prove", "risk", "ruin"):
         assert run(run(f"{command} --help").partition("Example:")[2].split(maxsplit=1)[1])
 
 
@@ -243,3 +254,25 @@ def test_a_closed_pipe_is_not_a_failed_check(line):
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_arrivals_claims_and_interest_by_state(run):
+    book = (
+        '--gaps "Modulated([[-1/4, 1/4], [3/4, -3/4]], [1, 2/3], [1, 0])" --horizon 5 '
+        '--claims "[Exponential(1), Exponential(0.5)]" --discount "[3%, 5%]"'
+    )
+    assert value(run, f"moment --order 2 {book}") == pytest.approx(35.35163095762, rel=1e-11)
+    assert "2 states" in run(f"evaluate mean {book} --discount [1,2,3]", 2)
+
+
+def test_a_stationary_age(run):
+    book = '--gaps "Gamma(2.5, 10)" --claims "Exponential(0.5)" --horizon 3 --age stationary'
+    assert value(run, f"mean {book}") == pytest.approx(3 * 4 * 2, rel=1e-9)
+    assert "one law of the gaps" in run('risk --model "Gamma(2, 1)" --age stationary', 2)
+
+
+def test_gap_is_the_gap_unless_it_is_given_a_value(run):
+    """The first claim is at 0.4, and the next at 0.8."""
+    book = '--gaps "Constant(0.4)" --claims "Constant(2 + 3*gap)" --horizon 1'
+    assert value(run, f"mean {book}") == pytest.approx(2 * 3.2)
+    assert value(run, f"mean {book} --at gap=5") == pytest.approx(2 * 17)
