@@ -261,9 +261,9 @@ def annual_treaty(random):
         if not risk.slack:
             break
     gross = Reference(risk, 0.99)
-    points = [quantile(gross.laws[-1], x, gross.top) for x in (random.choice([0.5, 0.9]), 0.99)]
-    deductible = float(f"{points[0]:.3g}")
-    limit = float(f"{points[1] - points[0] or gross.top / 2:.2g}")
+    attachment = max(random.choice([0.5, 0.9]), 1 - 0.8 * gross.laws[-1].sf(0.0))
+    low, high = (quantile(gross.laws[-1], x, gross.top) for x in (attachment, 0.99))
+    deductible, limit = float(f"{low:.3g}"), float(f"{high - low if high > low else low:.2g}")
     name, apply = random.choice([("Layer", laws.layer)] * 2 + [("Retained", laws.retained)])
     text, share = f"{name}({text}, {deductible}, {limit})", random.choice([1, 1, 0.8])
     return (

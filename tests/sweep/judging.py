@@ -99,6 +99,8 @@ def request(number):
     reference = Reference(risk, level)
     law, top = reference.laws[-1], reference.top
     atom = _heavy_atom(random, law, level, top)
+    if atom == 0 and (measure in ("stop_loss", "limited_mean") or random.random() < 0.7):
+        atom = None  # nearly every sum has that one, and it is the easiest
     if measure == "mean":
         arguments = ()
     elif measure in ("tvar", "value_at_risk"):

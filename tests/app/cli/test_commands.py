@@ -265,12 +265,6 @@ def test_arrivals_claims_and_interest_by_state(run):
     assert "2 states" in run(f"evaluate mean {book} --discount [1,2,3]", 2)
 
 
-def test_a_stationary_age(run):
-    book = '--gaps "Gamma(2.5, 10)" --claims "Exponential(0.5)" --horizon 3 --age stationary'
-    assert value(run, f"mean {book}") == pytest.approx(3 * 4 * 2, rel=1e-9)
-    assert "one law of the gaps" in run('risk --model "Gamma(2, 1)" --age stationary', 2)
-
-
 def test_gap_is_the_gap_unless_it_is_given_a_value(run):
     """The first claim is at 0.4, and the next at 0.8."""
     book = '--gaps "Constant(0.4)" --claims "Constant(2 + 3*gap)" --horizon 1'

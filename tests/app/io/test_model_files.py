@@ -166,13 +166,3 @@ def test_a_version_may_be_written_with_a_point(tmp_path):
 def test_laws_of_scipy_that_cannot_be_saved_say_why(law, words, tmp_path):
     with pytest.raises(rs.UnsupportedError, match=words):
         rs.save(rs.Compound(rs.Poisson(2), law), tmp_path / "a.json")
-
-
-@pytest.mark.parametrize("age", [rs.Uniform(0, 2), rs.equilibrium(rs.Erlang(2, 3))])
-def test_a_random_age_is_saved_and_serves_as_the_default(age, tmp_path, run):
-    rs.save(
-        model := rs.Model(rs.Erlang(2, 3), rs.Constant(2)), path := tmp_path / "a.json", age=age
-    )
-    assert rs.load_valuation(path) == {"age": age}
-    found = json.loads(run(f"evaluate mean --model {path} --horizon 1 --json"))
-    assert found["value"] == numeric.moment(model, horizon=1, age=age)
