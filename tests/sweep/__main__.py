@@ -21,10 +21,12 @@ def summary(records, unit):
     counts = Counter(x["verdict"] for x in records)
     units = np.array([x["units"] for x in records])
     median, high = np.quantile(units, [0.5, 0.99])
+    simulated = sum(x["verdict"] == "right" and x["simulated"] for x in records)
     tight = np.mean([judging.is_tight(*x["truth"]) for x in records])
     return "\n".join(
         [
             f"{len(records)} requests: " + ", ".join(f"{counts[x]} {x}" for x in judging.VERDICTS),
+            f"right only to a standard error, by simulation: {simulated}",
             f"slow, over {judging.SLOW} units: {np.sum(units > judging.SLOW)}",
             f"units of {unit:.3f} s: median {median:.2f}, 99% {high:.1f}, most {units.max():.1f}",
             f"the reference fixes five digits in {tight:.1%}",

@@ -65,6 +65,25 @@ def poisson_model(random, size=None, most=10_000):
     return f"Model(Exponential({rate}), {text}, {force})", f"horizon={horizon}", risk
 
 
+def narrow_bands(random):
+    """Fixed sums under a small force. The chord of exp(-force t) is within force² / 8 of it."""
+    rate, amount, force = draw(random, 0.01, 1), typical_size(random), random.choice([1e-6, 1e-4])
+    width, counts = -amount * math.expm1(-force), range(1, 15)
+    bands = [
+        laws.shifted(laws.scaled(laws.sum_of_uniforms(n), width), n * (amount - width))
+        for n in counts
+    ]
+    law = laws.mixture(stats.poisson(rate).pmf([0, *counts]), [laws.discrete([0]), *bands])
+    undiscounted = sums.Compound(poisson(rate), laws.discrete([amount]))
+    risk = Risk(undiscounted, force**2 / 8, treaty=lambda _: law)
+    return f"Model(Exponential({rate}), Constant({amount}), {force})", "horizon=1", risk
+
+
+def one_claim(random):
+    text, law = claims(random)
+    return text, "", Risk(sums.One(law), treaty=lambda _: law)
+
+
 def _after_silence(start, quiet, age):
     state = np.asarray(start) @ expm(age * quiet)
     return state / state.sum()
@@ -285,6 +304,8 @@ BOOKS = {
     modulated_model: 5,
     claims_by_gap: 3,
     repairs: 1,
+    narrow_bands: 2,
+    one_claim: 2,
     annual_treaty: 7,
     portfolio: 10,
     common_factor: 3,

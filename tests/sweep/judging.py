@@ -80,14 +80,14 @@ def _level(random, law, level, atom):
 
 
 def _amount(random, law, level, atom, top):
-    """An atom, an amount beside one, or a round amount."""
+    """An atom, an amount beside one, or an amount near the quantile, which is mostly a round one."""
     if atom is not None and random.random() < 0.7:
         # An atom that is no whole number of cents cannot be typed exactly.
         typed = math.isclose(atom, round(atom, 2), rel_tol=1e-13)
         side = random.choice([-1, 1, 0, 0] if typed else [-1, 1])
         return float(f"{atom * (1 + 5 * side * BESIDE):.12g}")
     found = quantile(law, level, top) or random.uniform(0.1, 0.5) * top
-    return float(f"{found:.3g}")
+    return float(f"{found:.{3 if law.atoms.at(found) else random.choice([3, 3, 10])}g}")
 
 
 def request(number):
@@ -184,6 +184,7 @@ def judge(number, unit, most_units=TOO_SLOW):
     record["units"] = (time.process_time() - start) / unit
     if value is not None:
         record["found"] = f"{float(value)!r} ± {value.error:.1e} by {value.method}"
+        record["simulated"] = value.simulated
         if caught:
             record["verdict"] = "warned"
             record["found"] += f"; {caught[0].message}"

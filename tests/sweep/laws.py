@@ -128,6 +128,17 @@ def uniform(low, high):
     return Law(lambda x: np.clip((high - x) / (high - low), 0, 1), limited_mean, (low + high) / 2)
 
 
+def sum_of_uniforms(n):
+    """The alternating sums lose about n / 4 digits."""
+
+    def integral(x, times):
+        reached = np.maximum(np.clip(x, 0, n)[..., None] - np.arange(n), 0) ** (n + times)
+        signs = [(-1) ** k * math.comb(n, k) for k in range(n)]
+        return reached @ signs / math.factorial(n + times)
+
+    return Law(lambda x: 1 - integral(x, 0), lambda x: np.minimum(x, n) - integral(x, 1), n / 2)
+
+
 def mixture(weights, laws):
     pairs = list(zip(weights, laws, strict=True))
     return Law(

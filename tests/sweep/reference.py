@@ -25,7 +25,8 @@ SPREAD_STEPS = 12
 class Risk:
     """The true amount lies between `treaty(exp(-slack) * sum)` and `treaty(sum)`.
 
-    A force of interest of 1e-6 is treated so. The treaty reads the law of the sum up to `reach`.
+    A force of interest of 1e-6 is treated so. The treaty reads the law of the sum up to `reach`, or
+    puts an exact law in its place.
     """
 
     sum: Sum

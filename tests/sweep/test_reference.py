@@ -84,6 +84,7 @@ BASE = laws.mixture([0.8, 0.2], [laws.lognormal(1, 0.7), laws.discrete([2, 5])])
         laws.gamma(0.5, 3),
         laws.weibull(1.5, 3),
         laws.beta(2, 3, 7),
+        laws.sum_of_uniforms(4),
         laws.shifted(laws.uniform(1, 4), 0.5),
         laws.between(laws.pareto(4, 3), 1),
         laws.between(laws.pareto(0.9, 3), 1, 6),
