@@ -11,7 +11,7 @@ from . import _risks as risks
 from . import _ruin as ruin
 from ._evaluate import Engine
 from ._quadrature import cubature, equations
-from ._renewal import matrix, obstacles, volterra
+from ._renewal import many_ages, many_states, matrix, obstacles, volterra
 from ._routes import (
     RENEWAL_STATISTICS,
     RISK_PROBABILITIES,
@@ -53,12 +53,14 @@ RENEWAL_STATISTICS.serve(
         lambda x: obstacles.without_phases(x) or obstacles.smooth_in_time(x),
         alias="matrix",
     ),
+    Route("ode", Engine.RENEWAL, many_states.transform, obstacles.of_many_states, alias="matrix"),
     Route(
         "volterra",
         Engine.RENEWAL,
         volterra.statistic,
         obstacles.of_volterra,
         obstacles.one_horizon,
+        batch=many_ages.statistic,
     ),
     Route("quadrature", Engine.QUADRATURE, equations.statistic, obstacles.of_equations),
     Route(

@@ -274,7 +274,7 @@ class GapArrivals(Renewal):
             x.has(gap, t) or x.diff(silent, 2) != 0 for x in (rate, *weights)
         ):
             return None
-        return rate, *([x.subs(silent, chance) for x in weights] for chance in (1, 0))
+        return rate, [x.subs(silent, 1) for x in weights], [x.subs(silent, 0) for x in weights]
 
     @property
     def states(self) -> int | None:

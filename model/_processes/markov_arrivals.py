@@ -133,7 +133,7 @@ class Markovian(Arrivals):
         moves = [(i, j, 0, real(x)) for (i, j), x in switches.items()]
         moves += [(i, j, 1, real(x)) for (i, j), x in claiming.items()]
         sources, targets, claims, rates = np.array(sorted(moves)).T
-        leaving = np.bincount(sources.astype(int), rates)
+        leaving = np.bincount(sources.astype(int), rates).astype(float)
         ladder = np.cumsum(rates / leaving[sources.astype(int)])
         ladder[np.diff(sources, append=np.inf) > 0] = np.arange(1, self.states + 1)
         if (each := self.markov.long_run @ leaving * self.typical_gap) > _MOST_SWITCHES:

@@ -5,12 +5,11 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import sympy as sp
 
 from renewalsum.model._base import (
-    Array,
     ParameterError,
     Record,
     UnsupportedError,
@@ -63,7 +62,7 @@ class Itemised(Law):
     def _tail_index(self) -> Value:
         return sp.Min(*(exact(cost.law._tail_index) for cost in self.costs))
 
-    def _unknown(self, *_: Any, **__: Any) -> Array:
+    def _unknown(self, *_: Any, **__: Any) -> NoReturn:
         raise UnsupportedError(
             f"{type(self).__name__} has a law only once it is discounted; use it as a Model's "
             "claims, or use each cost's law"

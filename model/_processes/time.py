@@ -49,7 +49,7 @@ def as_trend(name: str, given: Any) -> Any:
         raise ParameterError(
             f"{name} must depend on the time renewalsum.t, as in {trend} * t, not be {trend}"
         )
-    if trend.diff(t).is_nonpositive:
+    if exact(trend).diff(t).is_nonpositive:
         raise ParameterError(
             f"{name} is cumulative, so it must increase with time, and {trend} does not"
         )

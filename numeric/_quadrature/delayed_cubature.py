@@ -98,7 +98,8 @@ def _claim(
         for point, mass in zip(*claims.settle._atoms, strict=True):
             settles = np.append(settles, np.full(room.shape, point), axis=-1)
             chances = np.append(chances, mass * (point <= room), axis=-1)
-    paid, means, extra = (end * nodes[:, None] + reports)[..., None] + settles, 0.0, 0.0
+    paid = (end * nodes[:, None] + reports)[..., None] + settles
+    means, extra = np.zeros(()), np.zeros(())
     for cost, (_, force), size in zip(claims.costs, model._streams, sizes, strict=True):
         logs = real(cost.delay_power) * np.log1p(settles) - accrual(force, start, paid.max())(paid)
         factor = np.exp(

@@ -21,7 +21,7 @@ from renewalsum.derive._printing import notation as N
 from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.derive._theorems import stated, written_out
 from renewalsum.model import Law, Model, UnsupportedError
-from renewalsum.model._base import Array, Expr, Indices, Reals, gauss, needs_numbers, real
+from renewalsum.model._base import Array, Expr, Indices, Mask, Reals, gauss, needs_numbers, real
 from renewalsum.model._processes import at_gaps, holds_gap
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import (
@@ -168,9 +168,7 @@ class Quadrature:
             owner, column = np.nonzero(np.diff(rows) > 0)
             left = rows[owner, column][:, None]
             width = rows[owner, column + 1][:, None] - left
-            at = {
-                x: entry[owner][:, None] if np.ndim(entry) else entry for x, entry in point.items()
-            }
+            at = {x: _rows(entry, owner[:, None]) for x, entry in point.items()}
             yield body, {**at, variable: left + width * nodes}, width * weights, owner
 
     def _integrate(self, integral: Expr, point: Point) -> Array:
@@ -214,7 +212,7 @@ class Quadrature:
                     )
                     new = where.mean(axis=1) > left
                     if new.any():
-                        at = {x: entry[new] if np.ndim(entry) else entry for x, entry in at.items()}
+                        at = {x: _rows(entry, new) for x, entry in at.items()}
                         kernel = weights[new] * self._evaluate(
                             factor * _slope(body, call), at, True
                         )
@@ -356,6 +354,10 @@ class Quadrature:
             )
             return self._table((name, args[0]), right, N.h, density=name is N.arrival), args[1]
         raise UnsupportedError(f"quadrature cannot evaluate {call}")
+
+
+def _rows(entry: Reals, rows: Indices | Mask) -> Reals:
+    return np.asarray(entry)[rows] if np.ndim(entry) else entry
 
 
 @cache

@@ -49,7 +49,8 @@ class Table:
         return self._series[0][panel] + local * later - last
 
     def basis(self, x: Array, left: float, right: float) -> Array:
-        return chebyshev.chebvander(2 * (x - left) / (right - left) - 1, self._accuracy.nodes - 1)
+        local = 2 * (x - left) / (right - left) - 1
+        return np.asarray(chebyshev.chebvander(local, self._accuracy.nodes - 1), dtype=float)
 
     def fill(
         self,

@@ -5,7 +5,7 @@ A `Frame` puts the model on the clock of its trend, and says what a claim is wor
 two. This folder imports `_evaluate` and `_mixtures`.
 """
 
-from . import matrix, obstacles, volterra
+from . import many_ages, many_states, matrix, obstacles, volterra
 from .averaging import Compared, averaged, orders_of
 from .calendar import Clock, accrual, curve
 from .certainty import without_variation
@@ -38,6 +38,8 @@ __all__ = [
     "is_random",
     "lagrange",
     "log_laplace",
+    "many_ages",
+    "many_states",
     "march",
     "matrix",
     "mixes_age",

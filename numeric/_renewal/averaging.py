@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.model._base import Array, real
-from renewalsum.numeric._evaluate import Estimate
+from renewalsum.numeric._evaluate import Estimate, estimate
 
 from .random_models import scenarios
 
@@ -39,36 +39,43 @@ def orders_of(quantity: Quantity, joint: bool = False) -> Orders:
     return [(i, j) for i in range(p + 1) for j in range(q + 1) if i + j <= degree]
 
 
+def _statistic(quantity: Quantity, raw: Array) -> Array:
+    if quantity.kind in TRANSFORMS:
+        return raw[0]
+    table, joint = dict(zip(orders_of(quantity), raw, strict=True)), quantity._joint
+    constants = map(real, quantity._constants)
+    return quantity._from_moments(lambda p, q: table[(p, q) if joint else (p + q, 0)], *constants)
+
+
+@np.errstate(all="ignore")
+def finished(quantity: Quantity, solved: Compared, more: float = 0.0) -> Any:
+    """The statistic with its error, to which `more` is relative. A second axis gives `Estimates`."""
+    coarse, fine, errors = solved
+    value, relative = _statistic(quantity, fine), np.max(errors / (np.abs(fine) + _TINY), axis=0)
+    change = np.abs(value - _statistic(quantity, coarse))
+    if quantity._is_central or quantity.kind.endswith("premium"):
+        # Raw moments cancel in this. Two meshes sample their rounding; a lattice has only one.
+        moved = (
+            fine * (1 + np.multiply.outer(x, relative * _ROUNDING_SHARE))
+            for x in np.eye(len(fine))[1:]
+        )
+        worst = np.nansum([np.abs(_statistic(quantity, x) - value) for x in moved], axis=0)
+        change += worst if np.array_equal(coarse, fine) else np.minimum(change, worst)
+    return estimate(value, change + np.abs(value) * (relative + more))
+
+
 @np.errstate(all="ignore")
 def averaged(
     solve: Callable[[Quantity], Compared], quantity: Quantity, one_factor: bool = False
 ) -> Estimate:
-    orders, constants = orders_of(quantity), [real(x) for x in quantity._constants]
-
-    def finish(values: Array) -> float:
-        if quantity.kind in TRANSFORMS:
-            return float(values[0])
-        table, joint = dict(zip(orders, values, strict=True)), quantity._joint
-        return float(
-            quantity._from_moments(lambda p, q: table[(p, q) if joint else (p + q, 0)], *constants)
-        )
+    if (mixing := scenarios(quantity, one_factor)) is None:
+        return finished(quantity, solve(quantity))
 
     def distance(first: Array, second: Array) -> float:
-        return abs(finish(first[1]) - finish(second[1])) / (abs(finish(second[1])) + _TINY)
+        coarse, fine = (_statistic(quantity, Compared(*x).fine) for x in (first, second))
+        return float(abs(coarse - fine) / (abs(fine) + _TINY))
 
-    def rows(given: Quantity) -> Array:
-        return np.array(solve(given))
-
-    if (mixing := scenarios(quantity, one_factor)) is None:
-        found, of_mixing = rows(quantity), 0.0
-    else:
-        found, of_mixing = mixing.average(rows, distance, tolerance=_TOLERANCE, levels=_LEVELS)
-    coarse, fine, errors = found
-    value, relative = finish(fine), np.max(errors / (np.abs(fine) + _TINY))
-    change = abs(value - finish(coarse))
-    if quantity._is_central or quantity.kind.endswith("premium"):
-        # Raw moments cancel in this. Two meshes sample their rounding; a lattice has only one.
-        moved = fine * (1 + relative * _ROUNDING_SHARE * np.eye(len(orders))[1:])
-        worst = np.nansum([abs(finish(x) - value) for x in moved])
-        change += worst if np.array_equal(coarse, fine) else min(change, worst)
-    return Estimate(value, error=change + abs(value) * (relative + of_mixing))
+    found, of_mixing = mixing.average(
+        lambda given: np.array(solve(given)), distance, tolerance=_TOLERANCE, levels=_LEVELS
+    )
+    return finished(quantity, Compared(*found), of_mixing)

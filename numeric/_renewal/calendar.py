@@ -69,7 +69,7 @@ class Clock:
     def __init__(self, trend: Any, first: float, last: float, *symbols: Expr) -> None:
         trend, level = t if trend is None else trend, sp.Symbol("_level", real=True)
         self.reading, self._ends = curve(trend, *symbols), (first, last)
-        inverse = inverted(trend, level) if isinstance(trend, sp.Basic) else None
+        inverse = inverted(trend, level) if isinstance(trend, sp.Expr) else None
         self._inverse = None if inverse is None else curve(inverse.xreplace({level: t}), *symbols)
 
     def require_increasing(self, *values: Reals) -> None:

@@ -7,7 +7,6 @@ import math
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import RATIOS
 from renewalsum.model import Law
-from renewalsum.model._processes import varies
 from renewalsum.numeric._evaluate import Estimate
 
 from .convolution import SLACK
@@ -15,19 +14,23 @@ from .frame import Frame
 from .random_models import is_random
 
 
-def without_variation(quantity: Quantity) -> Estimate | None:
-    """A central statistic, if one of its sums is certain. A ratio is then not a number."""
+def may_be_certain(quantity: Quantity) -> bool:
+    """Whether it is a central statistic after bounded gaps, at a known age."""
     model, arrivals = quantity.summed, quantity.summed.arrivals
     if not (quantity._is_central and arrivals.has_kernel) or is_random(model) or model._delayed:
+        return False
+    return arrivals.kernel.gaps._support[1] < math.inf and not isinstance(quantity.age, Law)
+
+
+def without_variation(quantity: Quantity) -> Estimate | None:
+    """A central statistic, if one of its sums is certain. A ratio is then not a number."""
+    if not may_be_certain(quantity):
         return None
-    gaps = arrivals.kernel.gaps
-    if gaps._support[1] == math.inf or isinstance(quantity.age, Law):
+    frame, model = Frame(quantity), quantity.summed
+    if any(law._support[0] < law._support[1] for law in frame.typical_laws):
         return None
-    frame = Frame(quantity)
-    laws = frame.typical_laws
-    if any(law._support[0] < law._support[1] for law in laws):
-        return None
-    alike = not frame.growth and not any(varies(law) for law, _ in model._streams)
+    arrivals, gaps = model.arrivals, model.arrivals.kernel.gaps
+    alike = not frame.growth and not frame.dated
     wait = arrivals.wait(frame.age)
     if gaps._support[0] == gaps._support[1] or (
         alike and any(_count_is_certain(wait, gaps, x) for x in frame.horizons)

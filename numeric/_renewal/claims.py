@@ -34,7 +34,7 @@ def log_laplace(law: Law, s: Array, strict: bool = True, by_rule: bool = False) 
     """
     known = None if by_rule else law._log_laplace(s)
     if known is not None or not np.any(s):
-        return np.zeros(np.shape(s)) if known is None else known
+        return np.zeros(np.shape(s)) if known is None else known.real
     sizes = np.abs(s[s != 0])
     cuts = np.exp2(np.arange(math.log2(0.1 / sizes.max()), math.log2(1000 / sizes.min()), 0.5))
     nodes, weights = law._rule(cuts)

@@ -13,7 +13,7 @@ from renewalsum.model import Law
 from renewalsum.model._base import Array, Numbers, Reals, gauss, to_legendre
 from renewalsum.model._processes import Age, Arrivals, KernelForm
 
-from .kernels import FORGOTTEN, first_moments, panel_moments
+from .kernels import FORGOTTEN, first_moments, moments_by_age, panel_moments
 from .panels import NODES, Memory, Response, lagrange
 
 SLACK = 1 + 1e-12
@@ -61,8 +61,12 @@ class _Convolution(Memory):
         return self._fed * np.sign(weight) * np.exp(np.log(np.abs(weight)) - self._scale)
 
     def arrivals(self) -> Numbers:
-        first = self._first[:, self._panel, :, None]
+        first = self._first[:, self._panel]
         earlier = self._recent(self._earlier).reshape(*first.shape[:2], -1)
+        if self.starts:
+            earlier[..., : first.shape[-1]] += first
+            return earlier
+        first = first[..., None]
         return earlier + self._source(first) if first.any() else earlier
 
     def advance(self, masses: Numbers) -> None:
@@ -105,7 +109,7 @@ def _overlaps() -> Array:
 
 
 class PanelMemory(_Convolution):
-    def __init__(self, arrivals: Arrivals, age: Age, horizon: float, panels: int) -> None:
+    def __init__(self, arrivals: Arrivals, age: Age | Array, horizon: float, panels: int) -> None:
         kernel, width = arrivals.kernel, horizon / panels
         self.times = (np.arange(panels)[:, None] + gauss(NODES)[0]) * width
         moments = panel_moments(kernel, kernel.gaps, 0.0, width, panels, 2 * NODES)
@@ -113,9 +117,17 @@ class PanelMemory(_Convolution):
         blocks = np.zeros((len(moments), panels + 1, NODES, NODES))
         blocks[:, :-1] += same
         blocks[:, 1:] += later
-        first = moments[..., :NODES] if age == 0 else first_moments(arrivals, age, width, panels)
-        silent = arrivals.wait(age).sf(horizon)
-        super().__init__(blocks, first @ to_legendre(NODES).T, kernel.gaps.sf(horizon), silent)
+        if isinstance(age, np.ndarray):  # for moments, which need no chance of silence
+            each = moments_by_age(kernel, age, width, panels)
+            each[age == 0] = moments[..., :NODES]
+            first, silent = np.moveaxis(each @ to_legendre(NODES).T, 0, -1), math.nan
+            self.starts = age.shape
+        else:
+            first = (
+                moments[..., :NODES] if age == 0 else first_moments(arrivals, age, width, panels)
+            )
+            first, silent = first @ to_legendre(NODES).T, arrivals.wait(age).sf(horizon)
+        super().__init__(blocks, first, kernel.gaps.sf(horizon), silent)
 
 
 @lru_cache(maxsize=32)

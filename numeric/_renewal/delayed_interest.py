@@ -68,13 +68,13 @@ class SharedInterest:
         )
 
     def _within_claim(self, rule: DelayRule) -> Array:
-        factors, times, total = np.exp(self._frame.logs(rule)), rule.payments, 0.0
+        factors, times, total = np.exp(self._frame.logs(rule)), rule.payments, np.zeros(())
         for i, j in itertools.product(self._costs, repeat=2):
             sizes = self._sizes(i, 2) if i == j else self._sizes(i, 1) * self._sizes(j, 1)
             total = total + np.outer(
                 factors[i] * self._excess(i, j, times, times) * factors[j], sizes
             )
-        return rule.table(np.asarray(total).__getitem__)
+        return rule.table(lambda part: total[part])
 
     def __call__(self, memory: Memory, order: tuple[int, int]) -> float:
         """The addition to E[Z_1**p Z_2**q], where p + q = 2."""

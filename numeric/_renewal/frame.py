@@ -40,7 +40,7 @@ from renewalsum.model._processes import (
 
 from .calendar import GRADED, Clock, accrual, curve
 from .claims import Factors, Logs, log_laplace, real_logs
-from .panels import NODES, lagrange
+from .panels import NODES, Values, lagrange
 from .skeleton import Profile, Skeleton, one_by_one, skeleton
 
 _SAMPLE_DATES = np.array([1e-9, 0.25, 0.5, 0.75, 1])
@@ -110,7 +110,7 @@ class Frame:
         model = self.model = quantity.summed
         self.start, self.age = real(quantity._start), numeric_age(quantity.age)
         self._length, first = real(quantity.horizons[-1]), real(quantity.horizons[0])
-        self._profile = self._survivals
+        self._profile: Profile = self._survivals
         if model.is_time_homogeneous:
             self.force, self.top = real(model.discount), 1.0
             ends = [finite_horizon(model, x) for x in (first, self._length)]
@@ -254,7 +254,7 @@ class Frame:
             return [np.exp(-real(self.model.discount) * elapsed)]
         return [np.exp(-integral(elapsed)) for integral in self._accruals]
 
-    def at_nodes(self, function: Callable[[Array], Numbers], nodes: Array, first: bool) -> Numbers:
+    def at_nodes(self, function: Callable[[Array], Values], nodes: Array, first: bool) -> Values:
         """A function of time, along its first axis, at the nodes of some panels.
 
         A trend can make it singular at time zero, so on the `first` panel it is projected. So it is

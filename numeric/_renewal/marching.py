@@ -48,7 +48,9 @@ def rounding(frame: Frame) -> float:
 class Meshes:
     """The memories of one problem, by number of panels. `most` is 1 where one mesh is exact."""
 
-    def __init__(self, frame: Frame, by_phase: bool) -> None:
+    def __init__(self, frame: Frame, by_phase: bool, ages: Array | None = None) -> None:
+        """`ages` stand in for the frame's, side by side, in a kernel form with a density."""
+        self._age = frame.age if ages is None else ages
         self._frame, self._by_phase, self.most = frame, by_phase, _MOST_PANELS
         self._built: dict[int, Memory] = {}
         if by_phase:
@@ -89,7 +91,7 @@ class Meshes:
                 form = frame.arrivals.markov
                 memory = PhaseMemory(form, frame.age, frame.force, frame.horizons, panels)
             else:
-                memory = PanelMemory(frame.arrivals, frame.age, frame.span, panels)
+                memory = PanelMemory(frame.arrivals, self._age, frame.span, panels)
             latest = list(self._built.items())[-7 if panels < 500 else -3 :]
             self._built = dict(latest) | {panels: memory}
         return memory
@@ -146,7 +148,7 @@ def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
             memory.advance(masses)
             scale = scale + np.log(memory.rescale())
     if memory.poisson is not None:
-        return loss + 0j
+        return loss.astype(complex)
     logs = np.log(memory.survivors() + TINY + 0j) + scale
     logs = logs - logs[0]
     # Near 1, the sum of the changes that the claims make keeps the digits of 1 - transform.

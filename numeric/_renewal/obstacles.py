@@ -43,6 +43,13 @@ def of_ode(question: Quantity) -> str | None:
     return of_renewal_equation(question) or _too_many_entries(question, _MOST_ENTRIES)
 
 
+def of_many_states(question: Quantity) -> str | None:
+    model = question.summed
+    if question.kind in TRANSFORMS and model.is_time_homogeneous and not model.arrivals.has_kernel:
+        return of_renewal_equation(question)
+    return of_ode(question) or "a transform of Markovian arrivals"
+
+
 def of_volterra(question: Quantity) -> str | None:
     if not question.summed.arrivals.has_kernel:
         return "independent gaps, and not Markovian arrivals"

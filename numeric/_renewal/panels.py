@@ -66,6 +66,8 @@ class Memory:
     """That of the present panel."""
     poisson: Array | None = None
     """If arrivals ignore the past altogether, their expected number at each node."""
+    starts: tuple[int, ...] = ()
+    """If it starts from several ages side by side, their number. They are the last axis of the cases."""
 
     def spread(self, values: Values) -> Values:
         """From kinds by nodes, in the first two axes, to layers by slots."""
@@ -127,10 +129,10 @@ def _panel(quiet: Array, exits: Array, entries: Array) -> _Panel:
     for i in reversed(range(NODES)):
         later = states[i + 1 :].transpose(1, 2, 0) @ triangle[i, i + 1 :]
         states[i] = (states[i] - later) @ inverses[i]
-    states = np.tensordot(basis, states, 1).real
-    flux = np.tensordot(exits, states, (-1, -1)) * weights[:, None]
+    real_states = np.tensordot(basis, states, 1).real
+    flux = np.tensordot(exits, real_states, (-1, -1)) * weights[:, None]
     flux = flux.reshape(len(exits), len(entries) * NODES, -1)
-    return _Panel(flux[..., :size], Response(flux[..., size:]), np.tensordot(end, states, 1).T)
+    return _Panel(flux[..., :size], Response(flux[..., size:]), np.tensordot(end, real_states, 1).T)
 
 
 class PhaseMemory(Memory):

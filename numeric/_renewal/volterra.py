@@ -71,8 +71,9 @@ def _expand(
         moments = frame.moments(elapsed, totals.max())[..., None, None, None]
         return moments * coupling(elapsed)[:, None] if coupling else moments
 
-    memory = memory.begin(len(orders) * size, float, np.eye(len(orders) * size)[0])
-    found, inside = np.eye(len(orders))[0], _before(memory, frame.cutoff)
+    shape = len(orders), size, math.prod(memory.starts)
+    memory = memory.begin(math.prod(shape), float, np.eye(1, math.prod(shape))[0])
+    found, inside = np.eye(len(orders), 1) * np.ones(shape[-1]), _before(memory, frame.cutoff)
     stride = 1 if coupling else _BLOCK
     for panel in range(len(memory.times)):
         if not panel % stride:
@@ -80,17 +81,19 @@ def _expand(
         here = memory.spread(block[panel % stride * nodes :][:nodes].swapaxes(0, 1))
         slots, response = here.shape[1], memory.response
         early = np.tile(inside[panel], slots // nodes)[:, None]
-        arrived = memory.arrivals().reshape(-1, slots, len(orders), size)
-        masses = np.zeros(arrived.shape[1:])
+        arrived = memory.arrivals().reshape(-1, slots, *shape)
+        masses = np.zeros((slots, len(orders), size * shape[-1]))
         for n in range(len(orders)):
             weights = ways[n] * np.where(steps[n, :, 0] > 0, early, 1.0)
             maps = here[:, :, columns[n], totals if coupling else 0]
-            added = np.einsum("jm,kjmab,kjmb->ja", weights, maps, arrived)
-            masses[:, n] = response.renewed @ (arrived[:, :, n].sum(axis=0) + added)
-            arrived[:, :, n] += response.within @ masses[:, n]
-            found[n] += added[:, 0].sum()
+            added = np.einsum("kjmab,kjmbc->jac", weights[..., None, None] * maps, arrived)
+            masses[:, n] = response.renewed @ (arrived[:, :, n].sum(axis=0) + added).reshape(
+                slots, -1
+            )
+            arrived[:, :, n] += (response.within @ masses[:, n]).reshape(-1, *added.shape)
+            found[n] += added[:, 0].sum(axis=0)
         memory.advance(masses.reshape(slots, -1))
-    return found
+    return found.reshape(len(orders), *memory.starts)
 
 
 def _at_random_interest(frame: Frame, memory: Memory, orders: Orders, length: float) -> Array:
@@ -108,7 +111,8 @@ def _at_random_interest(frame: Frame, memory: Memory, orders: Orders, length: fl
     return found
 
 
-def _moments(quantity: Quantity, by_phase: bool) -> Compared:
+@np.errstate(all="ignore")
+def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Compared:
     frame, orders = frame_of(quantity), orders_of(quantity)
     degree = max(map(sum, orders))
     for law in frame.typical_laws if frame.dated or not frame.model.arrivals.separable else ():
@@ -117,7 +121,7 @@ def _moments(quantity: Quantity, by_phase: bool) -> Compared:
         nothing = np.eye(len(orders))[0]
         return Compared(nothing, nothing, 0 * nothing)
     frame.resolve_moments(degree)
-    meshes = Meshes(frame, by_phase)
+    meshes = Meshes(frame, by_phase, ages)
     if isinstance(frame, DelayedFrame):
         return _delayed_moments(quantity, frame, meshes, by_phase)
 
@@ -193,5 +197,5 @@ def _transform(quantity: Quantity, by_phase: bool) -> Compared:
 def statistic(quantity: Quantity, by_phase: bool = False, one_factor: bool = False) -> Estimate:
     if (known := without_variation(quantity)) is not None:
         return known
-    solve = _transform if quantity.kind in TRANSFORMS else _moments
+    solve = _transform if quantity.kind in TRANSFORMS else moments
     return averaged(lambda given: solve(given, by_phase), quantity, one_factor)

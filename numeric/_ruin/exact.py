@@ -114,7 +114,7 @@ def bounds(case: Case) -> Estimates:
 def _rounded_tails(case: Case, share: float, step: float, tilt: float) -> list[Array]:
     claims, grid = case.claim, step * np.arange(_CELLS + 1)
     edges = np.union1d(grid, [x for x in (*claims._edges, *claims._atoms[0]) if x < grid[-1]])
-    nodes, weights = composite(edges, 5)
+    nodes, weights = composite(edges.astype(float), 5)
     cell = np.searchsorted(grid, edges[:-1], side="right") - 1
     masses = np.bincount(cell, (claims.sf(nodes) * weights).sum(axis=1), _CELLS) / claims.mean()
     beyond = 1 - masses.sum()

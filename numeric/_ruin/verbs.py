@@ -75,19 +75,20 @@ def ruin_probability(
         funds = {"reserve": floats("reserve", reserve), "premium": floats("premium", premium)}
         broadcast_shape(funds)
         lowest = {name: x.min(initial=0) for name, x in funds.items()}
-        law = _one_period(model, horizon=horizon, age=age, method=method, **lowest, **options)
-        return law.sf(sum(funds.values()))
+        cost = _one_period(model, horizon=horizon, age=age, method=method, **lowest, **options)
+        return cost.sf(funds["reserve"] + funds["premium"])
     RUIN.require_known(method)
     require_simulation_options(options)
-    law = as_age(age) if hasattr(age, "cdf") else None
+    random = as_age(age) if hasattr(age, "cdf") else None
+    law = random if isinstance(random, Law) else None
     named = {"reserve": reserve, "premium": premium, "horizon": horizon, "age": 0 if law else age}
     given = {name: floats(name, x) for name, x in named.items()}
     shape = broadcast_shape(given)
     if not math.prod(shape):
         return np.empty(shape)
     for extreme in (np.min, np.max):
-        *funds_and_horizon, known = (extreme(x) for x in given.values())
-        ruin_quantity(model, *funds_and_horizon, law or known)._require_numbers()
+        held, income, end, since = (float(extreme(x)) for x in given.values())
+        ruin_quantity(model, held, income, end, law or since)._require_numbers()
     reserves, premiums, horizons, ages = (np.broadcast_to(x, shape).ravel() for x in given.values())
     found, pending = [_exactly(0.0)] * len(reserves), np.flatnonzero(horizons > 0)
     keys = np.column_stack([premiums, ages, np.isinf(horizons)])

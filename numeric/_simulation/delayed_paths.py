@@ -81,7 +81,7 @@ class Ledger:
             paths, paid, amounts, covered = map(np.hstack, zip(*self._waiting, strict=True))
             order = np.lexsort((paid, paths))
             noise = self._noise(paths[order], paid[order])
-            amounts[np.ix_(self._random, order)] *= np.exp(-noise)
+            amounts[np.array(self._random)[:, None], order] *= np.exp(-noise)
             self._add(paths, amounts, covered)
         return self._totals
 

@@ -21,7 +21,9 @@ _SECTIONS, _SMALLEST_SECTION = 50, 20
 def mean_and_error(values: Array) -> Estimate:
     """A sample that never varies has seen too little to say how wrong it is."""
     spread = float(np.std(values, ddof=1)) if len(values) > 1 else 0.0
-    return Estimate(np.mean(values), error=spread / math.sqrt(len(values)) if spread else math.inf)
+    return Estimate(
+        float(np.mean(values)), error=spread / math.sqrt(len(values)) if spread else math.inf
+    )
 
 
 def sections(draws: Array) -> list[Array]:

@@ -1,0 +1,45 @@
+"""Moments at many ages in one solve: the age changes only the first claim, and that linearly."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from renewalsum.derive import Quantity
+from renewalsum.derive._quantities import TRANSFORMS
+from renewalsum.model._base import Array, Number, is_symbolic
+from renewalsum.numeric._evaluate import Estimate, Estimates, estimate
+
+from . import volterra
+from .averaging import finished
+from .certainty import may_be_certain
+
+_FEWEST, _MOST = 4, 1000
+"""With fewer ages, a solve for each is as quick. More at a time would fill the memory."""
+
+
+def statistic(general: Quantity, number: Number) -> Estimate | Estimates:
+    """`number` gives an array for each symbol of the question, of which the age may be one."""
+    arrays = {x: np.asarray(number(x)) for x in general.free_symbols}
+    count = max(x.size for x in arrays.values())
+
+    def case(index: int) -> Quantity:
+        return general.subs(
+            {symbol: float(x[index]) if x.ndim else float(x) for symbol, x in arrays.items()}
+        )
+
+    if count >= _FEWEST and _only_the_age_varies(general):
+        ages: Array = arrays[general.age]
+        first = case(0)
+        parts = np.array_split(ages, -(-count // _MOST))
+        found = [finished(first, volterra.moments(first, by_phase=False, ages=x)) for x in parts]
+    else:
+        found = [volterra.statistic(case(n)) for n in range(count)]
+    return estimate(np.hstack(found), np.hstack([x.error for x in found]))
+
+
+def _only_the_age_varies(general: Quantity) -> bool:
+    arrivals = general.summed.arrivals
+    plain = arrivals.separable and not arrivals.kernel.gaps._atoms[0].size
+    if not plain or general.kind in TRANSFORMS or may_be_certain(general):
+        return False
+    return is_symbolic(general.age) and len(general.free_symbols) == 1 and general._horizon_matters
