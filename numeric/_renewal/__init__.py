@@ -10,11 +10,11 @@ from .averaging import Compared, averaged, orders_of
 from .calendar import Clock, accrual, curve
 from .certainty import without_variation
 from .claims import Factors, in_pieces, log_laplace, series_at
-from .convolution import SLACK, tick
+from .convolution import tick
 from .delayed_frame import DelayedFrame, frame_of
 from .frame import Frame, clock_of, expected_count, finite_horizon, require_reachable
 from .marching import Meshes, march, refine
-from .panels import TINY, lagrange
+from .panels import SLACK, TINY, lagrange
 from .random_models import has_event, is_random, mixes_age, scenarios
 
 __all__ = [

@@ -9,8 +9,8 @@ from renewalsum.derive._quantities import RATIOS
 from renewalsum.model import Law
 from renewalsum.numeric._evaluate import Estimate
 
-from .convolution import SLACK
 from .frame import Frame
+from .panels import SLACK
 from .random_models import is_random
 
 

@@ -13,11 +13,9 @@ from renewalsum.model import Law
 from renewalsum.model._base import Array, Numbers, Reals, gauss, to_legendre
 from renewalsum.model._processes import Age, Arrivals, KernelForm
 
-from .kernels import FORGOTTEN, first_moments, moments_by_age, panel_moments
-from .panels import NODES, Memory, Response, lagrange
+from .kernels import FORGOTTEN, Mesh, first_moments, moments_by_age, panel_moments
+from .panels import NODES, SLACK, Memory, Response, lagrange
 
-SLACK = 1 + 1e-12
-"""A horizon times this keeps a claim that falls on it, whatever the rounding of its time."""
 _MOST_TICKS, _MOST_PRODUCTS = 200_000, 2e9
 """A finer lattice takes over a few seconds, and panels serve it better."""
 _RANGE = 1e100
@@ -109,33 +107,37 @@ def _overlaps() -> Array:
 
 
 class PanelMemory(_Convolution):
-    def __init__(self, arrivals: Arrivals, age: Age | Array, horizon: float, panels: int) -> None:
-        kernel, width = arrivals.kernel, horizon / panels
-        self.times = (np.arange(panels)[:, None] + gauss(NODES)[0]) * width
-        moments = panel_moments(kernel, kernel.gaps, 0.0, width, panels, 2 * NODES)
+    def __init__(self, arrivals: Arrivals, age: Age | Array, mesh: Mesh) -> None:
+        kernel, panels, lags = arrivals.kernel, mesh.panels, mesh._replace(origin=0.0)
+        self.times = mesh.origin + (np.arange(panels)[:, None] + gauss(NODES)[0]) * mesh.width
+        moments = panel_moments(kernel, kernel.gaps, 0.0, lags, 2 * NODES)
         same, later = np.einsum("kpm,cijm->ckpij", moments, _overlaps(), optimize=True)
         blocks = np.zeros((len(moments), panels + 1, NODES, NODES))
         blocks[:, :-1] += same
         blocks[:, 1:] += later
+
+        def first_at(age: Age) -> Array:
+            fresh = age == 0 and mesh == lags
+            return moments[..., :NODES] if fresh else first_moments(arrivals, age, mesh)
+
         if isinstance(age, np.ndarray):  # for moments, which need no chance of silence
-            each = moments_by_age(kernel, age, width, panels)
-            each[age == 0] = moments[..., :NODES]
+            each = moments_by_age(kernel, age, mesh)
+            each[age == 0] = first_at(0.0)
             first, silent = np.moveaxis(each @ to_legendre(NODES).T, 0, -1), math.nan
             self.starts = age.shape
         else:
-            first = (
-                moments[..., :NODES] if age == 0 else first_moments(arrivals, age, width, panels)
-            )
-            first, silent = first @ to_legendre(NODES).T, arrivals.wait(age).sf(horizon)
-        super().__init__(blocks, first, kernel.gaps.sf(horizon), silent)
+            first, silent = first_at(age) @ to_legendre(NODES).T, arrivals.wait(age).sf(mesh.end)
+        super().__init__(blocks, first, kernel.gaps.sf(lags.end), silent)
 
 
 @lru_cache(maxsize=32)
 def tick(law: Law) -> float | None:
     """The largest step that all the law's values are multiples of. None unless it is all atoms."""
-    if not law._all_atoms:
-        return None
-    points = law._atoms[0]
+    return common_step(law._atoms[0]) if law._all_atoms else None
+
+
+def common_step(points: Array) -> float | None:
+    """The largest step that some sorted numbers are all multiples of."""
     # A float such as 1 / 12 is taken as the simple fraction that it rounds.
     denominator = 1
     for share in (points / (points[-1] or 1)).tolist():

@@ -18,8 +18,7 @@ from renewalsum.model import DoesNotExistError, Law, LimitError
 from renewalsum.model._base import Array, Indices, composite
 from renewalsum.model._processes import Region
 
-from .convolution import SLACK
-from .panels import Values, lagrange
+from .panels import SLACK, Values, lagrange
 
 MOST_ATOMS = 2000
 _MOST_CROSSINGS, _MOST_BREAKS = 64, 24

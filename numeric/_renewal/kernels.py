@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -12,7 +13,7 @@ from renewalsum.model import Law
 from renewalsum.model._base import Array, Indices, composite
 from renewalsum.model._processes import Age, Arrivals, KernelForm, age_rule, is_stationary, on_atoms
 
-from .panels import NODES
+from .panels import NODES, SLACK
 
 FORGOTTEN = 1e-40
 """Gaps that are less likely than this are left out of the convolution."""
@@ -37,65 +38,81 @@ def _longest(law: Law) -> float:
     return max(remote[0], *law._atoms[0][-1:], 0) if remote.size else math.inf
 
 
-def panel_moments(
-    kernel: KernelForm, wait: Law, age: float, width: float, panels: int, count: int
-) -> Array:
-    """Those of the claim that comes after a `wait` that began at this age."""
-    cuts = np.append(width * np.arange(panels + 1), kernel.cuts - age)
-    waits, weights = wait._rule(cuts, min(width * panels, _longest(wait)), _RULE)
+class Mesh(NamedTuple):
+    """Equal panels. The first may begin before time zero."""
+
+    origin: float
+    width: float
+    panels: int
+
+    @property
+    def edges(self) -> Array:
+        return self.origin + self.width * np.arange(self.panels + 1)
+
+    @property
+    def end(self) -> float:
+        """With room for the rounding of a claim that falls on it."""
+        return (self.origin + self.width * self.panels) * SLACK
+
+    def place(self, times: Array) -> tuple[Indices, Array]:
+        """The panel of each row of times, and their places on it from -1 to 1. A panel has its end."""
+        widths = (times - self.origin) / self.width
+        panel = np.ceil(widths[:, times.shape[1] // 2] / SLACK).astype(int) - 1
+        panel = np.clip(panel, 0, self.panels - 1)
+        return panel, 2 * (widths - panel[:, None]) - 1
+
+
+def panel_moments(kernel: KernelForm, wait: Law, age: float, mesh: Mesh, count: int) -> Array:
+    """Those of the claim that comes after a `wait` that began at this age: kinds by panels by `count`."""
+    cuts = np.append(mesh.edges, kernel.cuts - age)
+    waits, weights = wait._rule(cuts, min(mesh.end, _longest(wait)), _RULE)
     parts = kernel.shares(on_atoms(kernel.gaps, waits + age)) * weights
-    panel = np.clip(np.ceil(waits / width).astype(int) - 1, 0, panels - 1)
-    values = legendre.legvander(2 * (waits / width - panel) - 1, count - 1)
-    moments = [[np.bincount(panel, part * x, panels) for x in values.T] for part in parts]
+    panel, places = mesh.place(waits[:, None])
+    values = legendre.legvander(places[:, 0], count - 1)
+    moments = [[np.bincount(panel, part * x, mesh.panels) for x in values.T] for part in parts]
     return np.array(moments).swapaxes(1, 2)
 
 
-def first_moments(arrivals: Arrivals, age: Age, width: float, panels: int) -> Array:
+def first_moments(arrivals: Arrivals, age: Age, mesh: Mesh) -> Array:
     """Those of the first claim."""
     kernel, gaps = arrivals.kernel, arrivals.kernel.gaps
     if not isinstance(age, Law):
-        return panel_moments(kernel, arrivals.wait(age), age, width, panels, NODES)
+        return panel_moments(kernel, arrivals.wait(age), age, mesh, NODES)
     if arrivals.independent and is_stationary(age, gaps):
-        return panel_moments(kernel, age, 0.0, width, panels, NODES)
+        return panel_moments(kernel, age, 0.0, mesh, NODES)
     # The rule in the age is refined with the mesh, so that two meshes show its error too.
-    kinks = np.union1d(gaps._corners, gaps._atoms[0])
-    moved = np.subtract.outer(kinks, width * np.arange(panels + 1)).ravel()
-    marks = np.concatenate([gaps._edges, gaps._edges - width * panels, kernel.cuts, kinks])
-    bulk = np.linspace(age.ppf(_BULK), age.isf(_BULK), min(panels, 50) + 1)
+    kinks = np.concatenate([gaps._corners, gaps._atoms[0], kernel.corners])
+    moved = np.subtract.outer(kinks, mesh.edges).ravel()
+    marks = np.concatenate([gaps._edges, gaps._edges - mesh.end, kernel.cuts, kinks])
+    bulk = np.linspace(age.ppf(_BULK), age.isf(_BULK), min(mesh.panels, 50) + 1)
     marks = np.concatenate([marks[marks > 0], bulk, moved[moved > 0][:_MOST_KINKS]])
     ages, chances = age_rule(age, marks[np.minimum(age.cdf(marks), age.sf(marks)) > _UNLIKELY])
-    each = max(_MOST_POINTS // (_RULE * panels), 1)
+    each = max(_MOST_POINTS // (_RULE * mesh.panels), 1)
+    parts = (slice(n, n + each) for n in range(0, len(ages), each))
     return np.sum(
-        [
-            np.tensordot(
-                chances[n : n + each], moments_by_age(kernel, ages[n : n + each], width, panels), 1
-            )
-            for n in range(0, len(ages), each)
-        ],
-        axis=0,
+        [np.tensordot(chances[x], moments_by_age(kernel, ages[x], mesh), 1) for x in parts], 0
     )
 
 
 @np.errstate(all="ignore")
-def moments_by_age(kernel: KernelForm, ages: Array, width: float, panels: int) -> Array:
+def moments_by_age(kernel: KernelForm, ages: Array, mesh: Mesh) -> Array:
     """Those of the first claim at each of many ages, along a new first axis."""
     gaps, starts, reached = kernel.gaps, ages[:, None], kernel.gaps._log_sf(ages)
     points, masses = gaps._atoms
-    found = np.zeros((len(ages), panels, len(kernel.shares(ages[:1])), NODES))
+    found = np.zeros((len(ages), mesh.panels, len(kernel.shares(ages[:1])), NODES))
 
     def add(owner: Indices, whole: Array, weights: Array) -> None:
         """Each row of whole gaps lies within one panel."""
-        place = (whole - starts[owner]) / width
-        panel = np.clip(np.ceil(place[:, place.shape[1] // 2]).astype(int) - 1, 0, panels - 1)
-        values = legendre.legvander(2 * (place - panel[:, None]) - 1, NODES - 1)
+        panel, places = mesh.place(whole - starts[owner])
+        values = legendre.legvander(places, NODES - 1)
         np.add.at(found, (owner, panel), (kernel.shares(whole) * weights).swapaxes(0, 1) @ values)
 
     if points.size:
-        owner, atom = np.nonzero((points > starts) & (points <= starts + width * panels))
+        owner, atom = np.nonzero((points > starts) & (points <= starts + mesh.end))
         add(owner, points[atom, None], (masses[atom] * np.exp(-reached[owner]))[:, None])
     if gaps._edges.size:
         faint = bool(reached.min() < math.log(_UNLIKELY) / 2 and not points.size)
-        owner, nodes, weights = _first_rule(kernel, starts, width * np.arange(panels + 1), faint)
+        owner, nodes, weights = _first_rule(kernel, starts, mesh.edges, faint)
         if faint:
             density = gaps._hazard(nodes) * np.exp(gaps._log_sf(nodes) - reached[owner, None])
         else:

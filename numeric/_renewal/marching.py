@@ -15,11 +15,11 @@ from renewalsum.model._base import Array, Complexes, Numbers, real
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 
 from .claims import Factors
-from .convolution import LatticeMemory, PanelMemory, on_lattice
+from .convolution import LatticeMemory, PanelMemory, common_step, on_lattice
 from .delayed_frame import COARSE_RULE, DelayedFrame, frame_of
 from .frame import Frame, expected_count
-from .kernels import FORGOTTEN
-from .panels import TINY, Memory, PhaseMemory, Values
+from .kernels import FORGOTTEN, Mesh
+from .panels import SLACK, TINY, Memory, PhaseMemory, Values
 
 _MOST_PANELS, _MOST_WITH_LONG_MEMORY = 20_000, 1500
 """A long tail makes every panel remember every other, which costs their number squared."""
@@ -27,6 +27,12 @@ MOST_ON_CALENDAR = 600
 """A trend or a delay is singular somewhere, so that a finer mesh gains little."""
 _GROWTH_PER_PANEL, _TURN_PER_PANEL = 5, 10
 """The e-folds of discount, and the radians of a transform, that one polynomial can follow."""
+_MOST_STEPS = 400
+"""Over more steps of its atoms, the jumps of a solution have smoothed out."""
+_UNSEEN_ATOM = 1e-3
+"""A claim on the horizon that is less likely than this is left for the mesh to show."""
+_LEAD = 0.05
+"""The e-folds of interest by which a mesh may begin before time zero."""
 _INVISIBLE = 60
 """A case that is this many e-folds below the largest does not matter to their sum."""
 _MANY_CASES, _MOST_PASSES = 100, 24
@@ -53,13 +59,16 @@ class Meshes:
         self._age = frame.age if ages is None else ages
         self._frame, self._by_phase, self.most = frame, by_phase, _MOST_PANELS
         self._built: dict[int, Memory] = {}
+        self._step: float | None = None
         if by_phase:
             return
         kernel = frame.arrivals.kernel
         if on_lattice(kernel.gaps, frame.age, frame.span):
             assert not isinstance(frame.age, Law)
             self.most, self._built[1] = 1, LatticeMemory(kernel, frame.age, frame.span)
-        elif kernel.gaps.sf(frame.span / 30) >= FORGOTTEN:
+            return
+        self._step = _step_to_follow(frame)
+        if kernel.gaps.sf(frame.span / 30) >= FORGOTTEN:
             self.most = _MOST_WITH_LONG_MEMORY
 
     def least(self, claims: Factors, each: bool = True) -> int:
@@ -84,23 +93,59 @@ class Meshes:
 
     def __call__(self, panels: int) -> Memory:
         frame = self._frame
-        if self.most > 1 and not self._by_phase:
-            panels = self._aligned(panels)
         if (memory := self._built.get(panels)) is None:
             if self._by_phase:
                 form = frame.arrivals.markov
                 memory = PhaseMemory(form, frame.age, frame.force, frame.horizons, panels)
             else:
-                memory = PanelMemory(frame.arrivals, self._age, frame.span, panels)
+                memory = PanelMemory(frame.arrivals, self._age, self._mesh(panels))
             latest = list(self._built.items())[-7 if panels < 500 else -3 :]
             self._built = dict(latest) | {panels: memory}
         return memory
 
-    def _aligned(self, panels: int) -> int:
-        """The first horizon is a kink, which does least harm at the edge of a panel."""
-        first, span = self._frame.horizons
+    def _mesh(self, panels: int) -> Mesh:
+        frame, (first, span) = self._frame, self._frame.horizons
+        if step := self._step:
+            # More panels must always give a finer mesh, even where a step has few of them.
+            finer = max(math.floor(math.log(panels, 1.5)) - 2, 0)
+            width = step / (math.ceil(max(panels / span, abs(frame.force) / _LEAD) * step) + finer)
+            count = math.ceil(span / width / SLACK)
+            return Mesh(min(span - count * width, 0.0), width, count)
+        # The first horizon is a kink, which does least harm at the edge of a panel.
         counts = np.arange(panels, panels + 2 * panels // 5 + 1)
-        return int(counts[np.abs((counts * first / span + 0.5) % 1 - 0.5).round(9).argmin()])
+        count = int(counts[np.abs((counts * first / span + 0.5) % 1 - 0.5).round(9).argmin()])
+        return Mesh(0.0, span / count, count)
+
+
+def _step_to_follow(frame: Frame) -> float | None:
+    """A step that the atoms of the gaps are multiples of, if the mesh can follow it.
+
+    What is still to come jumps at each horizon less each sum of atoms. With an edge at all those
+    times the solution converges almost as if the gaps were smooth. The first panel then begins
+    before time zero, where only a time-homogeneous claim has a value.
+    """
+    (atoms, masses), (first, span) = frame.arrivals.kernel.gaps._atoms, frame.horizons
+    if not (atoms := atoms[atoms <= span * SLACK]).size:
+        return None
+    apart = [span - first] if 0 < first < span else []
+    step = common_step(np.union1d(atoms, apart))
+    usable = step is not None and span <= _MOST_STEPS * step
+    if step and usable and (frame.model.is_time_homogeneous or _is_multiple(span, step)):
+        return step
+    # Polynomials would count half of a claim that falls on a horizon, on every mesh alike.
+    if (step := common_step(atoms)) and not isinstance(frame.age, Law):
+        for horizon in (x for x in frame.horizons if x > atoms[0]):
+            chance = masses.sum() ** (horizon / atoms[-1]) * step / (step + atoms[-1] - atoms[0])
+            if _is_multiple(horizon + frame.age, step) and chance > _UNSEEN_ATOM:
+                raise UnsupportedError(
+                    "these gaps can put a claim on the horizon itself, which this route cannot "
+                    "follow here; use method='simulation'"
+                )
+    return None
+
+
+def _is_multiple(time: float, step: float) -> bool:
+    return time * SLACK % step <= 2 * (SLACK - 1) * time
 
 
 def _within_panel(g: Numbers, earlier: Numbers, within: Array) -> Numbers:

@@ -25,6 +25,8 @@ from renewalsum.model._base import Array, Complexes, Indices, Numbers, Reals, ga
 from renewalsum.model._processes import Age, MarkovForm
 
 NODES = 12
+SLACK = 1 + 1e-12
+"""A horizon times this keeps a claim that falls on it, whatever the rounding of its time."""
 TINY = 1e-300
 """Added to what may be zero, before a logarithm or a division."""
 _WIDER_AFTER = (2, 4, 8, 16)

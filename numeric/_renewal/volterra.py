@@ -17,13 +17,12 @@ from renewalsum.numeric._evaluate import Estimate
 
 from .averaging import Compared, Orders, averaged, orders_of
 from .certainty import without_variation
-from .convolution import SLACK
 from .coupling import Coupling
 from .delayed_frame import COARSE_RULE, FINE_RULE, RULE, DelayedFrame, frame_of
 from .delayed_interest import SharedInterest
 from .frame import Frame
 from .marching import MOST_ON_CALENDAR, Meshes, refine, rounding, transform
-from .panels import NODES, TINY, Memory, lagrange
+from .panels import NODES, SLACK, TINY, Memory, lagrange
 
 _TOLERANCE, _TOLERANCE_ON_CALENDAR, _TOLERANCE_WITH_DELAYS = 1e-11, 3e-10, 1.8e-8
 """Between two meshes. Each is about what the claims' own values are good to."""
