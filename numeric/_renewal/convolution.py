@@ -126,8 +126,9 @@ class PanelMemory(_Convolution):
             first, silent = np.moveaxis(each @ to_legendre(NODES).T, 0, -1), math.nan
             self.starts = age.shape
         else:
-            first, silent = first_at(age) @ to_legendre(NODES).T, arrivals.wait(age).sf(mesh.end)
-        super().__init__(blocks, first, kernel.gaps.sf(lags.end), silent)
+            wait = arrivals.wait(age)
+            first, silent = first_at(age) @ to_legendre(NODES).T, wait.sf(mesh.reach(wait))
+        super().__init__(blocks, first, kernel.gaps.sf(lags.reach(kernel.gaps)), silent)
 
 
 @lru_cache(maxsize=32)

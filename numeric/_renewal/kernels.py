@@ -51,8 +51,12 @@ class Mesh(NamedTuple):
 
     @property
     def end(self) -> float:
-        """With room for the rounding of a claim that falls on it."""
-        return (self.origin + self.width * self.panels) * SLACK
+        return self.origin + self.width * self.panels
+
+    def reach(self, law: Law) -> float:
+        """The end, or an atom that only rounding has put beyond it."""
+        atoms = law._atoms[0]
+        return float(atoms[atoms <= self.end * SLACK].max(initial=self.end))
 
     def place(self, times: Array) -> tuple[Indices, Array]:
         """The panel of each row of times, and their places on it from -1 to 1. A panel has its end."""
@@ -65,7 +69,7 @@ class Mesh(NamedTuple):
 def panel_moments(kernel: KernelForm, wait: Law, age: float, mesh: Mesh, count: int) -> Array:
     """Those of the claim that comes after a `wait` that began at this age: kinds by panels by `count`."""
     cuts = np.append(mesh.edges, kernel.cuts - age)
-    waits, weights = wait._rule(cuts, min(mesh.end, _longest(wait)), _RULE)
+    waits, weights = wait._rule(cuts, min(mesh.reach(wait), _longest(wait)), _RULE)
     parts = kernel.shares(on_atoms(kernel.gaps, waits + age)) * weights
     panel, places = mesh.place(waits[:, None])
     values = legendre.legvander(places[:, 0], count - 1)
@@ -108,7 +112,7 @@ def moments_by_age(kernel: KernelForm, ages: Array, mesh: Mesh) -> Array:
         np.add.at(found, (owner, panel), (kernel.shares(whole) * weights).swapaxes(0, 1) @ values)
 
     if points.size:
-        owner, atom = np.nonzero((points > starts) & (points <= starts + mesh.end))
+        owner, atom = np.nonzero((points > starts) & (points <= starts + mesh.end * SLACK))
         add(owner, points[atom, None], (masses[atom] * np.exp(-reached[owner]))[:, None])
     if gaps._edges.size:
         faint = bool(reached.min() < math.log(_UNLIKELY) / 2 and not points.size)

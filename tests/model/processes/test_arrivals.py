@@ -70,7 +70,9 @@ def test_another_symbol_called_gap_is_a_parameter():
 
 
 def test_symbols_are_substituted_by_state_and_models_pickle():
-    general = rs.Model(Modulated([[-b, b], [1, -1]], [b, 2], [1, 0]), [rs.Constant(b), SMALL], [b, 0])
+    general = rs.Model(
+        Modulated([[-b, b], [1, -1]], [b, 2], [1, 0]), [rs.Constant(b), SMALL], [b, 0]
+    )
     given = rs.Model(Modulated([[-3, 3], [1, -1]], [3, 2], [1, 0]), [rs.Constant(3), SMALL], [3, 0])
     assert general.subs({b: 3}) == given
     for model in (given, by_weight(sp.exp(-gap))):

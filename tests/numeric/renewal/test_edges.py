@@ -47,7 +47,9 @@ def test_a_delay_that_interest_almost_outgrows(rate, late):
 
 def test_a_second_moment_with_a_delay_power_near_its_limit():
     cost = rs.Cost(rs.Constant(1), delay_power=0.5)
-    model = rs.Model(rs.Exponential(3), rs.Delayed(rs.Constant(0), rs.Exponential(0.101), [cost]), -0.05)
+    model = rs.Model(
+        rs.Exponential(3), rs.Delayed(rs.Constant(0), rs.Exponential(0.101), [cost]), -0.05
+    )
     exact = 3 * math.expm1(0.2) / 0.1 * 0.101 * (1 / 0.001 + 1 / 0.001**2)
     assert numeric.variance(model, horizon=2) == pytest.approx(exact, rel=1e-7)
 

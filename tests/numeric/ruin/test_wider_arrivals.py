@@ -30,14 +30,18 @@ def close(drawn, exact):
 )
 def test_three_engines_agree(model, age, horizon):
     asked = {"reserve": 3, "premium": 2, "age": age, "horizon": horizon}
-    ladder, other = (numeric.ruin_probability(model, **asked, method=x) for x in ("auto", "galerkin"))
+    ladder, other = (
+        numeric.ruin_probability(model, **asked, method=x) for x in ("auto", "galerkin")
+    )
     assert ladder.engine == "ladder heights" and abs(ladder - other) <= ladder.error + other.error
     assert close(numeric.ruin_probability(model, **asked, **DRAWS), ladder)
 
 
 def test_interest_by_state():
     model, asked = rs.Model(WEATHER, SIZES, [0.02, 0.3]), {"reserve": 3, "premium": 1.1}
-    assert close(numeric.ruin_probability(model, **asked, **DRAWS), numeric.ruin_probability(model, **asked))
+    assert close(
+        numeric.ruin_probability(model, **asked, **DRAWS), numeric.ruin_probability(model, **asked)
+    )
 
 
 @pytest.mark.parametrize("gaps", [rs.Erlang(3, 3), rs.Weibull(0.7, 0.8)])
