@@ -9,31 +9,19 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 if _TYPE_CHECKING:
+    from renewalsum import derive, identities, model, numeric, plot  # noqa: F401
     from renewalsum.model import *  # noqa: F403
 
-    from ._claims import (  # noqa: F401
-        Claims,
-        example_claims,  # noqa: F401
-        read_claims,
-    )
+    from ._claims import Claims, example_claims, read_claims  # noqa: F401
     from ._io import load, load_valuation, save  # noqa: F401
-    from ._report import (  # noqa: F401
-        Backtest,
-        Forecast,
-        Measures,
-        Report,
-        Treaty,
-        report,  # noqa: F401
-    )
+    from ._report import Backtest, Forecast, Measures, Report, Treaty, report  # noqa: F401
 
 __version__ = "0.1.0"
 _LAYERS = ("model", "derive", "numeric", "identities")
 _OWN = {
     **dict.fromkeys(("save", "load", "load_valuation"), "_io"),
-    **dict.fromkeys(("read_claims", "Claims"), "_claims"),
-    **dict.fromkeys(("Report", "Measures", "Forecast", "Backtest", "Treaty"), "_report"),
-    "report": "_report",
-    "example_claims": "_claims",
+    **dict.fromkeys(("read_claims", "Claims", "example_claims"), "_claims"),
+    **dict.fromkeys(("report", "Report", "Measures", "Forecast", "Backtest", "Treaty"), "_report"),
 }
 
 

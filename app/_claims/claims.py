@@ -57,14 +57,6 @@ class Claims:
     def amounts(self) -> Array | None:
         return np.sum(list(self.costs.values()), axis=0) if self.costs else None
 
-    @property
-    def _calendar(self) -> Calendar:
-        return self.calendar
-
-    @property
-    def _path(self) -> str | os.PathLike[str] | None:
-        return self.path
-
     def __len__(self) -> int:
         return len(self.times) if self.counts is None else int(self.counts.sum())
 

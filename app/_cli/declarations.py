@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from importlib import import_module
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -11,7 +10,8 @@ import typer
 from renewalsum import __version__
 
 from . import flags
-from .flags import OUTPUT, PERIOD, QUESTION, Text, Texts, option
+from .flags import OUTPUT, PERIOD, QUESTION, Text, Texts, option, run
+from .report_flags import report
 
 app = typer.Typer(
     help="Exact formulas and checked numbers for the present value of future claims.",
@@ -20,22 +20,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-COLUMNS, ROWS, FILE = (
-    "The columns, by name or by place",
-    "The rows to use",
-    "How the file is written",
-)
-FORECAST, FIT = "The forecast", "The fit, where the default does not suit"
 
 
 def _command(example: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     # Click wraps a paragraph unless it starts with a backspace.
     return app.command(cls=flags.Command, epilog=f"\b\nExample:\n  renewalsum {example}")
-
-
-def _run(module: str, command: str, given: Mapping[str, object]) -> None:
-    options = import_module(".options", __package__).prepared(given)
-    raise typer.Exit(getattr(import_module(f".{module}", __package__), command)(options))
 
 
 @_command(
@@ -82,7 +71,7 @@ def derive(
 
     Any name in an option is a symbol. The horizon is the symbol h unless it is given.
     """
-    _run("formula_commands", "derive", locals())
+    run("formula_commands", "derive", locals())
 
 
 @_command('evaluate std --gaps "Weibull(0.7, 0.2)" --claims "Lognormal(8, 1)" --horizon 1')
@@ -109,7 +98,7 @@ def evaluate(
     json: flags.Json = False,
 ) -> None:
     """Compute a number, with its error."""
-    _run("commands", "evaluate", locals())
+    run("commands", "evaluate", locals())
 
 
 @_command('check mean --gaps "Exponential(k)" --formula "k*h" --at k=3,h=2')
@@ -139,7 +128,7 @@ def check(
 
     Without --at, it tries points all over the symbols' domain. The exit status is 1 unless it passes.
     """
-    _run("formula_commands", "check", locals())
+    run("formula_commands", "check", locals())
 
 
 @_command('prove mean --gaps "Exponential(k)" --formula "k*h"')
@@ -174,7 +163,7 @@ def prove(
 
     The exit status is 1 unless it is proved.
     """
-    _run("formula_commands", "prove", locals())
+    run("formula_commands", "prove", locals())
 
 
 @_command('risk --gaps "Exponential(20)" --claims "Lognormal(8, 1)" --horizon 1 --level 99%')
@@ -209,7 +198,7 @@ def risk(
     json: flags.Json = False,
 ) -> None:
     """Compute the value at risk (VaR) and the tail VaR."""
-    _run("commands", "risk", locals())
+    run("commands", "risk", locals())
 
 
 @_command("coverages --model florida --horizon 5")
@@ -231,7 +220,7 @@ def coverages(
     json: flags.Json = False,
 ) -> None:
     """Compare the coverages of delayed claims, side by side."""
-    _run("commands", "coverages", locals())
+    run("commands", "coverages", locals())
 
 
 @_command('ruin --gaps "Erlang(2, 10)" --claims "Exponential(1)" --premium 6 --target 1%')
@@ -258,160 +247,10 @@ def ruin(
 
     Give two of --reserve, --premium and --target, and it finds the third.
     """
-    _run("commands", "ruin", locals())
+    run("commands", "ruin", locals())
 
 
-def _column(help: str) -> object:
-    return option(COLUMNS, help, value="COLUMN")
-
-
-@_command("report claims.csv --date Date --amount Loss --discount 3% --html report.html")
-def report(
-    file: Annotated[
-        str, typer.Argument(help="A CSV, text or xlsx file with a row for each claim.")
-    ],
-    date: Annotated[
-        Text, _column("The dates of the claims. Needed only if several columns have dates.")
-    ] = None,
-    amount: Annotated[Texts, _column("The amounts, likewise. Repeat it to add several.")] = None,
-    claim_id: Annotated[
-        Text, _column("The claims' numbers, if each row is a payment. Those of a claim are netted.")
-    ] = None,
-    reported: Annotated[Text, _column("The report dates, to allow for late reports.")] = None,
-    settled: Annotated[Text, _column("The settlement dates, if only closed claims are in.")] = None,
-    count: Annotated[Text, _column("The numbers of claims, if each row is a period.")] = None,
-    horizon: Annotated[
-        str, option(FORECAST, "The length of the period, in years.", value="TIME")
-    ] = "1",
-    valuation: Annotated[
-        Text,
-        option(
-            FORECAST,
-            "The day on which the period starts. By default, the end of the data.",
-            "--valuation",
-            "--valuation-date",
-            value="DATE",
-        ),
-    ] = None,
-    discount: Annotated[
-        Text, option(FORECAST, "The force of interest, such as 3%; 0 by default.", value="FORCE")
-    ] = None,
-    level: Annotated[
-        Texts,
-        option(
-            FORECAST,
-            "The levels of VaR and TVaR, the headline one first. By default 0.99, 0.9, 0.95, 0.995.",
-            value="CHANCE",
-        ),
-    ] = None,
-    treaty: Annotated[
-        Text,
-        option(
-            FORECAST,
-            'Reinsurance, such as "50000 xs 10000, annual 200000 xs 0, 80%".',
-            value="TERMS",
-        ),
-    ] = None,
-    reserve: Annotated[
-        Text, option(FORECAST, "With --premium, adds the chance of ruin.", value="AMOUNT")
-    ] = None,
-    premium: Annotated[Text, option(FORECAST, "The yearly premium.", value="AMOUNT")] = None,
-    since: Annotated[Text, option(ROWS, "Set aside the claims before this.", value="DATE")] = None,
-    until: Annotated[
-        Text,
-        option(
-            ROWS,
-            "The end of the data. By default --valuation; else today, if the time since the last "
-            "claim is plausible; else the last claim.",
-            value="DATE",
-        ),
-    ] = None,
-    keep_zeros: Annotated[
-        bool, option(ROWS, "Count zero amounts as claims.", "--keep-zeros")
-    ] = False,
-    date_format: Annotated[
-        Text,
-        option(
-            FILE,
-            "day-first, month-first, year-first, years, days, or a pattern such as %d%m%Y.",
-            value="FORM",
-        ),
-    ] = None,
-    decimal: Annotated[Text, option(FILE, 'The decimal mark: "." or ",".', value="MARK")] = None,
-    sheet: Annotated[Text, option(FILE, "The sheet of an xlsx file.", value="NAME")] = None,
-    encoding: Annotated[
-        Text, option(FILE, "The encoding of a text file, such as cp1251.", value="NAME")
-    ] = None,
-    limit: Annotated[
-        Text,
-        option(
-            FIT,
-            "A cap on each claim, or inf for none. By default it is found from amounts that pile "
-            "up at the largest.",
-            value="AMOUNT",
-        ),
-    ] = None,
-    threshold: Annotated[
-        Text, option(FIT, "The amount below which claims go unrecorded.", value="AMOUNT")
-    ] = None,
-    inflation: Annotated[
-        Text,
-        option(
-            FIT,
-            "The force of inflation of the amounts, such as 4%. By default it is tested and fitted.",
-            value="FORCE",
-        ),
-    ] = None,
-    claims: Annotated[
-        Text,
-        option(
-            FIT,
-            'The families to try for the amounts, such as Lognormal,Pareto; or "empirical"; or a law.',
-            value="NAMES",
-        ),
-    ] = None,
-    gaps: Annotated[
-        Text,
-        option(FIT, "Those for the time between claims, such as Gamma,Weibull.", value="NAMES"),
-    ] = None,
-    delays: Annotated[
-        Text, option(FIT, "Those for the delays to report and to settle.", value="NAMES")
-    ] = None,
-    trend: Annotated[
-        Text,
-        option(
-            FIT,
-            "The trends to try for the rate of claims: none, power, exponential, gamma-mixture.",
-            value="NAMES",
-        ),
-    ] = None,
-    dependence: Annotated[
-        bool | None,
-        option(
-            FIT,
-            "Whether a claim depends on the gap before it. By default that is tested.",
-            "--dependence/--no-dependence",
-        ),
-    ] = None,
-    method: Annotated[
-        Text, option(FIT, "How arrivals are fitted: likelihood or least-squares.", value="NAME")
-    ] = None,
-    criterion: Annotated[
-        Text, option(FIT, "What ranks the families: bic or aic.", value="NAME")
-    ] = None,
-    model: Annotated[Text, option(FIT, "A model file, in place of a fit.", value="FILE")] = None,
-    seed: Annotated[int | None, option(FIT, "For whatever is simulated.", value="N")] = 0,
-    html: Annotated[Text, option(OUTPUT, "Write the report as one web page.", value="FILE")] = None,
-    save: Annotated[
-        Text, option(OUTPUT, "Write the fitted model, for --model.", value="FILE")
-    ] = None,
-    json: flags.Json = False,
-) -> None:
-    """Forecast the next period's cost from a file of claims.
-
-    Most files need no option. Where one is ambiguous, the message names the option that settles it.
-    """
-    _run("commands", "report", locals())
+_command("report claims.csv --date Date --amount Loss --discount 3% --html report.html")(report)
 
 
 @_command("example claims.csv")
@@ -419,7 +258,7 @@ def example(
     file: Annotated[str, typer.Argument(help="A new file.")] = "simulated-claims.csv",
 ) -> None:
     """Write a small file of simulated claims, to try report on."""
-    _run("commands", "example", locals())
+    run("commands", "example", locals())
 
 
 @_command("theorem 3.2 --latex")
@@ -428,7 +267,7 @@ def theorem(
     latex: flags.Latex = False,
 ) -> None:
     """Show a theorem in general form, or list them."""
-    _run("formula_commands", "theorem", locals())
+    run("formula_commands", "theorem", locals())
 
 
 @_command("verify --table 3.3")
@@ -446,7 +285,7 @@ def verify(
 
     The exit status is 1 if a figure no longer comes out as it is known to.
     """
-    _run("formula_commands", "verify", locals())
+    run("formula_commands", "verify", locals())
 
 
 @app.callback(invoke_without_command=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,6 +19,12 @@ ROUTE, OUTPUT = "The computation", "The output"
 def option(group: str, help: str, *names: str, value: str | None = None) -> OptionInfo:
     """`value` is what `--help` calls the text that the option takes."""
     return typer.Option(*names, help=help, metavar=value, rich_help_panel=group)
+
+
+def run(module: str, command: str, given: Mapping[str, object]) -> None:
+    """Load the module that holds the command, only now, and exit with the status that it returns."""
+    options = import_module(".options", __package__).prepared(given)
+    raise typer.Exit(getattr(import_module(f".{module}", __package__), command)(options))
 
 
 class Command(TyperCommand):
