@@ -153,7 +153,8 @@ def _by_pattern(texts: Texts, pattern: str) -> Array:
     if "%y" in fields:
         too_late = _days(np.array(datetime.date.today().year + _YEARS_AHEAD + 1.0), 1, 1)
         days[days >= too_late] -= _CENTURY
-    return days
+    first, last = _days(np.array([_FIRST, _LAST], float), 1, 1)
+    return np.where((days >= first) & (days <= last), days, np.nan)
 
 
 def _written(texts: Texts, form: str | None, name: str) -> tuple[Array, str | None]:
@@ -255,7 +256,7 @@ class Calendar:
     def time(self, date: object, option: str) -> float:
         """The time of one more date, such as the valuation."""
         texts = np.array([str(date)], object)
-        number = numbers(np.array([date], object).ravel()[:1], option, ".")
+        number = numbers(np.array([date], object) if np.isscalar(date) else texts, option, ".")
         if self.unit == "plain" or _FIRST <= number[0] <= _LAST:
             found = number / (YEAR if self.form == "days" else 1)
         else:
@@ -345,6 +346,9 @@ def times_of(cells: Cells, name: str, form: str | None, from_1904: bool) -> tupl
             f"--date-format is a pattern such as %d%m%Y, or a name, not {form!r:.40}; "
             f"{suggest(form, _FORMATS)}"
         )
-    index, distinct = require("pandas", "data").factorize(cells)
+    try:
+        index, distinct = require("pandas", "data").factorize(cells)
+    except TypeError:
+        raise ParameterError(f"{name} has lists in its cells; give one date in each") from None
     years, calendar = _distinct_times(distinct, name, form, from_1904)
     return np.append(years, np.nan)[index], calendar  # a blank has the index -1

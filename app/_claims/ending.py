@@ -12,7 +12,7 @@ from renewalsum.model._base import Array
 from .dates import YEAR, Calendar
 
 _STRAY = 3
-"""A future date that follows this many times the longest gap is a slip, and no part of the record."""
+"""A wait of this many times the longest gap is no part of the record, however few the claims."""
 _RECENT_CLAIMS = (10, 40)
 """The recent rate is judged over both: the first sees a late rise, and the second is the sharper."""
 _LEAST_CHANCE = 0.005
@@ -51,7 +51,10 @@ def ending_of(times: Array, calendar: Calendar) -> Ending:
     past = dates[dates <= today + 1 / YEAR]
     longest = np.diff(past if len(past) > len(dates) / 2 else dates).max(initial=0)
     last = dates[np.argmax(np.append(np.diff(dates) > _STRAY * longest, True))]
-    if last <= today and _is_plausible(today - last, times[times <= last], calendar.step):
+    silence = today - last
+    if 0 <= silence <= _STRAY * longest and _is_plausible(
+        silence, times[times <= last], calendar.step
+    ):
         return Ending(
             today,
             f"The valuation is today, {calendar.label(today)}, with no claim since the last in the "

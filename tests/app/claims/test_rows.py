@@ -123,4 +123,5 @@ def test_a_silence_is_judged_by_the_recent_rate():
     summers = [365 * year + day for year in range(6) for day in range(0, 90, 2)]
     assert silence_counted(np.add(summers, 200)) == 200
     assert silence_counted(np.add(summers, 600)) == 0
+    assert silence_counted([3650, 3850]) == 0
     assert silence_counted(np.arange(20) * 800 + 1500) == 1500

@@ -186,6 +186,13 @@ def test_a_fault_far_down_is_given_its_row(read):
         read(text + "2016-01-05,5,x,y\n")
 
 
+def test_a_list_is_no_date():
+    with pytest.raises(rs.ParameterError, match="one date in each"):
+        rs.read_claims({"Date": [[1], [2]], "Loss": [1, 2]})
+    with pytest.raises(rs.ParameterError, match="--until must be a date"):
+        rs.read_claims({"Date": DATES}, until=[])
+
+
 def test_columns_of_dates_of_mixed_resolution():
     stamps = pd.Series(pd.to_datetime(DATES))
     frame = pd.DataFrame({"Date": stamps.dt.as_unit("ns"), "Loss": [x for _, x in ROWS]})
