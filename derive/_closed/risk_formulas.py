@@ -10,7 +10,7 @@ import sympy as sp
 from renewalsum.derive._algebra import Summation, tidy
 from renewalsum.derive._formulas import Formula, Step, equation
 from renewalsum.derive._printing import Name, Notation
-from renewalsum.derive._quantities import CDF, RUIN, TRANSFORMS, Quantity, RiskQuantity, of_period
+from renewalsum.derive._quantities import CDF, RUIN, TRANSFORMS, Quantity, of_period
 from renewalsum.model import (
     Compound,
     DoesNotExistError,
@@ -194,7 +194,7 @@ def _cdf(risk: Any, x: Expr) -> Expr:
     return risk.counts._pgf(sp.S.Zero) + (Summation(chance * below, *limits) if x != 0 else 0)
 
 
-def _steps(quantity: RiskQuantity, *more: Step) -> Iterator[Step]:
+def _steps(quantity: Quantity, *more: Step) -> Iterator[Step]:
     parts = list(parts_of(quantity.model))
     yield from (Step(x) for kind, x in _STEPS.items() if any(isinstance(y, kind) for y in parts))
     if any(isinstance(x, Portfolio) and x.factor for x in parts):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from renewalsum.derive._quantities import CDF, RUIN, Quantity, RiskQuantity
+from renewalsum.derive._quantities import CDF, RUIN, Quantity
 from renewalsum.model._base import Expr, exact
 from renewalsum.model._processes import coverage_name
 
@@ -93,7 +93,7 @@ def shown(entry: Expr, tex: bool) -> str:
 
 def sum_name(quantity: Quantity, tex: bool, index: int = 0, letter: str = "Z") -> str:
     """Z_a(h), or Z_a(h; start) if the date matters."""
-    if isinstance(quantity, RiskQuantity):
+    if quantity.has_own_period:
         return quantity._letter
     age = shown(quantity.age, tex)
     aged = "" if quantity.age == 0 else f"_{{{age}}}" if tex else f"_{age}"
@@ -116,7 +116,7 @@ def _name(quantity: Quantity, tex: bool) -> str:
         return f"_{{{body}}}" if tex else f"_{body}"
 
     aged = "" if quantity.age == 0 else sub(show(quantity.age))
-    if isinstance(quantity, RiskQuantity) and quantity.kind in (CDF, RUIN):
+    if quantity.has_own_period and quantity.kind in (CDF, RUIN):
         sign = ">" if quantity.kind == RUIN else r"\leq" if tex else "<="
         chance = r"\mathrm{P}" if tex else "P"
         return f"{chance}({quantity._letter} {sign} {show(quantity._amount)})"

@@ -45,8 +45,11 @@ def renewal_bounds(model: Model, windows: tuple[Window, ...], demand: Demand) ->
     kind, degree, _ = demand
     first, last = windows[0][0], windows[-1][0]
     if last == math.inf and kind != RUIN:
-        force = 0 if kind == "renewal_function" else model.discount
-        yield Bound("over an infinite horizon the sum diverges: the discount", force, ">")
+        forces = (0,) if kind == "renewal_function" else model._forces
+        cause = "over an infinite horizon the sum diverges: the discount"
+        if len(forces) > 1:
+            cause = "over an infinite horizon the sum may diverge: the discount in every state"
+        yield from (Bound(cause, force, ">") for force in forces)
     if kind in RATIOS:
         yield Bound(f"a constant has no {kind}: the horizon", first, ">")
     if is_symbolic(index := model.claims._tail_index) and degree:
@@ -63,17 +66,16 @@ def renewal_bounds(model: Model, windows: tuple[Window, ...], demand: Demand) ->
 
 
 def _renewal_mgf_bounds(model: Model, horizon: Value, demand: Demand) -> Iterator[Bound]:
-    forces, delta = (force for _, force in model._streams), model.discount
+    forces = (force for _, force in model._streams)
     if any(isinstance(x, GaussianForce) and x._fields()["volatility"] != 0 for x in forces):
         cause = f"a lognormal discount factor leaves no MGF: {demand.argument}"
         yield Bound(cause, demand.tilt, "<=")
-    may_grow = (
-        model.is_time_homogeneous and horizon != math.inf and (is_symbolic(delta) or delta < 0)
-    )
+    constant = model._forces if model.is_time_homogeneous and horizon != math.inf else ()
+    inflating = [delta for delta in constant if is_symbolic(delta) or delta < 0]
     for rate in model.claims._decay_rates:
         cause = f"the claims {model.claims} have no MGF that far: {demand.argument}"
         yield _below_decay(cause, demand.tilt, rate)
-        if may_grow and rate != 0:
+        for delta in inflating if rate != 0 else ():
             grown = demand.tilt * sp.exp(-exact(delta) * exact(horizon))
             yield Bound(f"{cause} exp(-discount * horizon)", grown, "<", rate)
 
@@ -87,7 +89,7 @@ def risk_bounds(risk: OwnPeriod, demand: Demand) -> Iterator[Bound]:
     if is_symbolic(index := risk._tail_index) and demand.degree:
         yield Bound("the moment is infinite: the tail index", index, ">", demand.degree)
     if demand.kind in TRANSFORMS:
-        for part in parts_of(risk):
+        for part in parts_of(risk, shielded=False):
             yield from _mgf_bounds(
                 part, f"there is no MGF that far: {demand.argument}", demand.tilt
             )

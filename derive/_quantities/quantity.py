@@ -21,7 +21,6 @@ from renewalsum.model import (
     ParameterError,
     Period,
     UnsupportedError,
-    residual,
 )
 from renewalsum.model._base import (
     Bound,
@@ -37,8 +36,8 @@ from renewalsum.model._base import (
     value,
     whole,
 )
-from renewalsum.model._processes import Itemised, accrued, as_coverage, t, varies
-from renewalsum.model._risks import OwnPeriod, as_age, as_risk, parts_of, within
+from renewalsum.model._processes import Itemised, accrued, as_age, as_coverage, t, varies
+from renewalsum.model._risks import OwnPeriod, as_risk, parts_of, within
 
 from .existence import Demand, Window, delay_index, renewal_bounds, risk_bounds
 from .kinds import (
@@ -118,6 +117,7 @@ class Quantity(Record):
                 raise DoesNotExistError(str(error)) from None
 
     def _normalise(self) -> None:
+        self._set("model", as_risk("the model", self.model))
         for field in ("s", "start", "observed", "loading", "reserve", "premium"):
             if getattr(self, field) is not None:
                 self._set(field, value(field, getattr(self, field)))
@@ -136,7 +136,7 @@ class Quantity(Record):
             raise LimitError(f"the order is {sum(self.orders)}; the limit is {MOST_ORDER}")
 
     def _normalise_risk(self) -> None:
-        risk, horizon = as_risk("the model", self.model), (*self.horizons, None)[0]
+        risk, horizon = self.model, (*self.horizons, None)[0]
         name = type(risk).__name__
         if self.kind != CDF and (HORIZONS.get(self.kind) != 1 or self.kind == "renewal_function"):
             raise UnsupportedError(f"{self.kind} needs a renewal Model, not a {name}")
@@ -238,14 +238,7 @@ class Quantity(Record):
         gaps = arrivals.kernel.gaps
         if gaps.free_symbols or getattr(age, "free_symbols", None) or gaps._support[1] == math.inf:
             return
-        longest = gaps._support[1]
-        if not isinstance(age, Law):
-            residual(gaps, age)  # which refuses an age that cannot be reached
-        elif age.sf(longest) > 0 or longest in age._atoms[0]:
-            raise ParameterError(
-                f"no gap of {gaps} outlasts {longest:g}, but the age {age} can reach that; cut it "
-                "off with Truncated(..., upper=), or use equilibrium(gaps)"
-            )
+        arrivals.wait(age)  # which refuses an age that cannot be reached
 
     def _require_moments(self) -> None:
         if not self.has_own_period:
@@ -254,7 +247,7 @@ class Quantity(Record):
                 self.model.claims._require_moment(self._degree)
             return
         kind = self.kind if self.kind in TRANSFORMS else "moment"
-        for part in parts_of(self.model):
+        for part in parts_of(self.model, shielded=False):
             if isinstance(part, Period):
                 of_period(part, kind, [self._degree], self.s)
         index = self.model._tail_index

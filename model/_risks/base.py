@@ -5,35 +5,38 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self, TypeAlias
+from functools import partial
+from typing import Any, ClassVar, TypeAlias
 
 import sympy as sp
 
 from renewalsum.model._base import (
     Expr,
     ParameterError,
-    Record,
     UnsupportedError,
     Value,
     exact,
 )
 from renewalsum.model._laws import (
-    Count,
     Law,
+    Scaled,
+    Total,
     Truncated,
     as_amount,
 )
-from renewalsum.model._processes import Model, varies
+from renewalsum.model._processes import Itemised, Model, varies
 
 ClaimRates: TypeAlias = Iterator[tuple[Expr, Law]]
 """The laws of a risk's claims, each with their expected number."""
 
 
 @dataclass(frozen=True)
-class Risk(Record):
+class Risk(Total):
     """A random cost that the verbs take without a horizon. So is a plain law."""
 
     _letter: ClassVar[str] = "S"
+    _shields_parts: ClassVar[bool] = False
+    """Whether it may have moments and transforms that its parts lack."""
 
     @property
     def _tail_index(self) -> Value:
@@ -50,13 +53,19 @@ class Risk(Record):
         """The distinct risks that this one is made of."""
         return ()
 
-    def _with_parts(self, change: Callable[[Subject], Subject]) -> Self:
+    def _with_parts(self, change: Callable[[Subject], Subject]) -> Subject:
         """A copy with each of its parts changed."""
         return self
 
     def _with_claims(self, change: Callable[[Law], Law]) -> Subject:
         """A copy with the law of each claim changed."""
         return self._with_parts(lambda part: with_claims(part, change))
+
+    def _scaled(self, factor: Value) -> Subject:
+        """The same risk, times a factor."""
+        if self._parts:
+            return self._with_parts(lambda part: scaled(part, factor))
+        return self._with_claims(partial(scaled, factor=factor))
 
     def _claim_rates(self) -> ClaimRates:
         raise no_like_claims(self)
@@ -73,34 +82,35 @@ def undated(name: str, given: Any) -> Law:
     return law
 
 
-def as_risk(name: str, given: Any) -> Any:
-    if isinstance(given, Risk | Model):
-        return given
-    if not isinstance(given, Law) and not hasattr(given, "support"):
-        hint = "; put it in a Compound" if isinstance(given, Count) else ""
-        raise ParameterError(
-            f"{name} must be a renewalsum.Model, a law, a Compound, a Portfolio or a life contract, "
-            f"not {given!r:.60}{hint}"
-        )
-    return undated(name, given)
-
-
 def least(indices: Iterable[Value]) -> Value:
     finite = {exact(x) for x in indices if x != math.inf}
     return sp.Min(*finite) if finite else math.inf
 
 
-def parts_of(risk: Subject) -> Iterator[Subject]:
-    """The risk, and all those inside it."""
+def parts_of(risk: Subject, shielded: bool = True) -> Iterator[Subject]:
+    """The risk and all those inside it, with or without those that a treaty has `shielded`."""
     yield risk
-    for inner in risk._parts if isinstance(risk, Risk) else ():
-        yield from parts_of(inner)
+    if isinstance(risk, Risk) and (shielded or not risk._shields_parts):
+        for inner in risk._parts:
+            yield from parts_of(inner, shielded)
 
 
-def with_claims(risk: Subject, change: Callable[[Law], Law]) -> Subject:
+def scaled(risk: Any, factor: Value) -> Any:
+    if isinstance(risk, Risk):
+        return risk._scaled(factor)
+    share = partial(Scaled, factor=factor)
+    # Unlike a layer, a share of a claim is that share of each of its costs.
+    return (
+        replace(risk, claims=risk.claims._each(share)) if isinstance(risk, Model) else share(risk)
+    )
+
+
+def with_claims(risk: Any, change: Callable[[Law], Law]) -> Any:
     """The risk with the law of each claim changed. A plain law is one claim."""
     if isinstance(risk, Model):
-        return replace(risk, claims=change(risk.claims))
+        claims = risk.claims
+        whole = change(claims) if isinstance(claims, Itemised) else claims._each(change)
+        return replace(risk, claims=whole)
     return risk._with_claims(change) if isinstance(risk, Risk) else change(risk)
 
 

@@ -224,6 +224,10 @@ class Contract(Risk):
     def _with_claims(self, change: Callable[[Law], Law]) -> Law:
         return change(self._law)
 
+    def _scaled(self, factor: Value) -> Contract:
+        money = {name: x for name, x in self._fields().items() if name in ("amount", "endowment")}
+        return dataclasses.replace(self, **{name: x * factor for name, x in money.items()})
+
     def _claim_rates(self) -> ClaimRates:
         return claim_rates(self._law)
 

@@ -17,7 +17,8 @@ from renewalsum.model._base import (
     values,
 )
 
-from .base import Risk, Subject, as_risk, least
+from .base import Risk, Subject, least
+from .ceded import as_risk
 
 
 @dataclass(frozen=True)

@@ -15,22 +15,14 @@ from renewalsum.model._base import (
     value,
 )
 from renewalsum.model._laws import (
-    Exponential,
     Law,
 )
-from renewalsum.model._processes import Model, t, varies
+from renewalsum.model._processes import Model, as_age, t, varies
 
-from .base import ClaimRates, Risk, Subject, least, no_like_claims, undated
+from .base import ClaimRates, Risk, Subject, least, no_like_claims, scaled, with_claims
 
 _JUST_AFTER = 1e-9
 """A claim's law is read this long after the start, since it may be undefined at time zero."""
-
-
-def as_age(given: Any) -> Value | Law:
-    """The time since the last claim, or its law if it is not known."""
-    if isinstance(given, Law) or hasattr(given, "support"):
-        return undated("the age", given)
-    return value("age", given, infinite=True)
 
 
 @dataclass(frozen=True)
@@ -68,20 +60,23 @@ class Period(Risk):
     @property
     def _typical(self) -> float:
         self.model.require_time_homogeneous("this")
-        return self.model.claims._typical / self.model.gaps._typical
+        return self.model.arrivals.claim._typical / self.model.arrivals.typical_gap
 
     def _with_claims(self, change: Callable[[Law], Law]) -> Period:
-        return replace(self, model=replace(self.model, claims=change(self.model.claims)))
+        return replace(self, model=with_claims(self.model, change))
+
+    def _scaled(self, factor: Value) -> Period:
+        return replace(self, model=scaled(self.model, factor))
 
     def _claim_rates(self) -> ClaimRates:
-        gaps, claims = self.model.gaps, self.model.claims
-        undiscounted = self.model == Model(gaps, claims) and self.model.is_time_homogeneous
-        if not (undiscounted and isinstance(gaps, Exponential)):
+        model, arrivals = self.model, self.model.arrivals
+        poisson = arrivals.is_poisson and arrivals.independent and model.is_time_homogeneous
+        if not (poisson and model.discount == 0):
             raise no_like_claims(self)
-        yield exact(gaps.rate) * exact(self.horizon), claims
+        yield exact(self.horizon) / arrivals.kernel.gaps.exact_moment(1), model.claims
 
 
-def within(risk: Subject, horizon: Value, age: Value | Law, start: Value | None) -> Risk | Law:
+def within(risk: Subject, horizon: Value, age: Value | Law, start: Value | None) -> Subject:
     """The risk with each bare renewal model given this period."""
     if isinstance(risk, Model):
         return Period(risk, horizon, age, start)

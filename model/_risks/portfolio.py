@@ -35,7 +35,8 @@ from renewalsum.model._laws import (
 )
 from renewalsum.model._processes import t
 
-from .base import ClaimRates, Risk, Subject, as_risk, claim_rates, least, no_like_claims, undated
+from .base import ClaimRates, Risk, Subject, claim_rates, least, no_like_claims, undated
+from .ceded import as_risk
 from .compound import Compound
 
 MOST_RISKS = 1_000_000

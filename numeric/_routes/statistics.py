@@ -54,7 +54,6 @@ def answer(quantity: Quantity, method: str = "auto", **options: Any) -> Estimate
 
 def _by(route: Route, quantity: Quantity, method: str, options: Mapping[str, Any]) -> Estimate:
     found = route.solve(quantity, **options)
-    found = Estimate(*found) if isinstance(found, tuple) else found
     name = route.name if method == "auto" else method
     return Estimate(found, found.error, name, found.engine or route.engine)
 
@@ -118,7 +117,6 @@ def _in_batches(
     for start in range(0, count, step):
         part = {symbol: x[start : start + step] for symbol, x in arrays.items()}
         solved = solve(general, partial(number, part))
-        solved = estimate(*solved) if isinstance(solved, tuple) else solved
         size = min(step, count - start)
         found.append(estimate(np.broadcast_to(solved, size), solved.error))
     return found

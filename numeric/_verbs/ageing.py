@@ -6,15 +6,25 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from renewalsum.model import residual
-from renewalsum.model._base import Array
+from renewalsum.model._base import Reals
 from renewalsum.model._laws import as_law, floats, plain
 
 _SLACK = 1e-8
+"""Two sides of a definition that agree to this are equal, as they are for an exponential law."""
+_LEVELS = np.geomspace(1e-9, 0.5, 40)
+"""The chances of the left tail at which the classes are tested. The right tail goes further."""
+_NEAR = 1e-6
+"""Relative: how far before an atom the grid looks, and how closely a limit must be met."""
+_CLOSEST = 1e-4
+"""Points of the grid are at least this far apart, so that a slope between them keeps its digits."""
+_ROUNDING = 1e-14
+"""Of a cumulative hazard that is a sum of two."""
 
 
-def mean_residual_life(law: Any, age: Array) -> Array:
+def mean_residual_life(law: Any, age: ArrayLike) -> Reals:
     """The expected wait for the next claim, `age` after the last.
 
     >>> import renewalsum as rs
@@ -38,22 +48,21 @@ def ageing_classes(law: Any) -> frozenset[str]:
     frozenset()
     """
     law = as_law("law", law)
-    levels = np.geomspace(1e-9, 0.5, 40)
     x = np.concatenate(
-        [law.ppf(levels), law.ppf(np.linspace(0.01, 0.99, 50)), law.isf(levels**1.3)]
+        [law.ppf(_LEVELS), law.ppf(np.linspace(0.01, 0.99, 50)), law.isf(_LEVELS**1.3)]
     )
     x = np.concatenate(
-        [x, law._support[0] * np.linspace(0.1, 0.9, 5), law._atoms[0][:200] * (1 - 1e-6)]
+        [x, law._support[0] * np.linspace(0.1, 0.9, 5), law._atoms[0][:200] * (1 - _NEAR)]
     )
     x = np.unique(x[(x > 0) & (law.sf(x) > 0)])
-    x = x[np.append(True, np.diff(x) > 1e-4 * x[1:])]
+    x = x[np.append(True, np.diff(x) > _CLOSEST * x[1:])]
     with np.errstate(all="ignore"):
         spent = np.where(law.cdf(x) < 0.5, -np.log1p(-law.cdf(x)), -law._log_sf(x))
         together = -law._log_sf(np.add.outer(x, x))
     # Each pair is (smaller, larger) in a law that wears out, and the reverse in one that improves.
     orders = {
         ("IFRA", "DFRA"): ((spent / x)[:-1], (spent / x)[1:]),
-        ("NBU", "NWU"): (np.add.outer(spent, spent) - 1e-14, together),
+        ("NBU", "NWU"): (np.add.outer(spent, spent) - _ROUNDING, together),
     }
     slopes = np.diff(spent, prepend=0) / np.diff(x, prepend=0)
     orders["IFR", "DFR"] = (slopes[:-1], slopes[1:])
@@ -65,13 +74,15 @@ def ageing_classes(law: Any) -> frozenset[str]:
     # Far out, the hazard rate tends to the rate at which the tail decays.
     limit = law._mgf_limit
     wears, improves = (
-        limit * law._typical >= 1 - 1e-6,
-        limit * law._typical <= 1 + 1e-6 and limit < math.inf,
+        limit * law._typical >= 1 - _NEAR,
+        limit * law._typical <= 1 + _NEAR and limit < math.inf,
     )
     found = set()
     for (wearing, improving), (smaller, larger) in orders.items():
         if wears and np.all(smaller <= larger * (1 + _SLACK)):
             found.add(wearing)
-        if improves and np.all(larger <= smaller * (1 + _SLACK) + 2e-14 * (wearing == "NBU")):
+        if improves and np.all(
+            larger <= smaller * (1 + _SLACK) + 2 * _ROUNDING * (wearing == "NBU")
+        ):
             found.add(improving)
     return frozenset(found)

@@ -74,14 +74,15 @@ def compare_coverages(
     if np.ndim(level) or not 0 < levels("level", level) < 1:
         raise ParameterError(f"level must be one number strictly between 0 and 1, not {level}")
     wanted = (*COVERAGES, claims.coverage) if coverages is None else items("coverages", coverages)
-    rows, period = {}, {"horizon": horizon, "age": age, "start": start}
+    period: dict[str, Any] = {"horizon": horizon, "age": age, "start": start}
+    rows: dict[str, Coverage] = {}
     for coverage in dict.fromkeys(map(as_coverage, wanted)):
         if coverage_name(coverage) in rows:
             raise ParameterError("the table has one row for ddr coverage; give one DDR at a time")
         covered = dataclasses.replace(model, claims=claims.under(coverage))
-        law = distribution(covered, **period, method=method, **options)  # type: ignore[arg-type]
+        law = distribution(covered, **period, method=method, **options)
         rows[coverage_name(coverage)] = Coverage(
-            renewal_function(covered, **period),  # type: ignore[arg-type]
+            renewal_function(covered, **period),
             if_it_exists(law.mean),
             if_it_exists(law.std),
             law.value_at_risk(level),

@@ -29,8 +29,7 @@ def _without_cancellation(
     # A symbol that is no argument has dropped out of the formula, so any value serves.
     quantity = quantity.subs(dict.fromkeys(quantity.free_symbols - set(points), 1))
     if quantity.kind not in TRANSFORMS:
-        solved = matrix.statistic(quantity, number)
-        return estimate(*solved) if isinstance(solved, tuple) else solved
+        return matrix.statistic(quantity, number)
     cases = (dict(zip(points, x, strict=False)) for x in np.broadcast(*points.values(), 0))
     found = [answer(quantity.subs(case), "ode") for case in cases]
     return estimate(np.array(found), np.array([x.error for x in found]))

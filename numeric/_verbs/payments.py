@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from renewalsum.model import Portfolio
-from renewalsum.model._base import Array
+from renewalsum.model._base import Array, Indices
 from renewalsum.model._risks import Contract
 from renewalsum.numeric._risks import answers
 
@@ -21,7 +21,7 @@ class CashFlows(NamedTuple):
     Payments within a year are listed at its end, and discounted from when they are made.
     """
 
-    times: Array
+    times: Indices
     amounts: Array
     present_values: Array
 
