@@ -37,8 +37,8 @@ from .time import varies
 
 Mean = TypeVar("Mean")
 """Any expectation that is linear in the law: a moment, a transform, an array of them, a formula."""
-Marks = NDArray[Any] | None
-"""What each simulated claim inherits from its arrival, such as its gap or the state that it left."""
+Marks = NDArray[Any]
+"""What each simulated claim inherits from its arrival: its whole gap, or the state that it left."""
 Shape = tuple[int, ...]
 
 
@@ -46,7 +46,7 @@ class Step(NamedTuple):
     """Some simulated arrivals, as claims by paths."""
 
     waits: Array
-    marks: Marks = None
+    marks: Marks
     states: Indices | None = None
     """What each path must remember for its next step."""
     interest: Array | None = None
@@ -275,16 +275,13 @@ class Renewal(Arrivals):
         if isinstance(age, Law | np.ndarray):
             ages = age._draw(rng, (paths,)) if isinstance(age, Law) else age
             gaps = draw_outlasting(self.gaps, ages, rng)[None]
-            return Step(gaps - ages, self._draw_marks(gaps, rng))
+            return Step(gaps - ages, gaps)
         waits = self.wait(age)._draw(rng, (1, paths))
-        return Step(waits, self._draw_marks(on_atoms(self.gaps, waits + age), rng))
+        return Step(waits, on_atoms(self.gaps, waits + age))
 
     def draw_next(self, states: Indices | None, shape: Shape, rng: np.random.Generator) -> Step:
         gaps = self.gaps._draw(rng, shape)
-        return Step(gaps, self._draw_marks(gaps, rng))
-
-    def _draw_marks(self, gaps: Array, rng: np.random.Generator) -> Marks:
-        return None
+        return Step(gaps, gaps)
 
 
 def _mean(law: Law) -> float:

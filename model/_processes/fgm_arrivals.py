@@ -111,15 +111,11 @@ class FGMArrivals(Renewal):
     def kind_laws(self) -> list[Law]:
         return [_Leaning(self.claims, sign * real(self.omega)) for sign in (1, -1)]
 
-    def _draw_marks(self, gaps: Array, rng: np.random.Generator) -> Mask:
-        """Whether each claim is the smaller of two. The race is run, so no quantile is needed."""
-        rivals = self.gaps._draw(rng, gaps.shape)
-        side = np.where(np.isclose(rivals, gaps, rtol=_TIE, atol=0), 0.0, np.sign(rivals - gaps))
-        return lean(real(self.omega) * side, rng)
-
     def _draw_smaller(self, marks: Marks, shape: Shape, rng: np.random.Generator) -> Mask:
-        assert marks is not None
-        return marks
+        """The race of the gaps is run, so that no law needs a quantile function."""
+        rivals = self.gaps._draw(rng, shape)
+        side = np.where(np.isclose(rivals, marks, rtol=_TIE, atol=0), 0.0, np.sign(rivals - marks))
+        return lean(real(self.omega) * side, rng)
 
     def _draw_first_cost(
         self, law: Law, marks: Marks, shape: Shape, rng: np.random.Generator, dated: Number

@@ -299,13 +299,9 @@ class GapArrivals(Renewal):
         chain = Chain(single.initial + (sp.S.Zero,) * size, moves, exits)
         return MarkovForm.renewing(self.gaps, chain)
 
-    def _draw_marks(self, gaps: Array, rng: np.random.Generator) -> Array:
-        return gaps
-
     def _draw_first_cost(
         self, law: Law, marks: Marks, shape: Shape, rng: np.random.Generator, dated: Number
     ) -> Array:
-        assert marks is not None
         dates = np.broadcast_to(dated(t) if t in law.free_symbols else 0.0, shape)
         found, left = np.empty(shape), np.ones(shape, dtype=bool)
         chance = rng.random(shape) if len(self.parts) > 1 else np.zeros(shape)

@@ -172,7 +172,6 @@ class Markovian(Arrivals):
     ) -> Array:
         if not isinstance(law, ClaimsByState):
             return draw(law, shape, rng, dated)
-        assert marks is not None
         found, order = np.empty(marks.size), np.argsort(marks, axis=None)
         states, firsts = np.unique(marks.flat[order], return_index=True)
         for state, here in zip(states, np.split(order, firsts[1:]), strict=False):

@@ -19,7 +19,7 @@ from sympy.core.function import AppliedUndef
 from renewalsum.derive import Quantity
 from renewalsum.derive._printing import notation as N
 from renewalsum.derive._quantities import TRANSFORMS
-from renewalsum.derive._theorems import stated, written_out
+from renewalsum.derive._theorems import stated
 from renewalsum.model import Law, Model, UnsupportedError
 from renewalsum.model._base import Array, Expr, Indices, Mask, Reals, gauss, needs_numbers, real
 from renewalsum.model._processes import at_gaps, holds_gap
@@ -32,6 +32,7 @@ from renewalsum.numeric._renewal import (
     without_variation,
 )
 
+from .rewriting import DENSITY, END, by_its_end, fresh, functions, halves, prepared, slope_in
 from .table import Accuracy, Table
 
 _LEVELS = (Accuracy(14, 1e-9), Accuracy(18, 1e-11))
@@ -43,8 +44,6 @@ _FINEST_CUT = 1e-9
 """In typical gaps: below this the density's own panels are enough."""
 _DECAY = 45
 """E-folds over which a Laplace transform is integrated."""
-_DENSITY = sp.Function("dm")
-_END = sp.Dummy("b", positive=True)
 _OPERATORS: dict[type, Callable[[Reals, Reals], Reals]] = {
     sp.Add: operator.add,
     sp.Mul: operator.mul,
@@ -61,29 +60,6 @@ class Bound(NamedTuple):
     edges: Array = np.empty(0)
     others: tuple[Expr, ...] = ()
     """More arguments, in which it is smooth everywhere."""
-
-
-@cache
-def _prepared(expr: Expr, **indices: int) -> Expr:
-    """The expression at the given indices."""
-    expr = written_out(expr, {getattr(N, name): n for name, n in indices.items()})
-    return expr.replace(lambda x: isinstance(x, sp.Derivative), lambda x: _DENSITY(x.variables[0]))
-
-
-@cache
-def _halves(integral: Expr) -> tuple[Expr, Expr]:
-    """The integrand measured from each end, so that a pole at either is met at an exact zero."""
-    (point, _, end), body = integral.limits[0], integral.function
-    return body, body.xreplace({point: end - point})
-
-
-@cache
-def _by_its_end(integral: Expr) -> Expr | None:
-    """An inner integral as a function of its upper limit alone, if it is one."""
-    point, _, end = integral.limits[0]
-    outer = [x for x in (_END, N.h, N.u, N.v, N.x) if end.diff(x) == 1]
-    moved = integral.xreplace({outer[0]: _END + outer[0] - end}) if outer else integral
-    return moved if moved.free_symbols <= {_END, N.delta, N.omega} else None
 
 
 class Quadrature:
@@ -123,9 +99,7 @@ class Quadrature:
 
     def value(self, expr: Expr, **indices: int) -> float:
         with np.errstate(all="ignore"):
-            return float(
-                np.ravel(self._evaluate(_prepared(expr, **indices), self._point, False))[0]
-            )
+            return float(np.ravel(self._evaluate(prepared(expr, **indices), self._point, False))[0])
 
     def _evaluate(self, node: Expr, point: Point, inner: bool) -> Reals:
         if node.is_Symbol:
@@ -152,9 +126,9 @@ class Quadrature:
         endless = end is sp.oo
         reach = np.full_like(ends, self._span) if endless else ends / 2
         nodes, weights = gauss(self._accuracy.nodes)
-        for body in [integral.function] if endless else _halves(integral):
+        for body in [integral.function] if endless else halves(integral):
             cuts = [np.array([0.0, math.inf])]
-            for part in _functions(body):
+            for part in functions(body):
                 if isinstance(part, sp.exp):
                     rate = abs(self._evaluate(part.args[0].diff(variable), point, True))
                     cuts.append(np.arange(1, min(rate * reach.max() / 4, 400)) * 4 / rate)
@@ -214,7 +188,7 @@ class Quadrature:
                     if new.any():
                         at = {x: _rows(entry, new) for x, entry in at.items()}
                         kernel = weights[new] * self._evaluate(
-                            factor * _slope(body, call), at, True
+                            factor * slope_in(body, call), at, True
                         )
                         terms = np.einsum("pn,pnj->pj", kernel, table.basis(where[new], left, last))
                         np.add.at(feedback, owner[new], terms)
@@ -227,10 +201,10 @@ class Quadrature:
     def _bind(self, call: Expr) -> Bound:
         args = call.args
         if isinstance(call, sp.Integral):
-            moved = _by_its_end(call)
+            moved = by_its_end(call)
             if moved is None:
                 raise UnsupportedError(f"the inner integral {call} depends on more than its limit")
-            table = self._table(moved, moved, _END)
+            table = self._table(moved, moved, END)
             return Bound(table, call.limits[0][2], table.edges)
         name, gaps, wait = call.func, self._gaps, self._wait
         simple = {
@@ -303,7 +277,7 @@ class Quadrature:
         general = next(
             x for x in stated(key) if x.lhs.func is call.func and x.lhs.args[0].is_Symbol
         )
-        right = _prepared(
+        right = prepared(
             general.rhs.subs(dict(zip(general.lhs.args, call.args, strict=True)), simultaneous=True)
         )
         return Bound(lambda _: self._evaluate(right, self._point, False), sp.S.Zero)
@@ -315,15 +289,15 @@ class Quadrature:
         def same(count: int) -> Callable[[Expr], bool]:
             return lambda x: x.func is name and x.args[:count] == args[:count]
 
-        if name in (N.m, _DENSITY):
-            right = _prepared(stated("renewal")[name is _DENSITY].rhs)
-            return self._table(name, right, N.h, same(0), density=name is _DENSITY), args[0]
+        if name in (N.m, DENSITY):
+            right = prepared(stated("renewal")[name is DENSITY].rhs)
+            return self._table(name, right, N.h, same(0), density=name is DENSITY), args[0]
         if name is N.moment:
-            right = _prepared(stated("lemma 3.1" if dependent else "2.2")[0].rhs, n=int(args[0]))
+            right = prepared(stated("lemma 3.1" if dependent else "2.2")[0].rhs, n=int(args[0]))
             return self._table((name, args[0]), right, N.h), args[1]
         if name is N.joint:
-            right = _fresh(stated("3.6")[1].rhs) if dependent else stated("2.2")[1].rhs
-            right = _prepared(right, p=int(args[0]), q=int(args[1]))
+            right = fresh(stated("3.6")[1].rhs) if dependent else stated("2.2")[1].rhs
+            right = prepared(right, p=int(args[0]), q=int(args[1]))
             lag = self._point[N.v] - self._point[N.u]
             return self._table(
                 (name, args[:2]),
@@ -337,19 +311,19 @@ class Quadrature:
             right = (
                 stated("2.3")[0].rhs
                 if name is N.mgf
-                else _fresh(stated("3.6")[2].rhs if dependent else stated("3.4")[0].rhs)
+                else fresh(stated("3.6")[2].rhs if dependent else stated("3.4")[0].rhs)
             )
             s, delta, end = (self._point[x] for x in (N.s, N.delta, N.h))
             return self._table(
                 name,
-                _prepared(right),
+                prepared(right),
                 N.h,
                 same(0),
                 along=lambda h: {N.s: s * np.exp(-delta * (end - h))},
             ), args[0]
         if name in (N.arrival, N.count):
             first = {(N.arrival, 1): N.f(N.h), (N.count, 0): N.S(N.h)}.get((name, int(args[0])))
-            right = first or _prepared(
+            right = first or prepared(
                 stated("arrival times")[2 + (name is N.count)].rhs, k=int(args[0])
             )
             return self._table((name, args[0]), right, N.h, density=name is N.arrival), args[1]
@@ -358,30 +332,6 @@ class Quadrature:
 
 def _rows(entry: Reals, rows: Indices | Mask) -> Reals:
     return np.asarray(entry)[rows] if np.ndim(entry) else entry
-
-
-@cache
-def _functions(body: Expr) -> list[Expr]:
-    """The exponentials, abstract functions and integrals, without what is inside them."""
-    if isinstance(body, sp.exp | sp.Integral | AppliedUndef):
-        return [body]
-    return list(dict.fromkeys(x for arg in body.args for x in _functions(arg)))
-
-
-@cache
-def _slope(body: Expr, call: Expr) -> Expr:
-    unknown = sp.Dummy()
-    return body.xreplace({call: unknown}).diff(unknown)
-
-
-@cache
-def _fresh(expr: Expr) -> Expr:
-    """A conditional equation at age zero, where it becomes an equation for its own unknown."""
-    return (
-        expr.replace(N.f_aged, lambda x, _: N.f(x))
-        .replace(N.S_aged, lambda x, _: N.S(x))
-        .xreplace({N.a: sp.S.Zero})
-    )
 
 
 def twice(

@@ -10,7 +10,7 @@ import numpy as np
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.model._base import Array, real
-from renewalsum.numeric._evaluate import Estimate, estimate
+from renewalsum.numeric._evaluate import EPSILON, Estimate, estimate
 
 from .random_models import scenarios
 
@@ -18,6 +18,8 @@ _TOLERANCE, _LEVELS = 1e-10, 5
 """A scenario's own solution is little better than this, and the finest rule has 289 of them."""
 _ROUNDING_SHARE = 1 / 40
 """Of a raw moment's stated error, about this much is rounding that differs between the orders."""
+_LEAST_ROUNDING = 100 * EPSILON
+"""Two meshes may happen to agree more closely than this, but are not believed."""
 _TINY = np.finfo(float).tiny
 
 
@@ -60,7 +62,8 @@ def finished(quantity: Quantity, solved: Compared, more: float = 0.0) -> Any:
             for x in np.eye(len(fine))[1:]
         )
         worst = np.nansum([np.abs(_statistic(quantity, x) - value) for x in moved], axis=0)
-        change += worst if np.array_equal(coarse, fine) else np.minimum(change, worst)
+        least = worst * np.minimum(_LEAST_ROUNDING / (relative * _ROUNDING_SHARE + _TINY), 1)
+        change += worst if np.array_equal(coarse, fine) else np.clip(change, least, worst)
     return estimate(value, change + np.abs(value) * (relative + more))
 
 

@@ -20,6 +20,7 @@ from .delay_rule import DelayRule, Delays, Logs, reach
 from .far_delays import folded
 from .frame import Frame, gain_of_sum
 from .panels import TINY
+from .profiles import Profile, whole_law
 
 COARSE_RULE, RULE, FINE_RULE = 9, 12, 18
 """Nodes on each panel of the delays."""
@@ -29,8 +30,8 @@ _LONGEST = 1e30
 """No delay is followed beyond this, so that its powers stay within range."""
 
 
-def frame_of(quantity: Quantity) -> Frame:
-    return (DelayedFrame if quantity.summed._delayed else Frame)(quantity)
+def frame_of(quantity: Quantity, profile: Profile = whole_law) -> Frame:
+    return DelayedFrame(quantity) if quantity.summed._delayed else Frame(quantity, profile)
 
 
 class DelayedFrame(Frame):

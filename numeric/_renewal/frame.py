@@ -9,11 +9,10 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from types import SimpleNamespace
 
 import numpy as np
-import sympy as sp
 from scipy import special
 
 from renewalsum.derive import Quantity
@@ -32,23 +31,23 @@ from renewalsum.model._processes import (
     Age,
     Arrivals,
     GapArrivals,
-    gap,
     holds_gap,
     numeric_age,
     varies,
 )
 
 from .calendar import GRADED, Clock, accrual, curve
-from .claims import Factors, Logs, log_laplace, real_logs
+from .claims import Factors, Logs, real_logs
 from .panels import NODES, Values, lagrange
-from .skeleton import Profile, Skeleton, one_by_one, skeleton
+from .profiles import Profile, Scope, whole_law
+from .skeleton import Skeleton, skeleton
 
 _SAMPLE_DATES = np.array([1e-9, 0.25, 0.5, 0.75, 1])
 """Shares of the horizon at which claims that change with the date are looked at, for sizing."""
 _ON_EDGE = 1e-13
 """A cut that is this close to the edge of a panel, in widths, is on it."""
-_AMOUNTS = np.concatenate([np.geomspace(1e-12, 0.1, 45), np.linspace(0.12, 0.88, 39)])
-"""Levels, from each end, of the amounts at which two laws of claims are compared."""
+_PROFILE_DATES = 24
+"""Dates at which a claim that holds both the gap and the date is resolved."""
 
 
 def finite_horizon(model: Model, horizon: float, digits: float = 17) -> float:
@@ -106,11 +105,11 @@ class Frame:
     `force` is the model's force of interest if it is time-homogeneous, and otherwise zero.
     """
 
-    def __init__(self, quantity: Quantity) -> None:
+    def __init__(self, quantity: Quantity, profile: Profile = whole_law) -> None:
         model = self.model = quantity.summed
         self.start, self.age = real(quantity._start), numeric_age(quantity.age)
         self._length, first = real(quantity.horizons[-1]), real(quantity.horizons[0])
-        self._profile: Profile = self._survivals
+        self._profile = profile
         if model.is_time_homogeneous:
             self.force, self.top = real(model.discount), 1.0
             ends = [finite_horizon(model, x) for x in (first, self._length)]
@@ -135,60 +134,26 @@ class Frame:
     def count(self) -> float:
         return expected_count(self.model, self.span)
 
-    # Claims that hold the gap.
-
     @cached_property
     def arrivals(self) -> Arrivals:
-        """The model's, with the gap resolved: for the whole law, or as a method below has asked."""
+        """The model's, with any gap in the claims' laws resolved into finitely many kinds."""
         found = self.model.arrivals
         if found.separable:
             return found
         assert isinstance(found, GapArrivals)
-        return skeleton(found, self.age, self.span, self._profile)
+        dates = self.start + self._length * gauss(_PROFILE_DATES)[0] if self.dated else np.zeros(1)
+        scope = Scope(self.typical_laws[0], dates, self.top, self.growth)
+        beyond = (
+            math.exp(-self.growth)
+            if self.model.is_time_homogeneous and self.span < self._length
+            else 0.0
+        )
+        return skeleton(found, self.age, self.span, beyond, partial(self._profile, scope))
 
     @property
     def misfit(self) -> float:
         """The relative error that resolving the gap leaves in an expectation of one claim."""
         return self.arrivals.misfit if isinstance(self.arrivals, Skeleton) else 0.0
-
-    def resolve_moments(self, degree: int) -> None:
-        dates = self._dates[:, None]
-
-        def profile(law: Law, gaps: Array) -> Array:
-            formulas = [law._moment(sp.Integer(n)) for n in range(1, degree + 1)]
-            if None not in formulas:
-                return np.vstack([curve(x, gap)(dates, gaps) for x in formulas])
-            return self._at_dates(lambda x: _sizes(x, degree)[1:])(law, gaps)
-
-        self._profile = profile
-
-    def resolve_transform(self, s: float) -> None:
-        arguments = (
-            s * self.top * np.exp(-self.growth * np.linspace(0, 1, 33 + 8 * int(abs(self.growth))))
-        )
-        self._profile = self._at_dates(lambda law: special.expm1(log_laplace(law, arguments)))
-
-    def _survivals(self, law: Law, gaps: Array) -> Array:
-        return self._at_dates(lambda x: 1 + x.sf(self._amounts))(law, gaps)
-
-    @cached_property
-    def _amounts(self) -> Array:
-        law = self.typical_laws[0]
-        low, high = law.ppf(_AMOUNTS), law.isf(_AMOUNTS)
-        return np.concatenate([low, high, np.geomspace(max(low[0], 1e-30 * high[0]), high[0], 200)])
-
-    @property
-    def _dates(self) -> Array:
-        """Dates that show how the claims change."""
-        return self.start + self._length * gauss(24)[0] if self.dated else np.zeros(1)
-
-    def _at_dates(self, expectations: Callable[[Law], Array]) -> Profile:
-        def dated(law: Law) -> Array:
-            return np.hstack(
-                [expectations(law.subs({t: x}) if varies(law) else law) for x in self._dates]
-            )
-
-        return one_by_one(dated)
 
     # Time and interest.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from renewalsum.model import Law, UnsupportedError
 from renewalsum.model._base import Array, Complexes, Numbers, real
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 
+from . import profiles
 from .claims import Factors
 from .convolution import LatticeMemory, PanelMemory, common_step, on_lattice
 from .delayed_frame import COARSE_RULE, DelayedFrame, frame_of
@@ -251,13 +253,13 @@ def transform(quantity: Quantity, by_phase: bool) -> Estimate:
         raise UnsupportedError(
             "under random interest the transform needs method='simulation' or 'one-factor'"
         )
-    frame, s = frame_of(quantity), np.array([-real(quantity._tilt)])
+    s = np.array([-real(quantity._tilt)])
+    frame = frame_of(quantity, partial(profiles.transform, s[0]))
     if s[0] == 0 or frame.span == 0:
         return Estimate(1.0, error=0.0)
     plain, delayed = frame.model.is_time_homogeneous, frame.model._delayed
     if not (plain and frame.model.arrivals.separable):  # otherwise the question has checked it
         frame.require_mgf(-s[0])
-    frame.resolve_transform(s[0])
     meshes, claims = Meshes(frame, by_phase), frame.real_factors(s)
     logs, error, panels = refine(
         lambda panels: march(frame, meshes(panels), claims),

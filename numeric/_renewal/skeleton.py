@@ -1,7 +1,7 @@
 """Claims whose law changes smoothly with the gap, as finitely many kinds.
 
 The law at any gap is very nearly a signed mixture of the laws at a few gaps, the skeleton, as far
-as a request can tell. What it can tell is a `Profile`. Polynomials on panels of gaps follow the
+as a request can tell. What it can tell is its profile. Polynomials on panels of gaps follow the
 profile, and a pivoted QR factorisation then picks the gaps that the others are made of.
 """
 
@@ -18,12 +18,10 @@ from scipy import linalg
 
 from renewalsum.model import Law, UnsupportedError
 from renewalsum.model._base import Array, Expr, composite, real, to_legendre
-from renewalsum.model._processes import Age, GapArrivals, KernelForm, Mean, Renewal, gap
+from renewalsum.model._processes import Age, GapArrivals, KernelForm, Mean, Renewal
 
 from .claims import series_at
-
-Profile = Callable[[Law, Array], Array]
-"""From a law that holds the gap, and some gaps: expectations of that law, by gaps."""
+from .panels import TINY
 
 _NODES, _TOLERANCE = 16, 1e-14
 """The misfit is relative to each expectation, and weighted by the chance of the gaps."""
@@ -81,7 +79,14 @@ class Skeleton(Renewal):
         return list(means)
 
 
-def skeleton(arrivals: GapArrivals, age: Age, span: float, profile: Profile) -> Skeleton:
+def skeleton(
+    arrivals: GapArrivals,
+    age: Age,
+    span: float,
+    beyond: float,
+    profile: Callable[[Law, Array], Array],
+) -> Skeleton:
+    """`beyond` is the discount factor of claims after the `span`, or zero if they do not count."""
     gaps, wait = arrivals.gaps, arrivals.wait(age)
     oldest = age.isf(_NEVER) if isinstance(age, Law) else age
     longest = (gaps if isinstance(age, Law) else wait).isf(_NEVER)
@@ -109,14 +114,19 @@ def skeleton(arrivals: GapArrivals, age: Age, span: float, profile: Profile) -> 
         )
         edges = np.unique(np.clip([low, high, *ladder, *arrivals.corners], low, high))
         edges, values, chances, missed = _resolved(columns, chance, edges)
+        # Claims may grow with the gap so fast that the gaps which were left out still matter.
+        if high < gaps._support[1]:
+            sizes = np.abs(values * np.repeat(chances, _NODES)).max(axis=1) + TINY
+            last = np.max(np.abs(values[:, -1]) / sizes) * chance(edges[-1:], edges[-1:])[0]
+            missed += last * (1.0 if high < oldest + span else beyond)
     if atoms.size:
         values = np.hstack([values, columns(atoms)]) if values.size else columns(atoms)
     points = np.append(composite(edges, _NODES)[0], atoms)
     chosen, shares, left_out = _compressed(values, np.append(np.repeat(chances, _NODES), masses**0))
     if len(chosen) > _MOST_KINDS or not missed + left_out < _REFUSE_ABOVE:
         raise UnsupportedError(
-            f"the claims {arrivals.claims} change too sharply with the gap for this route; use "
-            "method='simulation'"
+            f"the claims {arrivals.claims} change too sharply with the gap, or grow with it too "
+            "fast, for this route; shorten the horizon, or use method='simulation'"
         )
     on_panels, at_atoms = np.split(shares, [len(points) - len(atoms)], axis=1)
     series = on_panels.reshape(len(chosen), -1, _NODES) @ to_legendre(_NODES)
@@ -161,14 +171,3 @@ def _compressed(values: Array, chances: Array) -> tuple[list[int], Array, float]
     chosen = order[:rank]
     left_out = np.abs(scaled - scaled[:, chosen] @ shares).max()
     return chosen.tolist(), shares * weights[chosen, None] / weights, float(left_out)
-
-
-def one_by_one(expectations: Callable[[Law], Array]) -> Profile:
-    """The profile that builds the law at each gap."""
-
-    def profile(law: Law, gaps: Array) -> Array:
-        if gap not in law.free_symbols:
-            return expectations(law)[:, None]
-        return np.column_stack([expectations(law.subs({gap: x})) for x in gaps])
-
-    return profile

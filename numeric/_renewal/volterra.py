@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -15,6 +16,7 @@ from renewalsum.model._base import Array, composite, gauss, real
 from renewalsum.model._processes import GaussianForce
 from renewalsum.numeric._evaluate import Estimate
 
+from . import profiles
 from .averaging import Compared, Orders, averaged, orders_of
 from .certainty import without_variation
 from .coupling import Coupling
@@ -112,14 +114,14 @@ def _at_random_interest(frame: Frame, memory: Memory, orders: Orders, length: fl
 
 @np.errstate(all="ignore")
 def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Compared:
-    frame, orders = frame_of(quantity), orders_of(quantity)
+    orders = orders_of(quantity)
     degree = max(map(sum, orders))
+    frame = frame_of(quantity, partial(profiles.moments, degree))
     for law in frame.typical_laws if frame.dated or not frame.model.arrivals.separable else ():
         law._require_moment(degree)
     if frame.span == 0:
         nothing = np.eye(len(orders))[0]
         return Compared(nothing, nothing, 0 * nothing)
-    frame.resolve_moments(degree)
     meshes = Meshes(frame, by_phase, ages)
     if isinstance(frame, DelayedFrame):
         return _delayed_moments(quantity, frame, meshes, by_phase)

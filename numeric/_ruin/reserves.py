@@ -179,12 +179,20 @@ def reserve_paths(
             f"{size:,} paths of about {claims:.3g} claims exceed {_MOST_POINTS:,} points; "
             "take a smaller size"
         )
+    if len(model._forces) > 1:
+        raise UnsupportedError(
+            "paths of the reserve need one force of interest for all states; use ruin_probability"
+        )
     rng, force, found = np.random.default_rng(seed_sequence(seed)), real(model.discount), []
     for _ in range(size):
         path = Paths(model.arrivals, numeric_age(asked.age), 1, rng)
-        block = path.until(horizon, claims)
-        times = np.concatenate([np.linspace(0, horizon, _GRID), block.times, block.times])
-        costs = path.costs(block)[0] * np.exp(-force * block.times)
+        drawn = list[Array]()
+        while not drawn or path.time[0] <= horizon:
+            block = path.advance(claims + 10)
+            drawn.append(np.hstack([block.times, *path.costs(block)]))
+        dates, amounts = (table := np.vstack(drawn))[table[:, 0] <= horizon].T
+        times = np.concatenate([np.linspace(0, horizon, _GRID), dates, dates])
+        costs = amounts * np.exp(-force * dates)
         order = np.argsort(times, kind="stable")
         times, paid = times[order], np.cumsum(np.append(np.zeros(_GRID + len(costs)), costs)[order])
         income = real(premium) * accumulated(-force, times)

@@ -55,8 +55,7 @@ class Plan(NamedTuple):
     def counts_chances(self) -> bool:
         """Whether the chance of ruin at each claim is known, and worth adding up."""
         arrivals = self.case.arrivals
-        known = arrivals.has_kernel and arrivals.separable and not isinstance(self.case.age, Law)
-        return self.case.claim._mgf_limit == 0 and (known or arrivals.independent)
+        return self.case.claim._mgf_limit == 0 and arrivals.has_kernel and arrivals.separable
 
     def chances(self, gaps: Array, reserves: Array) -> Array:
         """That the claim which ends each whole gap exceeds the reserve."""
@@ -78,10 +77,13 @@ def _paths(plan: Plan, count: int, seed: Any) -> Array:
     spent, logs, doubled = np.zeros((3, count))
     age, steps = 0.0 if isinstance(case.age, Law) else case.age, 0
     while (index := paths.index).size:
-        before = paths.time
         if plan.tilt:
-            waits, amounts, ratios = tilted_step(case.model, plan.tilt, rng, before, age)
-            block, amounts, logs = paths.take(Step(waits[None])), amounts[None], logs + ratios
+            waits, amounts, ratios = tilted_step(case.model, plan.tilt, rng, paths.time, age)
+            block, amounts, logs = (
+                paths.take(Step(waits[None], waits[None] + age)),
+                amounts[None],
+                logs + ratios,
+            )
         else:
             (amounts,) = paths.costs(block := paths.advance(1 + steps / 4))
         due, (accrued, income) = block.times <= plan.horizon * SLACK, plan.discounted(block)
@@ -93,10 +95,9 @@ def _paths(plan: Plan, count: int, seed: Any) -> Array:
         found[index, 0] += np.exp(logs) * ruined[-1]
         if plan.counts_chances:
             exposed = due & np.vstack([np.ones_like(ruined[:1]), ~ruined[:-1]])
-            gaps = np.diff(block.times, axis=0, prepend=[before - age])
-            found[index, 1] += np.exp(logs) * (plan.chances(gaps, left + amounts) * exposed).sum(
-                axis=0
-            )
+            found[index, 1] += np.exp(logs) * (
+                plan.chances(block.marks, left + amounts) * exposed
+            ).sum(axis=0)
         going, age, steps = due[-1] & ~ruined[-1], 0.0, steps + len(due)
         if plan.horizon == math.inf:  # Russian roulette, which leaves the expectation as it is
             level = np.floor(np.log2(np.maximum(left[-1], TINY) / plan.safe)) + 1

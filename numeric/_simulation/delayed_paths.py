@@ -60,8 +60,7 @@ class Ledger:
         kept = np.flatnonzero(self._covered(paths, occurred, reported, reported).any(axis=0))
         settles = self._claims.settle._draw(self._rng, kept.shape)
         paths, paid = paths[kept], reported[kept] + settles
-        marks = None if marks is None else marks[kept]
-        amounts = np.array(self._arrivals.draw_costs(marks, kept.shape, self._rng))
+        amounts = np.array(self._arrivals.draw_costs(marks[kept], kept.shape, self._rng))
         for n, (cost, force) in enumerate(zip(self._claims.costs, self._forces, strict=True)):
             logs = real(cost.delay_power) * np.log1p(settles)
             logs -= accrual(force, self._start, paid.max(initial=0.0))(paid)

@@ -55,9 +55,17 @@ def simulate_claims(
             model, horizon=horizon, age=counted.age.rvs(None, rng), start=start, seed=rng
         )
     path = Paths(model.arrivals, frame.age, 1, rng)
-    block = path.until(frame.span * SLACK, frame.count)
-    reported = settled = times = frame.start + frame.elapsed(block.times)
-    amounts = np.array(path.costs(block, lambda expr: curve(expr)(times)))
+    blocks, end = [path.advance(1)], frame.span * SLACK
+    while path.time[0] <= end:
+        blocks.append(path.advance(frame.count / 2 + 16))
+    readings, marks = (
+        np.concatenate(x) for x in zip(*((x.times, x.marks) for x in blocks), strict=True)
+    )
+    reported = settled = times = frame.start + frame.elapsed(readings[readings <= end])
+    marks = marks[readings <= end]
+    amounts = np.array(
+        model.arrivals.draw_costs(marks, times.shape, rng, lambda x: curve(x)(times))
+    )
     if claims := model._delayed:
         reported = times + claims.report._draw(rng, times.shape)
         settled = reported + (settles := claims.settle._draw(rng, times.shape))

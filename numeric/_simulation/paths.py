@@ -65,15 +65,3 @@ class Paths:
             self._states = self._states[going]
         if self._interest is not None:
             self._interest = self._interest[:, going]
-
-    def until(self, end: float, expected: float) -> Block:
-        """The claims of a single path up to `end`, as flat arrays."""
-        blocks = [self.advance(1)]
-        while self.time[0] <= end:
-            blocks.append(self.advance(expected / 2 + 16))
-        due = np.concatenate([x.times for x in blocks]) <= end
-        times, *rest = (
-            None if x[0] is None else np.concatenate(x)[due] for x in zip(*blocks, strict=True)
-        )
-        assert times is not None
-        return Block(times, *rest)

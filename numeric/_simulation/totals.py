@@ -128,8 +128,7 @@ def _batch(
         kept = block.times[0] >= 0 if kept is None else kept
         if ledger:
             due = (block.times <= here[-1]) & kept[index]
-            marks = None if block.marks is None else block.marks[due]
-            ledger.enter(index[np.nonzero(due)[1]], elapsed[due], marks)
+            ledger.enter(index[np.nonzero(due)[1]], elapsed[due], block.marks[due])
         else:
             values = value(block, elapsed, index)
             for row, end in zip(totals, here, strict=True):
