@@ -18,8 +18,8 @@ _TOLERANCE, _LEVELS = 1e-10, 5
 """A scenario's own solution is little better than this, and the finest rule has 289 of them."""
 _ROUNDING_SHARE = 1 / 40
 """Of a raw moment's stated error, about this much is rounding that differs between the orders."""
-_LEAST_ROUNDING = 100 * EPSILON
-"""Two meshes may happen to agree more closely than this, but are not believed."""
+_LEAST_ROUNDING = 500 * EPSILON
+"""All meshes share the rounding of their basis, so their agreement cannot show less than this."""
 _TINY = np.finfo(float).tiny
 
 
