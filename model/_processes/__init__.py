@@ -11,6 +11,7 @@ from .ages import (
     as_age,
     equilibrium,
     is_stationary,
+    log_survivals,
     numeric_age,
     on_atoms,
 )
@@ -86,6 +87,7 @@ __all__ = [
     "in_time",
     "inverted",
     "is_stationary",
+    "log_survivals",
     "numeric_age",
     "on_atoms",
     "renewal",

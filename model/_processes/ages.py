@@ -15,6 +15,7 @@ from renewalsum.model._base import (
     ParameterError,
     UnsupportedError,
     Value,
+    gauss,
     real,
     value,
 )
@@ -32,6 +33,8 @@ _SAME_ATOM = 1e-13
 """The rounding, relative to an atom, of a wait plus an age that should add up to it."""
 _REDRAWS = 12
 """A gap that fails this often to outlast its age is drawn by its quantile, which costs more."""
+_REMOTE = 1000
+"""Beyond this many e-folds, two logarithms of S would cancel, and the hazard is smooth instead."""
 _SMALLEST_TAIL = 1e-100
 """Below this chance of reaching an age, quantile functions are not trusted."""
 
@@ -122,6 +125,17 @@ def on_atoms(law: Law, gaps: Array) -> Array:
     return np.where(np.abs(nearest - gaps) <= _SAME_ATOM * nearest, nearest, gaps)
 
 
+def log_survivals(law: Law, ages: Array, waits: Array) -> Array:
+    """log(S(age + wait) / S(age)), for arrays that broadcast."""
+    reached = law._log_sf(ages)
+    found = law._log_sf(on_atoms(law, ages + waits)) - reached
+    if (remote := np.broadcast_to(~(reached > -_REMOTE), found.shape)).any():
+        ages, waits = (np.broadcast_to(x, found.shape)[remote] for x in (ages, waits))
+        nodes, weights = gauss(8)
+        found[remote] = -waits * (law._hazard(ages[:, None] + waits[:, None] * nodes) @ weights)
+    return np.minimum(np.nan_to_num(found, nan=-np.inf), 0.0)
+
+
 def draw_outlasting(law: Law, ages: Array, rng: np.random.Generator) -> Array:
     """For each age, a whole gap that is longer."""
     gaps, pending = np.empty(len(ages)), np.arange(len(ages))
@@ -153,8 +167,7 @@ class MixedWait(Law):
     def _log_survivals(self, x: float) -> tuple[Array, Array]:
         marks = np.append(self.gaps._edges, self.gaps._atoms[0])
         ages, weights = age_rule(self.age, np.append(marks, marks - x))
-        logs = self.gaps._log_sf(on_atoms(self.gaps, ages + x)) - self.gaps._log_sf(ages)
-        return np.fmin(logs, 0.0), weights
+        return log_survivals(self.gaps, ages, np.array(x)), weights
 
     def _sf(self, x: Array) -> Array:
         found = [np.exp(logs) @ weights for logs, weights in map(self._log_survivals, x.flat)]

@@ -11,7 +11,15 @@ from numpy.polynomial import legendre
 
 from renewalsum.model import Law
 from renewalsum.model._base import Array, Indices, composite
-from renewalsum.model._processes import Age, Arrivals, KernelForm, age_rule, is_stationary, on_atoms
+from renewalsum.model._processes import (
+    Age,
+    Arrivals,
+    KernelForm,
+    age_rule,
+    is_stationary,
+    log_survivals,
+    on_atoms,
+)
 
 from .panels import NODES, SLACK
 
@@ -105,40 +113,41 @@ def moments_by_age(kernel: KernelForm, ages: Array, mesh: Mesh) -> Array:
     points, masses = gaps._atoms
     found = np.zeros((len(ages), mesh.panels, len(kernel.shares(ages[:1])), NODES))
 
-    def add(owner: Indices, whole: Array, weights: Array) -> None:
-        """Each row of whole gaps lies within one panel."""
-        panel, places = mesh.place(whole - starts[owner])
+    def add(owner: Indices, waits: Array, whole: Array, weights: Array) -> None:
+        """Each row of waits lies within one panel."""
+        panel, places = mesh.place(waits)
         values = legendre.legvander(places, NODES - 1)
         np.add.at(found, (owner, panel), (kernel.shares(whole) * weights).swapaxes(0, 1) @ values)
 
     if points.size:
         owner, atom = np.nonzero((points > starts) & (points <= starts + mesh.end * SLACK))
-        add(owner, points[atom, None], (masses[atom] * np.exp(-reached[owner]))[:, None])
+        whole, chances = points[atom, None], masses[atom] * np.exp(-reached[owner])
+        add(owner, whole - starts[owner], whole, chances[:, None])
     if gaps._edges.size:
         faint = bool(reached.min() < math.log(_UNLIKELY) / 2 and not points.size)
-        owner, nodes, weights = _first_rule(kernel, starts, mesh.edges, faint)
+        owner, waits, weights = _first_rule(kernel, starts, mesh, faint)
+        whole = starts[owner] + waits
         if faint:
-            density = gaps._hazard(nodes) * np.exp(gaps._log_sf(nodes) - reached[owner, None])
+            density = gaps._hazard(whole) * np.exp(log_survivals(gaps, starts[owner], waits))
         else:
-            density = gaps._pdf(nodes) * np.exp(-reached[owner, None])
-        add(owner, nodes, np.nan_to_num(density, posinf=0) * weights)
+            density = gaps._pdf(whole) * np.exp(-reached[owner, None])
+        add(owner, waits, whole, np.nan_to_num(density, posinf=0) * weights)
     return found.swapaxes(1, 2)
 
 
 def _first_rule(
-    kernel: KernelForm, starts: Array, times: Array, faint: bool
+    kernel: KernelForm, starts: Array, mesh: Mesh, faint: bool
 ) -> tuple[Indices, Array, Array]:
-    """Gauss rules for the whole first gap, between the edges of the mesh and of the gaps.
+    """Gauss rules for the wait at each age, between the edges of the mesh and of the gaps.
 
     Gives the age that owns each rule, and the nodes and weights of each.
     """
-    gaps, ends = kernel.gaps, starts + times[-1]
-    marks = np.union1d(gaps._edges, kernel.cuts)
-    marks = marks[(marks > starts.min()) & (marks < ends.max())]
-    edges = [np.tile(marks, (len(starts), 1)), starts + times]
+    gaps, marks = kernel.gaps, np.union1d(kernel.gaps._edges, kernel.cuts)
+    marks = marks[(marks > starts.min()) & (marks < starts.max() + mesh.end)]
+    edges = [marks - starts, np.tile(mesh.edges, (len(starts), 1))]
     if faint:
-        edges.append(starts + np.nan_to_num(_HAZARD_LADDER / gaps._hazard(starts)))
-    rows = np.sort(np.clip(np.hstack(edges), starts, np.minimum(ends, gaps._support[1])))
+        edges.append(np.nan_to_num(_HAZARD_LADDER / gaps._hazard(starts)))
+    rows = np.sort(np.clip(np.hstack(edges), 0, np.minimum(mesh.end, gaps._support[1] - starts)))
     owner, column = np.nonzero(np.diff(rows) > 0)
     nodes, weights = composite(np.stack([rows[owner, column], rows[owner, column + 1]], -1), _RULE)
     return owner, nodes[:, 0], weights[:, 0]
