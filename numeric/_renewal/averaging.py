@@ -18,7 +18,7 @@ _TOLERANCE, _LEVELS = 1e-10, 5
 """A scenario's own solution is little better than this, and the finest rule has 289 of them."""
 _ROUNDING_SHARE = 1 / 40
 """Of a raw moment's stated error, about this much is rounding that differs between the orders."""
-_LEAST_ROUNDING = 500 * EPSILON
+_LEAST_ROUNDING = 200 * EPSILON
 """All meshes share the rounding of their basis, so their agreement cannot show less than this."""
 _TINY = np.finfo(float).tiny
 
@@ -62,8 +62,9 @@ def finished(quantity: Quantity, solved: Compared, more: float = 0.0) -> Any:
             for x in np.eye(len(fine))[1:]
         )
         worst = np.nansum([np.abs(_statistic(quantity, x) - value) for x in moved], axis=0)
-        least = worst * np.minimum(_LEAST_ROUNDING / (relative * _ROUNDING_SHARE + _TINY), 1)
-        change += worst if np.array_equal(coarse, fine) else np.clip(change, least, worst)
+        least = worst * _LEAST_ROUNDING / (relative * _ROUNDING_SHARE + _TINY)
+        seen = worst if np.array_equal(coarse, fine) else np.minimum(change, worst)
+        change += np.maximum(seen, least)
     return estimate(value, change + np.abs(value) * (relative + more))
 
 
