@@ -18,6 +18,7 @@ from renewalsum.model import (
     DoesNotExistError,
     Model,
     ParameterError,
+    PhaseType,
     UnsupportedError,
 )
 from renewalsum.model._base import Array, Bound, Reals, floats, real, suggest, value
@@ -40,6 +41,17 @@ _NEAR_ONE = 1e-6
 def accumulated(force: float, time: Reals) -> Array:
     """The value after `time` of a unit rate of income. At minus the force, it is its present value."""
     return np.expm1(force * time) / force if force else np.asarray(time)
+
+
+def with_gaps(model: Model) -> Model:
+    """The same model, with phase-type gaps if its Markovian arrivals are just those."""
+    if model.arrivals.has_kernel:
+        return model
+    form, laws = model.arrivals.markov, model.arrivals.laws[0]
+    if not form.renews or len(laws) > 1 or form.forces:
+        return model
+    gaps = PhaseType(form.chain.initial, form.chain.matrix().tolist())
+    return dataclasses.replace(model, gaps=gaps, claims=laws[0])
 
 
 @np.errstate(all="ignore")
@@ -110,7 +122,7 @@ def adjustment_coefficient(
     if name not in _KINDS:
         raise ParameterError(f"there is no coefficient {kind!r}; {suggest(name, _KINDS)}")
     ruin_quantity(model, 0, premium)._require_numbers()
-    require_mgf(model)
+    require_mgf(model := with_gaps(model))
     if not (model.arrivals.has_kernel and model.arrivals.separable):
         raise UnsupportedError(
             "an adjustment coefficient needs independent gaps, and claims that hold the gap in "
@@ -146,6 +158,7 @@ def lundberg_bound(model: Model, *, reserve: ArrayLike, premium: float, age: Arr
     coefficient, or 1 if that is larger. `reserve` and `age` broadcast.
     """
     rate, force = adjustment_coefficient(model, premium=premium), real(model.discount)
+    model = with_gaps(model)
     given = {"reserve": floats("reserve", reserve), "age": floats("age", age)}
     found = np.empty(broadcast_shape(given))
     for index, (u, since) in enumerate(np.broadcast(*given.values())):

@@ -21,7 +21,7 @@ from renewalsum.numeric._renewal import SLACK, expected_count
 from renewalsum.numeric._simulation import Paths, in_tasks, seed_sequence
 from renewalsum.numeric._verbs import distribution
 
-from .adjustment import accumulated
+from .adjustment import accumulated, with_gaps
 
 _MOST_PERIODS, _MOST_POINTS = 10_000, 10**7
 _TARIFF_TOLERANCE = 1e-4
@@ -130,7 +130,7 @@ def multi_period_ruin(
     if whole("periods", periods, 1) > _MOST_PERIODS:
         raise LimitError(f"there are {periods:,} periods; the limit is {_MOST_PERIODS:,}")
     ruin_quantity(model, reserve, 0, length, value("age", age))._require_numbers()
-    if not model.arrivals.has_kernel:
+    if not (model := with_gaps(model)).arrivals.has_kernel:
         raise UnsupportedError(
             "a premium that is reset from the age needs independent gaps; with Markovian arrivals "
             "use ruin_probability"
