@@ -21,7 +21,7 @@ TRENDS = {
     "LogGaussian": rs.LogGaussian(0.8, 0.5),
 }
 FORCES = {"given": 0.2 - t / 4, "Gaussian": rs.Vasicek(0.1, 0.03, 0.6, 0.3)}
-PAGE = (Path(__file__).parents[2] / "docs" / "trend.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "trend.md").read_text(encoding="utf-8")
 TABLE = re.findall(r"^\| `?(\w+)`? \| (\w+) \| `(\w+)` \| `(\w+)` \|$", PAGE, re.MULTILINE)
 DRAWS = {"size": 12_000, "seed": 3}
 
