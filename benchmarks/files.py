@@ -33,21 +33,21 @@ def reading() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         small, large, european = (Path(folder, x) for x in "abc")
         _write(small, 10**5), _write(large, 10**6), _write(european, 10**6, True)
-        ours = timed(lambda: rs.read_claims(large), 3).seconds
-        theirs = timed(lambda: pd.read_csv(large, parse_dates=["Date"]), 3).seconds
+        ours = timed(lambda: rs.read_claims(large)).seconds
+        theirs = timed(lambda: pd.read_csv(large, parse_dates=["Date"])).seconds
         yield Row("Read a million claims, dates and all", "`pandas.read_csv`", ours, theirs, 1 / 3)
         yield Row(
             f"The same ({_peak(large):.0f} MB)",
             f"ourselves, a tenth of the rows ({_peak(small):.0f} MB)",
             ours,
-            timed(lambda: rs.read_claims(small), 3).seconds,
+            timed(lambda: rs.read_claims(small)).seconds,
             1 / 15,
         )
         yield Row(
             "The same, with semicolons, decimal commas and days first",
             "`pandas.read_csv`, told the marks",
-            timed(lambda: rs.read_claims(european), 3).seconds,
-            timed(lambda: pd.read_csv(european, **TOLD), 3).seconds,
+            timed(lambda: rs.read_claims(european)).seconds,
+            timed(lambda: pd.read_csv(european, **TOLD)).seconds,
             1 / 3,
         )
 

@@ -1,4 +1,9 @@
-"""Timing, and the table that the results go in."""
+"""Timing, and the table that the results go in.
+
+Both sides of a row are timed by one rule, in any language. The time is that of the processor, and
+leaves out imports. A run repeats the task until it fills `SHORTEST_RUN`, and gives the mean; the
+best of up to `MOST_RUNS` runs counts.
+"""
 
 import functools
 import math
@@ -12,6 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 from scipy import stats
+
+SHORTEST_RUN = 0.05
+"""In seconds. R's clock counts whole milliseconds."""
+MOST_RUNS, PATIENCE = 7, 5.0
+"""No further run starts once the runs so far have taken `PATIENCE` seconds."""
 
 
 class Timed(NamedTuple):
@@ -61,15 +71,26 @@ def cold() -> None:
                     entry.cache_clear()
 
 
-def timed(task: Callable[[], Any], repeats: int = 7) -> Timed:
-    """The best of several runs, each from cold caches. Imports are not timed."""
-    runs = []
-    for _ in range(repeats):
-        cold()
-        started = time.perf_counter()
-        result = task()
-        runs.append(Timed(time.perf_counter() - started, result))
-    return min(runs, key=lambda run: run.seconds)
+def _best(run: Callable[[], Timed]) -> Timed:
+    runs: list[Timed] = []
+    while len(runs) < MOST_RUNS and sum(x.seconds for x in runs) < PATIENCE:
+        runs.append(run())
+    return min(runs, key=lambda x: x.seconds)
+
+
+def timed(task: Callable[[], Any], _repeats: object = None) -> Timed:
+    """The time of a task in Python, and its result. Each call starts from cold caches."""
+
+    def run() -> Timed:
+        spent, calls = 0.0, 0
+        while spent < SHORTEST_RUN:
+            cold()
+            started = time.process_time()
+            result = task()
+            spent, calls = spent + time.process_time() - started, calls + 1
+        return Timed(spent / calls, result)
+
+    return _best(run)
 
 
 @functools.cache
@@ -83,22 +104,42 @@ def fft_unit() -> float:
     return timed(law).seconds
 
 
-def external(command: list[str], script: str, package: str) -> Timed:
-    """Run a script whose last line holds its time in seconds, and then its results.
+def in_units(task: str, ours: Timed, most: float, error: float = math.nan) -> Row:
+    """The row of a task that should take at most that many of `fft_unit`."""
+    unit = fft_unit()
+    name = f"{task} ({ours.seconds / unit:.2g} units, of {most:g} allowed)"
+    return Row(name, "one plain FFT", ours.seconds, unit, 1 / most, error)
 
-    To match `timed`, that time is the best of the script's own runs, and not their mean.
-    """
+
+def external(command: list[str], script: str, package: str) -> Timed:
+    """Each run is a fresh process. It prints RESULT, its processor time, and then its results."""
     if not shutil.which(command[0]):
         raise Missing(f"{command[0]} (Debian's {package})")
-    runs = []
-    for _ in range(3):
-        printed = subprocess.run(
-            command, input=script, capture_output=True, text=True, check=True
-        ).stdout
-        line = [x for x in printed.splitlines() if x.startswith("RESULT")][-1]
-        seconds, *results = map(float, line.split()[1:])
-        runs.append(Timed(seconds, results))
-    return min(runs, key=lambda run: run.seconds)
+
+    def run() -> Timed:
+        done = subprocess.run(command, input=script, capture_output=True, text=True, check=False)
+        lines = [x for x in done.stdout.splitlines() if x.startswith("RESULT")]
+        if not lines:
+            raise Missing(f"a result from {command[0]} (Debian's {package}): {done.stderr}")
+        seconds, *results = map(float, lines[-1].split()[1:])
+        return Timed(seconds, results)
+
+    return _best(run)
+
+
+def in_actuar(task: str) -> Timed:
+    """The time of some lines of R, and the numbers that the last one gives.
+
+    The first call loads and compiles, and so is not timed, as imports are not in Python.
+    """
+    script = f"""suppressMessages(library(actuar))
+task <- function() {{ {task} }}
+used <- function() sum(proc.time()[1:2])
+found <- task(); calls <- 0; started <- used()
+while (used() - started < {SHORTEST_RUN}) {{ found <- task(); calls <- calls + 1 }}
+cat("RESULT", (used() - started) / calls, format(found, digits = 17), "\\n")
+"""
+    return external(["R", "--slave"], script, "r-cran-actuar")
 
 
 def peak_megabytes(code: str) -> float:
