@@ -18,6 +18,8 @@ _DATA, _FORECAST, _MISS = "#6b7f99", "#1f5fbf", "#c62828"
 _ABOVE = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "frameon": False}
 _ABOVE |= {"columnspacing": 1, "handlelength": 1.2, "borderaxespad": 0.2, "borderpad": 0}
 _MOST_POINTS = 400
+_LEAP = 0.01
+"""Lengths within this share of each other differ only by a leap day."""
 
 
 def _short(number: float, _: Any = None) -> str:
@@ -41,20 +43,22 @@ def past(report: Results, ax: Any) -> None:
     totals = forecast.findings.past
     starts = np.array([x.start for x in totals])
     length = next((x.end - x.start for x in totals), report.horizon)
-    stride = np.diff(starts).min(initial=1) if length < 1 else length
+    stride = np.diff(starts).min(initial=1) if length < 1 - _LEAP else length
     ax.bar(starts + length / 2, list(totals.values()), 0.8 * stride, color=_DATA)
     # A forecast of another length is shown pro rata.
     scale, place = length / report.horizon, forecast.start + length / 2
+    scale = 1 if math.isclose(scale, 1, rel_tol=_LEAP) else scale
     low, high = scale * forecast.low, scale * forecast.high
     ax.bar(place, high - low, 0.8 * stride, low, color=_FORECAST, alpha=0.3, label="90% range")
     if forecast.mean < math.inf:
         ax.plot(place, scale * forecast.mean, "o", color=_FORECAST, label="forecast mean")
     ax.use_sticky_edges = False
-    pro_rata = "" if math.isclose(scale, 1) else " a year" if length == 1 else " pro rata"
+    yearly = math.isclose(length, 1, rel_tol=_LEAP)
+    pro_rata = "" if scale == 1 else " a year" if yearly else " pro rata"
     _money_by_year(
         ax,
         report,
-        f"Total{pro_rata}" if length == 1 or pro_rata else "Total, same part of the year",
+        f"Total{pro_rata}" if yearly or pro_rata else "Total, same part of the year",
     )
 
 

@@ -151,8 +151,9 @@ def _uncertainty(report: Results) -> Iterator[Block]:
     yield Heading("Where the uncertainty comes from")
     yield Text(
         f"Of the spread, {shares['chance']} comes from chance, {shares['parameters']} from the "
-        f"parameters, and {shares['families']} from the choice of family and of trends. The shares "
-        "are those of the square of the range, and each row takes in those above it."
+        f"parameters, and {shares['families']} from the choice of family and of trends. These are "
+        "shares of the square of the range; the last two columns show what each does to the tail. "
+        "A row takes in those above it."
     )
     yield _compared(report, {_SOURCES[name]: x for name, x in forecast.sources.items()}, forecast)
     if forecast.families:

@@ -36,7 +36,7 @@ _STEP, _FINEST, _MOST_NODES = 0.04, 0.002, 300
 """Of the basis, in logs. A step of 0.04 adds about 1 part in 800 to the second moment of a claim."""
 _FARTHEST = 1e25
 """Amounts are tabulated up to this many times the largest seen."""
-_CREDIBLE = 10
+_CREDIBLE = 2
 """A scenario is weighted by the share of its mean that lies below this many times the largest
 claim. Otherwise a tail that the data barely allow, with a vast mean, would decide the forecast."""
 _STRATA = 20

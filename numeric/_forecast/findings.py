@@ -65,7 +65,8 @@ def _effect(weights: Array, slopes: Array) -> Effect:
 
 def _past(history: History, window: Window, limit: float) -> dict[Window, float]:
     """Whole years, or for a shorter forecast the same part of each year."""
-    length = min(window.end - window.start, 1)
+    length = window.end - window.start
+    length = 1.0 if length > 0.99 else length  # a year may be a leap day short
     stride, anchor = 1.0, window.start if length < 1 else history.end
     if history.cells.span < 2 or history.step > length:
         length = stride = max(min(length, history.cells.span / 2), history.step)

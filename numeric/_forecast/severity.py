@@ -36,6 +36,9 @@ _PAIRS, _RESAMPLES = 128, 64
 _CONTENDING = 10.0
 """A family whose log evidence is further than this below the best is not tried in a back-test."""
 _FEWEST_FOR_SLOPES = 12
+_LIGHT, _ODDS_OF_LIGHT = ("Exponential", "Gamma", "Weibull", "TransformedGamma"), 0.15
+"""These families start at lower odds. A small sample that has missed the large claims looks light,
+and to believe it is the costlier mistake. A hundred claims or so outweigh this."""
 
 
 class Slope(NamedTuple):
@@ -45,7 +48,7 @@ class Slope(NamedTuple):
     spread: float
 
 
-_INFLATION, _BY_PAYMENT, _DELAY_POWER = Slope(0.5, 0.1), Slope(0.25, 0.1), Slope(0.25, 1.0)
+_INFLATION, _BY_PAYMENT, _DELAY_POWER = Slope(0.4, 0.1), Slope(0.25, 0.1), Slope(0.25, 1.0)
 
 
 def covariates(history: History, times: Array, report: Array, settle: Array) -> Array:
@@ -154,6 +157,7 @@ def _models(family: Family, amounts: Amounts, priors: Sequence[Slope]) -> Iterat
         gain = np.linalg.pinv(variance, hermitian=True)
         occam = np.linalg.slogdet(cross[size:])[1] - np.linalg.slogdet(variance)[1]
         prior = np.log(np.where(present, chances, 1 - chances)).sum()
+        prior += math.log(_ODDS_OF_LIGHT) if family.name in _LIGHT else 0
         yield _Model(
             family,
             solution,
