@@ -113,7 +113,8 @@ class Results:
 
     def _past_dates(self, period: Trial | Window) -> dict[str, str | None]:
         """The first date in a past period, and the last."""
-        last = max(period.end - self.claims.resolution, period.start)
+        step = self.claims.resolution * (self.claims.calendar.unit != "plain")
+        last = max(period.end - step, period.start)
         return {"start": self._date(period.start), "end": self._date(last)}
 
     def _measures(self, risk: Measures) -> dict[str, Any]:

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
+import scipy
 from scipy import special
 
 from renewalsum import model
 from renewalsum.model import Law, ParameterError
-from renewalsum.model._base import Array, Reals, gauss, suggest, to_legendre
+from renewalsum.model._base import Array, Reals, suggest
 
 from .likelihood import TINY, Range
 
@@ -343,19 +343,24 @@ def rounded_log_chance(family: Family, vector: Array, ticks: Array, step: Reals)
         before, after = (rounded_sf(family, vector, ticks - x, step) for x in (1, 0))
         return np.log(np.maximum(before - after, 0) + 1e-14 * before + TINY)
 
-    logs = np.log(step[near])
-    if len(logs) < 200 or not 0 < np.ptp(logs) < 2:
+    places = np.log(step[near]) / _KNOTS_APART
+    low, high = (places.min(), places.max()) if near.any() else (0, 0)
+    if len(places) < 200 or not 5 * (high - low) < len(places):  # also if a step is infinite
         found[near] = exactly(ticks[near], step[near])
-    else:  # under a mild trend the chance of each number of ticks is smooth in the step
-        middle, half = (logs.max() + logs.min()) / 2, np.ptp(logs) / 2
-        table = exactly(np.repeat(np.arange(5.0), 16), np.tile(np.exp(middle + half * _NODES), 5))
-        series = table.reshape(5, 16) @ to_legendre(16)
-        basis = legendre.legvander((logs - middle) / half, 15)
-        found[near] = (basis * series[ticks[near].astype(int)]).sum(axis=1)
+        return found
+    # Under a trend each gap has its own step, and the chance of its ticks is smooth in that.
+    knots = np.arange(np.floor(low) - 2, high + 3)
+    table = exactly(np.tile(np.arange(5.0), len(knots)), np.repeat(np.exp(knots * _KNOTS_APART), 5))
+    cubics = scipy.interpolate.CubicSpline(
+        knots, np.nan_to_num(table, nan=math.log(TINY)).reshape(-1, 5)
+    ).c
+    within, cells = np.modf(places - knots[0])
+    found[near] = np.polyval(cubics[:, cells.astype(int), ticks[near].astype(int)], within)
     return found
 
 
-_NODES = 2 * gauss(16)[0] - 1
+_KNOTS_APART = 0.02
+"""In the log of the step. A spline is then good to 1e-7, far below what moves a likelihood."""
 _ROOTS, _SHARES = (np.array(x) for x in special.roots_sh_legendre(6))
 
 

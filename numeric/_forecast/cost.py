@@ -36,9 +36,6 @@ _STEP, _FINEST, _MOST_NODES = 0.04, 0.002, 300
 """Of the basis, in logs. A step of 0.04 adds about 1 part in 800 to the second moment of a claim."""
 _FARTHEST = 1e25
 """Amounts are tabulated up to this many times the largest seen."""
-_CREDIBLE = 2
-"""A scenario is weighted by the share of its mean that lies below this many times the largest
-claim. Otherwise a tail that the data barely allow, with a vast mean, would decide the forecast."""
 _STRATA = 20
 """Scenarios with about the same mean claim are merged, which keeps the law of a single claim."""
 
@@ -61,10 +58,7 @@ class Posterior(NamedTuple):
 
     @property
     def has_mean(self) -> bool:
-        """Whether the claims more likely than not have a mean."""
-        scenarios = self.severity.scenarios
-        lacking = sum(x.weight * (1 if x.tail_index <= 1 else -1) for x in scenarios)
-        return self.given.cap.limit < math.inf or lacking < 0
+        return self.given.cap.limit < math.inf or self.severity.has_mean
 
 
 class Strata(NamedTuple):
@@ -92,9 +86,9 @@ class Cost:
 
     def __init__(self, posterior: Posterior, window: Window, discount: Discount) -> None:
         self._posterior, self._window = posterior, window
-        self._scenarios = scenarios = [
-            x for x in posterior.severity.scenarios if x.tail_index > 1 or self._any_tail
-        ]
+        any_tail = posterior.given.cap.limit < math.inf or not posterior.has_mean
+        scenarios = [x for x in posterior.severity.scenarios if x.tail_index > 1 or any_tail]
+        self._scenarios = scenarios
         columns, log_values, chances = self._dates(discount)
         factors = np.array([scenarios[0].slopes @ columns, log_values])
         groups = _groups(factors, chances[0])
@@ -118,17 +112,12 @@ class Cost:
             [masses(x, chances[n % len(chances) * (x.doubt > 0)]) for n, x in enumerate(scenarios)]
         )
         self.weights = np.array([x.weight for x in scenarios])
-        if posterior.has_mean and posterior.severity.evidence:
-            credible = _CREDIBLE * posterior.severity.values.max() * max(rise, 1)
-            # Under a limit the mean exists, and data that point to a vast one must be heard.
-            heard = np.average([x.tail_index <= 1 for x in scenarios], weights=self.weights) > 0.5
-            if not heard:
-                self.weights *= self._means(credible) / self._means(math.inf)
+        # A scenario is weighted by the share of its mean that lies below the largest claim seen.
+        # Otherwise a tail that the data barely allow, with a vast mean, would decide the forecast.
+        if posterior.severity.evidence and posterior.severity.has_mean:
+            largest = posterior.severity.values.max() * max(rise, 1)
+            self.weights *= self._means(largest) / self._means(math.inf)
         self.weights /= self.weights.sum()
-
-    @property
-    def _any_tail(self) -> bool:
-        return self._posterior.given.cap.limit < math.inf or not self._posterior.has_mean
 
     def _dates(self, discount: Discount) -> tuple[Array, Array, Array]:
         """For each date and pair of delays: its covariates, its log discount, and its chance under

@@ -85,6 +85,11 @@ class Severity(NamedTuple):
     evidence: dict[str, float]
 
     @property
+    def has_mean(self) -> bool:
+        """Whether the amounts, before any cap, more likely than not have a mean."""
+        return sum(x.weight * (1 if x.tail_index > 1 else -1) for x in self.scenarios) > 0
+
+    @property
     def contenders(self) -> list[str]:
         best = max(self.evidence.values(), default=0.0)
         return [name for name, x in self.evidence.items() if x > best - _CONTENDING]

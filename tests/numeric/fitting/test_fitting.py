@@ -208,9 +208,79 @@ def test_a_truncated_law_is_scipys():
 @pytest.mark.parametrize("name", ["Gamma", "Weibull", "Lognormal"])
 def test_interpolated_chances_of_short_gaps_are_the_direct_ones(name):
     """Many gaps are interpolated in their step, and a few are integrated one by one."""
-    ticks, steps = np.resize(np.arange(5.0), 300), np.geomspace(0.1, 0.7, 300)
+    ticks, steps = np.resize(np.arange(5.0), 3000), np.geomspace(0.01, 0.7, 3000)
     family, vector = families.FAMILIES[name], np.array([0.1, -0.3])
     together = families.rounded_log_chance(family, vector, ticks, steps)
-    halves = zip(np.split(ticks, 2), np.split(steps, 2), strict=True)
-    direct = np.concatenate([families.rounded_log_chance(family, vector, *x) for x in halves])
-    assert together == pytest.approx(direct, abs=1e-7)  # far below what moves a likelihood
+    parts = zip(np.split(ticks, 20), np.split(steps, 20), strict=True)
+    direct = np.concatenate([families.rounded_log_chance(family, vector, *x) for x in parts])
+    # A direct chance is a difference of numbers near 1, so it is itself only good to 1e-15.
+    assert np.exp(together) == pytest.approx(np.exp(direct), rel=1e-7, abs=1e-15)
+
+
+def _dated(count=1500, growth=0.15):
+    rng = np.random.default_rng(4)
+    times = np.log1p(rng.random(count) * math.expm1(10 * growth)) / growth
+    return times, rng.lognormal(7, 0.9, count), rng
+
+
+def test_common_trends_are_no_dependence():
+    times, amounts, _ = _dated()
+    options = {"valuation": 10, "discount": 0.04, "gaps": "Exponential", "claims": "Lognormal"}
+    amounts = amounts * np.exp(0.2 * (times - 10))
+    found = numeric.fit(times, amounts, **options)
+    assert_recovers(
+        found.parameters, {"claims.inflation": 0.2, "claims.mu": 7, "claims.sigma": 0.9}
+    )
+    assert found.model.dependence is None
+    assert found.model.discount == pytest.approx(0.04 - found.parameters["claims.inflation"])
+    assert numeric.fit(times, amounts, inflation=0.2, **options).model.discount == -0.16
+    blind = numeric.fit(times, amounts, inflation=0, trend="none", **options)
+    assert blind.model.dependence is not None
+
+
+def test_a_cap_is_found_and_censors():
+    times, amounts, _ = _dated()
+    options = {"gaps": "Exponential", "claims": "Lognormal", "trend": "none"}
+    found = numeric.fit(times, np.minimum(amounts, 2000), **options)
+    assert found.model.claims.limit == 2000
+    assert_recovers(found.parameters, {"claims.mu": 7, "claims.sigma": 0.9})
+    assert isinstance(numeric.fit(times, amounts.round(-3), **options).model.claims, rs.Mixture)
+    lower = numeric.fit(times, amounts, limit=2000, **options)
+    assert lower.parameters["claims.sigma"].error < found.parameters["claims.sigma"].error
+
+
+def test_a_threshold_in_restated_money_is_no_deflation():
+    times, _, rng = _dated()
+    amounts = 1 + rng.pareto(1.5, len(times))
+    kept = amounts > np.exp(0.05 * (10 - times))
+    found = numeric.fit(times[kept], amounts[kept], gaps="Exponential", threshold=1)
+    assert found.model.discount == 0
+
+
+def test_a_season_enters_the_clock():
+    rng = np.random.default_rng(1)
+    times = 2010 + rng.integers(0, 10, 1500) + rng.vonmises(2, 1, 1500) / (2 * np.pi) % 1
+    found = numeric.fit(times, valuation=2020, gaps="Exponential", season=True)
+    half = numeric.renewal_function(found.model, horizon=0.5, start=found.start)
+    assert half == pytest.approx(np.sum(times % 1 < 0.5) / 10, rel=0.1)
+
+
+def test_late_reports_are_no_trend():
+    rng = np.random.default_rng(1)
+    times = rng.uniform(0, 8, 2000)
+    reported = times + rng.exponential(1.6, 2000)
+    seen = reported < 8
+    found = numeric.fit(times[seen], reported=reported[seen], valuation=8, delays="Exponential")
+    assert found.model.trend is None
+    assert_recovers(found.parameters, {"arrivals.rate": 250, "report.rate": 1 / 1.6})
+
+
+def test_the_spliced_family_is_its_law():
+    family, vector = families.FAMILIES["Spliced"], np.log([1.7, 0.5, 1.6, 1.1])
+    law, x = family.law(vector, 1), np.geomspace(0.1, 1e4, 40)
+    # The law's parameters are rounded to seven digits.
+    assert np.exp(family.log_pdf(vector, x)) == pytest.approx(law.pdf(x), rel=1e-4)
+    assert np.exp(family.log_sf(vector, x)) == pytest.approx(law.sf(x), rel=1e-4)
+    best = numeric.fit_law(300 * law.rvs(4000, 1)).best
+    assert best.name == "Spliced" and best.p_value > 1e-3
+    assert_recovers(best.parameters, {"shape": 1.6, "sigma": 0.5, "threshold": 510})
