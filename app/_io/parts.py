@@ -15,6 +15,7 @@ from renewalsum.model import Law, LimitError, ParameterError, RenewalSumError, U
 from renewalsum.model._base import Expr, Record, Value, exact, readable, real, suggest, value
 from renewalsum.model._laws import FromScipy, Listed, Residual, as_law
 from renewalsum.model._processes import ClaimsByState, Equilibrium, ForceByState
+from renewalsum.model._risks import Ceded
 
 from .grammar import MOST_NESTING, NOUNS, SPECIAL_SYMBOLS, build, parse
 
@@ -76,6 +77,7 @@ def encode(part: object) -> Any:
 
 encode.register(tuple, lambda entries: [encode(x) for x in entries])
 encode.register(Listed, lambda count: encode(count.law))
+encode.register(Ceded, lambda treaty: encode(treaty.payment))
 encode.register(ClaimsByState, lambda claims: encode(claims.laws))
 encode.register(ForceByState, lambda discount: encode(discount.forces))
 
@@ -118,14 +120,16 @@ def _from_scipy(law: FromScipy) -> dict[str, Any]:
             f"{law!r:.80} cannot be saved, since it is not one of SciPy's named families; use a "
             "frozen one of those, or a built-in law such as Mixture or Empirical"
         )
-    if any(map(np.ndim, (*law.source.args, *law.source.kwds.values()))):
-        raise UnsupportedError(
-            f"SciPy's {name} cannot be saved, since a parameter of it is an array; give the same "
-            "law as a Mixture of Constant values"
-        )
-    keywords = {key: float(x) for key, x in law.source.kwds.items()}
-    arguments = [float(x) for x in law.source.args]
+    keywords = {key: np.asarray(x, float).tolist() for key, x in law.source.kwds.items()}
+    arguments = [np.asarray(x, float).tolist() for x in law.source.args]
     return {"type": "scipy", "name": name, "args": arguments, "keywords": keywords}
+
+
+def _parameter(name: str, given: object) -> float | list[float]:
+    """A list is for a family such as poisson_binom, which takes one chance for each trial."""
+    if isinstance(given, list):
+        return [real(value(name, x)) for x in given]
+    return real(value(name, given))
 
 
 def _frozen(name: object, args: list[object], keywords: dict[str, object]) -> Law:
@@ -133,8 +137,8 @@ def _frozen(name: object, args: list[object], keywords: dict[str, object]) -> La
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         raise ParameterError(f"SciPy has no family {name!r:.40}")
     try:
-        numbers = [real(value(family.name, x)) for x in args]
-        named = {key: real(value(key, x)) for key, x in keywords.items()}
+        numbers = [_parameter(family.name, x) for x in args]
+        named = {key: _parameter(key, x) for key, x in keywords.items()}
         return as_law(family.name, family(*numbers, **named))
     except RenewalSumError:
         raise

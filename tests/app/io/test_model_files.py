@@ -125,6 +125,7 @@ WEATHER = rs.Modulated([[-0.25, 0.25], [0.75, -0.75]], [1, rate], [1, 0])
 FRESH = sp.exp(-2 * rs.gap)
 PLANNED = rs.Layer(rs.Weibull(3, 4), 0, 2)
 CLAIM = rs.Pareto(2.5, 3000)
+YEAR = rs.Compound(rs.Poisson(3), rs.Layer(CLAIM, 500, 9000))
 
 
 @pytest.mark.parametrize(
@@ -141,6 +142,9 @@ CLAIM = rs.Pareto(2.5, 3000)
         rs.Model(PLANNED, rs.Constant(sp.Piecewise((1, sp.Eq(rs.gap, 2)), (5, True)))),
         rs.Spliced(rs.Truncated(rs.Lognormal(7, 1), 10, 9000), CLAIM, 5000, 0.9),
         rs.Annuity(rs.Gompertz(5e-5, 1.1), 65, 0.04, timing="due", frequency=12),
+        rs.Scaled(rs.Layer(YEAR, 5000, 20_000), 0.8),
+        rs.Portfolio([rs.Retained(YEAR, 5000), rs.Layer(YEAR, 100, 200), CLAIM], [1, 2, 3]),
+        rs.Layer(rs.Period(rs.Model(rs.Erlang(2, 3), CLAIM), 1), 5000, 20_000),
     ],
 )
 def test_wider_models_come_back(model, tmp_path):
@@ -156,8 +160,6 @@ def test_a_version_may_be_written_with_a_point(tmp_path):
 @pytest.mark.parametrize(
     ("law", "words"),
     [
-        (stats.poisson_binom([0.1, 0.2, 0.7]), "poisson_binom .* is an array"),
-        (stats.poisson_binom(p=[0.5]), "is an array"),
         (stats.rv_histogram(([1, 2], [0, 1, 2]))(), "named families"),
         (stats.rv_discrete(name="poisson", values=([1, 2], [0.5, 0.5]))(), "named families"),
         (stats.Uniform(a=1, b=2), "named families"),
@@ -166,3 +168,18 @@ def test_a_version_may_be_written_with_a_point(tmp_path):
 def test_laws_of_scipy_that_cannot_be_saved_say_why(law, words, tmp_path):
     with pytest.raises(rs.UnsupportedError, match=words):
         rs.save(rs.Compound(rs.Poisson(2), law), tmp_path / "a.json")
+
+
+@pytest.mark.parametrize(
+    "law", [stats.poisson_binom([0.1, 0.2, 0.7]), stats.poisson_binom(p=[0.5])]
+)
+def test_a_law_of_scipy_with_a_list_of_chances(law, tmp_path):
+    rs.save(rs.Compound(law, law), tmp_path / "a.json")
+    assert rs.numeric.moment(rs.load(tmp_path / "a.json")) == pytest.approx(law.mean() ** 2)
+
+
+def test_a_list_is_refused_where_scipy_takes_one_number(tmp_path):
+    rs.save(rs.Compound(rs.Poisson(2), stats.gamma(2.5)), path := tmp_path / "a.json")
+    path.write_text(path.read_text().replace("2.5", "[2.5, 3]"))
+    with pytest.raises(rs.ParameterError):
+        rs.load(path)
