@@ -28,10 +28,11 @@ from .options import (
     quantity_of,
     read,
     require_horizon,
+    require_values,
     simulation_options,
     values_of,
 )
-from .output import described, print_json, print_table, two_plots
+from .output import described, print_json, print_table, require_picture, two_plots
 
 _MOST_GAPS_DRAWN = 100
 """With more claims on a path of the reserve, their jumps could not be told apart."""
@@ -41,7 +42,7 @@ _NOT_FOR_REPORT = ("file", "html", "save", "json", "loaded", "saved", "model", "
 
 def evaluate(options: Options) -> int:
     quantity = quantity_of(options, kind_of(options)).subs(values_of(options))
-    require_horizon(options)
+    require_values(options, quantity)
     number = compute(lambda: quantity, {}, options["method"], simulation_options(options))
     name = name_of(quantity).text
     if options["json"]:
@@ -54,6 +55,7 @@ def evaluate(options: Options) -> int:
 
 def risk(options: Options) -> int:
     require_horizon(options)
+    require_picture(options["plot"], options["model"])
     levels, model = levels_of(options), model_of(options)
     law = numeric.distribution(
         model,
@@ -83,7 +85,7 @@ def risk(options: Options) -> int:
         print()
         print_table(table)
     if options["plot"]:
-        with two_plots(options["plot"], options["model"]) as (left, right):
+        with two_plots(options["plot"]) as (left, right):
             rs.plot.cdf(law, ax=left)
             (rs.plot.cdf if is_simulated else rs.plot.density)(law, ax=right)
     return 0
@@ -112,6 +114,7 @@ def coverages(options: Options) -> int:
 
 
 def ruin(options: Options) -> int:
+    require_picture(options["plot"], options["model"])
     model, target = model_of(options), read(options, "target")
     money = {name: read(options, name) for name in ("reserve", "premium")}
     period = {"horizon": read(options, "horizon"), "age": age_of(options, model)}
@@ -146,7 +149,7 @@ def ruin(options: Options) -> int:
         most = 2 * float(money["reserve"]) or 10 * model.arrivals.claim._typical
         reserves = np.linspace(0, most, 15 if chance.simulated else 100)
         paths = money | period | {"horizon": shown, "seed": options["seed"] or 0}
-        with two_plots(options["plot"], options["model"]) as (left, right):
+        with two_plots(options["plot"]) as (left, right):
             rs.plot.reserve_paths(model, ax=left, **paths)
             curve = {"premium": money["premium"], **period, **route}
             rs.plot.ruin_curve(model, reserves, ax=right, **curve)

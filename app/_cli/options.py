@@ -13,11 +13,14 @@ from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import HORIZONS, RUIN, TRANSFORMS
 from renewalsum.model import Constant, Law, Model, ParameterError, equilibrium, florida
 from renewalsum.model._base import Record, floats, suggest
+from renewalsum.model._laws import Count
 from renewalsum.model._processes import MarkovProcess
 from renewalsum.model._risks import Subject, parts_of
 
 Options = Mapping[str, Any]
 EQUATIONS = ("mgf_ode", "mgf_system", "mgf_equation")
+_SYMBOLS = [("horizon", "h"), ("horizon", "u"), ("s", "s"), ("loading", "c")]
+"""What stands for an option that is left out."""
 
 
 def read(options: Options, name: str, default: str | None = None) -> Any:
@@ -32,7 +35,10 @@ def read(options: Options, name: str, default: str | None = None) -> Any:
 
 def read_list(options: Options, name: str, default: str) -> list[Any]:
     """Values separated by commas, with or without brackets."""
-    found = parse(f"[{default if options.get(name) is None else options[name]}]", f"--{name}")
+    text = default if options.get(name) is None else options[name]
+    found = parse(f"[{text}]" if "," in text else text, f"--{name}")
+    if not isinstance(found, list):
+        return [found]
     return found[0] if len(found) == 1 and isinstance(found[0], list) else found
 
 
@@ -51,6 +57,11 @@ def prepared(options: Options) -> Options:
 
 def _require_law(options: Options, name: str, part: object) -> None:
     by_state = MarkovProcess if name == "gaps" else list
+    if name == "gaps" and isinstance(part, Count):
+        raise ParameterError(
+            "--gaps is the law of the time between claims, not of their number; for 3 Poisson "
+            "claims a year write Exponential(3), or give --model 'Compound(counts, claims)'"
+        )
     if not isinstance(part, Law | by_state):
         laws = (x for x, noun in NOUNS.items() if isinstance(noun, type) and issubclass(noun, Law))
         raise ParameterError(
@@ -108,9 +119,22 @@ def simulation_options(options: Options) -> dict[str, Any]:
 
 
 def require_horizon(options: Options) -> None:
-    if options["horizon"] is None and not options.get("at") and needs_horizon(options):
+    if options["horizon"] is None and needs_horizon(options):
         raise ParameterError(
             "a number needs the length of the period; give --horizon, which may be inf"
+        )
+
+
+def require_values(options: Options, quantity: Quantity) -> None:
+    """An option that was left out stands as a symbol, so name the option rather than the symbol."""
+    missing = sorted(map(str, quantity.free_symbols))
+    for name, symbol in _SYMBOLS:
+        if symbol in missing and options[name] is None and _applies(name, quantity.kind):
+            raise ParameterError(f"a number for {options['quantity']} needs --{name}")
+    if missing:
+        raise ParameterError(
+            f"no value was given for {', '.join(missing)}; add --at {missing[0]}=NUMBER, or use "
+            "derive for a formula"
         )
 
 
@@ -146,6 +170,10 @@ def values_of(options: Options) -> dict[str, Any]:
 def kind_of(options: Options, equations: bool = False) -> str:
     kind = options["quantity"].lower().replace("-", "_")
     known = [*HORIZONS, "mean", *(EQUATIONS if equations else ())]
+    if kind in ("var", "tvar", "value_at_risk", "quantile"):
+        raise ParameterError(
+            "VaR and TVaR come from the command risk; for the spread, ask for variance"
+        )
     if kind not in known:
         names = (name.replace("_", "-") for name in known)
         raise ParameterError(
@@ -154,17 +182,21 @@ def kind_of(options: Options, equations: bool = False) -> str:
     return kind
 
 
-def quantity_of(options: Options, kind: str) -> Quantity:
-    applies = {
+def _applies(option: str, kind: str) -> bool:
+    return {
+        "horizon": True,
         "order": kind.endswith(("moment", "cumulant")),
         "s": kind in (*TRANSFORMS, *EQUATIONS),
         "observed": kind.endswith(("moment", "variance", "std", "mean")),
         "loading": kind.endswith("premium"),
         "reserve": kind == RUIN,
         "premium": kind == RUIN,
-    }
-    for name, used in applies.items():
-        if options.get(name) is not None and not used:
+    }[option]
+
+
+def quantity_of(options: Options, kind: str) -> Quantity:
+    for name in ("order", "s", "observed", "loading", "reserve", "premium"):
+        if options.get(name) is not None and not _applies(name, kind):
             raise ParameterError(f"--{name} does not apply to {options['quantity']}; leave it out")
     kind = {"mean": "moment", **dict.fromkeys(EQUATIONS, "mgf")}.get(kind, kind)
     if HORIZONS[kind] == 2:
@@ -174,15 +206,18 @@ def quantity_of(options: Options, kind: str) -> Quantity:
     else:
         horizons, orders = "h" if needs_horizon(options) else "none", "1"
     symbols = {"s": "s", "loading": "c", "reserve": "u", "premium": "c"}
-    model = model_of(options)
+    model, lengths = model_of(options), read_list(options, "horizon", horizons)
+    if len(lengths) != HORIZONS[kind]:
+        hint = "two lengths, as in 1,2" if HORIZONS[kind] == 2 else "one length, such as 0.5"
+        raise ParameterError(f"for {options['quantity']}, --horizon takes {hint}")
     return Quantity(
         kind,
         model,
-        read_list(options, "horizon", horizons),
+        lengths,
         read_list(options, "order", orders),
         age=age_of(options, model),
         start=start_of(options),
         observed=read(options, "observed"),
         coverages=coverages_of(options),
-        **{name: read(options, name, x) for name, x in symbols.items() if applies[name]},
+        **{name: read(options, name, x) for name, x in symbols.items() if _applies(name, kind)},
     )

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from renewalsum._io import require, write_bytes
+from renewalsum._io import require, require_writable, write_bytes
 from renewalsum.model import ParameterError
 from renewalsum.model._base import aligned
 from renewalsum.numeric import Estimate
@@ -42,15 +42,22 @@ def described(number: Estimate) -> str:
     return f"{number:.12g}  ({number.method}, error {number.error:.0e})"
 
 
-@contextmanager
-def two_plots(path: str, model_file: str | None) -> Iterator[Sequence[Axes]]:
-    """A pair of axes, which are saved once they are filled."""
-    kind = Path(path).suffix[1:].lower()
-    if kind not in ("png", "pdf", "svg"):
+def require_picture(path: str | None, model_file: str | None) -> None:
+    """Refuse a plot that could not be saved, before anything is computed."""
+    if not path:
+        return
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ParameterError(
             f"--plot needs a file name that ends in .png, .pdf or .svg, not {path!r}"
         )
+    require_writable(path, [model_file])
+    require("matplotlib", "plot")
+
+
+@contextmanager
+def two_plots(path: str) -> Iterator[Sequence[Axes]]:
+    """A pair of axes, which are saved once they are filled."""
     figure = require("matplotlib.figure", "plot").Figure(figsize=(10, 3.6), layout="constrained")
     yield figure.subplots(1, 2)
-    figure.savefig(picture := io.BytesIO(), dpi=150, format=kind)
-    write_bytes(path, picture.getvalue(), [model_file])
+    figure.savefig(picture := io.BytesIO(), dpi=150, format=Path(path).suffix[1:].lower())
+    write_bytes(path, picture.getvalue())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -16,12 +17,22 @@ from .declarations import app
 REFUSED = 2
 INTERRUPTED, PIPE_CLOSED = 130, 141
 """As a shell reports a command that was stopped by those signals."""
+_KEYWORD = re.compile(
+    r"(?<![\w(-])(horizon|age|start|method|size|seed|rtol|observed)=(?:'([\w-]+)'|(?=[ ,;]|$))"
+)
+
+
+def _in_options(message: str) -> str:
+    """The verbs name their keywords, as in method='simulation'. Here those are options."""
+    return _KEYWORD.sub(lambda found: f"--{found[1]} {found[2] or ''}".rstrip(), message)
 
 
 def _run(arguments: Sequence[str] | None) -> int:
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_: print(
+                f"warning: {_in_options(str(message))}", file=sys.stderr
+            )
             return app(arguments, prog_name="renewalsum", standalone_mode=False) or 0
     except SystemExit as stop:
         # On a closed pipe Typer exits with 1, which here means that a check did not pass.
@@ -45,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(error, "format_message"):  # a usage error, from Click or from Typer's copy of it
             message = error.format_message()
         elif isinstance(error, renewalsum.RenewalSumError):
-            message = str(error)
+            message = _in_options(str(error))
         else:
             raise
         print(f"error: {' '.join(message.split())}", file=sys.stderr)

@@ -95,6 +95,16 @@ def test_check(run):
         (f"evaluate moment {SYMBOLIC} --at lamda=1", "did you mean 'lambda'?"),
         ('evaluate moment --gaps "Erlang(2, 1)"', "--horizon"),
         ("derve", "derive"),
+        ('evaluate mean --gaps "Exponential(k)" --horizon 1', "--at k=NUMBER"),
+        ('evaluate mgf --gaps "Erlang(2, 1)" --horizon 1', "needs --s"),
+        ('evaluate variance-premium --gaps "Erlang(2, 1)" --horizon 1', "needs --loading"),
+        ('evaluate covariance --gaps "Erlang(2, 1)" --horizon 1', "two lengths"),
+        ('evaluate mean --gaps "Erlang(2, 1)" --horizon 0,5', "one length, such as 0.5"),
+        ('evaluate mean --gaps "Poisson(3)" --horizon 1', "not of their number"),
+        ('evaluate tvar --gaps "Erlang(2, 1)" --horizon 1', "the command risk"),
+        ('evaluate mean --gaps "Erlang(2, 1)" --horizon 1 --seed 1', "--method simulation"),
+        ('risk --model "Compound(Poisson(2), Gamma(2, 1))" --horizon 1', "--age and --start"),
+        ("risk --model florida --horizon 1 --plot law.jpg", ".png, .pdf or .svg"),
     ],
 )
 def test_a_typo_gets_one_line_and_status_two(run, line, words):
