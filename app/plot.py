@@ -40,9 +40,7 @@ def _amounts(law: Distribution) -> Array:
     some = 1 - law.atom
     if some == 0:
         return np.linspace(0, 1, 2)
-    low, middle, high = law._levels(
-        1 - some * np.array([0.999, 0.25, 0.002]), some * np.array([0.999, 0.25, 0.002]), False
-    )[0]
+    low, middle, high = law._sketched().isf(some * np.array([0.999, 0.25, 0.002]))
     low = low if low > middle / 2 and law.atom < 1e-3 else 0
     return np.linspace(low, min(high, 5 * middle), 400)[1:]
 
@@ -54,7 +52,7 @@ def cdf(law: Distribution, *, ax: Any = None, label: str | None = None) -> Any:
     return _draw(
         _axes(ax, "Present value", "Probability of no more"),
         x,
-        law._at(x, thorough=False).cdf,
+        law._sketched().cdf(x),
         label,
         **style,
     )
@@ -66,9 +64,7 @@ def density(law: Distribution, *, ax: Any = None, label: str | None = None) -> A
     if law.method == "simulation":
         raise UnsupportedError("a sample has no density; plot its cdf")
     if law._step is None:
-        return _draw(
-            _axes(ax, "Present value", "Density"), x, law._at(x, thorough=False).pdf, label
-        )
+        return _draw(_axes(ax, "Present value", "Density"), x, law._sketched().pdf(x), label)
     x = np.unique(np.rint(x / law._step)) * law._step
     return _draw(
         _axes(ax, "Present value", "Probability"),

@@ -1,22 +1,33 @@
 """Whole distributions, and their risk measures.
 
-It imports only the layers before this one, and the folders before it here.
+`Distribution` gives every measure from the few hooks in `hooks.py`. Each other file supplies those
+hooks in one way: from a single law, by inversion, from a sample, or by an approximation.
+
+It imports `model`, `derive`, and the folders `_evaluate`, `_renewal`, `_simulation` and `_inversion`.
 """
 
 from .approximate import Normal, Subexponential
-from .base import Distribution
+from .base import WARN_ABOVE, Distribution
+from .contributions import contributions
 from .exact import OfLaw
+from .hooks import Found, Quantiles
 from .inverted import Inverted
 from .sampled import Sample, Sampled
+from .shifted import inverted_law
 from .thiele import Thiele
 
 __all__ = [
+    "WARN_ABOVE",
     "Distribution",
+    "Found",
     "Inverted",
     "Normal",
     "OfLaw",
+    "Quantiles",
     "Sample",
     "Sampled",
     "Subexponential",
     "Thiele",
+    "contributions",
+    "inverted_law",
 ]

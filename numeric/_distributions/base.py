@@ -3,194 +3,169 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Self, SupportsIndex
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from renewalsum.derive._quantities import premium_kind
-from renewalsum.model import AccuracyError, AccuracyWarning, DoesNotExistError, ParameterError
-from renewalsum.model._base import Array, Bound, real, value
-from renewalsum.model._laws import floats, levels
-from renewalsum.numeric._evaluate import EPSILON, estimate
+from renewalsum.model import AccuracyError, DoesNotExistError, ParameterError
+from renewalsum.model._base import Array, Bound, floats, levels, real, value, warn_accuracy
+from renewalsum.numeric._evaluate import EPSILON, Engine, Estimate, estimate
+from renewalsum.numeric._inversion import Goal
 
 from .distortion import Distortion, checked, distorted_mean
+from .hooks import Found, Hooks
 
-QUANTILE_TOLERANCE = 1e-4
+WARN_ABOVE = 1e-4
+"""The relative error of any measure beyond which the user is warned."""
+_AS_GOOD_AS_ZERO = 1e-9
+"""A probability of 0 with less error than this is no cause for a warning. Amounts scale it."""
+_FINEST, _COARSEST = 1e-12, 0.1
+"""The range of `rtol`: rounding allows no less, and errors are not estimated well beyond it."""
+_FOR_A_PICTURE = Goal(1e-4, math.inf)
 
-
-class Point(NamedTuple):
-    """The law at some amounts x >= 0."""
-
-    cdf: Array
-    sf: Array
-    pdf: Array
-    limited: Array
-    """E min(Z, x)."""
-    excess: Array
-    """E (Z - x)+, if the mean is finite."""
-    error: Array
-    """Of `cdf` and `sf`."""
-    area_error: Array
-    """Of `limited` and `excess`."""
+Measure = Callable[["Distribution"], Found]
 
 
-Measure = Callable[["Distribution"], tuple[Array, Array]]
-
-
-class Distribution:
+class Distribution(Hooks):
     """The law of a present value, with SciPy's methods and the actuarial risk measures.
 
-    Arguments broadcast. Each result is a float or an array with its own `.error`, and `method`
-    names the route. A measure that does not exist raises `DoesNotExistError`.
+    Arguments broadcast. Each result is a float or an array with its own `.error`; `method` names
+    the route, and `engine` its solver. A result whose relative error passes 1e-4 comes with an
+    `AccuracyWarning`, and a measure that does not exist raises `DoesNotExistError`. A distribution
+    can be pickled, and shared between threads.
     """
 
     method: str
-    _atom: tuple[float, float]
-    _statistic: Callable[..., Any]
-    """From a kind, its orders and a loading."""
-    _tail_index: float
-    _step: float | None = None
-    _warns = True
-    """False for a route that is rough by design."""
+    engine: str = Engine.INVERSION
+    _warn_above = WARN_ABOVE
+    """It is infinite for a route that is rough by design."""
+    _recipe: Callable[[], Distribution] | None = None
 
     @property
     def error(self) -> float:
         """The largest absolute error of the cdf, from its 0.1% point above zero to its 1 - 1e-6."""
         raise NotImplementedError
 
-    def _points(self, x: Array, thorough: bool = True) -> Point:
-        raise NotImplementedError
-
-    def _quantiles(self, p: Array, q: Array, thorough: bool = True) -> tuple[Array, Array]:
-        """The quantiles and their errors, at levels p = 1 - q strictly between the atom and 1."""
-        raise NotImplementedError
-
-    def _octaves(self) -> tuple[float, float]:
-        """An amount that the sum all but always exceeds, and the typical distance above it."""
-        raise NotImplementedError
-
-    def _measured(self, measure: Measure) -> Any:
-        return estimate(*measure(self), self.method)
-
     def __repr__(self) -> str:
         return f"<Distribution by {self.method}, with P(Z = 0) = {self.atom:.6g}>"
+
+    def _asked(self, recipe: Callable[[], Distribution], rtol: float | None) -> Self:
+        """Notes how to make it again, which is all that a pickle holds, and the accuracy wanted."""
+        self._recipe = recipe
+        if rtol is not None:
+            rtol = real(value("rtol", rtol))
+            if not _FINEST <= rtol <= _COARSEST:
+                raise ParameterError(
+                    f"rtol must be between {_FINEST:g} and {_COARSEST:g}, not {rtol:g}"
+                )
+            self._goal, self._warn_above = Goal(rtol, rtol), max(self._warn_above, rtol)
+        return self
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return (self._recipe, ()) if self._recipe else super().__reduce_ex__(protocol)
+
+    def _sketched(self) -> Self:
+        """A twin that is good enough for a picture, and gives no warnings."""
+        twin = self._with_goal(_FOR_A_PICTURE)
+        twin._warn_above, twin._far_tails = math.inf, False
+        return twin
+
+    def _evaluated(self, measure: Measure) -> Found:
+        """An approximation or a sample puts its own kind of error on a measure here."""
+        return measure(self)
+
+    def _measured(self, name: str, measure: Measure, unit: float = 1.0, least: float = 0.0) -> Any:
+        """The error is judged against the value, or `least`. That of a zero is against `unit`."""
+        found, error = self._evaluated(measure)
+        sizes = np.maximum(np.abs(np.nan_to_num(found, posinf=1.0, neginf=1.0)), least)
+        sizes = np.where(found == 0, _AS_GOOD_AS_ZERO / WARN_ABOVE * unit, sizes)
+        with np.errstate(all="ignore"):
+            worst = np.max(np.where(error > 0, error / sizes, 0.0), initial=0.0)
+        if worst > self._warn_above:
+            warn_accuracy(f"{name} has a relative error of up to {worst:.1g}; see its .error")
+        return estimate(found, error, self.method, self.engine)
+
+    @property
+    def _unit(self) -> float:
+        return sum(self._octaves()) if self._atom.some else 1.0
+
+    # Probabilities.
 
     @property
     def atom(self) -> float:
         """P(Z = 0)."""
-        return self._atom[0]
+        return self._atom.none
 
-    def _at(self, x: Array, thorough: bool = True) -> Point:
-        """The law at any real amounts."""
-        flat, (none, some) = np.ravel(x), self._atom
-        mean = (
-            float(self.mean())
-            if self._tail_index > 1 and np.any((flat <= 0) | np.isinf(flat))
-            else 0.0
-        )
-        found = np.zeros((7, len(flat)))
-        found[0] = np.where(flat < 0, 0.0, np.where(flat > 0, 1.0, none))
-        found[1] = np.where(flat < 0, 1.0, np.where(flat > 0, 0.0, some))
-        found[3], found[4] = (
-            np.where(flat > 0, mean, flat),
-            np.where(flat > 0, 0.0, mean - np.maximum(flat, -1e300)),
-        )
-        inside = np.flatnonzero((flat > 0) & (flat < math.inf))
-        if inside.size and some > 0:
-            inside = inside[np.argsort(flat[inside])]
-            found[:, inside] = self._points(flat[inside], thorough)
-            found[0, inside] = np.maximum.accumulate(found[0, inside])
-            found[1, inside] = np.maximum.accumulate(found[1, inside[::-1]])[::-1]
-        return Point(*found.reshape(7, *np.shape(x)))
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(Z <= x), which includes an atom at x."""
+        amounts = floats("x", x)
+        return self._measured("the cdf", lambda law: law._tails(amounts, upper=False))
 
-    def _column(self, name: str, x: Array, error: Callable[[Point], Array]) -> Any:
-        x = floats("x", x)
-        return self._measured(lambda law: (getattr(point := law._at(x), name), error(point)))
+    def sf(self, x: ArrayLike) -> Any:
+        """P(Z > x)."""
+        amounts = floats("x", x)
+        return self._measured("the sf", lambda law: law._tails(amounts, upper=True))
 
-    def cdf(self, x: Array) -> Any:
-        return self._column("cdf", x, lambda point: point.error + EPSILON * point.cdf)
+    def logcdf(self, x: ArrayLike) -> Any:
+        """The logarithm of the cdf, even where that is too small for a float."""
+        amounts = floats("x", x)
+        return self._measured("the logcdf", lambda law: law._log_tails(amounts, False), least=1)
 
-    def sf(self, x: Array) -> Any:
-        return self._column("sf", x, lambda point: point.error + EPSILON * point.sf)
+    def logsf(self, x: ArrayLike) -> Any:
+        """The logarithm of the survival function, even where that is too small for a float."""
+        amounts = floats("x", x)
+        return self._measured("the logsf", lambda law: law._log_tails(amounts, True), least=1)
 
-    def pdf(self, x: Array) -> Any:
-        """The density of the part above zero. It is 0 on a lattice, where `pmf` applies."""
-        x = floats("x", x)
-        found = self._at(
-            np.where(x == 0, 1e-12 * sum(self._octaves()), x) if self._atom[1] else x
-        ).pdf
-        return float(found) if x.ndim == 0 else found
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density of the continuous part. The atoms are in `pmf`."""
+        amounts, unit = floats("x", x), 1 / self._unit
+        return self._measured("the pdf", lambda law: law._densities(amounts), unit, 1e-3 * unit)
 
-    def pmf(self, x: Array) -> Any:
-        """P(Z = x): at zero, and at each point of a lattice such as that of a count."""
-        x = floats("x", x)
-        if self._step is None:
-            return estimate(np.where(x == 0, self.atom, 0.0), 0.0, self.method)
-        ticks = np.rint(x / self._step)
-        on = np.isclose(x / self._step, ticks, rtol=1e-12, atol=1e-9)
+    def pmf(self, x: ArrayLike) -> Any:
+        """P(Z = x)."""
+        amounts = floats("x", x)
+        return self._measured("the pmf", lambda law: law._masses(amounts))
 
-        def measure(law: Distribution) -> tuple[Array, Array]:
-            here, before = (law._at((ticks + shift) * self._step) for shift in (0.25, -0.75))
-            found = np.where(here.cdf < 0.5, here.cdf - before.cdf, before.sf - here.sf)
-            return np.maximum(found, 0) * on, (here.error + before.error) * on
-
-        return self._measured(measure)
-
-    def _levels(self, p: Array, q: Array, thorough: bool = True) -> tuple[Array, Array]:
-        none, some = self._atom
-        found, error = np.zeros((2, np.size(p)))
-        p, q = np.ravel(p), np.ravel(q)
-        found[(q == 0) & (some > 0)] = math.inf
-        inside = np.flatnonzero((p > none if none < 0.5 else q < some) & (q > 0))
-        if inside.size:
-            inside = inside[np.lexsort((-q[inside], p[inside]))]
-            found[inside], error[inside] = self._quantiles(p[inside], q[inside], thorough)
-            found[inside] = np.maximum.accumulate(found[inside])
-        return found, error
+    # Quantiles.
 
     def _quantile(self, p: Array, q: Array) -> Any:
-        found = self._measured(lambda law: tuple(x.reshape(p.shape) for x in law._levels(p, q)))
-        rough = np.max(
-            np.divide(found.error, found, out=np.zeros(p.shape), where=np.asarray(found) > 0),
-            initial=0.0,
-        )
-        if rough > QUANTILE_TOLERANCE and self._warns:
-            message = f"a quantile has a relative error of up to {rough:.1g}; see its .error"
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
-        return found
+        return self._measured("a quantile", lambda law: Found(*law._at_levels(p, q)[:2]))
 
-    def ppf(self, level: Array) -> Any:
+    def ppf(self, level: ArrayLike) -> Any:
         """The lower quantile: the smallest x with cdf(x) >= level."""
-        return self._quantile(p := levels("level", level), 1 - p)
+        p = levels("level", level)
+        return self._quantile(p, np.asarray(1 - p))
 
-    def isf(self, level: Array) -> Any:
-        return self._quantile(1 - (q := levels("level", level)), q)
+    def isf(self, level: ArrayLike) -> Any:
+        q = levels("level", level)
+        return self._quantile(np.asarray(1 - q), q)
 
-    def value_at_risk(self, level: Array) -> Any:
+    def value_at_risk(self, level: ArrayLike) -> Any:
         """The same as `ppf`."""
-        return self._quantile(p := levels("level", level), 1 - p)
+        return self.ppf(level)
 
     def median(self) -> Any:
         return self.ppf(0.5)
 
-    def interval(self, confidence: Array) -> tuple[Any, Any]:
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
         outside = (1 - levels("confidence", confidence)) / 2
         return self.ppf(outside), self.isf(outside)
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> Array:
+    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Draws by inversion of the cdf."""
         p = np.asarray(np.random.default_rng(random_state).random(size))
-        return self._levels(p, 1 - p, thorough=False)[0].reshape(p.shape)[()]
+        return self._with_goal(self._goal.if_cheap)._at_levels(p, np.asarray(1 - p)).value[()]
+
+    # Moments.
 
     def moment(self, order: int) -> Any:
         return self._statistic("moment", [order])
 
     def mean(self) -> Any:
-        if "_mean" not in self.__dict__:
-            self._mean = self.moment(1)
         return self._mean
 
     def var(self) -> Any:
@@ -206,79 +181,72 @@ class Distribution:
         """The mean, plus `loading` times the "expected-value", "variance" or "standard-deviation"."""
         return self._statistic(premium_kind(principle), loading=loading)
 
-    def limited_mean(self, limit: Array) -> Any:
+    # Layers, and means of quantiles.
+
+    def limited_mean(self, limit: ArrayLike) -> Any:
         """E min(Z, limit), which exists for any tail."""
-        if np.any(floats("limit", limit) == math.inf):
-            self.mean()
-        return self._column(
-            "limited", limit, lambda point: point.area_error + 1e-13 * np.abs(point.limited)
-        )
+        amounts = floats("limit", limit)
+        return self._measured("the limited mean", lambda law: law._areas(amounts, upper=False))
 
-    def stop_loss(self, d: Array) -> Any:
+    def stop_loss(self, d: ArrayLike) -> Any:
         """E max(Z - d, 0)."""
-        self.mean()
-        return self._column("excess", d, lambda point: point.area_error + 1e-13 * point.excess)
+        amounts = floats("d", d)
+        return self._measured("the stop-loss", lambda law: law._areas(amounts, True), self._unit)
 
-    def mean_excess(self, d: Array) -> Any:
+    def mean_excess(self, d: ArrayLike) -> Any:
         """E[Z - d | Z > d]."""
-        self.mean()
-        d = floats("d", d)
+        amounts = floats("d", d)
 
-        def measure(law: Distribution) -> tuple[Array, Array]:
-            point = law._at(d)
-            if np.any(point.sf <= 10 * point.error) and law is self:
+        def measure(law: Distribution) -> Found:
+            excess, tail = law._areas(amounts, upper=True), law._tails(amounts, upper=True)
+            if np.any(tail.value <= 10 * tail.error) and law is self:
                 raise AccuracyError(
-                    f"the sum exceeds {np.max(d):g} too rarely to tell by how much; take a "
+                    f"the sum exceeds {np.max(amounts):g} too rarely to tell by how much; take a "
                     "smaller d"
                 )
-            found = point.excess / point.sf
-            return found, (point.area_error + found * point.error) / point.sf
+            with np.errstate(all="ignore"):
+                found = excess.value / tail.value
+                return Found(found, (excess.error + found * tail.error) / tail.value)
 
-        return self._measured(measure)
+        return self._measured("the mean excess", measure)
 
-    def _beyond(
-        self,
-        level: Array,
-        combine: Callable[[Array, Array, Point], Array],
-        weight: Callable[[Array], Array],
-    ) -> Any:
-        """A measure made of the quantile and an area that is divided by `weight(level)`."""
+    def _mean_of_quantiles(self, name: str, level: ArrayLike, upper: bool) -> Any:
         p = levels("level", level)
-        if np.any(weight(p) == 0):
+        q = np.asarray(1 - p)
+        weights = q if upper else p
+        if np.any(weights == 0):
             raise ParameterError(
                 "this measure averages over no levels at all; give a level strictly between 0 and 1"
             )
 
-        def measure(law: Distribution) -> tuple[Array, Array]:
-            quantile, shift = (x.reshape(p.shape) for x in law._levels(p, 1 - p))
-            point = law._at(np.minimum(quantile, 1e300))
-            found = combine(p, np.minimum(quantile, 1e300), point)
-            # The measure is flat in the quantile, so that error enters only through a jump of the
-            # cdf.
-            slope = np.minimum(np.abs(point.cdf - p) + point.error, 1)
-            return found, (point.area_error + shift * slope) / weight(p) + 1e-13 * np.abs(found)
+        def measure(law: Distribution) -> Found:
+            quantile, shift, doubt = law._at_levels(p, q, weights)
+            x = np.where(q > 0, quantile, 0.0)
+            area = law._areas(quantile, upper, x * weights)
+            found = x + area.value / q if upper else (area.value - q * x) / p
+            # The measure is flat in the quantile, whose error matters only as far as the cdf's does.
+            error = area.error + np.where(doubt > 0, 2 * doubt * shift, 0.0) + 4 * EPSILON * x * q
+            return Found(found, error / weights)
 
-        return self._measured(measure)
+        return self._measured(name, measure, self._unit)
 
-    def tvar(self, level: Array) -> Any:
+    def tvar(self, level: ArrayLike) -> Any:
         """The mean of the quantiles above `level`: VaR + E (Z - VaR)+ / (1 - level)."""
         self.mean()
-        return self._beyond(level, lambda p, x, point: x + point.excess / (1 - p), lambda p: 1 - p)
+        return self._mean_of_quantiles("the TVaR", level, upper=True)
 
-    def lower_tvar(self, level: Array) -> Any:
+    def lower_tvar(self, level: ArrayLike) -> Any:
         """The mean of the quantiles below `level`, which exists for any tail."""
-        if np.any(levels("level", level) == 1):
-            self.mean()
-        return self._beyond(
-            level, lambda p, x, point: (point.limited - (1 - p) * x) / p, lambda p: p
-        )
+        return self._mean_of_quantiles("the lower TVaR", level, upper=False)
 
-    def economic_capital(self, level: Array, measure: str = "value_at_risk") -> Any:
+    def economic_capital(self, level: ArrayLike, measure: str = "value_at_risk") -> Any:
         """The "value_at_risk" or the "tvar", less the mean."""
         if measure not in ("value_at_risk", "tvar"):
             raise ParameterError(f"measure must be 'value_at_risk' or 'tvar', not {measure!r}")
         mean, risk = self.mean(), getattr(self, measure)(level)
-        return estimate(risk - mean, risk.error + mean.error, self.method)
+        return estimate(risk - mean, risk.error + mean.error, self.method, self.engine)
+
+    # Distortions.
 
     def distortion(self, g: Distortion) -> Any:
         """The integral of g(sf(x)), for a function g that rises from g(0) = 0 to g(1) = 1."""
@@ -291,17 +259,17 @@ class Distribution:
                 f"{self._tail_index:.6g}; "
                 "use a milder distortion, or cap the claims with Layer"
             )
-        return self._measured(lambda law: law._distorted(g))
+        return self._distorted_by(g)
 
-    def _distorted(self, g: Distortion) -> tuple[float, float]:
-        if self._atom[1] == 0:
-            return 0.0, 0.0
+    def _distorted_by(self, g: Distortion) -> Any:
+        def measure(law: Distribution) -> Found:
+            found = law._distorted(g) if law._atom.some else Estimate(0.0)
+            return Found(np.array(found), np.array(found.error))
 
-        def tail(x: Array) -> tuple[Array, Array]:
-            point = self._at(x, thorough=False)
-            return point.sf, point.error
+        return self._measured("the distorted mean", measure)
 
-        return distorted_mean(g, tail, *self._octaves(), self._atom[1], self._step)
+    def _distorted(self, g: Distortion) -> Estimate:
+        return distorted_mean(g, self._with_goal(self._goal.if_cheap))
 
     def dual_power(self, epsilon: float) -> Any:
         """The integral of 1 - cdf**epsilon. Above 1, it loads the mean."""
@@ -317,9 +285,7 @@ class Distribution:
         """Wang's transform, which moves the normal score of the tail by `shift`."""
         score = real(value("shift", shift))
         self.mean()  # this distortion is linear near zero, up to factors that vary slowly
-        return self._measured(
-            lambda law: law._distorted(lambda s: special.ndtr(special.ndtri(s) + score))
-        )
+        return self._distorted_by(lambda s: special.ndtr(special.ndtri(s) + score))
 
 
 def _positive(name: str, given: float) -> float:

@@ -9,12 +9,20 @@ import numpy as np
 
 from renewalsum.model import ParameterError
 from renewalsum.model._base import Array, composite
+from renewalsum.numeric._evaluate import Estimate
+
+from .hooks import Hooks
 
 Distortion = Callable[[Array], Array]
-Tail = Callable[[Array], tuple[Array, Array]]
-"""The survival function and its error."""
 
 _TOLERANCE = 1e-10
+"""Of the integral, which is below the error of the tail itself."""
+_MOST_HALVINGS, _MOST_PANELS = 45, 500
+"""A panel is then as narrow as rounding allows, or the tail is rough all over."""
+_MOST_BREAKS = 2000
+"""Between more steps than this, a few nodes are enough."""
+_WIDEST = 1e170
+"""Of the law's unit. No octave reaches further."""
 
 
 def checked(g: Distortion) -> Distortion:
@@ -38,80 +46,67 @@ def checked(g: Distortion) -> Distortion:
     return g
 
 
-def _integrate(
-    g: Distortion, tail: Tail, left: float, right: float, step: float | None
-) -> tuple[float, float]:
-    """The integral over one octave, and its error. Panels are split where g has a kink."""
+def _integrate(g: Distortion, law: Hooks, left: float, right: float) -> Estimate:
+    """The integral over one octave. Panels end at atoms, and are split where g has a kink."""
 
-    def rule(nodes: Array, weights: Array) -> Array:
-        survival, error = tail(nodes)
+    def rule(edges: Array, count: int) -> Array:
+        nodes, weights = composite(edges, count)
+        survival, error = law._tails(nodes, upper=True)
         with np.errstate(all="ignore"):
-            found, moved = (
-                g(survival),
-                g(np.minimum(survival + error, 1)) - g(np.maximum(survival - error, 0)),
-            )
-        return np.array([(found * weights).sum(axis=-1), (moved * weights).sum(axis=-1) / 2])
+            moved = g(np.minimum(survival + error, 1)) - g(np.maximum(survival - error, 0))
+            return (np.array([g(survival), moved / 2]) * weights).sum(axis=(-2, -1))
 
-    if step and right - left < 1e5 * step:
-        edges = np.unique(
-            np.clip(
-                step * np.arange(math.floor(left / step), math.ceil(right / step) + 1), left, right
-            )
-        )
-        total, error = rule(*composite(edges, 1)).sum(axis=1)
-        return total, error
-    edges, total, error = np.linspace(left, right, 5), 0.0, 0.0
-    panels = np.column_stack([edges[:-1], edges[1:]])
-    for depth in range(45):
+    edges = np.union1d(np.linspace(left, right, 5), np.clip(law._breaks(left, right), left, right))
+    panels, total, error = np.column_stack([edges[:-1], edges[1:]]), 0.0, 0.0
+    count = 8 if len(panels) < _MOST_BREAKS else 1
+    most = _MOST_PANELS + 2 * min(len(panels), _MOST_BREAKS)
+    for depth in range(_MOST_HALVINGS + 1):
         halves = np.insert(panels, 1, panels.mean(axis=1), axis=1)
-        (coarse, _), (fine, noise) = (rule(*composite(x, 8)).sum(axis=-1) for x in (panels, halves))
+        (coarse, _), (fine, noise) = rule(panels, count), rule(halves, count)
         misfit = np.abs(fine - coarse)
-        done = (
-            (misfit <= _TOLERANCE * (total + fine.sum()) / 10 + noise)
-            | (depth == 44)
-            | (len(panels) > 500)
-        )
+        done = misfit <= _TOLERANCE * (total + fine.sum()) / 10 + noise
+        done |= depth == _MOST_HALVINGS or len(panels) > most
         total, error = total + fine[done].sum(), error + (misfit + noise)[done].sum()
         panels = np.concatenate([halves[~done, :2], halves[~done, 1:]])
         if not panels.size:
             break
-    return total, error
+    return Estimate(total, error=error)
 
 
-def distorted_mean(
-    g: Distortion, tail: Tail, floor: float, unit: float, some: float, step: float | None
-) -> tuple[float, float]:
-    """The integral of g(S) from zero to infinity, and its error. `some` is S(0)."""
-    top = float(g(np.array([some]))[0])
-    total, error = _integrate(g, tail, floor + unit / 2, floor + unit, step)
-    width = unit / 2
-    while True:  # downwards, until g(S) is as good as constant
-        gap = top - float(g(tail(np.array([floor + width]))[0])[0])
-        if gap * width <= _TOLERANCE * (total + top * (floor + width)):
-            total, error = (
-                total + top * (floor + width) - gap * width / 2,
-                error + abs(gap) * width / 2,
-            )
-            break
-        part, miss = _integrate(g, tail, floor + width / 2, floor + width, step)
-        total, error, width = total + part, error + miss, width / 2
-    # Upwards, while the tail is known well. The octaves of a power tail shrink geometrically.
-    last, best, width = math.nan, (total, math.inf), unit
-    before = math.inf
-    while width < 1e170 * unit:
-        part, miss = _integrate(g, tail, floor + width, floor + 2 * width, step)
-        ratio, last = part / last if last else 0.0, part
-        total, error, width = total + part, error + miss, 2 * width
-        rest = 0.0 if part == 0 else part * ratio / (1 - ratio) if ratio < 1 else math.inf
-        doubt = error + (
-            0.0
-            if part == 0
-            else abs(total + rest - before) * (1 + 1 / (1 - ratio))
-            if ratio < 1
-            else math.inf
-        )
-        before = total + rest
-        best = min(best, (total + rest, doubt), key=lambda pair: pair[1])
-        if doubt - error <= _TOLERANCE * total or error > best[1]:
+def _up_to_the_centre(g: Distortion, law: Hooks) -> Estimate:
+    """Octave by octave downwards, until g(S) is as good as constant."""
+    floor, width = law._octaves()
+    top, total, error = float(g(np.array([law._atom.some]))[0]), 0.0, 0.0
+    while True:
+        part = _integrate(g, law, floor + width / 2, floor + width)
+        total, error, width = total + part, error + part.error, width / 2
+        gap = top - float(g(law._tails(np.array([floor + width]), upper=True).value)[0])
+        rest = top * (floor + width) - gap * width / 2
+        if gap * width <= _TOLERANCE * (total + rest):
+            return Estimate(total + rest, error=error + abs(gap) * width / 2)
+
+
+def distorted_mean(g: Distortion, law: Hooks) -> Estimate:
+    """The integral of g(S) from zero to infinity.
+
+    It goes upwards while the tail is known well. The octaves of a power tail shrink geometrically,
+    which gives the rest.
+    """
+    (floor, unit), body = law._octaves(), _up_to_the_centre(g, law)
+    total, error, width = float(body), body.error, unit
+    best, last, before = Estimate(total, error=math.inf), math.nan, math.inf
+    while width < _WIDEST * unit:
+        part = _integrate(g, law, floor + width, floor + 2 * width)
+        total, error, width = total + part, error + part.error, 2 * width
+        ratio, last = part / last, part
+        if part == 0:
+            return min(best, Estimate(total, error=error), key=lambda x: x.error)
+        if ratio < 1:
+            whole = total + part * ratio / (1 - ratio)
+            change, before = abs(whole - before) * (1 + 1 / (1 - ratio)), whole
+            best = min(best, Estimate(whole, error=error + change), key=lambda x: x.error)
+            if change <= _TOLERANCE * total:
+                break
+        if error > best.error:
             break
     return best

@@ -1,179 +1,256 @@
-"""The distribution of a sum, from its transform. Octaves of amounts are computed on demand."""
+"""The distribution of a sum, from its transform. Windows of amounts are computed on demand."""
 
 from __future__ import annotations
 
 import math
+import threading
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from renewalsum.model import AccuracyError
-from renewalsum.model._base import Array
-from renewalsum.numeric._inversion import DAMPING, PERIODS, Band, Source
+from renewalsum.model._base import Array, Mask
+from renewalsum.numeric._evaluate import Estimate
+from renewalsum.numeric._inversion import (
+    BELOW_FLOOR,
+    Band,
+    Octaves,
+    Order,
+    Saddles,
+    Source,
+    Values,
+)
 
-from .base import Distribution, Point
+from .base import Distribution
+from .hooks import Found, Quantiles, Statistic, logarithm
 
-_LOWEST, _HIGHEST = -300, 600
-_BELOW = 1e-13
-"""The chance of falling below the floor, under which the cdf is taken to be zero."""
+_FAR, _DIGITS_LOST = 1e-3, 1e-7
+"""A tail below the first, whose noise passes the second of it, is found again at its saddle point."""
+_RIPPLE = 1e-9
+"""A value within an error as small as this is zero, so that no ripple shows in a tail."""
+_SURVEYED = (1 - 1e-3, 1e-6)
+"""The tails, given Z > 0, between which `error` surveys the cdf."""
+_LOWEST_SURVEYED = -12
+
+
+class _Windows:
+    """What the twins of a distribution share. One thread at a time extends it."""
+
+    def __init__(self, source: Source, law: Inverted) -> None:
+        self.lock, self._source, self._law = threading.RLock(), source, law
+        self.saddles = {upper: Saddles(source, upper) for upper in (False, True)}
+
+    @cached_property
+    def octaves(self) -> Octaves:
+        return Octaves(self._source, lambda: self._law._finite_mean)
 
 
 class Inverted(Distribution):
-    def __init__(self, source: Source) -> None:
-        self._source, self.method, self._statistic = source, source.method, source.statistic
-        self._atom, self._tail_index, self._step = source.atom, source.tail_index, source.step
-        self._bands: dict[int, Band | None] = {}
-
-    @cached_property
-    def _origin(self) -> tuple[float, float]:
-        """The floor, from Chernoff's bound, and the distance from it to the centre of the law."""
-        centre, spread = self._source.scale
-        floor = 0.0
-        if self._atom[0] < _BELOW and spread < centre / 8:
-            tilts = np.array([0.1, 0.3, 1, 2, 3, 4, 6, 8, 11]) / spread
-            floor = max(np.max((math.log(_BELOW) - self._source.cumulants(-tilts)) / tilts), 0.0)
-        return floor, max(centre - floor, 3 * spread * bool(floor))
-
-    @cached_property
-    def _chernoff(self) -> tuple[Array, Array]:
-        """Tilts at which a light tail's MGF is known, and its logarithm there."""
-        limit = self._source.mgf_limit
-        tilts = 2 ** np.arange(-1.5, 7, 0.5) / self._source.scale[1]
-        if 0 < limit < math.inf:
-            tilts = np.append(tilts, limit * np.array([0.3, 0.5, 0.65, 0.8, 0.9]))
-        cumulants = self._source.cumulants(tilts) if limit else tilts * math.inf
-        return tilts[cumulants < math.inf], cumulants[cumulants < math.inf]
-
-    def _bound(self, x: float) -> float:
-        """An upper bound of log P(Z > x)."""
-        tilts, cumulants = self._chernoff
-        return float(np.min(cumulants - tilts * x, initial=0.0))
-
-    def _band(self, index: int) -> Band | None:
-        """Bands above 0 lie above the centre. None is a band too far out for any float."""
-        if index not in self._bands:
-            floor, unit = self._origin
-            high = unit * 2.0**index
-            low, period = 0.0 if floor and not index else high / 2, PERIODS * high
-            damping, mean = (DAMPING + 3 * (index <= 0)) / period, None
-            if index > 0:
-                mean = float(self.mean()) if self._tail_index > 1 else 0.0
-                # A light tail allows a tilt towards it, which keeps small probabilities accurate.
-                alias = (
-                    self._bound(floor + 0.9 * low + period)
-                    - max(self._bound(floor + high), -250)
-                    + 36
-                )
-                tilts, cumulants = self._chernoff
-                safe = (
-                    (cumulants - tilts * (floor + low) < 3)
-                    & (tilts * period < -alias)
-                    & (tilts * period > 1)
-                )
-                if safe.any():
-                    damping = -float(min(tilts[safe].max(), 500 / high))
-                elif tilts.size:
-                    damping = float(np.clip(alias, 1, DAMPING)) / period
-            remote = index > 0 and self._bound(floor + low) < -700
-            self._bands[index] = (
-                None if remote else Band(self._source, floor, low, high, damping, mean)
-            )
-        return self._bands[index]
-
-    def _index(self, x: Array) -> Array:
-        floor, unit = self._origin
-        index = np.ceil(np.log2(np.maximum(x - floor, 1e-300) / unit))
-        return np.clip(index, self._lowest, _HIGHEST).astype(int)
+    def __init__(self, source: Source, statistic: Statistic, tail_index: float) -> None:
+        self._source, self._statistic, self._tail_index = source, statistic, tail_index
+        self.method, self._atom = source.method, source.atom
+        self._step, self._support = source.step, source.support
+        self._windows = _Windows(source, self)
 
     @property
-    def _lowest(self) -> int:
-        floor, unit = self._origin
-        return (
-            0
-            if floor
-            else min(math.floor(math.log2(self._step / unit)), 0)
-            if self._step
-            else _LOWEST
-        )
+    def _finite_mean(self) -> Estimate:
+        """The mean, or 0 if it is infinite."""
+        return self._mean if self._tail_index > 1 else Estimate(0.0, error=0.0)
 
-    def _points(self, x: Array, thorough: bool = True) -> Point:
-        (none, some), (floor, unit) = self._atom, self._origin
-        mean = float(self.mean()) if self._tail_index > 1 else 0.0
-        found = np.zeros((7, len(x)))
-        inside = np.clip(
-            x, floor if floor else unit * 2.0 ** (self._lowest - 1), floor + unit * 2.0**_HIGHEST
-        )
-        indices, under = self._index(inside), x < floor
-        found[:, under] = np.outer([0, 1, 0, 0, 0, _BELOW, _BELOW * floor], np.ones(under.sum()))
-        found[3:5, under] = x[under], mean - x[under]
-        indices[under] = _HIGHEST + 1
-        for index in np.unique(indices[~under]):
-            here, band = indices == index, self._band(int(index))
-            if band is None:
-                found[0, here], found[3, here] = 1.0, mean
-                continue
-            at, values = x[here], band.values(inside[here], thorough)
-            # What is no larger than its own error is zero, so that no ripple shows in the tails.
-            tail = np.where(values.tail > values.error, np.minimum(values.tail, some), 0.0)
-            error = values.error + np.abs(tail - values.tail)
-            density = np.where(tail > 0, np.maximum(values.density, 0), 0.0)
-            if band.upper:
-                excess = np.maximum(values.area, 0) * (tail > 0) if mean else values.area
-                columns = (1 - tail, tail, density, mean - excess, excess)
-            else:
-                limited = some * at - np.maximum(values.area, 0) * (tail > 0)
-                columns = (none + tail, some - tail, density, limited, mean - limited)
-            # Errors of the cdf oscillate, except for aliasing and rounding, so little of them adds
-            # up.
-            width = band.high - band.low
-            found[:, here] = (
-                *columns,
-                error,
-                values.noise * width * 10 + values.truncation * width / 20,
-            )
-        return Point(*found)
+    def _octaves(self) -> tuple[float, float]:
+        with self._windows.lock:
+            return self._windows.octaves.floor, self._windows.octaves.unit
 
-    def _quantiles(self, p: Array, q: Array, thorough: bool = True) -> tuple[Array, Array]:
-        (none, some), (centre, spread) = self._atom, self._source.scale
-        below = p - none if none < 0.5 else some - q
-        score = -special.ndtri(np.clip(q / some, 1e-300, 1 - 1e-16))
-        # Cornish and Fisher's correction, for a skewness that is typical of compound sums.
-        guess = centre + spread * (score + np.clip(score, 0, 4) ** 2 * min(spread / centre, 1) / 5)
-        if self._source.mgf_limit == 0:  # one large claim may be what it takes
-            guess = np.where(
-                q < 0.1 * some,
-                np.maximum(guess, self._source.largest_claim(q)),
-                guess,
+    def _breaks(self, low: float, high: float) -> Array:
+        with self._windows.lock:
+            octaves = self._windows.octaves
+            band = octaves.band(int(octaves.index(np.array([(low + high) / 2]))[0]))
+            return band.breaks() if band else np.empty(0)
+
+    def _column(self, order: Order, x: Array, upper: bool, allowance: Array | float = 0.0) -> Found:
+        with self._windows.lock:
+            found = self._in_octaves(order, x, upper, np.broadcast_to(allowance, x.shape))
+            value, error = found.value, found.error
+            far = self._needs_a_saddle(order, x, upper, found, allowance)
+            for side in (False, True):
+                if (here := far & ((x > self._source.scale.centre) == side)).any():
+                    logs, shares = self._at_saddles(order, x[here], side)
+                    with np.errstate(invalid="ignore"):
+                        errors = np.exp(logs) * np.expm1(np.minimum(shares, 700))
+                    better = (errors < error[here]) & (shares < 1)
+                    value[here] = np.where(better, np.exp(logs), value[here])
+                    error[here] = np.where(better, errors, error[here])
+            return Found(value, error)
+
+    def _needs_a_saddle(
+        self, order: Order, x: Array, upper: bool, found: Values, allowance: Array | float
+    ) -> Mask:
+        size = found.value + allowance
+        far = (found.noise > _DIGITS_LOST * size) & (size < _FAR * self._unit ** (order - 1.0))
+        if order is Order.MASS:  # only on a lattice is a mass lost in the noise of the series
+            return (found.noise > _DIGITS_LOST * size) & (size < _FAR) & bool(self._step)
+        if order is Order.AREA:
+            far &= upper
+        if order is Order.DENSITY:
+            return far & self._far_tails
+        return far & ((x > self._source.scale.centre) == upper) & self._far_tails
+
+    def _in_octaves(self, order: Order, x: Array, upper: bool, allowance: Array) -> Values:
+        octaves, found = self._windows.octaves, np.zeros((3, len(x)))
+        reached = octaves.within_reach(x)
+        indices, under = octaves.index(reached), x < octaves.floor
+        if under.any():
+            noise = np.full(under.sum(), BELOW_FLOOR * octaves.floor ** max(order - 1, 0))
+            noise /= octaves.unit if order is Order.DENSITY else 1
+            found[:, under] = self._turned(
+                order, x[under], Values(0 * noise, 0 * noise, noise), False, upper
             )
-        indices = self._index(np.maximum(guess, centre / 4))
-        x, error, came = np.zeros((3, len(p)))
-        pending = np.arange(len(p))
-        while pending.size:
-            index = int(indices[pending[0]])
-            here, band = pending[indices[pending] == index], self._band(index)
-            if band is None:
-                side = -np.ones(len(here))
+        for index in np.unique(indices[~under]).tolist():
+            here, band = (indices == index) & ~under, octaves.band(index)
+            values = Values(*np.zeros((3, here.sum())))
+            if band is not None:
+                own = allowance[here] + self._allowance(order, x[here], band, upper)
+                values = band.values(order, reached[here], self._goal, own)
+            if band is not None and order is Order.AREA and band.window.upper:
+                # Without a tilt, the series finds the limited mean, and takes it from the mean.
+                own = self._finite_mean.error * (band.window.damping > 0)
+                values = values._replace(noise=values.noise + own)
+            if order is Order.MASS:  # an amount out of reach was moved, perhaps on to an atom
+                values = values._replace(value=values.value * (reached[here] == x[here]))
+            found[:, here] = self._turned(order, x[here], values, index > 0, upper)
+        return Values(*found)
+
+    def _allowance(self, order: Order, x: Array, band: Band, upper: bool) -> Array | float:
+        """Roughly what the value will be added to."""
+        if order is Order.DENSITY:
+            return 1e-2 / self._unit
+        if order is Order.TAIL:
+            return band.window.none * (not band.window.upper) * (self._atom.none < 0.5)
+        if order is Order.AREA and not (upper and band.window.upper):
+            return self._atom.some * np.minimum(x, self._source.scale.centre) / 4
+        return 0.0
+
+    def _turned(self, order: Order, x: Array, found: Values, above: bool, upper: bool) -> Values:
+        """From the value in a window `above` the centre or below it, to that of the side asked for.
+
+        A value outside the bounds that any law respects is moved to them, and its error raised.
+        """
+        (none, some, _), value, noise = self._atom, found.value, found.noise
+        if order is Order.AREA:
+            known = self._finite_mean if above or upper else Estimate(0.0, error=0.0)
+            mean, doubt = float(known), known.error
+            limited = mean - value if above else some * x - value
+            value = (value if above else mean - limited) if upper else limited
+            noise = noise + doubt * (above != upper) + 4e-16 * np.abs(mean) * (above != upper)
+            if upper:
+                kept = np.clip(value, np.maximum(mean - some * x, 0), mean)
             else:
-                x[here], error[here], side = band.crossing(
-                    (q if band.upper else below)[here], thorough
+                kept = np.clip(value, 0, np.minimum(some * x, mean or math.inf))
+        else:
+            scale = 1 / self._unit if order is Order.DENSITY else 1.0
+            ripple = (value <= found.error) & (found.error < _RIPPLE * scale)
+            kept = np.clip(
+                np.where(ripple, 0.0, value), 0, math.inf if order is Order.DENSITY else some
+            )
+        noise = noise + np.abs(kept - value)
+        if order is Order.TAIL and not upper:
+            kept = 1 - kept if above else none + kept
+        elif order is Order.TAIL and not above:
+            kept = some - kept
+        return Values(kept, found.truncation, noise)
+
+    def _at_saddles(self, order: Order, x: Array, upper: bool) -> Found:
+        """Logarithms. Beyond the last window they are Chernoff's bound, with an infinite error."""
+        saddles = self._windows.saddles[upper]
+        indices = saddles.index(x)
+        logs, errors = saddles.log_bound(x), np.full(len(x), math.inf)
+        for index in np.unique(indices).tolist():
+            if band := saddles.band(index):
+                here = indices == index
+                values = band.values(order, x[here], self._goal)
+                own = logarithm(Found(np.maximum(values.value, 0), values.error))
+                logs[here], errors[here] = own.value + band.window.log_unit, own.error
+        return Found(logs, errors)
+
+    def _tail(self, x: Array, upper: bool) -> Found:
+        return self._column(Order.TAIL, x, upper)
+
+    def _log_tail(self, x: Array, upper: bool) -> Found:
+        found = self._tail(x, upper)
+        logs, errors = logarithm(found)
+        if (lost := found.value < 1e-290).any():
+            with self._windows.lock:
+                logs[lost], errors[lost] = self._at_saddles(Order.TAIL, x[lost], upper)
+        if not upper and (beyond := lost & (errors == math.inf)).any():
+            # The cdf lies between the atom at zero and Chernoff's bound.
+            with self._windows.lock:
+                bounds = self._windows.saddles[False].log_bound(x[beyond])
+            if self._atom.log_none > -math.inf:
+                logs[beyond], errors[beyond] = (
+                    self._atom.log_none,
+                    np.abs(bounds - self._atom.log_none),
                 )
-            if index == _HIGHEST and np.any(side > 0):
-                raise AccuracyError("the quantile is too large for a float; take a lower level")
-            # Turning back means that the level falls between two bands, and so at their border.
-            moving = (side != 0) & (side != -came[here]) & (index + side >= self._lowest)
-            indices[here], came[here] = index + side.astype(int), side
-            pending = np.setdiff1d(pending, here[~moving])
-        return x, error
+        return Found(logs, errors)
+
+    def _area(self, x: Array, upper: bool, allowance: Array) -> Found:
+        return self._column(Order.AREA, x, upper, allowance)
+
+    def _density(self, x: Array) -> Found:
+        if self._source.is_discrete:
+            return Found(*np.zeros((2, len(x))))
+        return self._column(Order.DENSITY, x, True)
+
+    def _mass(self, x: Array) -> Found:
+        found = np.zeros((2, len(x)))
+        possible = np.full(len(x), self._source.has_atoms)
+        if self._step:
+            possible &= np.isclose(x / self._step, np.rint(x / self._step), rtol=1e-12, atol=0)
+        if possible.any():
+            found[:, possible] = self._column(Order.MASS, x[possible], True)
+        return Found(*found)
+
+    def _quantiles(self, p: Array, q: Array, weights: Array | None) -> Quantiles:
+        with self._windows.lock:
+            found = np.array(self._windows.octaves.crossing(p, q, self._goal, weights))
+            for upper, tails in ((False, p), (True, q)):
+                far = (tails < _FAR) & (found[2] > _DIGITS_LOST * tails) & self._far_tails
+                far &= (found[1] > self._goal.aim * found[0]) | (found[2] > 1e-3 * tails)
+                if far.any():
+                    own = None if weights is None else weights[far]
+                    other = self._windows.saddles[upper].crossing(p[far], q[far], self._goal, own)
+                    better = (other.side == 0) & (other.error <= found[1, far])
+                    found[:, far] = np.where(better, other, found[:, far])
+        x, error, doubt, _ = found
+        value = np.clip(x, *self._support)
+        if self._step:
+            value = self._step * np.rint(value / self._step)
+        moved = np.abs(value - x) * (error > 0)
+        return Quantiles(np.where(error > 0, value, x), error + moved, doubt)
 
     @cached_property
     def error(self) -> float:
-        if self._atom[1] == 0:
+        if not self._atom.some:
             return 0.0
-        tails = self._atom[1] * np.array([1 - 1e-3, 1e-6])
-        first, last = self._index(self._quantiles(1 - tails, tails, thorough=False)[0])
-        bands = (self._band(index) for index in range(max(first, -12), last + 1))
-        return float(max(band.worst_error() for band in bands if band is not None))
+        tails = self._atom.some * np.array(_SURVEYED)
+        ends = self._with_goal(self._goal.if_cheap)._quantiles(1 - tails, tails, None).value
+        with self._windows.lock:
+            octaves = self._windows.octaves
+            first, last = octaves.index(ends)
+            bands = map(octaves.band, range(max(first, _LOWEST_SURVEYED), last + 1))
+            worst = max((band.worst_error(self._goal) for band in bands if band), default=0.0)
+            return float(worst + self._mean_missed())
 
-    def _octaves(self) -> tuple[float, float]:
-        return self._origin
+    def _mean_missed(self) -> float:
+        """An invariant: the cdf integrates to the mean that the moment routes give.
+
+        The limited mean at the centre comes once from the cdf below it, and once from the mean and
+        the tail above it. What they miss of each other is spread over the law's unit of amount.
+        """
+        octaves = self._windows.octaves
+        below, above = octaves.band(0), octaves.band(1)
+        if below is None or above is None or self._tail_index <= 1:
+            return 0.0
+        x = np.array([below.window.high])
+        lower, upper = (band.values(Order.AREA, x, self._goal.if_cheap) for band in (below, above))
+        missed = abs(self._atom.some * x - lower.value + upper.value - self._mean)
+        allowed = lower.error + upper.error + self._mean.error + 1e-15 * x
+        return float(np.maximum(missed - allowed, 0)[0]) / octaves.unit

@@ -1,36 +1,45 @@
-"""Transforms along a Bromwich line, and their Fourier series.
+"""The law of a sum from its transform.
 
-It imports only the layers before this one, and the folders before it here.
+A `Source` is a kind of sum: one law, a compound, a renewal model, a sum or a mixture of others. It
+gives its transform along a line, its atoms, its scale and its tails. `Octaves` and `Saddles` cut the
+amounts into windows, and a `Band` sums the Fourier series of one window, with the atoms and the
+jumps of the density taken out and added back exactly.
+
+It imports `model`, `derive`, and the folders `_evaluate`, `_mixtures`, `_renewal` and `_routes`.
 """
 
-from .band import DAMPING, PERIODS, Band
-from .combined import LEVELS, REACH, Built, Mixed, Sum, Weighted, floored
+from .atoms import COMPLETE, SAME, Atoms, Search
+from .band import Band
+from .biased import Biased, Parts, Slopes
+from .combined import Mixed, Sum
 from .compound_source import CompoundSource, SingleSource
 from .delayed_source import source_of
-from .fourier import ClaimLine, Line, Work
-from .grain import grain_of
-from .renewal_source import RenewalSource
-from .source import Source, Transform
+from .source import AtZero, Source, Support
+from .window import Crossing, Goal, Order, Values
+from .windows import BELOW_FLOOR, Octaves, Saddles
 
 __all__ = [
+    "BELOW_FLOOR",
+    "COMPLETE",
+    "SAME",
+    "AtZero",
+    "Atoms",
     "Band",
-    "Built",
-    "ClaimLine",
+    "Biased",
+    "Parts",
+    "Slopes",
     "CompoundSource",
-    "DAMPING",
-    "LEVELS",
-    "Line",
+    "Crossing",
+    "Goal",
     "Mixed",
-    "PERIODS",
-    "REACH",
-    "RenewalSource",
+    "Octaves",
+    "Order",
+    "Saddles",
+    "Search",
     "SingleSource",
     "Source",
     "Sum",
-    "Transform",
-    "Weighted",
-    "Work",
-    "floored",
-    "grain_of",
+    "Support",
+    "Values",
     "source_of",
 ]

@@ -1,160 +1,246 @@
-"""Transforms of independent sums and of mixtures, from those of their parts."""
+"""Independent sums and mixtures, from their parts."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
+from scipy import special
 
-from renewalsum.model import (
-    AccuracyError,
-)
-from renewalsum.model._base import Array, log_mixture
+from renewalsum.model._base import Array, Complexes, log_mixture
 from renewalsum.model._laws import Points
 from renewalsum.numeric._evaluate import EPSILON
-from renewalsum.numeric._renewal import (
-    tick,
-)
+from renewalsum.numeric._mixtures import Mixing, Weighted
+from renewalsum.numeric._renewal import tick
 
+from .atoms import COMPLETE, SAME, Atoms, Search, pooled
 from .fourier import Line, Work
-from .source import Source, Transform, given_positive
+from .grain import FEW_CLAIMS, Grain, peaks_of
+from .source import AtZero, Moments, Source, Support, Transform, Walk
 
-REACH, LEVELS = 7.5, 9
-Weighted = Sequence[tuple[float, Source]]
-
-
-def floored(logs: Array, memo: dict[str, Any]) -> tuple[Array, float]:
-    """Logarithms without that of zero, and the real part at the line's real point."""
-    size = memo.setdefault("size", logs[0].real if np.isfinite(logs[0]) else -600.0)
-    if np.any(logs.real == math.inf):
-        raise AccuracyError("the transform overflows; use method='simulation'")
-    return np.where(np.isfinite(logs) & (logs.real > size - 700), logs, size - 700), size
-
-
-def _moments(source: Source) -> tuple[float, float]:
-    """The mean and the variance, without a heavy tail's extremes."""
-    (none, some), (centre, spread) = source.atom, source.scale if source.atom[1] else (0.0, 0.0)
-    return some * centre, some * (spread**2 + none * centre**2)
+_REACH, _BODY = 7.5, 2.0
+"""In normal scores: of a rule that misses less than 1e-13, and of one that only sets the scale."""
+_BEYOND_REACH = 1e-13
+_MOST_LEVELS, _FIRST_LEVEL, _ATOM_LEVELS = 9, 2, range(3, 6)
+"""Of a rule for a continuous parameter. Coarser ones can agree by chance."""
+_AGREEMENT = 1e-10
+"""Between the transforms of two rules."""
+_MOST_VALUES = 2**21
+"""Scenarios times frequencies, beyond which a rule is not refined."""
+_COARSE_SLACK = 8.0
+"""Added to a cumulant, since a coarse rule can step over a peak no wider than one of its cells."""
+_LEADING_PARTS, _HARMONICS = 3, 8
+"""The parts of a sum whose steps are looked for in the whole, and at how many frequencies."""
 
 
-class Built(Source):
-    method = "inversion"
-    moments: tuple[float, float]
-
-    @cached_property
-    def scale(self) -> tuple[float, float]:
-        return given_positive(*self.moments, self.atom)
-
-    def _join(self, sources: Sequence[Source]) -> None:
-        self._sources = sources = [x for x in sources if x.atom[1]]
-        self.mgf_limit = min((x.mgf_limit for x in sources), default=math.inf)
-        self.lumpy, steps = any(x.lumpy for x in sources), {x.step or 0.0 for x in sources}
-        self.step = (
-            tick(Points((*sorted(steps),), (1.0,) * len(steps))) if all(steps) and steps else None
-        )
+class _Combined(Source):
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self._sources = paying = [x for x in sources if x.atom.some]
+        self.mgf_limit = min((x.mgf_limit for x in paying), default=math.inf)
+        self.has_atoms = any(x.has_atoms for x in paying)
+        self.is_discrete = all(x.is_discrete for x in paying)
+        steps = sorted({x.step or 0.0 for x in paying})
+        if steps and all(steps):
+            self.step = tick(Points(tuple(steps), (1.0,) * len(steps)))
 
     def largest_claim(self, chance: Array) -> Array:
         return np.max([x.largest_claim(chance) for x in self._sources], axis=0)
 
 
-class Sum(Built):
+class Sum(_Combined):
     """Independent parts, each with its number of copies."""
 
-    def __init__(self, parts: Weighted) -> None:
+    def __init__(self, parts: Weighted[Source]) -> None:
+        super().__init__([x for _, x in parts])
         self.parts = parts
-        self._join([x for _, x in parts])
-        self.moments = tuple(sum(n * np.array(_moments(x)) for n, x in parts))  # type: ignore[arg-type]
-        self.grain = max((x.grain for _, x in parts), key=lambda x: x[0] * x[1])
+        self._paying = [(n, x) for n, x in parts if x.atom.some]
+        self.has_atoms &= all(x.has_atoms or x.atom.none for x in self._sources)
+        self.support = Support(
+            sum(n * x.support.low for n, x in self._paying),
+            sum(n * x.support.high for n, x in self._paying),
+        )
+        by_variance = sorted(self._paying, key=lambda x: -x[0] * x[1].moments.variance)
+        leading = [x for _, x in by_variance[:_LEADING_PARTS]]
+        leading += [x for _, x in by_variance if x.has_atoms][:1]
+        self.claims = list(dict.fromkeys(law for x in leading for law in x.claims[:1]))
 
     @cached_property
-    def atom(self) -> tuple[float, float]:
-        with np.errstate(divide="ignore"):
-            logs = sum(
-                n * (np.log(x.atom[0]) if x.atom[0] < 0.5 else np.log1p(-x.atom[1]))
-                for n, x in self.parts
-            )
-        return math.exp(logs), -math.expm1(logs)
+    def atom(self) -> AtZero:
+        return AtZero.from_log(sum(n * x.atom.log_none for n, x in self._paying))
 
-    def cumulants(self, tilts: Array) -> Array:
-        return sum(n * x.cumulants(tilts) for n, x in self.parts if x.atom[1]) + 0 * tilts
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments(*sum(n * np.array(x.moments) for n, x in self._paying) + np.zeros(2))
 
-    def on_line(self, line: Line, memo: dict[str, Any], work: Work) -> Transform:
-        logs, errors, changes = np.zeros((3, line.stop - line.first), dtype=complex)
+    def cumulants(self, tilts: Array, far: bool = False) -> Array:
+        return sum((n * x.cumulants(tilts, far) for n, x in self._paying), np.zeros(len(tilts)))
+
+    def on_line(self, line: Line, walk: Walk) -> Transform:
+        return self.product(((n, walk.of(x)(line), walk.of(x).size) for n, x in self._paying), line)
+
+    @staticmethod
+    def product(factors: Iterable[tuple[float, Transform, float]], line: Line) -> Transform:
+        """Each factor is a number of copies, their transform, and its log at the real point."""
+        logs, changes = np.zeros((2, line.stop - line.first), dtype=complex)
+        errors = np.zeros(len(logs))
         others = np.ones(len(logs), dtype=complex)  # the product so far, in units of its real point
-        for index, (n, part) in enumerate(self.parts):
-            if part.atom[1]:
-                found = part.on_line(line, memo.setdefault(f"part {index}", {}), work)
-                own, size = floored(found.logs, memo.setdefault(f"size {index}", {}))
-                rest, whole = n * np.exp((n - 1) * (own - size)), np.exp(n * (own - size))
-                errors = errors * np.abs(whole) + found.errors * np.abs(rest * others)
-                changes = changes * whole + found.changes * rest * others
-                logs, others = logs + n * own, others * whole
-        return Transform(logs, errors.real + EPSILON * np.abs(logs * others), changes)
+        for n, found, size in factors:
+            own = found.logs - size
+            whole = np.exp(n * own)
+            slope = others if n == 1 else others * n * np.exp((n - 1) * own)
+            errors = errors * np.abs(whole) + found.errors * np.abs(slope)
+            changes = changes * whole + found.changes * slope
+            logs, others = logs + n * found.logs, others * whole
+        return Transform(logs, errors + EPSILON * np.abs(logs * others), changes)
 
-
-class Mixed(Built):
-    """An average over scenarios. With `levels` above 1, they are rules that are refined as needed."""
-
-    def __init__(self, parts: Callable[[int, float], Weighted], levels: int) -> None:
-        self.parts, self._levels = cache(parts), levels
-        self._join([x for _, x in self.parts(0, REACH)])
-        weights, sources = zip(*self.parts(0, 2.0), strict=True)
-        means, variances = np.transpose([_moments(x) for x in sources])
-        mean = float(means @ weights)
-        self.moments = mean, float((variances + (means - mean) ** 2) @ weights)
-        self.grain = max(zip(weights, sources, strict=True), key=lambda x: x[0])[1].grain
-        if levels > 1:  # no rule reaches far enough for a tilt towards the upper tail
-            self.mgf_limit = 0.0
+    def _atoms(self, search: Search) -> Atoms:
+        each = search.shared(sum(1 + 2 * math.floor(math.log2(n)) for n, _ in self._paying))
+        total = Atoms.zero()
+        for n, part in self._paying:
+            total = total.plus(part.atoms(each).times(round(n), each), each)
+            if not len(total) and total.lost < COMPLETE:
+                break
+        return replace(total, lost=min(total.lost, 1.0))
 
     @cached_property
-    def atom(self) -> tuple[float, float]:
-        parts = self.parts(min(self._levels - 1, 3), REACH)
-        none, some = np.sum([np.multiply(w, x.atom) for w, x in parts], axis=0)
-        return float(none), float(some)
+    def grain(self) -> Grain:
+        """The steps that the leading claims could make, at their strength in the whole sum."""
+        if self.atom.log_none > -FEW_CLAIMS:
+            return Grain.smooth()
+        candidates = set()
+        for peaks in map(peaks_of, self.claims):
+            if peaks.spacings.size:
+                strongest = np.argmax(peaks.sizes > peaks.sizes.max() - 1e-3)
+                candidates |= {float(f"{peaks.spacings[n]:.9g}") for n in (0, strongest)}
+        spacings, strengths = np.empty((2, 0))
+        for spacing in sorted(candidates):
+            damping = 0.1 / sum(self.scale)
+            logs = self.walk(Work())(Line(damping, spacing, 0, _HARMONICS + 1)).logs.real
+            spacings = np.append(spacings, spacing / np.arange(1, _HARMONICS + 1))
+            strengths = np.append(strengths, np.exp(logs[1:] - logs[0]))
+        return Grain(spacings, strengths, strengths * self.is_discrete)
+
+    def separated(self) -> tuple[Sum, Sum] | None:
+        """Both have an entry for each of `parts`, which may be an empty sum."""
+        if self.is_discrete or not any(x.has_atoms for x in self._sources):
+            return None
+        nothing, discrete, others = Sum([]), [], []
+        for n, part in self.parts:
+            halves = (part, nothing) if part.is_discrete else part.separated() or (nothing, part)
+            discrete.append((n, halves[0]))
+            others.append((n, halves[1]))
+        return Sum(discrete), Sum(others)
+
+
+class Mixed(_Combined):
+    """An average over scenarios. A rule for a continuous parameter is refined as needed."""
+
+    def __init__(self, mixing: Mixing[Source], levels: int = _MOST_LEVELS) -> None:
+        self._scenarios, self._exact = cache(mixing.scenarios), mixing.exact
+        self.levels = 1 if mixing.exact else levels
+        sources = [x for _, x in self.parts(0)]
+        super().__init__(sources)
+        self.typical = max(self.parts(0), key=lambda part: part[0])[1]
+        self.method, self.claims = self.typical.method, self.typical.claims
+        if mixing.exact:
+            lows, highs = zip(*(x.support if x.atom.some else (0, 0) for x in sources), strict=True)
+            self.support = Support(min(lows), max(highs))
+        else:  # no rule reaches far enough for a tilt, and atoms may move with the parameter
+            self.mgf_limit = 0.0
+            self.is_discrete &= len({x.claims[0] for x in self._sources if x.claims}) == 1
+
+    def parts(self, level: int) -> Weighted[Source]:
+        return self._scenarios(level, _REACH)
+
+    @cached_property
+    def atom(self) -> AtZero:
+        weights, sources = zip(*self.parts(min(self.levels - 1, _ATOM_LEVELS[0])), strict=True)
+        none, some, logs = np.transpose([x.atom for x in sources])
+        if (chance := float(none @ weights)) > 0:
+            return AtZero.of(chance, float(some @ weights))
+        with np.errstate(all="ignore"):
+            return AtZero(0.0, 1.0, float(special.logsumexp(logs + np.log(weights))))
+
+    @cached_property
+    def moments(self) -> Moments:
+        weights, sources = zip(*self._scenarios(0, _BODY), strict=True)
+        means, variances = np.transpose([x.moments if x.atom.some else (0, 0) for x in sources])
+        mean = float(means @ weights)
+        return Moments(mean, float((variances + (means - mean) ** 2) @ weights))
+
+    @cached_property
+    def grain(self) -> Grain:
+        if not self._exact:
+            return self.typical.grain
+        parts = sorted(self.parts(0), key=lambda part: -part[0])[: 4 * _LEADING_PARTS]
+        grains = (np.array(x.grain) * [[1], [w], [w]] for w, x in parts if x.atom.some)
+        return Grain(*np.hstack([np.empty((3, 0)), *grains]))
 
     def largest_claim(self, chance: Array) -> Array:
-        return np.max([x.largest_claim(chance) for _, x in self.parts(0, 2.0) if x.atom[1]], axis=0)
+        body = self._scenarios(0, _BODY)
+        return np.max([x.largest_claim(chance) for _, x in body if x.atom.some], axis=0)
 
-    def cumulants(self, tilts: Array) -> Array:
-        weights, sources = zip(*self.parts(0, REACH), strict=True)
-        logs = np.array([x.cumulants(tilts) if x.atom[1] else 0 * tilts for x in sources])
+    def cumulants(self, tilts: Array, far: bool = False) -> Array:
+        if far and not self._exact:
+            return np.full(len(tilts), math.inf)
+        weights, sources = zip(*self.parts(0), strict=True)
+        logs = np.array([x.cumulants(tilts, far) if x.atom.some else 0 * tilts for x in sources])
         finite = np.isfinite(logs).all(axis=0)
-        # A coarse rule can step over the peak, which is no wider than one of its cells.
-        slack = 8.0 * (self._levels > 1)
-        return np.where(
-            finite, log_mixture(np.array(weights), np.where(finite, logs, 0)) + slack, math.inf
-        )
+        mixed = log_mixture(np.array(weights), np.where(finite, logs, 0))
+        return np.where(finite, mixed + _COARSE_SLACK * (not self._exact), math.inf)
 
-    def on_line(self, line: Line, memo: dict[str, Any], work: Work) -> Transform:
+    def on_line(self, line: Line, walk: Walk) -> Transform:
         @cache
         def of(part: Source) -> Transform:
-            own = memo.setdefault(f"part {id(part)}", {})
-            if line.first and not own:  # a part that is new must see the line's real point first
-                part.on_line(line._replace(first=0, stop=1), own, work)
-            found = part.on_line(line, own, work)
-            return found._replace(logs=floored(found.logs, own)[0])
+            return walk.of(part)(line)
 
-        def blend(level: int) -> Array:
-            weights, sources = zip(*self.parts(level, REACH), strict=True)
-            return log_mixture(np.array(weights), np.array([of(x).logs for x in sources]))
+        @cache
+        def blend(level: int) -> Complexes:
+            weights, sources = zip(*self.parts(level), strict=True)
+            logs = log_mixture(np.array(weights), np.array([of(x).logs for x in sources]))
+            return np.asarray(logs, dtype=complex)
 
-        level, change = memo.setdefault("level", min(self._levels - 1, 2)), 0.0
-        while True:
-            logs, size = floored(blend(level), memo)
-            if level:
-                change = np.abs(np.exp(logs - size) - np.exp(blend(level - 1) - size)) + 1e-13
-            if np.max(change) < 1e-10 or level + 1 == self._levels or len(logs) << level > 2**21:
+        level = min(max(walk.fineness, _FIRST_LEVEL), self.levels - 1)
+        logs, errors = walk.floored(blend(level)), np.zeros(line.stop - line.first)
+        while level:
+            errors = np.abs(np.exp(logs - walk.size) - np.exp(blend(level - 1) - walk.size))
+            errors += _BEYOND_REACH
+            last = level + 1 == self.levels or len(logs) << level > _MOST_VALUES
+            if last or errors.max() < _AGREEMENT:
                 break
             level += 1
-        memo["level"], errors, changes = (
-            level,
-            change + 4 * EPSILON * np.minimum(np.abs(logs), 1),
-            0,
-        )
-        for weight, part in self.parts(level, REACH):
-            share = math.exp(math.log(weight) + memo[f"part {id(part)}"]["size"] - size)
-            errors, changes = errors + share * of(part).errors, changes + share * of(part).changes
-        return Transform(logs, errors, np.asarray(changes))
+            logs = walk.floored(blend(level))
+        walk.fineness, changes = level, np.zeros(len(logs), dtype=complex)
+        errors += 4 * EPSILON * np.minimum(np.abs(logs), 1)
+        for weight, part in self.parts(level):
+            share = math.exp(math.log(weight) + walk.of(part).size - walk.size)
+            errors += share * of(part).errors
+            changes += share * of(part).changes
+        return Transform(logs, errors, changes)
+
+    def _atoms(self, search: Search) -> Atoms:
+        each = search.shared(len(self.parts(0 if self._exact else _FIRST_LEVEL)))
+
+        @cache
+        def of(part: Source) -> Atoms:
+            return part.atoms(each)
+
+        def blend(level: int) -> Atoms:
+            return pooled([of(x).weighted(weight) for weight, x in self.parts(level)])
+
+        if self._exact:
+            return blend(0)
+        found = blend(_FIRST_LEVEL)
+        for level in _ATOM_LEVELS:
+            coarse, found = found, blend(min(level, self.levels - 1))
+            place = np.searchsorted(coarse.points, found.points * (1 - SAME))
+            same = np.append(coarse.points, math.inf)[place] <= found.points * (1 + SAME)
+            change = np.abs(np.append(coarse.masses, 0)[place] * same - found.masses)
+            # An atom that moves with the parameter is none, and each finer rule halves its mass.
+            fixed = change < found.masses / 2
+            if (error := float(change[fixed].sum())) < COMPLETE / 10:
+                break
+        return replace(found[fixed], lost=found.lost + error + _BEYOND_REACH)

@@ -1,113 +1,199 @@
-"""The transforms of one law and of a compound sum, along the lines that inversion asks for."""
+"""One law, and a compound sum."""
 
 from __future__ import annotations
 
 import math
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from renewalsum.model import Compound, Law, Mixture
-from renewalsum.model._base import Array, real
+from renewalsum.model import Compound, Law, Mixture, Poisson
+from renewalsum.model._base import Array, Complexes, Numbers, real
 from renewalsum.numeric._evaluate import EPSILON
 from renewalsum.numeric._renewal import log_laplace, tick
 
-from .combined import Built, floored
-from .fourier import ClaimLine, Line, Work
-from .grain import grain_of
-from .source import Transform
+from .atoms import NEGLIGIBLE, Atoms, Counts, Search, compounded, counts_from, heaviest_sums
+from .fourier import Line, law_gain
+from .grain import Grain, grain_of
+from .source import AtZero, Moments, Source, Support, Transform, Walk
+
+NEAR_LIMIT = {False: 0.93, True: 0.999}
+"""How close to the end of an MGF a tilt may come: as a rule, and for a far tail."""
+MOST_FOLDS = 30
+"""A transform that is found as 1 plus a gain has no digits left this many e-folds from 1."""
+_MOST_COUNT_WORK = 4e5
+"""For the chances of the numbers of claims at atoms, in rough microseconds."""
 
 
-class SingleSource(Built):
-    """One draw of a law. A heavy tail is cut where one of `count` draws is likely to be beyond."""
+def usual_top(law: Law, count: float) -> float:
+    """Where a heavy tail is cut: at an amount that one of `count` draws is likely to pass."""
+    return law.isf(law.sf(0) * min(0.3, 1 / count))
+
+
+def positive_atoms(law: Law) -> Atoms:
+    points, masses = law._atoms
+    return Atoms.at(points[points > 0], masses[points > 0])
+
+
+class SingleSource(Source):
+    """One draw of a law, among about `count` terms of a sum."""
 
     def __init__(self, law: Law, count: float) -> None:
-        self._law, self._count, self.mgf_limit = law, count, law._mgf_limit
-        self.step, self.lumpy = tick(law), bool(law._atoms[0].any())
-        self._known = law._log_laplace(np.zeros(1)) is not None
-        nodes, weights = law._rule()
-        if not self.mgf_limit:
-            nodes = np.minimum(nodes, law.isf(law.sf(0) * min(0.3, 1 / count)))
-        mean = float(weights @ nodes)
-        self.moments = mean, float((weights * (nodes - mean)) @ (nodes - mean))
+        self._law, self._count, self.claims = law, count, [law]
+        self.mgf_limit, self.step, self.support = law._mgf_limit, tick(law), Support(*law._support)
+        self.has_atoms, self.is_discrete = bool(law._atoms[0].any()), law._all_atoms
+        self._has_formula = law._log_laplace(np.zeros(1)) is not None
 
     @cached_property
-    def atom(self) -> tuple[float, float]:
-        return self._law.cdf(0), self._law.sf(0)
+    def atom(self) -> AtZero:
+        return AtZero.of(self._law.cdf(0), self._law.sf(0))
+
+    @cached_property
+    def moments(self) -> Moments:
+        nodes, weights = self._law._rule()
+        if not self.mgf_limit:
+            nodes = np.minimum(nodes, usual_top(self._law, self._count))
+        mean = float(weights @ nodes)
+        return Moments(mean, float((weights * (nodes - mean)) @ (nodes - mean)))
 
     def largest_claim(self, chance: Array) -> Array:
         return self._law.isf(np.minimum(chance / self._count, 1))
 
-    def cumulants(self, tilts: Array) -> Array:
-        found, usable = np.full(len(tilts), math.inf), (tilts < 0.93 * self.mgf_limit)
-        found[usable] = log_laplace(self._law, -tilts[usable], strict=False)
-        # Without a formula, a transform that is far from 1 loses its digits.
-        return found if self._known else np.where(np.abs(found) < 30, found, math.inf)
+    def cumulants(self, tilts: Array, far: bool = False) -> Array:
+        found = self.log_mgf(tilts, far)
+        return found if self._has_formula else np.where(found > -MOST_FOLDS, found, math.inf)
 
-    def on_line(self, line: Line, memo: dict[str, Any], work: Work) -> Transform:
-        law = self._law
-        if self._known:
-            logs, size = floored(law._log_laplace(line.points), memo)
-            errors = 2 * EPSILON * np.abs(logs) * np.exp(logs.real - size)
-            work.done += 0.1 * len(logs)
-        else:
-            parts = law._parts if isinstance(law, Mixture) else [(1, law)]
-            gains = sum(real(w) * _gain(x, line, work) for w, x in parts)
-            logs, size = floored(special.log1p(gains), memo)
-            errors = np.full(len(logs), 8 * EPSILON * np.abs(gains).max() * math.exp(-size))
-        return Transform(logs, errors, np.zeros(len(logs)))
-
-
-def _gain(law: Law, line: Line, work: Work) -> Array:
-    """The scenarios of a factor share their laws, so the last results are kept with the work."""
-    if (law, line) not in work.kept:
-        if len(work.kept) * (line.stop - line.first) > 2**21:
-            work.kept.clear()
-        work.kept[law, line] = ClaimLine(law, line, 0.0, work, None, 0).gain(np.ones(1))[0]
-    return work.kept[law, line]
-
-
-class CompoundSource(Built):
-    def __init__(self, risk: Compound, copies: float, peers: int) -> None:
-        self._counts, count = risk.counts, risk.counts._typical
-        self._claim = claim = _single(
-            risk.claims, 2.0 ** round(math.log2(count * copies * peers + 1e-9))
-        )
-        self._join([claim])
-        mean, variance = claim.moments
-        self.moments = count * mean, count * variance + risk.counts._variance * mean**2
-        self.grain = grain_of(risk.claims, count * copies)
-        if (radius := real(risk.counts._radius)) < math.inf and self.mgf_limit and mean:
-            tilts = min(math.log(radius) / mean, self.mgf_limit) * 2 ** -np.arange(0, 12, 0.05)
-            self.mgf_limit = tilts[claim.cumulants(tilts) < math.log(radius)].max(initial=0.0)
-
-    def _pgf(self, gain: Array) -> Array:
+    def log_mgf(self, tilts: Array, far: bool) -> Array:
+        found, usable = np.full(len(tilts), math.inf), tilts < NEAR_LIMIT[far] * self.mgf_limit
         with np.errstate(all="ignore"):
-            return self._counts._log_pgf(gain + 0j)
+            found[usable] = log_laplace(self._law, -tilts[usable], strict=False)
+        return found if self._has_formula else np.where(found < MOST_FOLDS, found, math.inf)
+
+    def on_line(self, line: Line, walk: Walk) -> Transform:
+        if self._has_formula and not (self.has_atoms and isinstance(self._law, Mixture)):
+            logs = walk.floored(np.asarray(self._law._log_laplace(line.points), dtype=complex))
+            walk.work.done += 0.1 * len(logs)
+            return Transform.plain(logs, 2 * EPSILON * np.abs(logs) * np.exp(logs.real - walk.size))
+        gains = law_gain(self._law, line, walk.work)
+        with np.errstate(divide="ignore"):
+            logs = walk.floored(special.log1p(gains))
+        error = 8 * EPSILON * np.abs(gains).max() * math.exp(-walk.size)
+        return Transform.plain(logs, np.full(len(logs), error))
+
+    def _atoms(self, search: Search) -> Atoms:
+        return Atoms.at(*self._law._atoms).up_to(search.top)
+
+
+class CompoundSource(Source):
+    """A compound sum that is in a total `copies` times, among `peers` kinds of risk."""
+
+    def __init__(self, risk: Compound, copies: float, peers: int) -> None:
+        self._risk, self._counts, self._copies, self._peers = risk, risk.counts, copies, peers
+        terms = risk.counts._typical * copies * peers
+        self._claim = claim = _single(risk.claims, 2.0 ** round(math.log2(terms + 1e-9)))
+        self.claims, self.step, self.mgf_limit = claim.claims, claim.step, claim.mgf_limit
+        self.has_atoms, self.is_discrete = claim.has_atoms, claim.is_discrete
+        if (most := real(risk.counts._largest)) < math.inf:
+            self.support = Support(0.0, most * claim.support.high if most else 0.0)
+        radius = real(risk.counts._radius)
+        if radius < math.inf and self.mgf_limit and claim.atom.some:
+            self.mgf_limit = self._tilt_at(math.log(radius))
+
+    def _tilt_at(self, log_radius: float) -> float:
+        """Just below the tilt at which a claim's MGF leaves the counts' generating function."""
+        top = min(log_radius / self._claim.moments.mean, self.mgf_limit)
+        tilts = top * 2 ** -np.arange(0, 12, 0.05)
+        return float(tilts[self._claim.cumulants(tilts) < log_radius].max(initial=0.0))
+
+    def _log_pgf(self, gain: Numbers) -> Complexes:
+        with np.errstate(all="ignore"):
+            return np.asarray(self._counts._log_pgf(gain + 0j), dtype=complex)
 
     @cached_property
-    def atom(self) -> tuple[float, float]:
-        logs = float(self._pgf(np.array([-self._claim.atom[1]])).real[0])
-        return math.exp(logs), -math.expm1(logs)
+    def atom(self) -> AtZero:
+        return AtZero.from_log(float(self._log_pgf(np.array([-self._claim.atom.some]))[0].real))
 
-    def cumulants(self, tilts: Array) -> Array:
-        found, logs = np.full(len(tilts), math.inf), self._claim.cumulants(tilts)
-        usable = (np.abs(logs) < 30) & ((tilts < 0) | (tilts < 0.95 * self.mgf_limit))
+    @cached_property
+    def moments(self) -> Moments:
+        (mean, variance), count = self._claim.moments, self._counts._typical
+        return Moments(count * mean, count * variance + self._counts._variance * mean**2)
+
+    @cached_property
+    def grain(self) -> Grain:
+        return grain_of(self._risk.claims, self._counts._typical)
+
+    def largest_claim(self, chance: Array) -> Array:
+        return self._claim.largest_claim(chance)
+
+    def cumulants(self, tilts: Array, far: bool = False) -> Array:
+        found, logs = np.full(len(tilts), math.inf), self._claim.log_mgf(tilts, far)
+        # If there may be no claim, a claim's transform that rounds to zero does no harm.
+        least = -math.inf if far and self.atom.log_none > -math.inf else -MOST_FOLDS
+        usable = (least < logs) & (logs < MOST_FOLDS)
+        usable &= (tilts < 0) | (tilts < NEAR_LIMIT[far] * self.mgf_limit)
         if usable.any():
-            found[usable] = self._pgf(np.expm1(logs[usable])).real
+            found[usable] = self._log_pgf(np.expm1(logs[usable])).real
         return found
 
-    def on_line(self, line: Line, memo: dict[str, Any], work: Work) -> Transform:
-        claim = self._claim.on_line(line, inner := memo.setdefault("claim", {}), work)
-        gains, step = special.expm1(claim.logs), 1e-6 / max(self._counts._typical, 1)
-        logs, size = floored(self._pgf(gains), memo)
-        values, moved = np.exp(logs - size), np.exp(np.minimum(self._pgf(gains - step) - size, 690))
-        slope = np.abs(values - np.nan_to_num(moved)) / step
-        errors = slope * (claim.errors * math.exp(inner["size"]) + EPSILON * np.abs(gains))
-        work.done += 4 * self._counts._cost * len(logs)
-        return Transform(logs, errors + 2 * EPSILON * np.abs(logs * values), claim.changes)
+    def on_line(self, line: Line, walk: Walk) -> Transform:
+        inner = walk.of(self._claim)
+        claim = inner(line)
+        gains = special.expm1(claim.logs)
+        logs = walk.floored(self._log_pgf(gains))
+        values = np.exp(logs - walk.size)
+        if isinstance(self._counts, Poisson):
+            slope = self._counts._typical * np.abs(values)
+        else:
+            step = 1e-6 / max(self._counts._typical, 1)
+            moved = np.exp(np.minimum(self._log_pgf(gains - step) - walk.size, 690))
+            slope = np.abs(values - np.nan_to_num(moved)) / step
+        errors = slope * (claim.errors * math.exp(inner.size) + EPSILON * np.abs(gains))
+        walk.work.done += 4 * self._counts._cost * len(logs)
+        return Transform.plain(logs, errors + 2 * EPSILON * np.abs(logs * values))
+
+    @cached_property
+    def _atom_counts(self) -> Counts | None:
+        chance, some = positive_atoms(self._risk.claims).masses.sum(), self._claim.atom.some
+        chance = some if self.is_discrete else chance
+
+        def pgf(marks: Complexes) -> Complexes:
+            return np.exp(self._log_pgf(chance * marks[0] - some))
+
+        if pgf(np.ones((1, 1), dtype=complex))[0].real < NEGLIGIBLE:
+            return Counts(np.zeros(1), 0.0)
+        mean = self._counts._typical * chance
+        most = round(_MOST_COUNT_WORK / self._counts._cost)
+        return counts_from(pgf, [mean], 4 * EPSILON * (1 + self._counts._typical * some), most)
+
+    def _atoms(self, search: Search) -> Atoms:
+        claim = positive_atoms(self._risk.claims)
+        claim = claim.weighted(1 / claim.masses.sum())
+        if self._atom_counts is None:
+            return unlisted(self.atom.none, claim, self._counts._typical * self._claim.atom.some)
+        return compounded(self._atom_counts, [claim], search)
+
+    def separated(self) -> tuple[Source, Source] | None:
+        """Poisson claims from a mixture are independent sums, one for each of its laws."""
+        claims, counts = self._risk.claims, self._counts
+        if not (isinstance(counts, Poisson) and isinstance(claims, Mixture)):
+            return None
+        found: list[Source] = []
+        for discrete in (True, False):
+            parts = [(real(w), law) for w, law in claims._parts if law._all_atoms == discrete]
+            if not parts:
+                return None
+            share = sum(w for w, _ in parts)
+            law = Mixture(tuple(w / share for w, _ in parts), tuple(law for _, law in parts))
+            risk = Compound(Poisson(counts._typical * share), law)
+            found.append(CompoundSource(risk, self._copies, self._peers))
+        return found[0], found[1]
+
+
+def unlisted(none: float, claim: Atoms, count: float) -> Atoms:
+    """For about `count` claims with these atoms, when their number is too spread out to list."""
+    heaviest = heaviest_sums(claim, min(math.ceil(count), 10**5))[-1]
+    return Atoms.zero(none, 1.0, float(heaviest) / math.sqrt(1 + 2 * math.pi * count))
 
 
 @lru_cache(maxsize=256)

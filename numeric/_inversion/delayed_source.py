@@ -1,4 +1,4 @@
-"""The transform of a sum of delayed claims, along the lines that inversion asks for."""
+"""The sum of claims that are reported and settled late."""
 
 from __future__ import annotations
 
@@ -11,104 +11,117 @@ import numpy as np
 
 from renewalsum.derive import Quantity
 from renewalsum.model import Cost, Law, Layer
-from renewalsum.model._base import Array
-from renewalsum.numeric._renewal import DelayedFrame, Factors, tick
+from renewalsum.model._base import Array, Complexes, Indices
+from renewalsum.numeric._renewal import DelayedFrame, Factors
 
-from .fourier import ClaimLine, Line, Work
-from .renewal_source import Claims, RenewalSource
+from .claim_line import ClaimLine
+from .fourier import Line, Work
+from .renewal_atoms import Mark, Worth
+from .renewal_source import Claims, RenewalSource, RenewalWalk
+from .source import AtZero, Walk
 
 _PIECE = 1.5
 """The e-folds of a cost's factor over which its transform is one polynomial."""
+_NODES = {False: 12, True: 9}
+"""On each panel of the delays' rule, and of the coarse one that shows its error."""
+_BEYOND_THE_NODES = 0.05
+"""The factors reach this share of their range beyond those at the nodes of the rule."""
+_ENOUGH_MOMENTS = 4
+"""Delays that leave the sum fewer moments than this are cut before its scale is taken."""
 
 
-def source_of(quantity: Quantity, method: str) -> RenewalSource:
-    return (DelayedSource if quantity.model._delayed else RenewalSource)(quantity, method)
+def source_of(question: Quantity, method: str) -> RenewalSource:
+    return (DelayedSource if question.model._delayed else RenewalSource)(question, method)
 
 
 class DelayedSource(RenewalSource):
     _frame: DelayedFrame
     _most_terms, _most_pieces, _tolerance = 2048, 16, 5e-9
 
-    def __init__(self, quantity: Quantity, method: str) -> None:
-        super().__init__(quantity, method)
-        frame, laws = self._frame, self._frame.typical_laws
-        self.tail_index = min(self.tail_index, quantity._delay_index)
-        self.step = tick(laws[0]) if frame.flat and len(laws) == 1 else None
-        still = max(growth for _, growth in frame.ranges) < 3e-3
-        discrete = all(
-            x._atoms[0].size for x in (self.model.gaps, frame.claims.report, frame.claims.settle)
-        )
-        self.lumpy = any(law._atoms[0].any() for law in laws) and (still or discrete)
-        self._frames = {(12, 1): frame}
+    def __init__(self, question: Quantity, method: str) -> None:
+        super().__init__(question, method)
+        self._frames = {(False, 1): self._frame}
 
     @cached_property
-    def atom(self) -> tuple[float, float]:
+    def _worth(self) -> Worth:
+        low = min(top * math.exp(-growth) for top, growth in self._frame.ranges)
+        high = max(self._largest_factors())
+        margin = _BEYOND_THE_NODES * (high - low)
+        # A factor of 1, for a claim that is paid at once, is a natural end of the range.
+        return Worth.between(
+            max(low - margin, 1 if low >= 1 else 0),
+            min(high + margin, 1 if high <= 1 else math.inf),
+        )
+
+    @cached_property
+    def atom(self) -> AtZero:
         frame = self._frame
-        if frame.span == 0 or (
-            frame.claims.coverage == "occurrence"
-            and any(law.cdf(0) == 0 for law in frame.typical_laws)
-        ):
+        all_pay = any(law.cdf(0) == 0 for law in self.claims)
+        if frame.span == 0 or (frame.claims.coverage == "occurrence" and all_pay):
             return super().atom
         # Without interest, the rule reaches every claim, however little it is worth.
-        costs = tuple(Cost(x.law, 0) for x in frame.claims.costs)
-        bare = DelayedFrame(self._changed(costs=costs))
+        bare = DelayedFrame(self._changed(costs=tuple(Cost(x.law, 0) for x in frame.claims.costs)))
         gains = bare.gains(lambda _, law, factors: np.full((len(factors), 1), -law.sf(0)), 1)
         return self._none_paid(bare.tabulated(gains), bare)
 
+    def _marked(self, mark: Mark, cases: int) -> Factors:
+        gains = self._frame.gains(lambda _, law, factors: mark(law, factors) - 1, cases)
+        return self._frame.tabulated(gains)
+
     def _changed(self, **changes: Any) -> Quantity:
         claims = dataclasses.replace(self._frame.claims, **changes)
-        return self._quantity._with(model=dataclasses.replace(self.model, claims=claims))
+        return self._question._with(model=dataclasses.replace(self._model, claims=claims))
 
-    def _tamed(self) -> Quantity:
+    def _without_extremes(self) -> Quantity:
         claims = self._frame.claims
-        changes: dict[str, Any] = {"costs": super()._tamed().model._delayed.costs}
-        if self._quantity._delay_index < 4:
-            ends = (self._quantity.horizons[0] * 2, 0.0)
-            for name, end in zip(("report", "settle"), ends, strict=True):
-                law = getattr(claims, name)
-                changes[name] = Layer(law, limit=max(law.isf(0.05), end) or math.inf)
-        return self._changed(**changes)
+        costs = claims.costs if self.mgf_limit else claims._each(self._capped).costs
+        if self._question._delay_index >= _ENOUGH_MOMENTS:
+            return self._changed(costs=costs)
+        report = max(claims.report.isf(0.05), 2 * self._question.horizons[0])
+        return self._changed(
+            costs=costs,
+            report=Layer(claims.report, limit=report or math.inf),
+            settle=Layer(claims.settle, limit=claims.settle.isf(0.05) or math.inf),
+        )
 
     def largest_claim(self, chance: Array) -> Array:
         return np.zeros(np.shape(chance))
 
-    def _peaks(self) -> list[float]:
+    def _largest_factors(self) -> list[float]:
         return [top for top, _ in self._frame.ranges]
 
-    def _first_pieces(self) -> int:
-        return 1
+    def walk(self, work: Work) -> RenewalWalk:
+        return RenewalWalk(self, work, 1)
 
-    def _on_stretch(self, line: Line, memo: dict[str, Any], work: Work) -> tuple[Claims, bool]:
-        split = memo["pieces"]
-        for count in (12, 9):
-            if (count, split) not in self._frames:
-                self._frames[count, split] = DelayedFrame(self._quantity, count, split)
-        ranges, cases = self._frame.ranges, np.arange(line.stop - line.first)
+    def _claims_on(self, line: Line, walk: Walk) -> Claims:
+        split, ranges, count = walk.fineness, self._frame.ranges, line.stop - line.first
         parts = {
-            (n, law): ClaimLine(
+            (cost, law): ClaimLine(
                 law,
-                line._replace(damping=line.damping * top, period=line.period / top),
+                line.scaled(top),
                 growth,
-                work,
+                walk.work,
                 None,
                 math.ceil(growth / _PIECE * split),
                 settle=False,
             )
-            for n, (top, growth) in enumerate(ranges)
-            for law in self.model._laws[n]
+            for cost, (top, growth) in enumerate(ranges)
+            for law in self._arrivals.laws[cost]
         }
 
-        def table(coarse: bool) -> Array:
-            def gain(cost: int, law: Law, factors: Array) -> Array:
+        def table(coarse: bool) -> Complexes:
+            def gain(cost: int, law: Law, factors: Array) -> Complexes:
                 top, growth = ranges[cost]
-                work.done += 0.05 * len(factors) * len(cases)
+                walk.work.done += 0.05 * len(factors) * count
                 return parts[cost, law].gain(np.clip(factors / top, math.exp(-growth), 1), coarse)
 
-            return self._frames[9 if coarse else 12, split].gains(gain, len(cases))
+            if (coarse, split) not in self._frames:
+                self._frames[coarse, split] = DelayedFrame(self._question, _NODES[coarse], split)
+            return np.asarray(self._frames[coarse, split].gains(gain, count), dtype=complex)
 
         tables = [table(False), table(True)]
 
-        def claims(cases: Array, coarse: bool = False) -> Factors:
-            return self._frames[9 if coarse else 12, split].tabulated(tables[coarse][..., cases])
+        def at(cases: Indices, coarse: bool) -> Factors:
+            return self._frames[coarse, split].tabulated(tables[coarse][..., cases])
 
-        return claims, True
+        return Claims(at, rough=True)

@@ -7,19 +7,25 @@ NumPy nor SciPy can evaluate at many frequencies quickly. Gaussian gridding does
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import fft, sparse, special
 
-from renewalsum.model import Law
-from renewalsum.model._base import Array, gauss, to_legendre
-from renewalsum.numeric._renewal import in_pieces
+from renewalsum.model import Law, Mixture
+from renewalsum.model._base import Array, Complexes, real
 
 _SPREAD, _OVERSAMPLING = 14, 3
 """Together these give full double precision."""
-_MOST_ENTRIES = 2**22
+_DIRECT = 4096
+"""Points times frequencies, below which the plain sum is quicker."""
+_DAMPED_AWAY = 42
+"""The e-folds after which an amount no longer shows in a transform."""
+_POWERS = 20
+"""Of the series for exp(z) - 1, which gives every digit for |z| up to 1."""
+RADIANS = 12
+"""The turn of a wave that a panel of 16 Gauss nodes follows to rounding."""
+_MOST_KEPT = 2**21
 
 
 class Line(NamedTuple):
@@ -31,13 +37,22 @@ class Line(NamedTuple):
     stop: int
 
     @property
-    def points(self) -> Array:
+    def points(self) -> Complexes:
         return self.damping + 2j * np.pi / self.period * np.arange(self.first, self.stop)
 
     @property
     def reach(self) -> float:
         """The amount beyond which damping leaves nothing."""
-        return 42 / self.damping if self.damping > 0 else math.inf
+        return _DAMPED_AWAY / self.damping if self.damping > 0 else math.inf
+
+    @property
+    def furthest(self) -> float:
+        """The largest modulus of its points."""
+        return math.hypot(self.damping, 2 * math.pi / self.period * (self.stop - 1))
+
+    def scaled(self, factor: float) -> Line:
+        """The line for X that gives the transform of factor * X on this one."""
+        return self._replace(damping=self.damping * factor, period=self.period / factor)
 
 
 class Work:
@@ -45,11 +60,15 @@ class Work:
 
     def __init__(self) -> None:
         self.done = 0.0
-        self.kept: dict[Any, Array] = {}
+        self.gains: dict[tuple[Law, Line], Complexes] = {}
+        """The last results of `law_gain`, since the scenarios of a mixture share their laws."""
 
 
-def _exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Array:
+def exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Complexes:
     """For each column of weights, sum(weights * exp(-2 pi i k turns)) from k = `first` to `stop`."""
+    if len(turns) * (stop - first) <= _DIRECT or len(turns) <= 2:
+        waves = np.exp(-2j * np.pi * (np.outer(turns % 1, np.arange(first, stop)) % 1))
+        return np.asarray(weights.T @ waves, dtype=complex)
     count, middle = max(stop - first, 32), (first + stop) // 2
     size = fft.next_fast_len(_OVERSAMPLING * count)
     sharpness = np.pi * (1 - count / (2 * size)) / _SPREAD
@@ -75,13 +94,12 @@ def _exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Ar
     )
 
 
-def _gains(amounts: Array, weights: Array, line: Line, work: Work) -> Array:
+def gains_of(amounts: Array, weights: Array, line: Line, work: Work) -> Complexes:
     """For each column, sum(weights * (exp(-s * amounts) - 1)), with the digits of a small result."""
-    s = line.points
-    top = np.abs(s).max()
+    s, top = line.points, line.furthest
     near = amounts * top <= 1  # a power series keeps the relative accuracy of these
-    powers = np.vander(amounts[near] * top, 20, increasing=True)
-    series = (weights[near].T @ powers[:, 1:]) / special.factorial(np.arange(1, 20))
+    powers = np.vander(amounts[near] * top, _POWERS, increasing=True)
+    series = (weights[near].T @ powers[:, 1:]) / special.factorial(np.arange(1, _POWERS))
     found = np.zeros((weights.shape[1], len(s)), dtype=complex)
     ratio = -s / top
     for coefficients in series.T[::-1] if series.any() else ():
@@ -94,139 +112,54 @@ def _gains(amounts: Array, weights: Array, line: Line, work: Work) -> Array:
     work.done += 500 + len(amounts) * (0.5 + 0.04 * weights.shape[1]) + 0.3 * found.size
     return (
         found
-        + _exponential_sums(amounts / line.period, tilted, line.first, line.stop)
+        + exponential_sums(amounts / line.period, tilted, line.first, line.stop)
         - weights.sum(axis=0)[:, None]
     )
 
 
-def _gain(law: Law, line: Line, discount: float, work: Work, atoms: bool = True) -> Array:
-    """E exp(-s * discount * X) - 1, or without `atoms` the share of the continuous part."""
-    damping, (points, masses) = line.damping * discount, law._atoms
-    amounts, weights, beyond = np.empty(0), np.empty(0), 0.0
-    if (edges := law._edges).size:
-        logs = np.log(law.sf(edges) + 1e-320) - damping * edges
-        spent = logs < math.log(
-            1e-19 * max(law.sf(line.period / discount), 1e-25 if damping > 0 else 1e-10)
-        )
-        upper = min(line.reach / discount, edges[np.argmax(spent) if spent.any() else -1])
-        amounts, weights = law._rule(
-            np.arange(0, upper, 12 / (np.abs(line.points).max() * discount)), upper
-        )
-        smooth = len(amounts) - np.count_nonzero(points <= upper)
-        amounts, weights, beyond = (
-            amounts[:smooth],
-            weights[:smooth],
-            law.sf(upper) - masses[points > upper].sum(),
-        )
-    if atoms:
-        amounts, weights = np.append(amounts, points), np.append(weights, masses)
-    return _gains(amounts * discount, weights[:, None], line, work)[0] - beyond
+def smooth_rule(law: Law, line: Line) -> tuple[Array, Array]:
+    """Nodes and weights for the transform of a law's continuous part, as far out as it matters."""
+    edges, (points, masses) = law._edges, law._atoms
+    if not edges.size:
+        return np.empty(0), np.empty(0)
+    # The tail is cut where it is negligible even beside the chance of reaching the next period.
+    least = 1e-19 * max(law.sf(line.period), 1e-25 if line.damping > 0 else 1e-10)
+    spent = np.log(law.sf(edges) + 1e-320) - line.damping * edges < math.log(least)
+    upper = min(line.reach, edges[np.argmax(spent) if spent.any() else -1])
+    amounts, weights = law._rule(np.arange(0, upper, RADIANS / line.furthest), upper)
+    smooth = len(amounts) - np.count_nonzero(points <= upper)
+    beyond = max(law.sf(upper) - masses[points > upper].sum(), 0.0)
+    last = line.reach if line.damping > 0 else upper
+    return np.append(amounts[:smooth], last), np.append(weights[:smooth], beyond)
 
 
-def _projected_atoms(
-    law: Law, line: Line, start: float, growth: float, count: int, work: Work
-) -> Array:
-    """The Legendre coefficients of the atoms' gain, as the discount falls by exp(-growth).
+def law_gain(law: Law, line: Line, work: Work) -> Complexes:
+    """E exp(-s X) - 1."""
+    if (law, line) not in work.gains:
+        if len(work.gains) * (line.stop - line.first) > _MOST_KEPT:
+            work.gains.clear()
+        work.gains[law, line] = _gain(law, line, work)
+    return work.gains[law, line]
 
-    An atom's transform oscillates in time without decaying. Its projection is as good as the
-    function itself, since it is only ever integrated against the smooth law of the arrival times.
-    """
-    points, masses = law._atoms
-    seen = points * start * min(math.exp(-growth), 1) < line.reach
-    sweep = (
-        points[seen] * start * abs(growth) * max(math.exp(-growth), 1) * np.abs(line.points).max()
-    )
-    panels = np.ceil(sweep / 12 + count / 12).astype(int)
-    owner = np.repeat(np.arange(len(panels)), panels)
-    position = np.arange(len(owner)) - np.repeat(np.cumsum(panels) - panels, panels)
-    found = np.zeros((count, line.stop - line.first), dtype=complex)
-    for first in range(0, len(owner), 2**14):
-        part, (nodes, weights) = slice(first, first + 2**14), gauss(16)
-        each, size = owner[part, None], panels[owner[part], None]
-        shares = (position[part, None] + nodes) / size
-        basis = legendre.legvander(2 * shares.ravel() - 1, count - 1) * (2 * np.arange(count) + 1)
-        amounts = points[seen][each] * start * np.exp(-growth * shares)
-        found += _gains(
-            amounts.ravel(),
-            basis * (masses[seen][each] * weights / size).reshape(-1, 1),
-            line,
-            work,
-        )
-    found[0] -= masses[~seen].sum()
+
+def _gain(law: Law, line: Line, work: Work) -> Complexes:
+    """The atoms, and all the parts of a mixture that have no formula, share one FFT."""
+    found, rules = np.zeros(line.stop - line.first, dtype=complex), []
+    for weight, part in parts_of(law):
+        known = None if part._atoms[0].size else part._log_laplace(line.points)
+        if known is None:
+            rules += [np.array(x) * [[1], [weight]] for x in (smooth_rule(part, line), part._atoms)]
+        else:
+            found += weight * special.expm1(known)
+            work.done += 0.1 * len(found)
+    if rules:
+        amounts, weights = np.hstack(rules)
+        found += gains_of(amounts, weights[:, None], line, work)[0]
     return found
 
 
-class ClaimLine:
-    """log E exp(-s * discount * X) on a line, as a function of the discount factor.
-
-    Without a formula, it is a polynomial in time on each of a few pieces. `rough` says that those
-    polynomials do not follow it to full precision.
-    """
-
-    def __init__(
-        self,
-        law: Law,
-        line: Line,
-        growth: float,
-        work: Work,
-        discounts: Array,
-        pieces: int,
-        settle: bool = True,
-    ) -> None:
-        """The discount factors run from 1 to exp(-growth), or take only the given values.
-
-        With `settle`, the polynomials are refined while that is cheap.
-        """
-        self._law, self._points, self._growth = law, line.points, growth
-        self._series: Array = None
-        self._listed = np.ones(1) if growth == 0 else discounts
-        self.rough, lumps = False, law._atoms[0].size > 0
-        if law._log_laplace(self._points[:1]) is not None and (
-            self._listed is not None or not lumps
-        ):
-            return
-        if self._listed is not None:
-            self._listed = np.sort(self._listed)
-            self._series = np.array([_gain(law, line, x, work) for x in self._listed])
-            return
-        count = 3 if abs(growth) < 1e-5 else 8 if abs(growth) < (1e-3 if lumps else 0.2) else 16
-        while True:
-            starts, step = np.exp(-growth * np.arange(pieces) / pieces), growth / pieces
-            self._series = np.zeros((pieces, count, len(self._points)), dtype=complex)
-            for series, start in zip(self._series, starts, strict=True):
-                if law._edges.size:
-                    gains = [
-                        _gain(law, line, x, work, atoms=False)
-                        for x in start * np.exp(-step * gauss(count)[0])
-                    ]
-                    series += to_legendre(count).T @ np.array(gains)
-                if lumps:
-                    series += _projected_atoms(law, line, start, step, count, work)
-            sizes = np.abs(self._series).max(axis=(0, 2)) + 1e-300
-            # The coefficients fall fast, so the first one left out is well below the last one kept.
-            self.rough = sizes[-1] * min(sizes[-1] / sizes[-3], 1) ** 0.5 > 1e-13 * sizes.max()
-            if (
-                not (self.rough and settle)
-                or line.first
-                or pieces >= 4 * math.ceil(abs(growth))
-                or 2 * self._series.size > _MOST_ENTRIES
-            ):
-                return
-            pieces, count = (pieces, 16) if count < 16 else (2 * pieces, 16)
-
-    def __call__(self, discounts: Array, cases: Array, coarse: bool = False) -> Array:
-        """With `coarse`, the highest degrees are left out, which shows how much they matter."""
-        if self._series is None:
-            return self._law._log_laplace(discounts[:, None] * self._points[cases])
-        return special.log1p(self.gain(discounts, coarse, cases))
-
-    def gain(self, discounts: Array, coarse: bool = False, cases: Array = slice(None)) -> Array:
-        """The transform less 1."""
-        if self._series is None:
-            return special.expm1(self(discounts, cases))
-        if self._listed is not None:
-            index = np.searchsorted(self._listed, discounts * (1 - 1e-14))
-            return self._series[:, cases][np.minimum(index, len(self._listed) - 1)]
-        count = self._series.shape[1]
-        series = self._series[:, : count - coarse * (count // 3), cases]
-        return in_pieces(series, -np.log(discounts) / self._growth)
+def parts_of(law: Law) -> list[tuple[float, Law]]:
+    """The laws of a mixture with their weights, or else the law itself."""
+    if not isinstance(law, Mixture) or law._all_atoms:
+        return [(1.0, law)]
+    return [(real(weight), part) for weight, part in law._parts]

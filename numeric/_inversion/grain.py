@@ -7,47 +7,131 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from renewalsum.model import Law, Mixture
-from renewalsum.model._base import Array
+from renewalsum.model._base import Array, Complexes
 
-from .fourier import ClaimLine, Line, Work
+from .fourier import Line, Work, exponential_sums, law_gain
 
-SMOOTH = (0.0, 0.0)
+FEW_CLAIMS = 3
+"""With no more claims than this, the transform of the sum does not die away."""
+_MANY_SMOOTH_CLAIMS = 35
+"""So many claims from a wide density smooth out any steps, to rounding."""
+_FAINT = 1e-12
+"""Steps that are weaker than this are ignored."""
+_LOW_PEAK = 0.3
+"""A claim's transform that comes back less far makes no steps that a series would miss."""
+_LAW_TERMS, _ATOM_TERMS, _TERMS_PER_PEAK = 2048, 2**14, 32
+"""Frequencies searched for a whole law, and for its atoms alone, which cost far less."""
+_SEEN, _NOTICED = 0.4, (0.18, 0.55)
+"""Shares of a series: up to which it follows a wave, and between which its error shows one."""
+
+
+class Ripple(NamedTuple):
+    size: float
+    """The height of the steps in the cdf, over the density."""
+    spacing: float
+
+
+class Grain(NamedTuple):
+    """The spacings of steps in a cdf, and the size of the transform at their frequencies."""
+
+    spacings: Array
+    strengths: Array
+    atomic: Array
+    """The part of each strength that goes when the atoms are taken out."""
+
+    @classmethod
+    def smooth(cls) -> Grain:
+        return cls(*np.empty((3, 0)))
+
+    def unseen(self, resolution: float, lost: float, step: float | None) -> Ripple:
+        """What a series misses, if its last wave has this length and its atoms lack this mass."""
+        found = Ripple(step, step) if step else Ripple(0.0, 0.0)
+        if not self.spacings.size:
+            return found
+        shares = resolution / self.spacings
+        strengths = self.strengths - self.atomic + np.minimum(self.atomic, lost)
+        # The series' own error speaks for the harmonics of any steps that it has noticed.
+        noticed = strengths[(shares > _NOTICED[0]) & (shares < _NOTICED[1])].max(initial=0.0)
+        sizes = self.spacings * strengths * ((shares > _SEEN) & (strengths > 1.5 * noticed))
+        worst = np.argmax(sizes)
+        return max(found, Ripple(float(sizes[worst]), float(self.spacings[worst])))
+
+
+class Peaks(NamedTuple):
+    """Where the transform of a positive claim comes back towards 1."""
+
+    spacings: Array
+    sizes: Array
+    atomic: Array
+    """The size of the atoms' part of the transform."""
+
+
+def _peaks_along(values: Complexes, atomic: Complexes, period: float) -> Peaks:
+    real = values.real
+    tops = 1 + np.flatnonzero(
+        (real[1:-1] > np.maximum(real[:-2], _LOW_PEAK)) & (real[1:-1] >= real[2:])
+    )
+    before, here, after = real[tops - 1], real[tops], real[tops + 1]
+    shifts = (after - before) / (2 * (2 * here - before - after))
+    rise = (after - before) * shifts / 4
+    sizes, atoms = (np.minimum(np.abs(x[tops]) + rise, 1) for x in (values, atomic))
+    return Peaks(period / (tops + shifts), sizes, atoms * (np.abs(atomic[tops]) > 0))
+
+
+def _is_wide(law: Law) -> bool:
+    low, middle, high = law.isf(law.sf(0) * np.array([0.75, 0.5, 0.25]))
+    return bool(high - low > middle / 2) and not isinstance(law, Mixture)
 
 
 @lru_cache(maxsize=256)
-def _peaks(law: Law) -> tuple[Array, Array]:
-    """The spacings at which the transform of a positive claim comes back towards 1, and its size."""
-    some, none = law.sf(0), np.empty(0)
-    if not some:
-        return none, none
-    low, middle, high = law.isf(some * np.array([0.75, 0.5, 0.25]))
-    if not (law._atoms[0].any() or isinstance(law, Mixture) or high - low < middle / 2):
-        return none, none
-    line = Line(0.02 / high, 64 * middle, 0, 2048)
-    gains = ClaimLine(law, line, 0.0, Work(), None, 0).gain(np.ones(1))[0]
-    values = (some + gains) / (some + gains[0].real)
-    real = values.real
-    found = 1 + np.flatnonzero((real[1:-1] > np.maximum(real[:-2], 0.3)) & (real[1:-1] >= real[2:]))
-    return line.period / found, np.abs(values[found])
+def peaks_of(law: Law) -> Peaks:
+    some, (points, masses) = law.sf(0), law._atoms
+    points, masses = points[points > 0], masses[points > 0]
+    if not some or (not points.size and _is_wide(law)):
+        return Peaks(*np.empty((3, 0)))
+    middle, high = law.isf(some * np.array([0.5, 0.02]))
+
+    def of_atoms(line: Line) -> Complexes:
+        weights = masses * np.exp(-line.damping * points)
+        return exponential_sums(points / line.period, weights[:, None], 0, line.stop)[0]
+
+    found, reached = [], math.inf
+    if not law._all_atoms:
+        line = Line(0.02 / high, 2 * _TERMS_PER_PEAK * middle, 0, _LAW_TERMS)
+        values = some + law_gain(law, line, Work())
+        found.append(_peaks_along(values / values[0], of_atoms(line) / values[0], line.period))
+        reached = line.period / line.stop
+    if len(points) > 1 or law._all_atoms:
+        terms = _ATOM_TERMS if len(points) > 1 else _LAW_TERMS
+        line = Line(0.0, _TERMS_PER_PEAK * high, 0, terms)
+        values = of_atoms(line) / some
+        more = np.array(_peaks_along(values, values, line.period))
+        found.append(Peaks(*more[:, more[0] < reached]))
+    return Peaks(*np.hstack(found))
 
 
-def grain_of(law: Law, count: float, growth: float = 0) -> tuple[float, float]:
-    """The spacing of the widest steps in a sum of about `count` claims, and their strength, up to 1.
+def grain_of(law: Law, count: float, growth: float = 0, listed: bool = True) -> Grain:
+    """Of a sum of about `count` claims, which discounting by up to exp(-growth) smears.
 
-    Discounting by up to exp(-growth) smears them.
+    Unless the atoms of the sum are `listed`, none of the grain goes with them.
     """
-    spacings, sizes = _peaks(law) if count * law.sf(0) > 3 else (np.empty(0), np.empty(0))
+    some, (points, masses) = law.sf(0), law._atoms
+    paid, smooth = count * some, count * (some - masses[points > 0].sum())
+    if paid <= FEW_CLAIMS or (smooth > _MANY_SMOOTH_CLAIMS and _is_wide(law)):
+        return Grain.smooth()
+    spacings, sizes, atomic = peaks_of(law)
     if not spacings.size:
-        return SMOOTH
-    smear = np.abs(np.sinc(growth * law.isf(law.sf(0) / 2) / spacings))
-    strengths = np.exp(-count * law.sf(0) * np.maximum(1 - sizes * smear, 0))
-    best = np.argmax(spacings * strengths)
-    return (
-        (spacings[best] * math.exp(-max(growth, 0)), strengths[best])
-        if strengths[best] > 1e-12
-        else SMOOTH
+        return Grain.smooth()
+    smear = np.abs(np.sinc(growth * law.isf(some / 2) / spacings)) if growth else 1.0
+    strengths, atomic = (np.exp(-paid * (1 - x * smear)) for x in (sizes, atomic))
+    kept = strengths > _FAINT
+    return Grain(
+        spacings[kept] * math.exp(-max(growth, 0)),
+        strengths[kept],
+        np.minimum(atomic, strengths)[kept] * listed,
     )

@@ -1,4 +1,4 @@
-"""The transform of a renewal sum, along the lines that inversion asks for."""
+"""The sum of a renewal model's claims."""
 
 from __future__ import annotations
 
@@ -6,366 +6,335 @@ import dataclasses
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import AccuracyError, Law, Layer, LimitError, residual
-from renewalsum.model._base import Array, real
+from renewalsum.model import Law, Layer, LimitError
+from renewalsum.model._base import Array, Complexes, Indices, real
 from renewalsum.model._processes import varies
 from renewalsum.numeric._evaluate import EPSILON
-from renewalsum.numeric._renewal import (
-    Factors,
-    Frame,
-    Meshes,
-    expected_count,
-    frame_of,
-    log_laplace,
-    march,
-    refine,
-    tick,
-)
-from renewalsum.numeric._routes import answer, statistics
+from renewalsum.numeric._renewal import Factors, Frame, frame_of, log_laplace, tick
+from renewalsum.numeric._routes import answer
 
-from .fourier import ClaimLine, Line, Work
-from .grain import grain_of
-from .source import Source, Transform, given_positive
+from .atoms import Atoms, Search
+from .claim_line import ClaimLine
+from .compound_source import MOST_FOLDS, NEAR_LIMIT, usual_top
+from .fourier import Line, Work, law_gain
+from .grain import Grain, grain_of
+from .renewal_atoms import ON_TIME, Counted, Mark, Worth, by_arrival_times
+from .renewal_solver import Solver
+from .source import AtZero, Moments, Source, Transform, Walk
 
 MOST_CLAIMS = 3_000_000
-_MOST_SOLVES = 1_500_000
-"""Panels times frequencies, in one pass over one batch of frequencies."""
+_MANY_CLAIMS = 50
+"""With more, the transform dies away, and the frequencies where it is dead are skipped."""
+_DEAD = 38
+"""The e-folds below the real point at which a value is lost in rounding."""
+_FAR_CLAIMS = 5000
+"""With more, and arrivals that are not Poisson, the far tails would take minutes."""
+_BODY_FOLDS = 400
+"""A tilt that moves the sum further than this from its mean is wanted only for a far tail."""
+_ROUGH = 0.1
+"""The tolerance of a cumulant that only places windows."""
+_HARMFUL, _PATIENCE = 2e-5, 2e6
+"""Rough claims get finer pieces of time if they move the cdf this much, until so much work is done."""
+_SAMPLE = 300
+"""Of more frequencies than this, a sample chooses the mesh."""
+_HOMOGENEOUS_TOLERANCE = 2e-12
 
 
-_PATIENCE = 2e6
-_STRETCH = 2**17
-"""Frequencies at a time, which bounds the memory."""
-Claims = Callable[..., Factors]
-"""The factors at some cases of a line, and if the second argument is true their coarse form."""
+class Claims(NamedTuple):
+    """The factors of the renewal equation on a stretch of a line."""
+
+    at: Callable[[Indices, bool], Factors]
+    """From some of the frequencies, and whether to take the coarse form."""
+    rough: bool
+    """Whether they are known only roughly, so that the coarse form shows their error."""
 
 
-class Solved(NamedTuple):
-    logs: Array
-    errors: Array
-    meshes: tuple[int, int]
-    """The two that were compared."""
+class RenewalWalk(Walk):
+    def __init__(self, source: Source, work: Work, pieces: int) -> None:
+        super().__init__(source, work)
+        self.fineness = pieces
+        self.at_real_point: Complexes | None = None
+        """A claim's transform there, at a few times."""
+        self.dead = math.inf
+        """Where a claim's transform is further than this from those, the sum's has died away."""
 
 
-def _effect(line: Line, changes: Array) -> float:
+def _effect(line: Line, changes: Complexes) -> float:
     """The most that changes of the transform move the cdf, in the octave that the line serves."""
     if not changes.any():
         return 0.0
     size = 2 * max(len(changes), 256)
-    shares = np.arange(size // 8, size // 4) / size
-    series = np.fft.ifft(changes / line.points, size)[size // 8 : size // 4] * (
-        2 * size / line.period
-    )
-    return float(np.max(np.abs(series) * np.exp(line.damping * line.period * shares)))
-
-
-def _apart(first: Array, second: Array, size: Array) -> Array:
-    """|exp(first) - exp(second)| / exp(size)."""
-    with np.errstate(all="ignore"):
-        larger = np.exp(np.maximum(first.real, second.real) - size)
-        return np.nan_to_num(np.fmin(np.abs(special.expm1(first - second)), 2) * larger, nan=2.0)
+    octave = np.arange(size // 8, size // 4)
+    series = fft.ifft(changes / line.points, size)[octave] * (2 * size / line.period)
+    folds = np.clip(line.damping * line.period * octave / size, -600, 600)
+    return float(np.max(np.abs(series) * np.exp(folds)))
 
 
 class RenewalSource(Source):
     """The sum Z_a(h) of a model."""
 
-    _most_terms, _most_pieces, _tolerance = _STRETCH, 64, 5e-11
+    _most_terms, _most_pieces = 2**17, 64
+    """Frequencies times pieces of time at once, which bounds the memory, and the pieces."""
+    _tolerance = 5e-11
+    """Of the solver, for a model that changes with the calendar."""
 
-    def __init__(self, quantity: Quantity, method: str) -> None:
-        self._quantity, frame = quantity, frame_of(quantity)
-        self.statistic = statistics(quantity, "volterra" if method == "volterra" else "auto")
-        self._frame, self._renewal, self.model = frame, frame.renewal, quantity.model
-        self.tail_index, self.mgf_limit = (
-            min(real(law._tail_index) for law in frame.typical_laws),
+    def __init__(self, question: Quantity, method: str) -> None:
+        self._question, self._model = question, question.model
+        self._frame = frame = frame_of(question)
+        self._arrivals = arrivals = frame.arrivals
+        by_phase = method == "ode" or (method != "volterra" and frame.arrivals.has_markov)
+        self.method, self._solver = "ode" if by_phase else "volterra", Solver(frame, by_phase)
+        self._count, self.mgf_limit, self.claims = (
+            self._solver.count,
             frame.mgf_limit,
+            frame.typical_laws,
         )
-        self._phases = (
-            method != "volterra" and frame.renewal.arrivals.has_markov
-        ) or method == "ode"
-        self.method = "ode" if self._phases else "volterra"
-        self._meshes, force = Meshes(frame, self._phases), real(frame.renewal.discount)
-        self._lasting = min(frame.span, 1 / force if force > 0 else math.inf)
-        self._count = expected_count(frame.renewal, self._lasting)
-        if self._count > MOST_CLAIMS and not self._poisson:
+        if self._count > MOST_CLAIMS and not self._solver.is_poisson:
             raise LimitError(
                 f"that is about {self._count:.3g} claims, and a distribution takes {MOST_CLAIMS:,} "
                 "unless the arrivals are Poisson; use method='normal'"
             )
-        self._laws = [law for laws in self.model._laws for law in laws if not varies(law)]
-        self._simple = frame.steady and len(self.model._streams) == 1
-        self.step = tick(self.model.claims) if self._simple else None
-        lumps = any(law._atoms[0].any() for law in frame.typical_laws)
-        self.lumpy = lumps and (abs(frame.growth) < 3e-3 or bool(self.model.gaps._atoms[0].size))
-        if len(frame.typical_laws) == 1 and not self.model._delayed and not self.step:
-            self.grain = grain_of(frame.typical_laws[0], self._count, frame.growth)
+        self._laws = [law for laws in arrivals.laws for law in laws if not varies(law)]
+        self._gaps = arrivals.kernel.gaps if arrivals.has_kernel else None
+        self._times_have_atoms = self._gaps is not None and self._gaps._atoms[0].size > 0
+        if self._model.is_time_homogeneous:
+            self._tolerance = _HOMOGENEOUS_TOLERANCE
+        self._describe_atoms()
 
-    def largest_claim(self, chance: Array) -> Array:
-        return np.max(
-            [law.isf(np.minimum(chance / self._count, 1)) for law in self._frame.typical_laws],
-            axis=0,
-        )
+    def _describe_atoms(self) -> None:
+        worth, laws = self._worth, self.claims
+        unsure = self._times_have_atoms or not self._model.is_time_homogeneous
+        self.has_atoms = any(law._atoms[0].any() for law in laws) and (worth.is_narrow or unsure)
+        fixed = not (worth.radius or self._frame.dated)
+        timed = self._gaps is not None and self._gaps._all_atoms and not self._model._delayed
+        self.is_discrete = all(law._all_atoms for law in laws) and (fixed or timed)
+        if fixed and len(laws) == 1 and (step := tick(laws[0])):
+            self.step = step * worth.centre
 
     @cached_property
-    def atom(self) -> tuple[float, float]:
-        frame, endless = self._frame, self._quantity.horizons[0] == math.inf
-        reach = real(self._quantity.horizons[0]) if self.model.is_time_homogeneous else frame.span
-        wait, reach = (
-            residual(self.model.gaps, frame.age),
-            reach * (1 + 1e-12 * bool(self.model.gaps._atoms[0].size)),
-        )
-        if endless or frame.span == 0 or any(law.cdf(0) == 0 for law in frame.typical_laws):
-            return wait.sf(reach), wait.cdf(reach)
+    def _worth(self) -> Worth:
+        top = self._frame.top
+        return Worth.between(*sorted([top, top * math.exp(-self._frame.growth)]))
+
+    @cached_property
+    def grain(self) -> Grain:
+        if len(self.claims) > 1 or self._frame.dated:
+            return Grain.smooth()
+        worth = self._worth
+        spread = math.log((worth.centre + worth.radius) / max(worth.centre - worth.radius, 1e-300))
+        return grain_of(self.claims[0], self._count, spread, worth.is_narrow)
+
+    def largest_claim(self, chance: Array) -> Array:
+        return np.max([law.isf(np.minimum(chance / self._count, 1)) for law in self.claims], axis=0)
+
+    # The atoms.
+
+    @cached_property
+    def atom(self) -> AtZero:
+        frame, horizon = self._frame, self._question.horizons[0]
+        if horizon == math.inf or frame.span == 0 or any(law.cdf(0) == 0 for law in self.claims):
+            reach = real(horizon) if self._model.is_time_homogeneous else frame.span
+            reach *= 1 + ON_TIME * self._times_have_atoms
+            wait = self._arrivals.wait(frame.age)
+            found = AtZero.of(wait.sf(reach), wait.cdf(reach))
+            if found.none or reach >= wait._support[1]:
+                return found
+            with np.errstate(all="ignore"):
+                return found._replace(log_none=float(wait._log_sf(np.array(reach))))
         nothing = frame.factors(np.zeros(1), lambda law, _: np.log([[law.cdf(0)]]))
         return self._none_paid(nothing, frame)
 
-    def _none_paid(self, nothing: Factors, frame: Frame) -> tuple[float, float]:
-        """The atom, from the chance that a claim pays nothing."""
+    def _none_paid(self, nothing: Factors, frame: Frame) -> AtZero:
+        """The atom at zero, from the chance that a claim pays nothing."""
         paid = -self._count * nothing(frame.span * (np.arange(8) + 0.5) / 8)[:, 1].mean()
-        if paid > 1000:  # dropping most claims at random gives an upper bound, at less cost
-
+        if paid > 1000 and not self._solver.is_poisson:
+            # Dropping most claims at random gives an upper bound, at less cost.
             def thinned(times: Array) -> Array:
                 return nothing(times)[:, 1:] * (1000 / paid) + np.array([[[1]], [[0]]])
 
-            if self._solve(thinned, 0.1, Work(), frame=frame).logs[0].real < -680:
-                return 0.0, 1.0
-        logs = (
-            self._solve(
-                nothing,
-                1e-13 if self.model.is_time_homogeneous else self._tolerance,
-                Work(),
-                frame=frame,
-            )
-            .logs[0]
-            .real
-        )
-        return math.exp(logs), -math.expm1(logs)
+            if self._solver.solve(thinned, _ROUGH, Work(), frame=frame).logs[0].real < -680:
+                return AtZero(0.0, 1.0, math.nan)
+        tolerance = 1e-13 if self._model.is_time_homogeneous else self._tolerance
+        solved = self._solver.solve(nothing, tolerance, Work(), frame=frame)
+        return AtZero.from_log(float(solved.logs[0].real))
+
+    def _marked(self, mark: Mark, cases: int) -> Factors:
+        def logs(law: Law, discounts: Array) -> Complexes:
+            return np.log(mark(law, discounts * self._frame.top) + 1e-300)
+
+        return self._frame.factors(np.zeros(cases), logs)
 
     @cached_property
-    def scale(self) -> tuple[float, float]:
-        quantity = self._tamed()
-        mean, variance = (
-            answer(x) for x in (quantity._with(orders=[1]), quantity._with(kind="variance"))
-        )
-        return given_positive(mean, variance, self.atom)
+    def _counted(self) -> Counted:
+        tolerance = 0.0 if self._model.is_time_homogeneous else self._tolerance
+        smooth = not self._times_have_atoms
+        return Counted(self._solver, self._marked, self._laws, self._worth, tolerance, smooth)
+
+    def _atoms(self, search: Search) -> Atoms:
+        frame, gaps, streams = self._frame, self._gaps, len(self._model._streams)
+        plain = len(self._laws) == streams and not (frame.dated or self._model._delayed)
+        if gaps and self._times_have_atoms and plain and self._arrivals.independent:
+            worthwhile = gaps._all_atoms if self._worth.is_narrow else True
+            wait = self._arrivals.wait(frame.age)
+            wanted = self._worth.radius and worthwhile
+            if wanted and (found := by_arrival_times(frame, gaps, wait, search)) is not None:
+                return found
+        if self._worth.is_narrow and not frame.dated:
+            return self._counted.atoms(self.atom.none, search)
+        return Atoms.zero(self.atom.none, lost=1.0)
+
+    # The scale and the tails.
+
+    @cached_property
+    def moments(self) -> Moments:
+        question = self._without_extremes()
+        mean, variance = question._with(orders=[1]), question._with(kind="variance")
+        return Moments(float(answer(mean)), float(answer(variance)))
 
     def _capped(self, law: Law) -> Law:
-        return (
-            law if varies(law) else Layer(law, limit=law.isf(law.sf(0) * min(0.3, 1 / self._count)))
-        )
+        return law if varies(law) else Layer(law, limit=usual_top(law, self._count))
 
-    def _tamed(self) -> Quantity:
-        """The same sum without a heavy tail's extremes."""
+    def _without_extremes(self) -> Quantity:
         if self.mgf_limit:
-            return self._quantity
-        claims = self.model.claims._each(self._capped)
-        return self._quantity._with(model=dataclasses.replace(self.model, claims=claims))
+            return self._question
+        claims = self._model.claims._each(self._capped)
+        return self._question._with(model=dataclasses.replace(self._model, claims=claims))
 
-    def _peaks(self) -> list[float]:
+    def _largest_factors(self) -> list[float]:
         """For each of the typical laws, the most that multiplies it."""
-        peak = self._frame.top * math.exp(max(-self._frame.growth, 0))
-        return [peak] * len(self._frame.typical_laws)
+        return [self._worth.centre + self._worth.radius] * len(self.claims)
 
-    def _first_pieces(self) -> int:
-        return math.ceil(abs(self._frame.growth))
-
-    def _march(self, panels: int, claims: Factors, work: Work, frame: Frame | None = None) -> Array:
-        memory = self._meshes(panels)
+    def cumulants(self, tilts: Array, far: bool = False) -> Array:
+        found, is_poisson = np.full(len(tilts), math.inf), self._solver.is_poisson
+        usable = np.flatnonzero((tilts < 0) | (tilts < NEAR_LIMIT[far] * self.mgf_limit))
         with np.errstate(all="ignore"):
-            logs = march(frame or self._frame, memory, claims)
-        each = 0.8 if memory.poisson is not None else 0.2 + 0.05 * memory.times.shape[1] ** 2
-        work.done += len(memory.times) * (30 + each * len(logs))
-        return logs
-
-    def _solve(
-        self,
-        claims: Factors,
-        tolerance: float,
-        work: Work,
-        size: float | None = None,
-        pieces: int = 0,
-        frame: Frame | None = None,
-    ) -> Solved:
-        """With `size`, errors are measured against exp(size), and otherwise against each value.
-
-        Factors that are rough polynomials on `pieces` of time gain little from a far finer mesh, and
-        much from one whose panels end where the pieces do.
-        """
-        history: list[tuple[int, Array]] = []
-
-        def aligned(panels: int) -> int:
-            return -(-panels // pieces) * pieces if pieces and self._meshes.most > 1 else panels
-
-        def solve(panels: int) -> Array:
-            panels = aligned(panels)
-            history.append((panels, self._march(panels, claims, work, frame)))
-            return history[-1][1]
-
-        def misfit(coarse: Array, fine: Array) -> float:
-            errors = _apart(coarse, fine, fine.real if size is None else size)
-            return float(errors.max() / np.clip(np.abs(fine).max(), 1e-300, 1))
-
-        with np.errstate(all="ignore"):
-            least = aligned(self._meshes.least(claims, each=size is None))
-            least = max(least, 1 + (self._count > 2 and not self._poisson))  # one panel never does
-            most = max(_MOST_SOLVES // claims(np.full(1, self._frame.span)).shape[-1], 8)
-            most = min(self._meshes.most, most, 4 * least + 2 if pieces else most)
-            if not (
-                self.model.is_time_homogeneous or self._phases
-            ):  # a singular trend gains little from more
-                most = min(most, max(320, 8 * least))
-            logs, error, _ = refine(solve, least, misfit, tolerance, most)
-            panels, coarse = history[-2:][0]
-            errors = _apart(coarse, logs, logs.real if size is None else size)
-        return Solved(logs, errors * (1 if error <= tolerance else 3), (panels, history[-1][0]))
-
-    def cumulants(self, tilts: Array) -> Array:
-        found = np.full(len(tilts), math.inf)
-        with np.errstate(all="ignore"):
-            usable = (
-                np.flatnonzero(tilts < 0.93 * self.mgf_limit)
-                if self.mgf_limit
-                else np.flatnonzero(tilts < 0)
-            )
             each = [
-                log_laplace(law, -tilts[usable] * peak, strict=False)
-                for law, peak in zip(self._frame.typical_laws, self._peaks(), strict=True)
+                log_laplace(law, -tilts[usable] * factor, strict=False)
+                for law, factor in zip(self.claims, self._largest_factors(), strict=True)
             ]
-            logs = np.max(np.abs(each), axis=0) * np.sign(tilts[usable]) * len(self.model._streams)
-            usable = usable[(np.abs(logs) < 30) & (self._count * (np.expm1(logs) - logs) < 400)]
-        if usable.size:
-            claims = self._frame.real_factors(-tilts[usable])
-            logs, errors, _ = self._solve(claims, 0.1, Work())
-            found[usable] = np.where(errors < 0.5, logs.real + errors, math.inf)
+            logs = np.max(np.abs(each), axis=0) * np.sign(tilts[usable]) * len(self._model._streams)
+            within = (logs < MOST_FOLDS) & ((logs > -MOST_FOLDS) | (far and is_poisson))
+            if not (far and is_poisson):
+                folds = _BODY_FOLDS if not far or self._count > _FAR_CLAIMS else 10 * _FAR_CLAIMS
+                within &= self._count * (np.expm1(logs) - logs) < folds
+        if (usable := usable[within]).size:
+            solved = self._solver.solve(self._frame.real_factors(-tilts[usable]), _ROUGH, Work())
+            bounds = solved.logs.real + solved.errors * (not far)
+            found[usable] = np.where(solved.errors < 0.5, bounds, math.inf)
         return found
 
-    def on_line(self, line: Line, memo: dict[str, Any], work: Work) -> Transform:
-        found: list[Transform] = []
-        first = line.first
-        while first < line.stop:
-            pieces = memo.setdefault("pieces", self._first_pieces())
-            part = line._replace(
-                first=first,
-                stop=min(first + max(self._most_terms // max(pieces, 1), 512), line.stop),
-            )
-            values = self._stretch(part, memo, work)
-            # Where the arrival density is not smooth either, rough claims need finer pieces of
-            # time.
-            harm = _effect(part, values.changes) * math.exp(
-                min(memo["size"], 30 * (self.atom[0] > 1e-13))
-            )
-            if harm > 2e-5 * self.atom[1] and pieces < self._most_pieces and work.done < _PATIENCE:
-                memo["pieces"] = 4 * pieces
-            else:
-                found, first = [*found, values], part.stop
-        values = Transform(*map(np.concatenate, zip(*found, strict=True)))
-        if not np.all(values.logs.real < math.inf):
-            raise AccuracyError("the transform overflows; use method='simulation'")
-        return values
+    # The transform.
 
-    def _on_stretch(self, line: Line, memo: dict[str, Any], work: Work) -> tuple[Claims, bool]:
-        """The factors, and whether they are known only roughly."""
-        frame, discounts, count = self._frame, None, line.stop - line.first
-        # On a lattice of times, the claims are needed at those times and no others.
-        times = self._meshes(1).times.ravel() if self._meshes.most == 1 else None
-        if (
-            times is not None
-            and times.size * count < 2**24
-            and (times.size <= 400 or self._count < 50)
-        ):
-            discounts = np.ravel(frame.discounts(frame.elapsed(times))) / frame.top
-        scaled = line._replace(damping=line.damping * frame.top, period=line.period / frame.top)
+    def walk(self, work: Work) -> RenewalWalk:
+        return RenewalWalk(self, work, math.ceil(abs(self._frame.growth)))
+
+    def on_line(self, line: Line, walk: Walk) -> Transform:
+        assert isinstance(walk, RenewalWalk)
+        stretches, first = [], line.first
+        while first < line.stop:
+            count = max(self._most_terms // max(walk.fineness, 1), 512)
+            part = line._replace(first=first, stop=min(first + count, line.stop))
+            values = self._through_the_count(part, walk) or self._marched(part, walk)
+            # Where the arrival density is not smooth either, rough claims need finer pieces.
+            size = min(walk.size, MOST_FOLDS if self.atom.none > 1e-13 else 0)
+            harmful = _effect(part, values.changes) * math.exp(size) > _HARMFUL * self.atom.some
+            if harmful and walk.fineness < self._most_pieces and walk.work.done < _PATIENCE:
+                walk.fineness *= 4
+            else:
+                stretches.append(values)
+                first = part.stop
+        values = Transform.joined(stretches)
+        return values._replace(logs=np.where(np.isnan(values.logs.real), math.inf, values.logs))
+
+    def _claims_on(self, line: Line, walk: Walk) -> Claims:
+        frame, discounts, meshes = self._frame, None, self._solver.meshes
+        if meshes.most == 1:  # on a lattice of times, claims are needed at those and no others
+            times = meshes(1).times.ravel()
+            few = times.size <= 400 or self._count < _MANY_CLAIMS
+            if few and times.size * (line.stop - line.first) < 2**24:
+                discounts = np.ravel(frame.discounts(frame.elapsed(times))) / frame.top
         parts = {
-            law: ClaimLine(law, scaled, frame.growth, work, discounts, memo["pieces"])
+            law: ClaimLine(
+                law, line.scaled(frame.top), frame.growth, walk.work, discounts, walk.fineness
+            )
             for law in self._laws
         }
 
-        def claims(cases: Array, coarse: bool = False) -> Factors:
+        def at(cases: Indices, coarse: bool) -> Factors:
             return frame.factors(
-                line.points[cases], lambda law, discounts: parts[law](discounts, cases, coarse)
+                line.points[cases], lambda law, discounts: parts[law].logs(discounts, cases, coarse)
             )
 
-        return claims, any(part.rough for part in parts.values())
+        return Claims(at, any(part.rough for part in parts.values()))
 
-    def _stretch(self, line: Line, memo: dict[str, Any], work: Work) -> Transform:
-        count, none = line.stop - line.first, self.atom[0]
-        few = self._poisson or (count > 2000 and self._count < 30)
-        if self._simple and len(self._laws) == 1 and few:
-            with np.errstate(all="ignore"):
-                gains = ClaimLine(self._laws[0], line, 0.0, work, None, 0).gain(np.ones(1))
-                logs = self._through_the_count(gains[0], work)
-            size = memo.setdefault("size", logs[0].real)
-            errors = 4 * EPSILON * np.minimum(np.abs(logs), 1e3) * np.exp(logs.real - size)
-            return Transform(logs, errors, np.zeros(count))
-        claims, rough = self._on_stretch(line, memo, work)
-        logs, errors = (
-            np.full(count, math.log(none) if none else -math.inf, dtype=complex),
-            np.zeros(count),
-        )
-        changes = np.zeros(count, dtype=complex)
-        batch = 64 if self._count > 50 and line.first < 1024 else 4096
+    def _marched(self, line: Line, walk: RenewalWalk) -> Transform:
+        count, solver, many = line.stop - line.first, self._solver, self._count > _MANY_CLAIMS
+        claims, rough = self._claims_on(line, walk)
+        logs = np.full(count, -math.inf, dtype=complex)
+        errors, changes = np.zeros(count), np.zeros(count, dtype=complex)
+        batch = 64 if many and line.first < 1024 else 4096
+        pieces = walk.fineness if rough and not self._model._delayed else 0
         for first in range(0, count, batch):
             live = cases = np.arange(first, min(first + batch, count))
-            if (
-                self._count > 50
-            ):  # once the transform has died away it stays so, unless g comes back
-                with np.errstate(all="ignore"):
-                    sampled = claims(cases)(self._lasting * np.linspace(0.01, 1, 5))[:, 0].mean(
-                        axis=1
-                    )
-                distance = np.abs(sampled - memo.setdefault("origin", sampled[:, :1])).mean(axis=0)
-                if not (live := cases[distance < memo.get("dead", math.inf)]).size:
+            if many:
+                distance = self._distance(claims(cases, False), walk)
+                live = cases[distance < walk.dead]
+                if not live.size:
                     continue
-            if "size" not in memo:
-                memo["size"] = self._solve(claims(live[:1]), 1e-2, work).logs[0].real
-            # A term of the series is the transform over its frequency, so later ones need fewer
-            # digits.
-            tolerance = (
-                (2e-12 if self.model.is_time_homogeneous else self._tolerance)
-                + 2 * EPSILON * self._count
-            ) * (1 + (line.first + first) / 128)
-            sample = live[:: 1 + len(live) // 300]  # of many frequencies, a sample chooses the mesh
-            solved = self._solve(
-                claims(sample),
-                tolerance,
-                work,
-                memo["size"],
-                memo["pieces"] * (rough and not self.model._delayed),
-            )
+            if math.isnan(walk.size):
+                walk.size = float(
+                    solver.solve(claims(live[:1], False), 1e-2, walk.work).logs[0].real
+                )
+            # A term of the series is the transform over its frequency, so later ones need fewer digits.
+            tolerance = self._tolerance + 2 * EPSILON * self._count
+            tolerance *= 1 + (line.first + first) / 128
+            sample = live[:: 1 + len(live) // _SAMPLE]
+            solved = solver.solve(claims(sample, False), tolerance, walk.work, walk.size, pieces)
             if len(sample) == len(live):
-                logs[live], errors[live] = solved.logs, solved.errors * (not rough)
+                logs[live], errors[live] = solved.logs, solved.errors
             else:
-                logs[live] = self._march(solved.meshes[rough], claims(live), work)
-                errors[live] = 2 * solved.errors.mean() * (not rough)
+                panels = solved.fine if rough else solved.coarse
+                logs[live] = solver.march(panels, claims(live, False), walk.work)
+                errors[live] = 2 * solved.errors.mean()
             if rough:
-                coarse = self._march(solved.meshes[0], claims(live, coarse=True), work)
-                changes[live] = np.exp(coarse - memo["size"]) - np.exp(logs[live] - memo["size"])
-            if (
-                self._count > 50
-                and len(live) == batch
-                and np.all(logs[live[-16:]].real < memo["size"] - 38)
-            ):
-                memo["dead"] = min(memo.get("dead", math.inf), distance[-16:].min())
+                coarse = solver.march(solved.coarse, claims(live, True), walk.work)
+                changes[live] = np.exp(coarse - walk.size) - np.exp(logs[live] - walk.size)
+                errors[live] = 0.0
+            if many and len(live) == batch and np.all(logs[live[-16:]].real < walk.size - _DEAD):
+                walk.dead = min(walk.dead, distance[-16:].min())
         return Transform(logs, errors, changes)
 
-    def _flat(self, logs: Array) -> Factors:
-        """Factors that are the same at all times."""
-        return self._frame.factors(logs, lambda *_: logs[None])
+    def _distance(self, claims: Factors, walk: RenewalWalk) -> Array:
+        """How far a claim's transform is from that at the real point, on average over time."""
+        with np.errstate(all="ignore"):
+            sampled = claims(self._solver.lasting * np.linspace(0.01, 1, 5))[:, 0].mean(axis=1)
+        if walk.at_real_point is None:
+            walk.at_real_point = sampled[:, :1]
+        return np.abs(sampled - walk.at_real_point).mean(axis=0)
 
-    @property
-    def _poisson(self) -> bool:
-        return self._phases and self._renewal._states == 1
-
-    def _through_the_count(self, gains: Array, work: Work) -> Array:
+    def _through_the_count(self, line: Line, walk: Walk) -> Transform | None:
         """Without interest or dependence, the transform is the count's generating function of g."""
-        if self._poisson:
-            return gains * (self._frame.span / self.model.gaps.mean())
-        work.done += 0.004 * len(gains) * len(self._beyond)
-        return special.log1p(gains * np.polyval(self._beyond[::-1], 1 + gains))
+        count, is_poisson = line.stop - line.first, self._solver.is_poisson
+        # The chances of the counts are known to rounding, which a tilt would magnify.
+        cheaper = count > 2000 and self._count < 30 and 0 < line.damping * line.period < 30
+        if not (self._frame.steady and len(self._laws) == 1 and (is_poisson or cheaper)):
+            return None
+        gains = law_gain(self._laws[0], line, walk.work)
+        with np.errstate(all="ignore"):
+            if is_poisson:
+                logs = gains * (self._frame.span / self._arrivals.typical_gap)
+            else:
+                walk.work.done += 0.004 * count * len(self._beyond)
+                logs = special.log1p(gains * np.polyval(self._beyond[::-1], 1 + gains))
+        logs = walk.floored(logs)
+        errors = 4 * EPSILON * np.abs(logs) * np.exp(logs.real - walk.size)
+        return Transform.plain(logs, errors)
 
     @cached_property
     def _beyond(self) -> Array:
@@ -373,11 +342,10 @@ class RenewalSource(Source):
         size = 64
         while True:
             turns = 2j * np.pi * (np.arange(size) + 0.5) / size
-            claims = self._flat(turns)
-            series = special.expm1(self._solve(claims, 1e-13, Work(), 0.0).logs) / special.expm1(
-                turns
-            )
-            found = (np.fft.fft(series) / size * np.exp(-1j * np.pi * np.arange(size) / size)).real
+            claims = self._frame.factors(turns, lambda *_, turns=turns: turns[None])
+            logs = self._solver.solve(claims, 1e-13, Work(), 0.0).logs
+            series = fft.fft(special.expm1(logs) / special.expm1(turns)) / size
+            found = (series * np.exp(-1j * np.pi * np.arange(size) / size)).real
             if np.abs(found[-size // 4 :]).max() < 1e-14 * found[0] or size > 2**16:
                 return found[: np.flatnonzero(found > 1e-16 * found[0])[-1] + 1]
             size *= 2

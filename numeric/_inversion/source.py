@@ -1,66 +1,185 @@
-"""What inversion needs to know about a sum: its atom at zero, its scale, and its transform."""
+"""What inversion asks of a sum: its transform, its atoms, its scale and its tails."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
-from renewalsum.model import LimitError
-from renewalsum.model._base import Array
+import numpy as np
 
+from renewalsum.model import AccuracyError, Law, LimitError
+from renewalsum.model._base import Array, Complexes
+
+from .atoms import Atoms, Search
 from .fourier import Line, Work
+from .grain import Grain
+
+_LARGEST_MEAN, _LARGEST_VARIANCE = 1e140, 1e290
+"""Beyond these, the squares of the amounts in a tail overflow."""
+_LEAST_SPREAD = 1e-4
+"""Of the mean. A sum that hardly varies still needs windows of some width."""
+_FOLDS = 700
+"""A value this many e-folds below that at the line's real point is as good as zero."""
 
 
 class Transform(NamedTuple):
     """Values along a line. The last two are in units of the value at the line's real point."""
 
-    logs: Array
+    logs: Complexes
     errors: Array
-    changes: Array
+    changes: Complexes
     """For rough claims: how the values change under a coarser treatment of time."""
 
+    @classmethod
+    def plain(cls, logs: Complexes, errors: Array) -> Transform:
+        return cls(logs, errors, np.zeros(len(logs), dtype=complex))
 
-def given_positive(mean: float, variance: float, atom: tuple[float, float]) -> tuple[float, float]:
-    """A source's `scale`, from the moments of the whole sum."""
-    none, some = atom
-    if not (mean < 1e140 and variance < 1e290):
-        raise LimitError("the sum is beyond 1e140, the limit of a distribution; use larger units")
-    spread = math.sqrt(max(variance / some - (mean / some) ** 2 * none, 0))
-    return mean / some, max(spread, 1e-4 * mean / some)
+    @classmethod
+    def empty(cls) -> Transform:
+        return cls.plain(np.empty(0, dtype=complex), np.empty(0))
+
+    @classmethod
+    def joined(cls, stretches: Sequence[Transform]) -> Transform:
+        return cls(*map(np.concatenate, zip(*stretches, strict=True)))
+
+
+class AtZero(NamedTuple):
+    """P(Z = 0) and P(Z > 0), each with its own relative accuracy, and the log of the first."""
+
+    none: float
+    some: float
+    log_none: float
+
+    @classmethod
+    def from_log(cls, log_none: float) -> AtZero:
+        return cls(math.exp(log_none), -math.expm1(log_none), log_none)
+
+    @classmethod
+    def of(cls, none: float, some: float) -> AtZero:
+        if some < 0.5:
+            return cls(none, some, math.log1p(-some))
+        return cls(none, some, math.log(none) if none > 0 else -math.inf)
+
+
+class Moments(NamedTuple):
+    """Of a sum without a heavy tail's extremes."""
+
+    mean: float
+    variance: float
+
+
+class Scale(NamedTuple):
+    """The mean and the standard deviation given Z > 0, from `Moments`."""
+
+    centre: float
+    spread: float
+
+
+class Support(NamedTuple):
+    """Bounds that the sum never passes."""
+
+    low: float = 0.0
+    high: float = math.inf
 
 
 class Source:
-    method: str
-    statistic: Callable[..., Any]
-    """From a kind, its orders and a loading."""
-    tail_index: float
-    mgf_limit: float
-    step: float | None
-    """If the sum lives on a lattice, the step of that lattice."""
-    lumpy: bool
-    """Whether the law has atoms above zero, or clusters too narrow to tell from atoms."""
-    grain: tuple[float, float] = (0.0, 0.0)
-    """The spacing of clusters that the first terms of a series would miss, and their strength."""
+    """A kind of sum subclasses this. The defaults are those of a sum with no atom above zero."""
 
-    @property
-    def atom(self) -> tuple[float, float]:
-        """P(Z = 0) and P(Z > 0), each with its own relative accuracy."""
+    method = "inversion"
+    mgf_limit: float
+    support = Support()
+    step: float | None = None
+    """If the sum lives on a lattice, the step of that lattice."""
+    has_atoms = False
+    """Whether it may have atoms above zero, or clusters too narrow for a series."""
+    is_discrete = False
+    """Whether it is all atoms."""
+    claims: Sequence[Law] = ()
+    """Laws of its typical terms, whose own steps may show in its cdf."""
+
+    @cached_property
+    def atom(self) -> AtZero:
         raise NotImplementedError
 
-    @property
-    def scale(self) -> tuple[float, float]:
-        """The mean and the standard deviation given Z > 0, with a heavy tail's extremes cut off."""
+    @cached_property
+    def moments(self) -> Moments:
+        raise NotImplementedError
+
+    def on_line(self, line: Line, walk: Walk) -> Transform:
+        """The transform on a stretch of a line. `walk` keeps what lasts along the whole line."""
+        raise NotImplementedError
+
+    def cumulants(self, tilts: Array, far: bool = False) -> Array:
+        """log E exp(tilt * Z), roughly, for placing windows. It is infinite where out of reach.
+
+        With `far`, it reaches as far as the transform can be trusted, whatever that costs.
+        """
         raise NotImplementedError
 
     def largest_claim(self, chance: Array) -> Array:
         """Roughly the amount that some claim exceeds with the given chance."""
         raise NotImplementedError
 
-    def cumulants(self, tilts: Array) -> Array:
-        """log E exp(tilt * Z), roughly, for placing windows. It is infinite where out of reach."""
+    def atoms(self, search: Search) -> Atoms:
+        if self.has_atoms and self.atom.some:
+            return self._atoms(search)
+        return Atoms.zero(self.atom.none)
+
+    def _atoms(self, search: Search) -> Atoms:
         raise NotImplementedError
 
-    def on_line(self, line: Line, memo: dict[str, Any], work: Work) -> Transform:
-        """The transform on a stretch of a line. `memo` lasts along the whole line."""
-        raise NotImplementedError
+    @cached_property
+    def grain(self) -> Grain:
+        return Grain.smooth()
+
+    def separated(self) -> tuple[Source, Source] | None:
+        """Independent parts that add up to the sum, if the first is all atoms and the other not."""
+        return None
+
+    def walk(self, work: Work) -> Walk:
+        return Walk(self, work)
+
+    @cached_property
+    def scale(self) -> Scale:
+        (mean, variance), (none, some, _) = self.moments, self.atom
+        if not (mean < _LARGEST_MEAN and variance < _LARGEST_VARIANCE):
+            raise LimitError(
+                "the sum is beyond 1e140, the limit of a distribution; use larger units"
+            )
+        centre = mean / some
+        spread = math.sqrt(max(variance / some - centre**2 * none, 0))
+        return Scale(centre, max(spread, _LEAST_SPREAD * centre))
+
+
+class Walk:
+    """A source's transform along one line, stretch after stretch."""
+
+    def __init__(self, source: Source, work: Work) -> None:
+        self._source, self.work = source, work
+        self.size = math.nan
+        """The log of the transform at the line's real point, once that is seen."""
+        self.fineness = 0
+        """How far the source has refined its own rule. Later stretches start from there."""
+        self._parts: dict[Source, Walk] = {}
+
+    def __call__(self, line: Line) -> Transform:
+        if line.first and math.isnan(self.size):
+            self(line._replace(first=0, stop=1))
+        found = self._source.on_line(line, self)
+        return found._replace(logs=self.floored(found.logs))
+
+    def of(self, part: Source) -> Walk:
+        if part not in self._parts:
+            self._parts[part] = part.walk(self.work)
+        return self._parts[part]
+
+    def floored(self, logs: Complexes) -> Complexes:
+        """The logarithms without that of zero. The first that it is given sets `size`."""
+        if math.isnan(self.size):
+            self.size = float(logs[0].real) if np.isfinite(logs[0]) else 100.0 - _FOLDS
+        if np.any(logs.real == math.inf):
+            raise AccuracyError("the transform overflows; use method='simulation'")
+        floor = self.size - _FOLDS
+        return np.where(np.isfinite(logs) & (logs.real > floor), logs, floor)

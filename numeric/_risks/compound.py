@@ -117,7 +117,7 @@ def _log_pgf(counts: Count, logs: Array) -> Values:
     cut = [not isinstance(counts, Listed) and points[0] > 0, masses[-1] < _TRUNCATED]
     lost = terms[[0, -1]][cut].max(initial=-math.inf) - terms.max()
     error = RULE + _ROUNDINGS * EPSILON * points[-1] + _TERMS_BEYOND * math.exp(lost)
-    return Values(log_mixture(masses, points[:, None] * logs), error, BY_RULE)
+    return Values(log_mixture(masses, points[:, None] * logs).real, error, BY_RULE)
 
 
 @_log_pgf.register

@@ -10,7 +10,7 @@ import numpy as np
 from renewalsum.model import Law, UnsupportedError
 from renewalsum.model._base import Array, Number, Reals, Value, exact, is_symbolic, real
 from renewalsum.numeric._evaluate import EPSILON, Engine
-from renewalsum.numeric._inversion import SingleSource, Source, grain_of
+from renewalsum.numeric._inversion import SingleSource, Source
 from renewalsum.numeric._renewal import curve, log_laplace
 
 from .requests import BY_RULE, RULE, Answers, Levels, Place, Values, answers, mixed_cumulants
@@ -72,9 +72,7 @@ class OfOneLaw(Answers[Any]):
         return Values(log_laplace(law, s, by_rule=not known), RULE, engines)
 
     def source(self, place: Place) -> Source:
-        single = SingleSource(self.law(), place.copies * place.peers)
-        single.grain = grain_of(self.law(), place.copies)
-        return single
+        return SingleSource(self.law(), place.copies * place.peers)
 
     def draws(self, size: int, rng: np.random.Generator, levels: Levels) -> Array:
         if levels and not self.rebuilt:

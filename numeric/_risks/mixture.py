@@ -11,7 +11,7 @@ import numpy as np
 from renewalsum.derive import Quantity
 from renewalsum.model._base import Array, log_mixture
 from renewalsum.model._risks import RiskMixture
-from renewalsum.numeric._inversion import LEVELS, Mixed, Source
+from renewalsum.numeric._inversion import Mixed, Source
 from renewalsum.numeric._mixtures import Mixing
 
 from .requests import (
@@ -35,12 +35,12 @@ _PAYMENT_RULE = (2, 7.0)
 """The level and the reach for cash flows, which are smooth in a factor and have no stated error."""
 
 
-def mixed_source(sources: Mixing[Source], levels: int | None = None) -> Mixed:
-    return Mixed(sources.scenarios, 1 if sources.exact else levels or LEVELS)
-
-
 def _source(place: Place, risk: Any) -> Source:
     return answers(risk).source(place)
+
+
+def _mixed_logs(weights: Array, logs: Array) -> Array:
+    return log_mixture(weights, logs).real
 
 
 def _distance(first: Array, second: Array) -> float:
@@ -67,10 +67,10 @@ class OfMixture(Answers[Kind]):
         return self._average(lambda x: x.cumulants(order, by_formula), mixed_cumulants)
 
     def log_mgf(self, tilt: float, by_formula: bool) -> Values:
-        return self._average(lambda x: x.log_mgf(tilt, by_formula), log_mixture)
+        return self._average(lambda x: x.log_mgf(tilt, by_formula), _mixed_logs)
 
     def source(self, place: Place) -> Source:
-        return mixed_source(self.mixing().map(partial(_source, place)))
+        return Mixed(self.mixing().map(partial(_source, place)))
 
     def drawback(self, question: Quantity) -> str | None:
         risk: Any = self.risk

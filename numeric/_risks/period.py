@@ -12,13 +12,12 @@ from renewalsum.derive._quantities import of_period
 from renewalsum.model import Period
 from renewalsum.model._base import Array, real, to_cumulants
 from renewalsum.numeric._evaluate import Engine, Estimate
-from renewalsum.numeric._inversion import REACH, Source, source_of
+from renewalsum.numeric._inversion import Mixed, Source, source_of
 from renewalsum.numeric._mixtures import Mixing, Weighted
 from renewalsum.numeric._renewal import expected_count, scenarios
-from renewalsum.numeric._routes import RENEWAL_STATISTICS, answer, engines_of, statistics
+from renewalsum.numeric._routes import RENEWAL_STATISTICS, answer, engines_of
 from renewalsum.numeric._simulation import draws_of
 
-from .mixture import mixed_source
 from .requests import Answers, Place, Values, answers
 
 _UNSEEN = 1e-15
@@ -91,9 +90,9 @@ def renewal_source(question: Quantity, method: str) -> Source:
     if (mixing := scenarios(question, one_factor)) is None:
         return source_of(question, method)
     build = partial(source_of, method="auto" if one_factor else method)
-    sources = Mixing(partial(_seen, mixing), mixing.exact).map(build)
-    whole = mixed_source(sources, _SHOCK_LEVELS if one_factor else None)
-    _, typical = max(whole.parts(0, REACH), key=lambda part: part[0])
-    whole.method = method if one_factor else typical.method
-    whole.tail_index, whole.statistic = typical.tail_index, statistics(question, method)
+    sources: Mixing[Source] = Mixing(partial(_seen, mixing), mixing.exact).map(build)
+    if not one_factor:
+        return Mixed(sources)
+    whole = Mixed(sources, _SHOCK_LEVELS)
+    whole.method = method
     return whole

@@ -143,9 +143,10 @@ def draws(risk: Any, size: int, rng: np.random.Generator, levels: Levels) -> Arr
 
 def sums_of_draws(risk: Any, counts: Indices, rng: np.random.Generator, levels: Levels) -> Array:
     """For each path, the sum of that many independent copies of the risk."""
-    ends, found = np.cumsum(counts), np.zeros(len(counts))
+    ends: Indices = np.cumsum(counts)
+    found = np.zeros(len(counts))
     for first in range(0, ends[-1], _DRAWS_AT_ONCE):
-        taken = np.diff(np.clip(ends, first, first + _DRAWS_AT_ONCE), prepend=first)
+        taken = np.diff(np.clip(ends, first, first + _DRAWS_AT_ONCE), prepend=first).astype(int)
         paths = np.repeat(np.arange(len(counts)), taken)
         amounts = draws(risk, len(paths), rng, {x: y[paths] for x, y in levels.items()})
         found += np.bincount(paths, amounts, len(counts))

@@ -12,7 +12,7 @@ from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import CDF, TRANSFORMS
 from renewalsum.model import Portfolio
 from renewalsum.model._base import Array, real
-from renewalsum.numeric._distributions import Distribution, Inverted, OfLaw
+from renewalsum.numeric._distributions import Distribution, OfLaw, inverted_law
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._routes import statistics
 from renewalsum.numeric._simulation import draws_of, in_tasks
@@ -48,8 +48,7 @@ def inverted(question: Quantity) -> Distribution:
     if (law := answers(question.risk).law()) is not None:
         return OfLaw(law, statistics(question))
     whole = source(question.risk, Place(1, 1, {}))
-    whole.tail_index, whole.statistic = question._tail_index, statistics(question)
-    return Inverted(whole)
+    return inverted_law(whole, statistics(question), question._tail_index)
 
 
 def probability(question: Quantity) -> Estimate:

@@ -7,13 +7,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import CDF
 from renewalsum.model import ParameterError, Portfolio
-from renewalsum.model._base import Array, Tabular, real, suggest
-from renewalsum.model._laws import floats, levels
-from renewalsum.numeric._evaluate import EPSILON, Estimate
+from renewalsum.model._base import Array, Tabular, floats, levels, real, suggest, warn_accuracy
+from renewalsum.numeric._distributions import WARN_ABOVE
+from renewalsum.numeric._evaluate import EPSILON, Engine, Estimate
 from renewalsum.numeric._risks import drawback, simulated_parts
 from renewalsum.numeric._simulation import sections
 
@@ -33,7 +34,9 @@ class Allocation(Tabular, Mapping[Any, Estimate]):
         rows = zip(
             names, parts + missed, errors + np.abs(missed) * (not total.simulated), strict=True
         )
-        self._parts = {name: Estimate(x, error, total.method) for name, x, error in rows}
+        self._parts = {
+            name: Estimate(x, error, total.method, total.engine) for name, x, error in rows
+        }
         self.total = total
 
     def __getitem__(self, name: Any) -> Estimate:
@@ -64,7 +67,7 @@ def _level(measure: str, level: float) -> float:
 
 
 def _of_table(
-    table: Array, measure: str, level: float, weights: Array = None, near: int = 0
+    table: Array, measure: str, level: float, weights: Array | None = None, near: int = 0
 ) -> Array:
     """The parts, and then the measure. VaR averages over the `near` scenarios on either side."""
     weights = np.ones(len(table)) / len(table) if weights is None else weights
@@ -135,7 +138,7 @@ def allocate(
     measure: str = "tvar",
     level: float = 0.99,
     *,
-    weights: Array = None,
+    weights: ArrayLike | None = None,
     method: str = "auto",
     **options: Any,
 ) -> Allocation:
@@ -174,7 +177,10 @@ def allocate(
         if measure == "value_at_risk":  # the sections average over more scenarios than the whole
             errors[:-1] *= math.sqrt((2 * (near // len(parts)) + 3) * len(parts) / (2 * near + 1))
         return Allocation(
-            names, found[:-1], errors[:-1], Estimate(found[-1], errors[-1], "simulation")
+            names,
+            found[:-1],
+            errors[:-1],
+            Estimate(found[-1], errors[-1], "simulation", Engine.SIMULATION),
         )
     if options:
         raise ParameterError(f"{min(options)}= applies to method='simulation' only")
@@ -185,6 +191,8 @@ def allocate(
         law = distribution(risk, method="inversion")
         total = getattr(law, measure)(level)
         found, errors = shares(risk, law, level, measure == "tvar")
+        if (worst := errors.max() / (total or math.inf)) > WARN_ABOVE:
+            warn_accuracy(f"a part has an error of up to {worst:.1g} of the total; see its .error")
     index = {kind: n for n, kind in enumerate(risk._kinds)}
     places = [index[x] for x in risk.risks]
     each = np.array(
@@ -209,4 +217,4 @@ def diversification_benefit(
     whole = of(risk)
     alone = [(real(n), of(risk._part({kind: 1}))) for kind, n in risk._kinds.items()]
     error = whole.error + sum(n * x.error for n, x in alone)
-    return Estimate(sum(n * x for n, x in alone) - whole, error, whole.method)
+    return Estimate(sum(n * x for n, x in alone) - whole, error, whole.method, whole.engine)

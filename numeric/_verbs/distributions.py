@@ -53,6 +53,7 @@ def distribution(
     deductible: float = 0,
     limit: float = math.inf,
     method: str = "auto",
+    rtol: float | None = None,
     **options: Any,
 ) -> Distribution:
     """The law of Z_a(h). Its values are computed as they are asked for, with no grid to choose.
@@ -65,6 +66,9 @@ def distribution(
     A law, a `Compound`, a `Portfolio` or a life contract takes no horizon, and its methods are
     "inversion" and "simulation". "normal" and "subexponential" are the textbook approximations.
 
+    Values aim at a relative error of 1e-8 while that is cheap. `rtol` sets another aim, so that four
+    digits come sooner, or more digits are worked for.
+
     >>> import renewalsum as rs
     >>> book = rs.Model(rs.Erlang(2, 10), rs.Exponential(1), discount=0.05)
     >>> round(distribution(book, horizon=1, age=0.85).tvar(0.99), 5)
@@ -73,7 +77,11 @@ def distribution(
     if (deductible, limit) != (0, math.inf):
         layer = partial(Layer, deductible=deductible, limit=limit)
         model = with_claims(as_risk("the model", model), layer)
-    return law_of(whole_law(model, horizon, age, start), method, **options)
+    law = law_of(whole_law(model, horizon, age, start), method, **options)
+    period: dict[str, Any] = {"horizon": horizon, "age": age, "start": start}
+    return law._asked(
+        partial(distribution, model, method=method, rtol=rtol, **period, **options), rtol
+    )
 
 
 def count_distribution(

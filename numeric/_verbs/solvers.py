@@ -15,7 +15,7 @@ from renewalsum.numeric._evaluate import EPSILON, Estimate, lambdify
 from renewalsum.numeric._quadrature import cubature
 from renewalsum.numeric._renewal import volterra
 from renewalsum.numeric._risks import renewal_source, simulated
-from renewalsum.numeric._routes import statistics
+from renewalsum.numeric._routes import answer, statistics
 from renewalsum.numeric._simulation import from_draws
 
 from .distributions import law_of, sample
@@ -64,11 +64,15 @@ def drawback_of_cubature(question: Quantity) -> str | None:
 
 
 def inverted(question: Quantity, method: str) -> Inverted:
-    return Inverted(renewal_source(question, method))
+    statistic = statistics(question, method if method in ("volterra", "one-factor") else "auto")
+    return Inverted(renewal_source(question, method), statistic, question._tail_index)
 
 
 def thiele(question: Quantity, points: int = 11) -> Distribution:
-    return Thiele(inverted(question, "auto"), points)
+    def laplace(s: float) -> float:
+        return answer(question._with(kind="laplace", s=s))
+
+    return Thiele(inverted(question, "auto"), question, points, laplace)
 
 
 def simulated_law(question: Quantity, **options: Any) -> Distribution:

@@ -194,7 +194,7 @@ def test_against_simulation(model, times):
     law, size = numeric.distribution(model, **times), 100_000 if model.gaps.mean() > 0.01 else 5000
     sample = numeric.distribution(model, method="simulation", size=size, seed=3, **times)
     x = np.append(0, sample.ppf([0.6, 0.95]))
-    p = np.asarray(law._at(x, thorough=False).cdf)
+    p = np.asarray(law._sketched().cdf(x))
     assert np.all(np.abs(sample.cdf(x) - p) <= 4.5 * np.sqrt(p * (1 - p) / size) + 1e-5)
     assert (
         abs(sample.limited_mean(x[1]) - law.limited_mean(x[1]))

@@ -1,0 +1,324 @@
+"""The atoms of a sum, listed from those of its terms.
+
+A sum is at an atom when every one of its terms is. The heaviest such paths are listed, and the
+mass of the others is kept as a bound. A small force of interest widens each atom into a narrow
+cluster, which is listed in the same way, with the moments of its shape.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from renewalsum.model._base import Array, Complexes, Indices, Mask
+from renewalsum.numeric._evaluate import EPSILON
+
+MOMENTS = 12
+"""Of a cluster's shape, from order zero. Higher ones would be lost to rounding."""
+SAME = 2e-14
+"""Amounts this close, relatively, differ only by the order in which they were added up."""
+NEGLIGIBLE = 1e-19
+"""A mass that cannot change any probability which is known to rounding."""
+COMPLETE = 1e-12
+"""A list that has lost less than this is not improved by a longer search."""
+_MOST_COUNTS = 400
+"""Sums are listed for at most this many different numbers of claims."""
+_LEAST_PAIRS = 1024
+"""Below this, the time of a convolution is all overhead."""
+_SHAPE_COST = 8
+"""How much dearer it is to add two clusters than two atoms."""
+
+
+class Search(NamedTuple):
+    """A request for the atoms up to `top`, at the cost of about `pairs` additions."""
+
+    top: float
+    pairs: int
+
+    def shared(self, among: int) -> Search:
+        return Search(self.top, max(self.pairs // max(among, 1), _LEAST_PAIRS))
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """Masses at sorted points. A cluster lies at point + radius * U, for some U in [-1, 1]."""
+
+    points: Array
+    radii: Array
+    moments: Array
+    """A row for each point: mass * E[U**k] / k!. Without clusters there is only the first column."""
+    shaped: Array
+    """The part of each mass whose moments are exact, and not borrowed from a similar path."""
+    lost: float = 0.0
+    """A bound on the mass of the atoms that are not listed."""
+    hidden: float = 0.0
+    """An estimate of the heaviest of those, or 0 if nothing is known of it."""
+
+    @classmethod
+    def at(cls, points: Array, masses: Array, lost: float = 0.0, hidden: float = 0.0) -> Atoms:
+        kept = masses > 0
+        points, masses = points[kept], masses[kept]
+        return cls(points, np.zeros(len(points)), masses[:, None], masses, lost, hidden)
+
+    @classmethod
+    def zero(cls, mass: float = 1.0, lost: float = 0.0, hidden: float = 0.0) -> Atoms:
+        """No atom is listed but the one at zero."""
+        return cls.at(np.zeros(1), np.array([mass]), lost, hidden)
+
+    @property
+    def masses(self) -> Array:
+        return self.moments[:, 0]
+
+    @property
+    def has_clusters(self) -> bool:
+        return self.moments.shape[1] > 1
+
+    @property
+    def heaviest(self) -> float:
+        return float(self.masses.max(initial=self.hidden))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: Mask | Indices) -> Atoms:
+        return Atoms(
+            self.points[rows],
+            self.radii[rows],
+            self.moments[rows],
+            self.shaped[rows],
+            self.lost,
+            self.hidden,
+        )
+
+    def up_to(self, top: float) -> Atoms:
+        return self[self.points - self.radii <= top]
+
+    def weighted(self, weight: float) -> Atoms:
+        return replace(
+            self,
+            moments=self.moments * weight,
+            shaped=self.shaped * weight,
+            lost=self.lost * weight,
+            hidden=self.hidden * weight,
+        )
+
+    def scaled(self, factor: float) -> Atoms:
+        return replace(self, points=self.points * factor, radii=self.radii * factor)
+
+    def smeared(self, centre: float, radius: float, shapes: Array, exact: Mask | bool) -> Atoms:
+        """Each atom times centre + radius * U, where `shapes` holds E[U**k] / k!."""
+        return replace(
+            self,
+            points=self.points * centre,
+            radii=self.points * radius,
+            moments=self.moments * shapes,
+            shaped=self.shaped * exact,
+        )
+
+    def plus(self, other: Atoms, search: Search, floor: float = NEGLIGIBLE) -> Atoms:
+        """The atoms of a sum of independent terms. Pairs lighter than `floor` are left out."""
+        clusters = self.has_clusters or other.has_clusters
+        pairs = _heaviest_pairs(
+            self.masses, other.masses, search.pairs // (_SHAPE_COST if clusters else 1), floor
+        )
+        points = self.points[pairs.first] + other.points[pairs.second]
+        radii = self.radii[pairs.first] + other.radii[pairs.second]
+        wanted = points - radii <= search.top
+        left, right = self[pairs.first[wanted]], other[pairs.second[wanted]]
+        points, radii = points[wanted], radii[wanted]
+        if clusters:
+            moments = _series_product(left._moments_within(radii), right._moments_within(radii))
+        else:
+            moments = left.moments * right.moments
+        lost = self.lost * (other.masses.sum() + other.lost) + other.lost * self.masses.sum()
+        hidden = max(pairs.cutoff, self.hidden * other.heaviest, other.hidden * self.heaviest)
+        shaped = left.shaped * right.shaped
+        return Atoms(points, radii, moments, shaped, lost + pairs.lost, hidden)._merged()
+
+    def times(self, copies: int, search: Search) -> Atoms:
+        """The atoms of a sum of independent copies."""
+        if copies == 1:
+            return self
+        if copies == 0:
+            return Atoms.zero()
+        half = self.times(copies // 2, search)
+        whole = half.plus(half, search)
+        return whole.plus(self, search) if copies % 2 else whole
+
+    def _moments_within(self, radii: Array) -> Array:
+        """The moments of each shape, in units of a wider radius."""
+        ratios = np.divide(self.radii, radii, out=np.zeros(len(radii)), where=radii > 0)
+        return _padded(self.moments, MOMENTS) * np.vander(ratios, MOMENTS, increasing=True)
+
+    def _merged(self) -> Atoms:
+        if len(self) < 2:
+            return self
+        rows = self[np.argsort(self.points, kind="stable")]
+        slack = SAME * rows.points[1:]
+        apart = (np.diff(rows.points) > slack) | (np.abs(np.diff(rows.radii)) > slack)
+        starts = np.flatnonzero(np.append(True, apart))
+        return replace(
+            rows[starts],
+            moments=np.add.reduceat(rows.moments, starts),
+            shaped=np.add.reduceat(rows.shaped, starts),
+        )
+
+
+def pooled(parts: Sequence[Atoms]) -> Atoms:
+    """The atoms of a mixture, from those of its parts, which carry their weights already."""
+    columns = max(part.moments.shape[1] for part in parts)
+    return Atoms(
+        np.concatenate([part.points for part in parts]),
+        np.concatenate([part.radii for part in parts]),
+        np.concatenate([_padded(part.moments, columns) for part in parts]),
+        np.concatenate([part.shaped for part in parts]),
+        sum(part.lost for part in parts),
+        max(part.hidden for part in parts),
+    )._merged()
+
+
+def _padded(moments: Array, columns: int) -> Array:
+    missing = columns - moments.shape[1]
+    return np.hstack([moments, np.zeros((len(moments), missing))]) if missing else moments
+
+
+def _series_product(first: Array, second: Array) -> Array:
+    """The products of power series, row by row."""
+    found = first[:, :1] * second
+    for order in range(1, MOMENTS):
+        found[:, order:] += first[:, order, None] * second[:, :-order]
+    return found
+
+
+class _Pairs(NamedTuple):
+    first: Indices
+    second: Indices
+    lost: float
+    cutoff: float
+    """The heaviest pair that was left out."""
+
+
+def _heaviest_pairs(first: Array, second: Array, most: int, floor: float) -> _Pairs:
+    order = np.argsort(second)
+    rising = second[order]
+
+    def skipped(threshold: float) -> Indices:
+        return np.searchsorted(rising, threshold / np.maximum(first, 1e-290))
+
+    def too_many(threshold: float) -> bool:
+        return len(first) * len(second) - int(skipped(threshold).sum()) > most
+
+    if too_many(floor):
+        low, floor = floor, 2 * float(first.max() * rising[-1])
+        while floor > 1.2 * low:
+            middle = math.sqrt(low * floor)
+            low, floor = (middle, floor) if too_many(middle) else (low, middle)
+    starts = skipped(floor)
+    counts, below = len(second) - starts, np.append(0.0, rising)
+    rows = np.repeat(np.arange(len(first)), counts)
+    places = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - len(second), counts)
+    lost, cutoff = first @ np.cumsum(below)[starts], (first * below[starts]).max(initial=0.0)
+    return _Pairs(rows, order[places], float(lost), float(cutoff))
+
+
+class Counts(NamedTuple):
+    """The chance of each number of claims at atoms and none elsewhere, with an axis for each law."""
+
+    chances: Array
+    error: float
+
+
+def counts_from(
+    pgf: Callable[[Complexes], Complexes], means: Sequence[float], noise: float, most: int
+) -> Counts | None:
+    """The coefficients of a generating function, or None if they number more than `most`.
+
+    `pgf` takes a row for each variable, and its values have the relative error `noise`.
+    """
+    sizes = [fft.next_fast_len(math.ceil(1.3 * (x + 8 * math.sqrt(x)) + 12)) for x in means]
+    while math.prod(sizes) <= most:
+        turns = [np.arange(size) / size for size in sizes]
+        turns[-1] = turns[-1][: sizes[-1] // 2 + 1]
+        marks = np.exp(-2j * np.pi * np.array(np.meshgrid(*turns, indexing="ij")))
+        values = pgf(marks.reshape(len(sizes), -1)).reshape(marks.shape[1:])
+        chances = fft.irfftn(values, sizes)
+        error = (noise + 2 * EPSILON) * float(np.abs(values).mean())
+        ends = [np.moveaxis(chances, n, 0)[-size // 8 :].max() for n, size in enumerate(sizes)]
+        if max(ends) <= error:
+            return Counts(np.where(chances > error, chances, 0.0), error)
+        sizes = [size * (2 if end > error else 1) for size, end in zip(sizes, ends, strict=True)]
+    return None
+
+
+def heaviest_sums(claim: Atoms, most: int) -> Array:
+    """The mode of the multinomial law of the atoms that n claims take, for n from 0 to `most`."""
+    repeats = np.ceil(most * claim.masses / claim.masses.sum()).astype(int) + 1
+    ranks = np.arange(repeats.sum()) - np.repeat(np.cumsum(repeats) - repeats, repeats) + 1
+    gains = np.sort(np.log(np.repeat(claim.masses, repeats) / ranks))[::-1][:most]
+    return np.exp(np.append(0.0, np.cumsum(gains)) + special.gammaln(np.arange(most + 1) + 1))
+
+
+Finish = Callable[[Atoms, Indices], Atoms]
+"""Applied to sums of claims, given the number of claims in each."""
+
+
+def compounded(
+    counts: Counts, claims: Sequence[Atoms], search: Search, finish: Finish = lambda x, _: x
+) -> Atoms:
+    """The atoms of a random sum. Each of `claims` has a total mass of 1, and none of it at zero."""
+    found = _compounded(counts.chances, claims, search, finish)
+    return replace(
+        found, lost=found.lost + 4 * counts.error, hidden=max(found.hidden, counts.error)
+    )
+
+
+def _compounded(table: Array, claims: Sequence[Atoms], search: Search, finish: Finish) -> Atoms:
+    claim, *others = claims
+    smallest = float((claim.points - claim.radii).min())
+    table = table[: int(min(search.top / smallest + 1, len(table)))]
+    chances = table.reshape(len(table), -1).sum(axis=1)
+    numbers = np.flatnonzero(chances)
+    if not numbers.size:
+        return Atoms.zero(0.0)
+    if len(claim) == 1 and not others:
+        return finish(_multiples(claim, numbers, chances[numbers]), numbers)
+    first, last = int(numbers[0]), int(numbers[-1])
+    heaviest = chances[: last + 1] * heaviest_sums(claim, last)
+    if last - first > _MOST_COUNTS or heaviest.max() < NEGLIGIBLE:
+        return Atoms.zero(table.flat[0], float(chances.sum()), float(heaviest[1:].max()))
+    each, claim = search.shared(last - first + 1), claim.up_to(search.top)
+    later, parts = np.cumsum(chances[::-1])[::-1], list[Atoms]()
+    total = claim.times(first, each)
+    for n in range(first, last + 1):
+        if total.lost > 10 * total.masses.sum() and total.lost > 0.5:  # the rest is dust
+            dust = min(heaviest[n:].max(), n * total.heaviest * chances[n:].max())
+            parts.append(Atoms.zero(0.0, float(later[n]), float(dust)))
+            break
+        if chances[n]:
+            part = finish(total, np.array([n])).weighted(chances[n])
+            part = replace(part, hidden=min(n * part.hidden, heaviest[n]))
+            if others:
+                part = part.plus(_compounded(table[n] / chances[n], others, each, finish), each)
+            parts.append(part)
+        if n < last:
+            total = total.plus(claim, each, NEGLIGIBLE / later[n + 1])
+    return pooled(parts)
+
+
+def _multiples(claim: Atoms, numbers: Indices, chances: Array) -> Atoms:
+    """The sums of a claim that has one atom or one cluster."""
+    moments = chances[:, None]
+    if claim.has_clusters:
+        moments, power = _padded(moments, MOMENTS), claim.moments
+        for bit in range(int(numbers[-1]).bit_length()):
+            rows = (numbers >> bit) % 2 == 1
+            moments[rows] = _series_product(moments[rows], power)
+            power = _series_product(power, power)
+        moments /= np.vander(np.maximum(numbers, 1.0), MOMENTS, increasing=True)
+    shaped = chances * claim.shaped[0] ** numbers
+    return Atoms(numbers * claim.points[0], numbers * claim.radii[0], moments, shaped)

@@ -1,0 +1,139 @@
+"""A claim's transform along a line, as a function of the discount factor."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
+
+from renewalsum.model import Law
+from renewalsum.model._base import Array, Complexes, Indices, gauss, to_legendre
+from renewalsum.numeric._renewal import in_pieces
+
+from .fourier import RADIANS, Line, Work, gains_of, law_gain, smooth_rule
+
+_MOST_ENTRIES = 2**22
+_MOST_DEGREES = 16
+_SMOOTH = 1e-13
+"""A series whose next term would be this small follows the transform to full precision."""
+_PANELS_AT_ONCE = 2**14
+
+
+def _projected_atoms(
+    law: Law, line: Line, start: float, growth: float, count: int, work: Work
+) -> Complexes:
+    """The Legendre coefficients of the atoms' gain, as the discount falls by exp(-growth).
+
+    An atom's transform oscillates in time without decaying. Its projection is as good as the
+    function itself, since it is only ever integrated against the smooth law of the arrival times.
+    """
+    points, masses = law._atoms
+    seen = points * start * min(math.exp(-growth), 1) < line.reach
+    sweep = points[seen] * start * abs(growth) * max(math.exp(-growth), 1) * line.furthest
+    panels = np.ceil((sweep + count) / RADIANS).astype(int)
+    owner = np.repeat(np.arange(len(panels)), panels)
+    position = np.arange(len(owner)) - np.repeat(np.cumsum(panels) - panels, panels)
+    found: Complexes = np.zeros((count, line.stop - line.first), dtype=complex)
+    nodes, weights = gauss(16)
+    for first in range(0, len(owner), _PANELS_AT_ONCE):
+        part = slice(first, first + _PANELS_AT_ONCE)
+        each, size = owner[part, None], panels[owner[part], None]
+        shares = (position[part, None] + nodes) / size
+        basis = (2.0 * np.arange(count) + 1) * legendre.legvander(2 * shares.ravel() - 1, count - 1)
+        basis *= (masses[seen][each] * weights / size).reshape(-1, 1)
+        amounts: Array = points[seen][each] * start * np.exp(-growth * shares)
+        found += gains_of(amounts.ravel(), np.asarray(basis, dtype=float), line, work)
+    found[0] -= masses[~seen].sum()
+    return found
+
+
+def _projected_density(
+    law: Law, line: Line, start: float, growth: float, count: int, work: Work
+) -> Complexes:
+    """The same for the continuous part, which is smooth enough in time to be interpolated."""
+    gains = []
+    for discount in start * np.exp(-growth * gauss(count)[0]):
+        amounts, weights = smooth_rule(law, line.scaled(discount))
+        gains.append(gains_of(amounts * discount, weights[:, None], line, work)[0])
+    return to_legendre(count).T @ np.array(gains)
+
+
+def _first_degrees(growth: float, has_atoms: bool) -> int:
+    """How many Legendre polynomials a discount that falls by exp(-growth) is likely to need."""
+    if abs(growth) < 1e-5:
+        return 3
+    return 8 if abs(growth) < (1e-3 if has_atoms else 0.2) else _MOST_DEGREES
+
+
+class ClaimLine:
+    """E exp(-s * discount * X) on a line.
+
+    Without a formula, it is a polynomial in time on each of a few pieces. `rough` says that those
+    polynomials do not follow it to full precision.
+    """
+
+    def __init__(
+        self,
+        law: Law,
+        line: Line,
+        growth: float,
+        work: Work,
+        discounts: Array | None,
+        pieces: int,
+        settle: bool = True,
+    ) -> None:
+        """The discount factors run from 1 to exp(-growth), or take only the given values.
+
+        With `settle`, the polynomials are refined while that is cheap.
+        """
+        self._law, self._line, self._growth, self._work = law, line, growth, work
+        self._points, self.rough = line.points, False
+        self._series: Complexes | None = None
+        self._listed = np.ones(1) if growth == 0 else discounts
+        has_atoms = law._atoms[0].size > 0
+        if not has_atoms and law._log_laplace(self._points[:1]) is not None:
+            return
+        if self._listed is not None:
+            self._listed = np.sort(self._listed)
+            self._series = np.array([law_gain(law, line.scaled(x), work) for x in self._listed])
+            return
+        count = _first_degrees(growth, has_atoms)
+        self._project(pieces, count)
+        while self.rough and settle and not line.first and pieces < 4 * math.ceil(abs(growth)):
+            if 2 * pieces * count * len(self._points) > _MOST_ENTRIES:
+                break
+            pieces *= 2 if count == _MOST_DEGREES else 1
+            self._project(pieces, count := _MOST_DEGREES)
+
+    def _project(self, pieces: int, count: int) -> None:
+        law, step = self._law, self._growth / pieces
+        self._series = np.zeros((pieces, count, len(self._points)), dtype=complex)
+        for series, start in zip(self._series, np.exp(-step * np.arange(pieces)), strict=True):
+            if law._edges.size:
+                series += _projected_density(law, self._line, start, step, count, self._work)
+            if law._atoms[0].size:
+                series += _projected_atoms(law, self._line, start, step, count, self._work)
+        sizes = np.abs(self._series).max(axis=(0, 2)) + 1e-300
+        # The coefficients fall fast, so the first one left out is well below the last one kept.
+        self.rough = sizes[-1] * min(sizes[-1] / sizes[-3], 1) ** 0.5 > _SMOOTH * sizes.max()
+
+    def logs(self, discounts: Array, cases: Indices | slice, coarse: bool = False) -> Complexes:
+        """With `coarse`, the highest degrees are left out, which shows how much they matter."""
+        if self._series is None:
+            return np.asarray(self._law._log_laplace(discounts[:, None] * self._points[cases]))
+        return special.log1p(self.gain(discounts, coarse, cases))
+
+    def gain(
+        self, discounts: Array, coarse: bool = False, cases: Indices | slice = slice(None)
+    ) -> Complexes:
+        """The transform less 1."""
+        if self._series is None:
+            return special.expm1(self.logs(discounts, cases))
+        if self._listed is not None:
+            index = np.searchsorted(self._listed, discounts * (1 - 1e-14))
+            return self._series[:, cases][np.minimum(index, len(self._listed) - 1)]
+        count = self._series.shape[1]
+        series = self._series[:, : count - coarse * (count // 3), cases]
+        return np.asarray(in_pieces(series, -np.log(discounts) / self._growth), dtype=complex)

@@ -1,0 +1,98 @@
+"""Quantiles: where a tail that is known at some knots, and between them, reaches a level."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from renewalsum.model._base import Array, Mask
+from renewalsum.numeric._evaluate import EPSILON
+
+from .window import Crossing, Values, Window
+
+_TIE = 1e-6
+"""A level that equals a step of the cdf to within an error this small, relatively, has reached it."""
+_MOST_STEPS = 80
+"""Of the search for a root, which at worst halves its bracket every other step."""
+
+
+class Knots:
+    def __init__(
+        self,
+        x: Array,
+        tails: Values,
+        at_atom: Mask,
+        window: Window,
+        between: Callable[[Array], Values] | None,
+    ) -> None:
+        """Just before each atom is a knot without it, unless nothing lies `between` the knots."""
+        self.x, self.tails, self._at_atom, self._between = x, tails, at_atom, between
+        self._sign = -1 if window.upper else 1
+        self._width, self._errors = window.high - window.low, tails.error
+        self._values = self._sign * tails.value
+        self._rising = np.maximum.accumulate(self._values)
+        self._highest = np.maximum.accumulate(self._values + self._errors)
+        self._lowest = np.minimum.accumulate((self._values - self._errors)[::-1])[::-1]
+
+    def crossing(self, tails: Array, slack: Array) -> Crossing:
+        """`slack` is the rounding of the levels themselves."""
+        wanted, end = self._sign * tails, len(self.x) - 1
+        first = np.searchsorted(self._highest, wanted - slack)  # it may have reached the level
+        last = np.searchsorted(self._lowest, wanted)  # it surely has
+        cell = np.clip(np.searchsorted(self._rising, wanted), 0, end)
+        start = np.minimum(first, end)
+        tie = self._errors[start] + slack <= _TIE * tails
+        tie &= self.tails.truncation[start] <= self.tails.noise[start] + slack
+        side = (first > end) * 1.0 - ((last == 0) | ((first == 0) & tie))
+        cell = np.where(self._at_atom[start], start, cell)
+        on_atom, x = self._at_atom[cell], self.x[cell]
+        doubt = self._errors[cell] + slack
+        inner = np.flatnonzero(~on_atom & (cell > 0) & (self._rising[cell] >= wanted))
+        below = np.where(first > 0, self.x[np.maximum(start - 1, 0)], self.x[0] - self._width)
+        below = np.where(self._at_atom[start] & (first > 0), self.x[start], below)
+        above = np.where(last <= end, self.x[np.minimum(last, end)], self.x[-1] + self._width)
+        error = np.maximum(above - x, x - below)
+        if self._between is None:
+            return Crossing(x, np.where(tie & (first > 0), 0.0, error), doubt, side)
+        if inner.size:
+            ends = np.array([cell[inner] - 1, cell[inner]])
+            x[inner] = self._root(self._between, self.x[ends], self._values[ends], wanted[inner])
+        # Where the tail is steep enough, a short step to each side brackets the level.
+        after = np.minimum(cell + on_atom, end)
+        before = np.maximum(after - 1, 0)
+        rise = self._values[after] - self._values[before]
+        reach = 2 * doubt * (self.x[after] - self.x[before]) / np.maximum(rise, doubt + 1e-300)
+        reach += 4 * EPSILON * x
+        probes = np.clip(x + np.array([[-1], [0], [1]]) * reach, self.x[0], self.x[-1])
+        found = self._between(probes.ravel())
+        misses = (self._sign * found.value).reshape(3, -1) - wanted
+        errors = found.error.reshape(3, -1)
+        bracketed = (misses[0] < -errors[0]) & (misses[2] >= errors[2])
+        error = np.maximum(above - x, x - below)
+        error = np.where(bracketed, np.minimum(reach, error), error)
+        flat = on_atom & tie & (first > 0) & ~bracketed
+        doubt = np.maximum(doubt, errors[1] + np.abs(misses[1]) * ~on_atom)
+        return Crossing(x, np.where(flat, 0.0, error), doubt, side)
+
+    def _root(
+        self, between: Callable[[Array], Values], ends: Array, values: Array, wanted: Array
+    ) -> Array:
+        """By false position, as Anderson and Björck mend it. Each root stops by itself."""
+        (old, new), (old_miss, new_miss) = ends, values - wanted
+        found, active = new.copy(), np.arange(len(wanted))
+        for _ in range(_MOST_STEPS):
+            x = new - (new - old) * (new_miss / (new_miss - old_miss))
+            miss = self._sign * between(x).value - wanted
+            found[active] = x
+            going = (np.abs(miss) > 16 * EPSILON * np.abs(wanted)) & (
+                np.abs(x - new) > 16 * EPSILON * x
+            )
+            if not going.any():
+                break
+            crossed = (miss > 0) != (new_miss > 0)
+            shrink = 1 - miss / np.where(new_miss == 0, 1, new_miss)
+            old_miss = np.where(crossed, new_miss, old_miss * np.where(shrink > 0, shrink, 0.5))
+            old, old_miss = np.where(crossed, new, old)[going], old_miss[going]
+            new, new_miss, wanted, active = x[going], miss[going], wanted[going], active[going]
+        return found

@@ -1,0 +1,321 @@
+"""The law in one window, from a given number of terms of its Fourier series."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from renewalsum.model._base import Array, Complexes
+from renewalsum.numeric._evaluate import EPSILON
+
+from .atoms import COMPLETE, SAME, Atoms
+from .crossing import Knots
+from .fourier import Line, exponential_sums
+from .singular import Jumps, Steps, jumps_of
+from .source import Source, Transform
+from .window import Order, Values, Window
+
+SHORTER = 0.75
+"""The error of a series is judged from one with this share of its terms."""
+ON_LATTICE = 2e-13
+"""An amount this close to a point of a lattice, relatively, is that point."""
+RESOLVED = 40.0
+"""Radians across a cluster's radius, beyond which the series itself follows the shape."""
+_STENCIL = np.arange(-7, 9)
+_BARYCENTRIC = (-1.0) ** np.arange(16) * special.comb(15, np.arange(16))
+_OVERSAMPLING = 8
+"""Points of the grid for each term, with which the stencil interpolates to rounding."""
+_OVERLAP = 0.02
+"""The share of its width by which a table reaches into its neighbours."""
+_BESIDE_A_JUMP = 6
+"""There the two series differ by a sixth of the true error, and elsewhere by more."""
+_RIPPLE = 41
+"""Points of the grid that hold two waves of the difference between the two series."""
+_TERMS_FOR_JUMPS = 2048
+"""With fewer terms, the edges of the window blur into the search for jumps."""
+_FOLLOWED_TERMS = 2**17
+"""A cluster that takes more terms than this to resolve keeps the error of its shape."""
+
+
+def _taper(shares: Array) -> Array:
+    """The weight of a term, from its share of the way along the series."""
+    return special.erfc(11 * shares - 5.5) / 2
+
+
+class Level:
+    """What the two kinds of series share. Each order is tabulated on a grid when first needed."""
+
+    def __init__(self, window: Window, transform: Transform, size: int) -> None:
+        self.window, self._size, self._spacing = window, size, window.period / size
+        self.line = Line(window.damping, window.period, 0, len(transform.logs))
+        self._s = s = self.line.points
+        margin = _OVERLAP * (window.high - window.low)
+        first = math.floor((window.low - window.origin - margin) / self._spacing) - 9
+        stop = math.ceil((window.high - window.origin + margin) / self._spacing) + 10
+        self._index = np.arange(first, stop)
+        self._grid = window.origin + self._spacing * self._index
+        self._growth = np.exp(window.damping * self._spacing * self._index) / self._spacing
+        logs = transform.logs + s * window.origin - window.log_unit
+        values: Complexes = np.exp(logs)
+        self._gains: Complexes = special.expm1(logs)
+        self._measure: Complexes = (
+            values - window.none if window.none < 0.5 else self._gains + window.some
+        )
+        self._mean = None if window.mean is None else max(window.mean - window.origin, 0.0)
+        self._bound = abs(values[0])
+        held = np.abs(self._measure) + min(window.none, window.some)
+        self._errors = (
+            self._bound * transform.errors
+            + EPSILON * np.abs(values) * (np.abs(s * window.origin) + abs(window.log_unit))
+            + 4 * EPSILON * (held if window.mean is None else np.abs(self._gains))
+        )
+        self._changes = None
+        if transform.changes.any():
+            self._changes = transform.changes * self._bound * np.exp(1j * s.imag * window.origin)
+        self._tables: dict[Order, Values] = {}
+
+    def at(self, order: Order, x: Array) -> Values:
+        raise NotImplementedError
+
+    @cached_property
+    def knots(self) -> Knots:
+        raise NotImplementedError
+
+    @property
+    def breaks(self) -> Array:
+        """The amounts at which the cdf is known to step."""
+        return self.knots.x
+
+    def _series(self, order: Order, divisor: Complexes, lag: Complexes | float) -> Complexes:
+        """`divisor` integrates a transform, and `lag` is the delay of a sum over a lattice."""
+        if order is Order.DENSITY:
+            return self._measure
+        if self._mean is not None:
+            tail = -self._gains / divisor
+        else:
+            tail = self._measure / divisor * (-1 if self.window.upper else 1)
+        if order is Order.TAIL:
+            return tail
+        return ((self._mean or 0.0) - tail * lag if self.window.upper else tail * lag) / divisor
+
+    def _total(self, series: Complexes) -> Array:
+        return fft.irfft(series, self._size)[self._index % self._size] * self._growth
+
+    def _noise(self, order: Order, found: Array, factors: Complexes) -> Array:
+        """From errors of the transform, which the series multiplies by `factors`, and aliasing."""
+        window = self.window
+        noise = 2 * (self._errors * np.abs(factors)).sum() / self._size * self._growth
+        if self._changes is not None:
+            changes = np.abs(self._total(self._changes * factors))
+            noise += 2 * ndimage.maximum_filter1d(changes, _RIPPLE + self._size // 2000)
+        tilted = window.tilted_aliasing * self._bound * self._growth * self._spacing
+        growing = 10 if order is Order.AREA and window.mean == 0 else 1  # as a limited mean does
+        return (
+            noise
+            + (window.aliasing + tilted) * (2 * window.period) ** (order - 1.0)
+            + window.relative_aliasing * growing * np.abs(found)
+        )
+
+
+class LatticeLevel(Level):
+    """For a law on a lattice, the series ends, and gives every mass exactly."""
+
+    def __init__(self, window: Window, transform: Transform, step: float) -> None:
+        super().__init__(window, transform, 2 * (len(transform.logs) - 1))
+        self._step, self._first = step, round(window.origin / step) + int(self._index[0])
+
+    def _table(self, order: Order) -> Values:
+        if order not in self._tables:
+            divisor = -special.expm1(-self._s * self._step) / self._step
+            found = self._total(self._series(order, divisor, np.exp(-self._s * self._step)))
+            noise = self._noise(order, found, divisor ** -int(order))
+            if order is Order.DENSITY:  # another period adds a mass, and not a density
+                noise += self.window.aliasing / self._step
+            if order is Order.TAIL:  # rounding must not make the cdf fall
+                inward = slice(None, None, -1 if self.window.upper else 1)
+                rising = np.maximum.accumulate((found - noise)[inward])[inward]
+                noise = noise + np.maximum(rising - found - noise, 0)
+                found = np.maximum.accumulate(np.where(found > noise, found, 0)[inward])[inward]
+            self._tables[order] = Values(found, np.zeros(len(found)), noise)
+        return self._tables[order]
+
+    def at(self, order: Order, x: Array) -> Values:
+        ticks = np.floor(x / self._step * (1 + ON_LATTICE))
+        cell, beyond = ticks.astype(int) - self._first, x / self._step - ticks
+        found, zeros, noise = self._table(max(order, Order.DENSITY))
+        if order is Order.AREA:
+            value = found[cell] + beyond * (found[cell + 1] - found[cell])
+            return Values(value, zeros[cell], np.maximum(noise[cell], noise[cell + 1]))
+        weight = np.full(len(x), float(order is Order.TAIL))
+        if order is Order.MASS:
+            weight[beyond <= ON_LATTICE * ticks] = self._step
+        return Values(found[cell] * weight, zeros[cell], noise[cell] * weight)
+
+    @cached_property
+    def knots(self) -> Knots:
+        ticks = self._first + np.arange(len(self._grid))
+        kept = np.flatnonzero(ticks >= 0)[1 if ticks[0] >= 0 else 0 : -2]
+        tails = Values(*(column[kept] for column in self._table(Order.TAIL)))
+        x = self._step * ticks[kept].astype(float)
+        return Knots(x, tails, np.ones(len(kept), bool), self.window, None)
+
+
+class SeriesLevel(Level):
+    """A tapered series for what is left of the law without its atoms and the jumps of its density.
+
+    It converges exponentially wherever that is smooth.
+    """
+
+    def __init__(self, window: Window, transform: Transform, atoms: Atoms, source: Source) -> None:
+        terms = len(transform.logs)
+        super().__init__(window, transform, _OVERSAMPLING * terms)
+        self._atoms, self._spread = atoms, source.scale.spread
+        self._frequency = 2 * math.pi * terms / window.period
+        step = source.step if atoms.lost > COMPLETE else None
+        self._ripple = source.grain.unseen(window.period / terms, atoms.lost, step)
+        self.steps = Steps(atoms, window) if len(atoms) else None
+        if self.steps:
+            amounts, weights = self.steps.nodes(self._frequency)
+            offsets = amounts - window.origin
+            self._take_out(offsets, weights, 1.0, weights.sum(), float(weights @ offsets))
+        self._jumps: Jumps | None = None
+        if terms >= _TERMS_FOR_JUMPS and (jumps := jumps_of(self._measure, self._s, window)):
+            self._jumps, offsets, sizes = jumps, jumps.points - window.origin, jumps.weights
+            mass, mean = -float(sizes @ offsets), -float(sizes @ offsets**2) / 2
+            self._take_out(offsets, sizes, self._s, mass, mean)
+
+    def _take_out(
+        self, offsets: Array, weights: Array, divisor: Complexes | float, mass: float, mean: float
+    ) -> None:
+        tilted = weights * np.exp(-self.window.damping * offsets)
+        part = exponential_sums(offsets / self.window.period, tilted[:, None], 0, len(self._s))[0]
+        self._measure = self._measure - part / divisor
+        self._errors = self._errors + 8 * EPSILON * np.abs(tilted).sum() / np.abs(divisor)
+        if self._mean is not None:
+            self._gains = self._gains - (part / divisor - mass)
+            self._mean, self._errors = self._mean - mean, self._errors + 2 * EPSILON * abs(mass)
+
+    @cached_property
+    def _tapers(self) -> tuple[Array, Array]:
+        """The taper, and how it differs from that of the shorter series."""
+        shares = np.arange(len(self._s)) / len(self._s)
+        whole = _taper(shares)
+        return whole, whole - _taper(shares / SHORTER)
+
+    def _table(self, order: Order) -> Values:
+        if order in self._tables:
+            return self._tables[order]
+        series, (whole, change) = self._series(order, self._s, 1.0), self._tapers
+        found = self._total(series * whole)
+        truncation = _BESIDE_A_JUMP * ndimage.maximum_filter1d(
+            np.abs(self._total(series * change)), _RIPPLE
+        )
+        exact = self._exact_part(order, self._grid)
+        noise = self._noise(
+            order, np.abs(found) + np.abs(exact.value), whole / self._s ** int(order)
+        )
+        if order is Order.TAIL:
+            truncation += self._unseen(np.abs(np.gradient(found, self._spacing)))
+            best = np.argmin(noise)
+            if self.steps and np.all(np.abs(found - found[best]) <= noise):
+                found = np.full(len(found), found[best])  # between atoms, the cdf is exactly flat
+            noise += self._fall(found + exact.value, truncation + noise + exact.error)
+        if order is Order.AREA and (self._ripple.size or self._atoms.lost or self.steps):
+            tails = self.at(Order.TAIL, self._grid[8:-9])
+            density = np.abs(np.gradient(self._table(Order.TAIL).value, self._spacing))
+            truncation += self._unseen(density) * min(
+                self._ripple.spacing or math.inf, self._spacing
+            )
+            errors = truncation + noise + exact.error
+            noise += self._drift((found + exact.value)[8:-9], errors[8:-9], tails)
+        self._tables[order] = Values(found, truncation, noise)
+        return self._tables[order]
+
+    def _unseen(self, density: Array) -> Array:
+        """The error of the cdf from steps that are too close together for the series to notice."""
+        atoms = self._atoms
+        # Many small atoms make the cdf stray by a few times the heaviest, where they are densest.
+        dust = min(atoms.lost, 4 * atoms.hidden) * np.minimum(2.5 * self._spread * density, 1)
+        return self._ripple.size * density / 2 + dust
+
+    def _fall(self, tails: Array, errors: Array) -> Array:
+        """An invariant: by how much the cdf falls, beyond what its errors explain."""
+        rising = -tails if self.window.upper else tails
+        fall = np.maximum.accumulate(rising - errors) - rising - errors
+        fall[self._grid <= self.window.origin] = 0
+        return ndimage.maximum_filter1d(fall, _RIPPLE) if fall.max() > 0 else 0 * errors
+
+    def _drift(self, areas: Array, errors: Array, tails: Values) -> float:
+        """An invariant: the slope of the stop-loss over a cell lies between the tails at its ends."""
+        rise = np.diff(areas) * (-1 if self.window.upper else 1)
+        middle = (tails.value[1:] + tails.value[:-1]) / 2
+        slack = np.abs(np.diff(tails.value)) / 2 + tails.error[1:] + tails.error[:-1]
+        drift = np.abs(rise - middle * self._spacing) - slack * self._spacing
+        drift -= errors[1:] + errors[:-1] + 8 * EPSILON * np.abs(areas[1:])
+        return float(drift[self._grid[8:-10] > self.window.low].max(initial=0.0))
+
+    def _exact_part(self, order: Order, x: Array) -> Values:
+        value, truncation, noise = np.zeros((3, len(x)))
+        if self._jumps and order is not Order.MASS:
+            value = self._jumps.at(order, x)
+        if self.steps:
+            part = self.steps.at(order, x)
+            value, noise = value + part.value, 4 * EPSILON * np.abs(part.value)
+            if clusters := self.steps.clusters:
+                sweep = self._frequency * x * (clusters.radii / clusters.points).min()
+                doubt = part.doubt * ((sweep < RESOLVED) | (order is Order.MASS))
+                within_reach = sweep * _FOLLOWED_TERMS / len(self._s) >= RESOLVED
+                truncation, noise = doubt * within_reach, noise + doubt * ~within_reach
+        return Values(value, truncation, noise)
+
+    def at(self, order: Order, x: Array) -> Values:
+        position = (x - self._grid[0]) / self._spacing
+        cell = np.floor(position).astype(int)
+        table = self._table(Order.TAIL if order is Order.MASS else order)
+        if order is Order.MASS:
+            return self._masses(x, table.truncation[cell], table.noise[cell])
+        weights = _BARYCENTRIC / ((position - cell)[:, None] - _STENCIL + 1e-200)
+        near, base = table.value[cell[:, None] + _STENCIL], table.value[cell]
+        value = base + ((near - base[:, None]) * weights).sum(axis=1) / weights.sum(axis=1)
+        found = Values(value, table.truncation[cell], table.noise[cell])
+        if self.steps or self._jumps:
+            return Values(*map(np.add, found, self._exact_part(order, x)))
+        return found
+
+    def _masses(self, x: Array, truncation: Array, noise: Array) -> Values:
+        """An atom that is not listed is a step that the series has missed."""
+        listed, lost = self._exact_part(Order.MASS, x), self._atoms.lost
+        if lost < COMPLETE:
+            return listed._replace(noise=listed.noise + np.minimum(lost, 2 * (truncation + noise)))
+        return Values(listed.value, np.minimum(lost, 2 * truncation), listed.error + 2 * noise)
+
+    @property
+    def breaks(self) -> Array:
+        atoms = self._atoms
+        return np.union1d(atoms.points - atoms.radii, atoms.points + atoms.radii)
+
+    @cached_property
+    def knots(self) -> Knots:
+        x = self._grid[8:-9]
+        if self.window.log_unit == 0:
+            x = x[x >= self.window.origin]
+        atoms = np.empty(0)
+        if self.steps:
+            atoms = self.steps.sharp.points
+            edges = [atoms, atoms * (1 - 3 * SAME)]
+            if clusters := self.steps.clusters:
+                edges += [clusters.points + side * clusters.radii for side in (-1, 1)]
+            more = np.concatenate(edges)
+            x = np.union1d(x, more[(more > x[0]) & (more < x[-1])])
+            # A point of the grid that rounds to an atom would take its place.
+            reached = np.append(atoms, math.inf)[np.searchsorted(atoms, x, side="right")]
+            x = x[x * (1 + SAME) < reached]
+        if self.steps or self._jumps:
+            tails = self.at(Order.TAIL, x)
+        else:
+            tails = Values(*(column[-9 - len(x) : -9] for column in self._table(Order.TAIL)))
+        at_atom = np.isin(x, atoms) if atoms.size else np.zeros(len(x), bool)
+        return Knots(x, tails, at_atom, self.window, lambda x: self.at(Order.TAIL, x))
