@@ -61,6 +61,7 @@ def risk(options: Options) -> int:
         model,
         deductible=read(options, "deductible"),
         limit=read(options, "limit"),
+        rtol=read(options, "rtol"),
         method=options["method"],
         **period_of(options, model),
         **simulation_options(options),

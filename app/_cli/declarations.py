@@ -10,7 +10,7 @@ import typer
 from renewalsum import __version__
 
 from . import flags
-from .flags import OUTPUT, PERIOD, QUESTION, Text, Texts, option, run
+from .flags import OUTPUT, PERIOD, QUESTION, ROUTE, Text, Texts, option, run
 from .report_flags import report
 
 app = typer.Typer(
@@ -192,6 +192,12 @@ def risk(
         str, option(QUESTION, "The most that is paid on each claim.", value="AMOUNT")
     ] = "inf",
     method: flags.Method = "auto",
+    rtol: Annotated[
+        Text,
+        option(
+            ROUTE, "The relative error to aim at; 1e-4 is quicker. By default 1e-8.", value="NUMBER"
+        ),
+    ] = None,
     size: flags.Size = None,
     seed: flags.Seed = None,
     plot: flags.Plot = None,

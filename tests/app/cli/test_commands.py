@@ -280,3 +280,10 @@ def test_gap_is_the_gap_unless_it_is_given_a_value(run):
     book = '--gaps "Constant(0.4)" --claims "Constant(2 + 3*gap)" --horizon 1'
     assert value(run, f"mean {book}") == pytest.approx(2 * 3.2)
     assert value(run, f"mean {book} --at gap=5") == pytest.approx(2 * 17)
+
+
+def test_a_tolerance(run):
+    book = 'risk --model "Compound(Poisson(2), Layer(Pareto(1.5, 1e6), 9e6, 1e7))" --level 0.995'
+    found = json.loads(run(f"{book} --rtol 1e-4 --json"))
+    assert found["tvar"]["0.995"] == pytest.approx(11_244_999, rel=1e-4)
+    assert "rtol" in run(f"{book} --rtol -1", 2)
