@@ -8,8 +8,10 @@ It imports `model`, `derive`, and the folders `_evaluate`, `_renewal`, `_simulat
 
 from .approximate import Normal, Subexponential
 from .base import WARN_ABOVE, Distribution
+from .ceded import OfTreaty
 from .contributions import contributions
 from .exact import OfLaw
+from .expectations import weighted_areas, weighted_tail
 from .hooks import Found, Quantiles
 from .inverted import Inverted
 from .sampled import Sample, Sampled
@@ -23,6 +25,7 @@ __all__ = [
     "Inverted",
     "Normal",
     "OfLaw",
+    "OfTreaty",
     "Quantiles",
     "Sample",
     "Sampled",
@@ -30,4 +33,6 @@ __all__ = [
     "Thiele",
     "contributions",
     "inverted_law",
+    "weighted_areas",
+    "weighted_tail",
 ]

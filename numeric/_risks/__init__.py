@@ -3,7 +3,7 @@
 There is one file for each kind, and importing it registers it. It imports the engines before it.
 """
 
-from . import compound, contract, law, mixture, period, portfolio  # noqa: F401
+from . import ceded, compound, contract, law, mixture, period, portfolio  # noqa: F401
 from .period import renewal_source
 from .requests import Place, answers, source
 from .solving import drawback, inverted, probability, simulated, simulated_parts, statistic

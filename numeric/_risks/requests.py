@@ -13,8 +13,10 @@ from renewalsum.derive import Quantity
 from renewalsum.derive._closed import Derivation, formula_for
 from renewalsum.model import Law, NoClosedFormError, ParameterError
 from renewalsum.model._base import Array, Expr, Indices, to_cumulants, to_moments
+from renewalsum.numeric._distributions import Distribution, OfLaw, inverted_law
 from renewalsum.numeric._evaluate import EPSILON, Engine
 from renewalsum.numeric._inversion import Source
+from renewalsum.numeric._routes import statistics
 
 Kind = TypeVar("Kind")
 Levels = Mapping[Expr, Array]
@@ -70,6 +72,12 @@ class Answers(Generic[Kind]):
     def law(self) -> Law | None:
         """Its law, if that needs no inversion."""
         return None
+
+    def distribution(self, question: Quantity) -> Distribution:
+        if (law := self.law()) is not None:
+            return OfLaw(law, statistics(question))
+        whole = source(self.risk, Place(1, 1, {}))
+        return inverted_law(whole, statistics(question), question._tail_index)
 
     def drawback(self, question: Quantity) -> str | None:
         """Why only simulation answers this question in good time."""

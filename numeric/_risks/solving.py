@@ -12,13 +12,12 @@ from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import CDF, TRANSFORMS
 from renewalsum.model import Portfolio
 from renewalsum.model._base import Array, real
-from renewalsum.numeric._distributions import Distribution, OfLaw, inverted_law
+from renewalsum.numeric._distributions import Distribution
 from renewalsum.numeric._evaluate import EPSILON, Estimate
-from renewalsum.numeric._routes import statistics
 from renewalsum.numeric._simulation import draws_of, in_tasks
 
 from .portfolio import columns
-from .requests import RULE, Place, answers, draws, sizes_of, source
+from .requests import RULE, answers, draws, sizes_of
 
 
 def drawback(question: Quantity) -> str | None:
@@ -45,10 +44,7 @@ def statistic(question: Quantity, by_formula: bool) -> Estimate:
 
 
 def inverted(question: Quantity) -> Distribution:
-    if (law := answers(question.risk).law()) is not None:
-        return OfLaw(law, statistics(question))
-    whole = source(question.risk, Place(1, 1, {}))
-    return inverted_law(whole, statistics(question), question._tail_index)
+    return answers(question.risk).distribution(question)
 
 
 def probability(question: Quantity) -> Estimate:
