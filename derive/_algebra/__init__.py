@@ -6,13 +6,15 @@ A transform is built from the ratios of a `Resolvent`. `Annuities` inverts it to
 
 from .annuity import AnnuityCertain, convolution, elementary, principal_part
 from .annuity_form import Annuities
+from .definite import Definite
 from .divided import annuity_value
 from .exppoly import ExpPoly, exponential, nodes, tidy
 from .inversion import Algebra, T, Transform, by_residues, inverse
-from .polynomials import ROOT, Polynomials
+from .polynomials import ROOT, Polynomials, in_powers
 from .real_form import angles
 from .resolvent import Matrix, Ratio, Resolvent
-from .roots import RankedRoot, SumOverRoots
+from .roots import FiniteSum, RankedRoot, SumOverRoots
+from .series import Series, combine
 from .summation import Integration, Summation
 
 __all__ = [
@@ -20,13 +22,16 @@ __all__ = [
     "Algebra",
     "Annuities",
     "AnnuityCertain",
+    "Definite",
     "ExpPoly",
+    "FiniteSum",
     "Integration",
     "Matrix",
     "Polynomials",
     "RankedRoot",
     "Ratio",
     "Resolvent",
+    "Series",
     "SumOverRoots",
     "Summation",
     "T",
@@ -34,9 +39,11 @@ __all__ = [
     "angles",
     "annuity_value",
     "by_residues",
+    "combine",
     "convolution",
     "elementary",
     "exponential",
+    "in_powers",
     "inverse",
     "nodes",
     "principal_part",

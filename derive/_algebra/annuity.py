@@ -16,6 +16,7 @@ from renewalsum.model._base import Expr, evaluated, pieces, substitute, working_
 
 from .divided import Precise, annuity_value
 from .exppoly import exponential
+from .roots import bare
 from .series import Series, product
 
 _GUARD_BITS = 30
@@ -63,7 +64,7 @@ class AnnuityCertain(sp.Function):
     @classmethod
     def of_ordered(cls, term: Expr, rates: Sequence[Expr]) -> Expr:
         """Skip `eval`, for a finite term and rates that are `in_order` and not all zero."""
-        annuity: Expr = sp.Expr.__new__(cls, term, *rates)
+        annuity: Expr = bare(cls, term, *rates)
         annuity.nargs = sp.S.Naturals0  # type: ignore[attr-defined]
         return annuity
 
@@ -233,7 +234,7 @@ def _cartesian(rate: Expr) -> Expr:
 
 def _exponentials(time: Expr, rates: Sequence[Expr]) -> Expr:
     """The sum of the residues of exp(s time) / (s (s + r1) ... (s + rk))."""
-    if len(rates) == 1 and not rates[0].has(sp.I):
+    if len(rates) == 1:
         return (1 - exponential([-rates[0]], [time])) / rates[0]
     poles = Counter(_cartesian(x) for x in (sp.S.Zero, *rates))
     mirror = {x: x.xreplace({sp.I: -sp.I}) for x in poles}

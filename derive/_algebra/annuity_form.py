@@ -107,10 +107,10 @@ class Annuities:
         )
 
     def combine(self, parts: Sequence[tuple[Expr, _Sum]]) -> _Sum:
-        weighted = [(*weight.as_coeff_Mul(rational=True), part) for weight, part in parts]
+        weighted = [(weight.as_coeff_Mul(rational=True), part) for weight, part in parts]
         return _collected(
             (_Term(term.size * size, term.factor, term.rates), number * x)
-            for number, size, part in weighted
+            for (number, size), part in weighted
             for term, x in part.items()
         )
 

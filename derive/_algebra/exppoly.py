@@ -70,10 +70,13 @@ class ExpPoly:
     def __add__(self, other: ExpPoly) -> ExpPoly:
         return ExpPoly([*self.terms.items(), *other.terms.items()])
 
-    def __sub__(self, other: ExpPoly) -> ExpPoly:
-        return self + other * -1
+    def __radd__(self, constant: int) -> ExpPoly:
+        return self + ExpPoly.single(sp.Integer(constant))
 
-    def __mul__(self, other: ExpPoly | Expr) -> ExpPoly:
+    def __sub__(self, other: ExpPoly | int) -> ExpPoly:
+        return other * -1 + self
+
+    def __mul__(self, other: ExpPoly | Expr | int) -> ExpPoly:
         if not isinstance(other, ExpPoly):
             return ExpPoly((key, x * other) for key, x in self.terms.items())
         return ExpPoly(
@@ -81,6 +84,8 @@ class ExpPoly:
             for a, x in self.terms.items()
             for b, y in other.terms.items()
         )
+
+    __rmul__ = __mul__
 
     def later(self) -> ExpPoly:
         """The same function, of the second clock."""

@@ -57,8 +57,8 @@ class Polynomials:
 
 
 def _is_plain(expr: Expr, symbols: set[Expr]) -> bool:
-    """Whether it is a polynomial with rational coefficients. Its symbols are added to the set."""
-    if expr.is_Symbol:
+    """Whether it is a polynomial in symbols and reciprocals of sums, which are added to the set."""
+    if expr.is_Symbol or (expr.is_Pow and expr.base.is_Add and expr.exp == -1):
         symbols.add(expr)
         return True
     if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp.p > 0):
@@ -108,3 +108,46 @@ def _by_age(polynomial: Poly) -> Expr:
         pieces = (factor.as_expr() ** n for factor, n in factors)
         terms.append(sp.Mul(ring({key: number}).as_expr(), *pieces))
     return sp.Add(*terms)
+
+
+def in_powers(expr: Expr, x: Expr) -> Expr | None:
+    """The polynomial that a rational function of x approaches, or None for any other function.
+
+    Its coefficients are in lowest terms. Whatever is no sum, product or whole power stays as it is.
+    """
+    held: dict[Expr, Expr] = {x: ROOT}
+
+    def hold(node: Expr) -> Expr:
+        if node.is_Add or node.is_Mul:
+            return node.func(*map(hold, node.args))
+        if node.is_Pow and node.exp.is_Integer:
+            return hold(node.base) ** node.exp
+        return node if node.is_Rational else held.setdefault(node, sp.Dummy())
+
+    if not expr.has(x):
+        return expr
+    plain = hold(expr)
+    if any(part.has(x) for part in held if part != x):
+        return None
+    fraction = sp.field(list(held.values()), sp.QQ)[0].from_expr(plain)
+    field, back = fraction.field, {name: part for part, name in held.items()}
+    above, below = ([field(y) for y in coefficients(z)] for z in (fraction.numer, fraction.denom))
+    terms = []
+    for power in range(len(above) - len(below), -1, -1):  # This is long division.
+        size = above.pop() / below[-1]
+        for n, divisor in enumerate(below[:-1]):
+            above[power + n] -= size * divisor
+        terms.append((_product(size.numer) / _product(size.denom)).xreplace(back) * x**power)
+    return sp.Add(*terms)
+
+
+def _product(polynomial: Poly) -> Expr:
+    """In factors, if there are few enough terms and symbols to look for them."""
+    symbols = sum(map(any, zip(*polynomial, strict=True)))
+    if (
+        len(polynomial) not in range(2, _COLLECTED_TERMS.stop)
+        or symbols > 2 * _MOST_FACTORED_SYMBOLS
+    ):
+        return polynomial.as_expr()
+    number, factors = polynomial.factor_list()
+    return sp.Mul(polynomial.ring.domain.to_sympy(number), *(y.as_expr() ** n for y, n in factors))

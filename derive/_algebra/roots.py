@@ -7,16 +7,22 @@ and expands whenever it is rebuilt, so formulas with symbolic rates cannot use i
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy as sp
 
-from renewalsum.model._base import Expr
+from renewalsum.model import ParameterError
+from renewalsum.model._base import Expr, working_digits
+
+from .divided import Precise
 
 _SPARE_DIGITS = 30
 _MOST_ITERATIONS = 500
 """Of the root finder, which gains only one bit in each at a double root."""
+
+bare: Any = sp.Expr.__new__
+"""Builds a node of a class from its arguments, and evaluates nothing."""
 
 
 class SumOverRoots(sp.Expr):
@@ -27,8 +33,9 @@ class SumOverRoots(sp.Expr):
 
     is_commutative = True
 
-    def __new__(cls, term: Expr, root: Expr, polynomial: Expr) -> Expr:
-        return sp.S.Zero if term == 0 else sp.Expr.__new__(cls, term, root, polynomial)
+    def __new__(cls, term: Expr, root: Expr, polynomial: Expr) -> SumOverRoots:
+        built: SumOverRoots = sp.S.Zero if term == 0 else bare(cls, term, root, polynomial)
+        return built
 
     @property
     def bound_symbols(self) -> list[Expr]:
@@ -49,12 +56,7 @@ class SumOverRoots(sp.Expr):
         return SumOverRoots(term.diff(symbol) + term.diff(root) * drift, root, polynomial)
 
     def _eval_evalf(self, prec: int) -> Expr | None:
-        if self.free_symbols:
-            return None
-        term, root, polynomial = self.args
-        digits, roots = _working_digits(prec), _numeric_roots(polynomial, root, prec)
-        total = sp.Add(*(term.evalf(digits, subs={root: x}) for x in roots))
-        return sp.Float(sp.re(total), precision=prec)
+        return None if self.free_symbols else sp.Float(_total(self, _digits(prec)), precision=prec)
 
     def _latex(self, printer: Any) -> str:
         term, root, polynomial = self.args
@@ -70,8 +72,9 @@ class RankedRoot(sp.Expr):
 
     is_commutative = True
 
-    def __new__(cls, polynomial: Expr, root: Expr, rank: Expr) -> Expr:
-        return sp.Expr.__new__(cls, polynomial, root, sp.Integer(rank))
+    def __new__(cls, polynomial: Expr, root: Expr, rank: Expr | int) -> RankedRoot:
+        built: RankedRoot = bare(cls, polynomial, root, sp.Integer(rank))
+        return built
 
     bound_symbols = SumOverRoots.bound_symbols
     is_number = SumOverRoots.is_number
@@ -88,9 +91,8 @@ class RankedRoot(sp.Expr):
         if self.free_symbols:
             return None
         polynomial, root, rank = self.args
-        return sorted(_numeric_roots(polynomial, root, prec), key=lambda x: x.as_real_imag())[
-            -rank
-        ]._eval_evalf(prec)
+        found: Expr = _numeric_roots(polynomial, root, _digits(prec))[-rank]._eval_evalf(prec)
+        return found
 
     def _latex(self, printer: Any) -> str:
         polynomial, root, rank = map(printer._print, self.args)
@@ -98,11 +100,60 @@ class RankedRoot(sp.Expr):
 
 
 @lru_cache(maxsize=256)
-def _numeric_roots(polynomial: Expr, root: Expr, prec: int) -> list[Expr]:
-    digits = _working_digits(prec)
-    return list(sp.Poly(polynomial.evalf(digits), root).nroots(n=digits, maxsteps=_MOST_ITERATIONS))
+def _numeric_roots(polynomial: Expr, root: Expr, digits: int) -> list[Expr]:
+    """In the order of their real parts."""
+    found = sp.Poly(polynomial.evalf(digits), root).nroots(n=digits, maxsteps=_MOST_ITERATIONS)
+    return sorted(found, key=lambda x: x.as_real_imag())
 
 
-def _working_digits(prec: int) -> int:
-    """Twice the digits that are asked for, which is what a nearly double root costs, and some."""
-    return 2 * math.ceil(prec * math.log10(2)) + _SPARE_DIGITS
+@lru_cache(maxsize=256)
+def _total(whole: SumOverRoots, digits: int) -> Expr:
+    """In mpmath's arithmetic, since SymPy would evaluate the constants again for every root."""
+    term, root, polynomial = whole.args
+    with working_digits(digits) as mp:
+
+        @cache
+        def at(node: Expr, x: Precise | None) -> Precise:
+            if node == root:
+                return x
+            if x is None:
+                return mp.mpc(*node.evalf(digits).as_real_imag())
+            if root not in node.free_symbols:
+                return at(node, None)
+            parts = [at(arg, x) for arg in node.args]
+            if node.is_Add or node.is_Mul:
+                return mp.fsum(parts) if node.is_Add else mp.fprod(parts)
+            return parts[0] ** parts[1] if node.is_Pow else getattr(mp, node.func.__name__)(*parts)
+
+        roots = _numeric_roots(polynomial, root, digits)
+        return sp.Float(mp.fsum(at(term, at(x, None)) for x in roots).real, digits)
+
+
+def _digits(prec: int) -> int:
+    """Twice the digits that are asked for, which is what a nearly double root costs, and some.
+
+    They are rounded up, because SymPy asks again and again for a few more.
+    """
+    return (math.ceil(2 * prec * math.log10(2) / _SPARE_DIGITS) + 1) * _SPARE_DIGITS
+
+
+class FiniteSum(sp.Sum):
+    """A sum that is evaluated term by term once its limits are numbers.
+
+    SymPy would extrapolate a long sum of complex terms, or look for a closed form of it.
+    """
+
+    def doit(self, **hints: Any) -> Expr:
+        ((index, first, last),) = self.limits
+        if not (last - first).is_number:
+            return self
+        if not (last - first).is_Integer and (last - first) % 1:
+            raise ParameterError(f"the number of terms must be whole, not {last - first + 1}")
+        indices = range(int(first), int(last) + 1)
+        terms = (self.function.xreplace({index: sp.Integer(n)}) for n in indices)
+        return sp.Add(
+            *(x.replace(lambda y: isinstance(y, FiniteSum), FiniteSum.doit) for x in terms)
+        )
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        return None if self.free_symbols else self.doit().evalf(_digits(prec), chop=True)

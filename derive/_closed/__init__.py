@@ -4,6 +4,7 @@
 This folder may import every other folder of `derive`.
 """
 
+from .asymptote import asymptote
 from .delayed_moments import shares
 from .dispatch import formula_for
 from .odes import ODE
@@ -20,6 +21,7 @@ from .verbs import (
     cdf,
     correlation,
     covariance,
+    cumulant,
     joint_moment,
     laplace,
     mgf,
@@ -40,10 +42,12 @@ __all__ = [
     "MOST_ORDER",
     "ODE",
     "adjustment_equation",
+    "asymptote",
     "cdf",
     "cdf_series",
     "correlation",
     "covariance",
+    "cumulant",
     "formula_for",
     "joint_moment",
     "laplace",

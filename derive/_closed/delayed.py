@@ -111,7 +111,7 @@ def claim_terms(quantity: Quantity, first: int, second: int) -> list[Term]:
     if len(set(quantity.horizons)) > 1:
         raise _refusal("one horizon")
     coverage = _shared(
-        {x for (_, x), n in zip((windows[0], windows[-1]), (first, second), strict=True) if n}
+        {str(x) for (_, x), n in zip((windows[0], windows[-1]), (first, second), strict=True) if n}
     )
     found: dict[tuple[Expr, Expr, int], sp.Matrix] = {}
     for shares in itertools.product(range(order + 1), repeat=len(claims.costs)):
@@ -120,7 +120,9 @@ def claim_terms(quantity: Quantity, first: int, second: int) -> list[Term]:
         force = sp.expand(
             sum(n * exact(x) for n, (_, x) in zip(shares, model._streams, strict=True))
         )
-        power = sum(n * exact(x.delay_power) for n, x in zip(shares, claims.costs, strict=True))
+        power = sp.Add(
+            *(n * exact(x.delay_power) for n, x in zip(shares, claims.costs, strict=True))
+        )
         parts = [
             [x.exact_moment(n) / math.factorial(n) for x in laws]
             for n, laws in zip(shares, model.arrivals.laws, strict=True)

@@ -16,7 +16,7 @@ import sympy as sp
 from renewalsum.derive._algebra import Algebra, ExpPoly, T, angles, by_residues
 from renewalsum.derive._formulas import Formula, Step
 from renewalsum.derive._quantities import Quantity
-from renewalsum.derive._residues import MomentSystem, Vector, closed_markov, start
+from renewalsum.derive._residues import MomentSystem, Vector, linear_system
 from renewalsum.derive._theorems import stated
 from renewalsum.model import DoesNotExistError, LimitError
 from renewalsum.model._base import Expr, exact
@@ -47,7 +47,7 @@ def _shifts(terms: Sequence[Term]) -> list[Expr]:
 
 def _convolved(system: MomentSystem, terms: Sequence[Term]) -> ExpPoly:
     """The expected sum, over claims in the order of their times, of the product of these terms."""
-    shifts, ones = [system.ring(x) for x in _shifts(terms)], (sp.S.One,) * system.markov.size
+    shifts, ones = [system.ring(x) for x in _shifts(terms)], system.linear.chances
 
     def transform(algebra: Algebra[T], /) -> T:
         def factor(left: Vector, right: Vector, level: int, slopes: int) -> T:
@@ -101,13 +101,14 @@ def delayed(quantity: Quantity, derive: Derive) -> Formula:
         for chance, given in outcomes if p or q else ():
             listed = products(given, p, q)
             shifts = [x for _, chosen in listed for x in _shifts(chosen)]
-            system = MomentSystem(given.summed, aged, degree, shifts)
-            names.update(angles(system.resolvent.poles))
+            system = MomentSystem(linear, aged, shifts)
+            names.update(angles(system.resolvent(0).poles))
             for ways, chosen in listed:
                 total += _convolved(system, chosen) * (ways * chance)
         return total
 
-    aged = start(closed_markov(quantity.summed, degree), exact(quantity.age))
+    linear = linear_system(quantity.summed, degree)
+    aged = linear.start(quantity.age)
     names = dict(aged.names)
     body = quantity._from_moments(
         raw, *quantity._constants, finish=lambda x: x.tidied().at(horizon)

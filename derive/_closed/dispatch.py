@@ -2,35 +2,60 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+
 from renewalsum.derive._formulas import Formula
 from renewalsum.derive._quantities import RUIN, TRANSFORMS, Quantity
-from renewalsum.model import Model
+from renewalsum.model._processes import GaussianForce, is_stationary
 
 from .delayed_moments import delayed
+from .erlang_shape import any_shape, has_symbolic_shape
+from .gaussian import gaussian
 from .markov_moments import markov_moments
+from .perpetual import perpetual, stationary_mean
 from .risk_formulas import risk_formula
 from .ruin import ruin
 from .steps import Derive
 from .transforms import transform
 from .trended import trended
 
+Derivation = Callable[[Quantity, Derive], Formula]
+
 
 def formula_for(quantity: Quantity) -> Formula:
     """The closed form of any quantity. Each derivation is given this function, to derive again."""
-    if not isinstance(quantity.model, Model):
-        return risk_formula(quantity, formula_for)
-    return _of_renewal(quantity, formula_for)
+    return _derivation(quantity)(quantity, formula_for)
 
 
-def _of_renewal(quantity: Quantity, derive: Derive) -> Formula:
+def _derivation(quantity: Quantity) -> Derivation:
+    if quantity.has_own_period:
+        return risk_formula
+    if quantity.kind == RUIN:
+        return ruin
     model = quantity.summed
     if quantity.kind in TRANSFORMS:
-        is_one = 0 in (quantity.s, *quantity.horizons)
-        return (transform if is_one or model.is_time_homogeneous else trended)(quantity, derive)
-    if quantity.kind == RUIN:
-        return ruin(quantity, derive)
-    if model.is_time_homogeneous:
-        return markov_moments(quantity, derive)
+        if model.is_time_homogeneous or 0 in (quantity.s, *quantity.horizons):
+            return transform
+    elif model.is_time_homogeneous:
+        return _of_steady_moments(quantity)
+    if isinstance(model.discount, GaussianForce):
+        return gaussian
     if model._delayed and model.trend is None and not model.arrivals.is_poisson:
-        return delayed(quantity, derive)
-    return trended(quantity, derive)
+        return trended if quantity.kind in TRANSFORMS else delayed
+    return trended
+
+
+def _of_steady_moments(quantity: Quantity) -> Derivation:
+    model = quantity.summed
+    if model.arrivals.states is not None or not model.arrivals.has_kernel:
+        return markov_moments
+    if quantity.horizons[0] == math.inf:
+        return perpetual
+    if (
+        quantity._degree <= 1
+        and len(quantity.horizons) == 1
+        and is_stationary(quantity.age, model.gaps)
+    ):
+        return stationary_mean
+    return any_shape if has_symbolic_shape(model) else markov_moments

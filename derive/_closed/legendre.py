@@ -22,7 +22,7 @@ MOST_ELEMENTARY_DEGREE = 20
 
 
 def erlang_transform(quantity: Quantity, rate: Expr, claim_rate: Expr) -> Solution:
-    weights, names = start(quantity.model.arrivals.markov, exact(quantity.age))
+    weights, names = start(quantity.model.arrivals.markov, quantity.age)
     kappa, origin = rate / exact(quantity.model.discount), exact(quantity._tilt) / claim_rate
     if kappa.is_Integer and abs(kappa) <= MOST_ELEMENTARY_DEGREE:
         form, steps = _logarithmic(quantity, int(kappa), origin, weights[1])

@@ -13,7 +13,6 @@ from renewalsum.derive._quantities import Quantity
 from renewalsum.derive._residues import closed_markov, start
 from renewalsum.derive._theorems import (
     claim_factors,
-    clock_age,
     date_at,
     reading,
     require_known,
@@ -23,7 +22,7 @@ from renewalsum.derive._theorems import (
 from renewalsum.model import Model, NoClosedFormError, ParameterError
 from renewalsum.model._base import Expr, exact, substitute
 
-from .steps import setting
+from .steps import age_on_clock, given_age, setting
 
 
 class ODE(Equations):
@@ -74,7 +73,7 @@ def erlang_rate(model: Model) -> Expr | None:
 def _prepared(quantity: Quantity) -> tuple[Expr, list[Expr], tuple[Expr, ...], dict[Expr, Expr]]:
     """The time, the claim factors as functions of it, the starting weights, and all the names."""
     model, time, first = quantity.model, _variable(quantity), exact(quantity._start)
-    weights, names = start(closed_markov(model), clock_age(quantity))
+    weights, names = start(closed_markov(model), age_on_clock(quantity))
     meanings = claim_factors(model, exact(quantity._tilt), first, date_at(model.trend, first, time))
     factors = [
         sp.Function("g" if len(meanings) == 1 else f"g_{n + 1}")(time) for n in range(len(meanings))
@@ -94,12 +93,16 @@ def _variable(quantity: Quantity) -> Expr:
 def integral_equation(quantity: Quantity) -> Equations:
     """The MGF's integral equation at the age, and then at age zero."""
     model = quantity.model
+    if not model.arrivals.has_kernel:
+        raise NoClosedFormError(
+            "the integral equation needs independent gaps; use derive.mgf_system"
+        )
     if not model.is_time_homogeneous:
         return _calendar_equation(quantity)
     time, tilt = exact(quantity.horizons[0]), exact(quantity.s)
     general = stated("3.4" if model.arrivals.independent else "3.6")[-1].rhs
     rows = []
-    for since in dict.fromkeys([exact(quantity.age), sp.S.Zero]):
+    for since in dict.fromkeys([given_age(quantity), sp.S.Zero]):
         right = specialised(general, model, {N.s: -tilt, N.h: time, N.a: since})
         left = N.mgf(time, tilt) if since == 0 else N.mgf_aged(time, tilt, since)
         rows.append(equation(left, right.replace(N.laplace, lambda h, s: N.mgf(h, -s))))
@@ -123,7 +126,7 @@ def _calendar_equation(quantity: Quantity) -> Equations:
 
     now = N.mgf_aged(exact(quantity.horizons[0]), s, exact(quantity.age))
     rows = [
-        equation(now, right(clock_age(quantity)).xreplace({v: sp.S.Zero})),
+        equation(now, right(given_age(quantity)).xreplace({v: sp.S.Zero})),
         equation(N.mgf_from(end, v, s), right(sp.S.Zero)),
     ]
     return Equations(rows, quantity)
@@ -183,7 +186,8 @@ def scalar_ode(quantity: Quantity) -> ODE:
     for order in range(1, size):
         last.append(phases[-1])
         phases = [
-            rate * (before - here) for before, here in zip([0, *phases], phases, strict=False)
+            rate * (before - here)
+            for before, here in zip([sp.S.Zero, *phases], phases, strict=False)
         ]
         gain = [sp.diff(names[g] - 1, time, order - 1 - n).subs(time, 0) for n in range(order)]
         terms = (

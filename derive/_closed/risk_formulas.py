@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from functools import singledispatchmethod
 
 import sympy as sp
 
@@ -27,22 +27,32 @@ from renewalsum.model import (
 from renewalsum.model._base import (
     Expr,
     composed,
+    evaluated,
     exact,
+    probabilities,
     raised,
     resolved,
     substitute,
     to_cumulants,
     to_moments,
 )
-from renewalsum.model._risks import Contract, parts_of
+from renewalsum.model._laws import Payment, Scaled
+from renewalsum.model._risks import Ceded, Contract, RiskMixture, parts_of
 
 from .life_formulas import life_cumulants
+from .steps import Derive
 
-MOST_ORDER, _MOST_SCENARIOS, _MOST_SHAPES = 8, 50, 3
+MOST_ORDER = 8
+"""Cumulants of nested risks are polynomials whose length grows with the partitions of the order."""
+_MOST_SCENARIOS = 50
+"""A factor with up to this many values is averaged by writing each of them out."""
+_MOST_SHAPES = 3
+"""Each further shape of the claims nests one more sum in the cdf."""
 _STEPS = {
     Compound: "Condition on the number of claims. The transform of the sum is the count's generating "
     "function, taken at the transform of one claim.",
     Portfolio: "The cumulants of independent risks add up, and their transforms multiply.",
+    RiskMixture: "The moments and the transform of a mixture are the weighted sums of its parts'.",
     Period: "A renewal model enters by the theorems on its sum given the age.",
     Contract: "A contract's present value is a function of the remaining lifetime. A power of the "
     "discount factor is the discount factor at a multiple of the force of interest.",
@@ -55,7 +65,7 @@ class Derivation:
     With `digits`, constants are rounded, which keeps high orders small.
     """
 
-    def __init__(self, formula_for: Callable[[Quantity], Formula], digits: int = 0) -> None:
+    def __init__(self, formula_for: Derive, digits: int = 0) -> None:
         self._formula_for, self.names, self._digits = formula_for, dict[Expr, Expr](), digits
         self.measured = False
         """Whether some moment had no formula."""
@@ -63,7 +73,7 @@ class Derivation:
     def _rounded(self, exprs: Iterable[Expr]) -> list[Expr]:
         exprs = list(exprs)
         self.measured |= any(x.has(sp.Float) for x in exprs)
-        return [x.evalf(self._digits) if self._digits and x.is_number else x for x in exprs]
+        return [evaluated(x, self._digits) if self._digits and x.is_number else x for x in exprs]
 
     def named(self, name: Name, meaning: Expr) -> Expr:
         alike = [x for x in self.names if x.name.split("[")[0].split("\t")[0] == name.text]
@@ -75,24 +85,44 @@ class Derivation:
         self.names[symbol := Notation(f"{name.text}\t{name.latex}")] = meaning
         return symbol
 
-    def cumulants(self, risk: Any, order: int) -> list[Expr]:
-        if isinstance(risk, Law):
-            return to_cumulants(
-                self._rounded(map(risk.exact_moment, range(1, order + 1))), _expanded
-            )
-        if isinstance(risk, Compound):
-            moments = self._rounded(map(risk.claims.exact_moment, range(1, order + 1)))
-            return composed(
-                self._rounded(risk.counts._factorial_cumulants(order)), moments, _expanded
-            )
-        if isinstance(risk, Contract):
-            return life_cumulants(risk, order, self.named)
-        if isinstance(risk, Period):
-            kinds = [
-                ("variance", 0) if n == 2 == order else ("moment", n) for n in range(1, order + 1)
-            ]
-            found = [self._formula_for(of_period(risk, kind, [n])).expr for kind, n in kinds]
-            return found if order == 2 else to_cumulants(found)
+    @singledispatchmethod
+    def cumulants(self, risk: object, order: int) -> list[Expr]:
+        """Those of the orders from one up."""
+        raise _refusal(risk)
+
+    @cumulants.register
+    def _(self, risk: Law, order: int) -> list[Expr]:
+        return to_cumulants(self._moments(risk, order), _expanded)
+
+    @cumulants.register
+    def _(self, risk: Ceded, order: int) -> list[Expr]:
+        share = _share(risk)
+        return [share**n * x for n, x in enumerate(self.cumulants(risk.gross, order), 1)]
+
+    @cumulants.register
+    def _(self, risk: Compound, order: int) -> list[Expr]:
+        counts = self._rounded(risk.counts._factorial_cumulants(order))
+        return composed(counts, self._moments(risk.claims, order), _expanded)
+
+    @cumulants.register
+    def _(self, risk: Contract, order: int) -> list[Expr]:
+        return life_cumulants(risk, order, self.named)
+
+    @cumulants.register
+    def _(self, risk: Period, order: int) -> list[Expr]:
+        asked = (of_period(risk, "cumulant", [n]) for n in range(1, order + 1))
+        return [self._formula_for(quantity).expr for quantity in asked]
+
+    @cumulants.register
+    def _(self, risk: RiskMixture, order: int) -> list[Expr]:
+        moments = [
+            [weight * x for x in to_moments(self.cumulants(part, order), _expanded)]
+            for weight, part in _weighted(risk)
+        ]
+        return to_cumulants([sp.Add(*x) for x in zip(*moments, strict=True)], _expanded)
+
+    @cumulants.register
+    def _(self, risk: Portfolio, order: int) -> list[Expr]:
         parts = [
             [exact(n) * x for x in self.cumulants(kind, order)] for kind, n in risk._kinds.items()
         ]
@@ -101,27 +131,72 @@ class Derivation:
             return found
         inside = {x: y for x, y in resolved(self.names).items() if y.has(risk.factor.parameter)}
         given = to_moments([substitute(x, inside) for x in found], _expanded)
-        return to_cumulants(
-            [
-                sp.N(y, self._digits) if self._digits else y
-                for y in (_averaged(x, risk.factor) for x in given)
-            ],
-            _expanded,
-        )
+        moments = [_averaged(x, risk.factor) for x in given]
+        if self._digits:
+            moments = [evaluated(x, self._digits) for x in moments]
+        return to_cumulants(moments, _expanded)
 
-    def laplace(self, risk: Any, s: Expr) -> Expr:
-        if isinstance(risk, Law):
-            return risk.transform(s)
-        if isinstance(risk, Compound):
-            return risk.counts._pgf(risk.claims.transform(s))
-        if isinstance(risk, Period):
-            return self._formula_for(of_period(risk, "laplace", s=s)).expr
-        if isinstance(risk, Contract):
-            raise NoClosedFormError("a life contract has no closed-form transform; use numeric")
-        found = sp.Mul(
-            *(raised(self.laplace(kind, s), exact(n)) for kind, n in risk._kinds.items())
-        )
+    def _moments(self, law: Law, order: int) -> list[Expr]:
+        return self._rounded(map(law.exact_moment, range(1, order + 1)))
+
+    @singledispatchmethod
+    def laplace(self, risk: object, s: Expr) -> Expr:
+        raise _refusal(risk)
+
+    @laplace.register
+    def _(self, risk: Law, s: Expr) -> Expr:
+        return risk.transform(s)
+
+    @laplace.register
+    def _(self, risk: Ceded, s: Expr) -> Expr:
+        return self.laplace(risk.gross, _share(risk) * s)
+
+    @laplace.register
+    def _(self, risk: Compound, s: Expr) -> Expr:
+        return risk.counts._pgf(risk.claims.transform(s))
+
+    @laplace.register
+    def _(self, risk: Contract, s: Expr) -> Expr:
+        raise NoClosedFormError("a life contract has no closed-form transform; use numeric")
+
+    @laplace.register
+    def _(self, risk: Period, s: Expr) -> Expr:
+        return self._formula_for(of_period(risk, "laplace", s=s)).expr
+
+    @laplace.register
+    def _(self, risk: RiskMixture, s: Expr) -> Expr:
+        return sp.Add(*(weight * self.laplace(part, s) for weight, part in _weighted(risk)))
+
+    @laplace.register
+    def _(self, risk: Portfolio, s: Expr) -> Expr:
+        parts = (raised(self.laplace(kind, s), exact(n)) for kind, n in risk._kinds.items())
+        found = sp.Mul(*parts)
         return found if risk.factor is None else _averaged(found, risk.factor)
+
+
+def _refusal(risk: object) -> NoClosedFormError:
+    return NoClosedFormError(
+        f"this {type(risk).__name__} has no closed form; use renewalsum.numeric"
+    )
+
+
+def _share(risk: Ceded) -> Expr:
+    """Of the treaties on a total, only a quota share needs no more than its moments."""
+    share = sp.S.One
+    inner: object = risk.payment
+    while isinstance(inner, Scaled):
+        share, inner = share * exact(inner.factor), inner._subject
+    if isinstance(inner, Payment):
+        raise NoClosedFormError(
+            f"a {type(inner).__name__} of a total has no closed form, since it needs the whole "
+            "distribution; use renewalsum.numeric, or apply it to each claim"
+        )
+    return share
+
+
+def _weighted(risk: RiskMixture) -> list[tuple[Expr, object]]:
+    pairs = zip(probabilities("weights", risk.weights), risk.risks, strict=True)
+    return [(weight, part) for weight, part in pairs if weight != 0]
 
 
 def _expanded(expr: Expr) -> Expr:
@@ -173,7 +248,7 @@ def _averaged(expr: Expr, factor: Factor) -> Expr:
     return sp.Add(*terms)
 
 
-def _cdf(risk: Any, x: Expr) -> Expr:
+def _cdf(risk: object, x: Expr) -> Expr:
     """Gamma claims with one rate add up to a gamma law, whose shape is the sum of theirs."""
     claims = risk.claims if isinstance(risk, Compound) else None
     parts = claims._parts if isinstance(claims, Mixture) else [(sp.S.One, claims)]
@@ -183,6 +258,7 @@ def _cdf(risk: Any, x: Expr) -> Expr:
             "the cdf has a closed form for a Compound of gamma claims, or of a mixture of up to "
             f"{_MOST_SHAPES} with one rate; use numeric.distribution"
         )
+    assert isinstance(risk, Compound)
     n, *splits = sp.symbols("n j k", cls=sp.Dummy, integer=True, nonnegative=True)[: len(parts)]
     left, shape, chance, limits = n, 0, risk.counts._mass(n), [(n, 1, exact(risk.counts._largest))]
     for (weight, _), form, j in zip(parts, forms, [*splits, None], strict=True):
@@ -202,7 +278,7 @@ def _steps(quantity: Quantity, *more: Step) -> Iterator[Step]:
     yield from more
 
 
-def risk_formula(quantity: Any, formula_for: Callable[[Quantity], Formula]) -> Formula:
+def risk_formula(quantity: Quantity, formula_for: Derive) -> Formula:
     if quantity._degree > MOST_ORDER:
         raise LimitError(
             f"formulas for this kind of risk go up to order {MOST_ORDER}; use renewalsum.numeric"
@@ -230,9 +306,10 @@ def risk_formula(quantity: Any, formula_for: Callable[[Quantity], Formula]) -> F
             work.names = kappas | work.names
             more = [Step("Each kappa is a cumulant.", tuple(equation(*x) for x in kappas.items()))]
         body = quantity._from_cumulants(found)
-    formula = Formula._derived(
-        body, work.names, quantity, formula_for, lambda: _steps(quantity, *more)
+    name = None
+    if isinstance(body, Notation):  # The quantity has a symbol of its own.
+        text, latex = body.name.split("\t")
+        name, body = Name(latex, text), substitute(body, resolved(work.names))
+    return Formula._derived(
+        body, work.names, quantity, formula_for, lambda: _steps(quantity, *more), name=name
     )
-    if isinstance(body, Notation):  # the quantity has a symbol of its own
-        formula._body, formula._name = formula.expr, Name(*body.name.split("\t")[::-1])
-    return formula

@@ -20,13 +20,13 @@ from renewalsum.derive._residues import (
     start,
 )
 from renewalsum.derive._theorems import specialised, stated
-from renewalsum.model import DoesNotExistError, Model, NoClosedFormError
+from renewalsum.model import DoesNotExistError, Law, Model, NoClosedFormError
 from renewalsum.model._base import Bound, Expr, Value, evaluated, exact, is_symbolic, value
 from renewalsum.model._laws import Chain
 from renewalsum.model._processes import MarkovForm, renewal
 
 from .legendre import MOST_ELEMENTARY_DEGREE
-from .steps import Derive, Solution, setting
+from .steps import Derive, Solution, given_age, setting
 
 _MOST_PHASES = 10
 """Of the gaps and of the claims, when the roots of Lundberg's equation are needed."""
@@ -118,7 +118,7 @@ def _poisson(quantity: Quantity, claims: Chain) -> Solution:
     return Solution(Form(found.tidied().at(exact(quantity.reserve))), [step])
 
 
-def _first_wait(markov: MarkovForm, age: Expr, s: Expr) -> Form:
+def _first_wait(markov: MarkovForm, age: Value | Law, s: Expr) -> Form:
     """The Laplace transform of the wait for the first claim."""
     weights, names = start(markov, age)
     return Form(exit_transform(markov.chain, weights, markov.chain.exits[0], s), names)
@@ -127,9 +127,7 @@ def _first_wait(markov: MarkovForm, age: Expr, s: Expr) -> Form:
 def _by_roots(quantity: Quantity, claims: Chain) -> Solution:
     """One exponential for each root of Lundberg's equation that has a positive real part."""
     model, premium, r = quantity.model, exact(quantity.premium), sp.Dummy("r")
-    wait, names = _first_wait(
-        closed_markov(model, _COST_AS_ORDER), exact(quantity.age), premium * r
-    )
+    wait, names = _first_wait(closed_markov(model, _COST_AS_ORDER), quantity.age, premium * r)
     claim, gap = sp.factor(model.claims.transform(-r)), sp.factor(model.gaps.transform(premium * r))
     poles = sp.denom(claim)
     polynomial = sp.Poly(sp.cancel(sp.numer(sp.together(claim * gap - 1)) / r), r)
@@ -157,10 +155,12 @@ def _by_roots(quantity: Quantity, claims: Chain) -> Solution:
 
 
 def _at(key: str, quantity: Quantity, coefficient: Expr) -> Expr:
+    if not quantity.model.arrivals.has_kernel:
+        raise NoClosedFormError("this equation needs independent gaps; use renewalsum.numeric")
     point = {
         N.u: exact(quantity.reserve),
         N.c: exact(quantity.premium),
-        N.a: exact(quantity.age),
+        N.a: given_age(quantity),
         N.R: coefficient,
     }
     return specialised(stated(key)[0].rhs, quantity.model, point)
@@ -182,7 +182,7 @@ def ruin_equation(model: Model, *, reserve: Value, premium: Value, age: Value = 
         raise NoClosedFormError(
             "the ruin equation is stated for independent claims; use numeric.ruin_probability"
         )
-    left = N.ruin_aged(exact(reserve), exact(age)) if age != 0 else N.ruin(exact(reserve))
+    left = N.ruin_aged(exact(reserve), given_age(quantity)) if age != 0 else N.ruin(exact(reserve))
     return Equations([equation(left, _at("ruin equation", quantity, N.R))], quantity)
 
 
@@ -216,7 +216,7 @@ def lundberg_bound(
     rate, arrivals = exact(value("coefficient", coefficient)), model.arrivals
     claim = model.claims._transform(-rate)
     if model.discount == 0 and arrivals.independent and arrivals.states and claim is not None:
-        wait, names = _first_wait(closed_markov(model), exact(quantity.age), exact(premium) * rate)
+        wait, names = _first_wait(closed_markov(model), quantity.age, exact(premium) * rate)
         form = Form(claim * wait * sp.exp(-rate * exact(reserve)), names)
     else:
         form = Form(_at("ruin bound", quantity, rate))

@@ -8,6 +8,9 @@ from typing import NamedTuple
 from renewalsum.derive._formulas import Form, Formula, Step
 from renewalsum.derive._printing import sentence
 from renewalsum.derive._quantities import Quantity
+from renewalsum.derive._theorems import clock_age
+from renewalsum.model import Law, NoClosedFormError
+from renewalsum.model._base import Expr
 
 Derive = Callable[[Quantity], Formula]
 """Gives the formula of any quantity."""
@@ -35,7 +38,8 @@ class Solution(NamedTuple):
 def setting(quantity: Quantity) -> Step:
     """The model and the age, in words."""
     model = quantity.model
-    parts = [sentence("The gaps are {}. Each claim is {}", model.gaps, model.claims)]
+    opening = "The gaps are" if model.arrivals.has_kernel else "The arrivals are"
+    parts = [sentence(opening + " {}. Each claim is {}", model.gaps, model.claims)]
     if model.arrivals.independent:
         parts.append(sentence(", independent of the gap before it"))
     elif model.dependence is not None:
@@ -48,6 +52,32 @@ def setting(quantity: Quantity) -> Step:
     if not model.is_time_homogeneous:
         parts.append(sentence(" The date is {}.", quantity._start))
     return Step(sentence("{}" * len(parts), *parts))
+
+
+def restated(quantity: Quantity, derive: Derive, step: Step, simpler: Formula) -> Formula:
+    """The formula of a quantity that one step turns into a simpler one."""
+    return Formula._derived(
+        *simpler._written,
+        quantity,
+        derive,
+        lambda: [setting(quantity), step, *simpler.steps],
+        elementary=lambda: simpler._elementary,
+    )
+
+
+def age_on_clock(quantity: Quantity) -> Expr | Law:
+    """The age as the gaps measure it."""
+    is_random = isinstance(quantity.age, Law)
+    return quantity.age if is_random and quantity.model.trend is None else given_age(quantity)
+
+
+def given_age(quantity: Quantity) -> Expr:
+    """The same, for a derivation that cannot average over the age."""
+    if isinstance(quantity.age, Law):
+        raise NoClosedFormError(
+            "this has no formula at a random age; give the age as a symbol, or use renewalsum.numeric"
+        )
+    return clock_age(quantity)
 
 
 def closing(quantity: Quantity) -> list[Step]:

@@ -17,6 +17,7 @@ from renewalsum.model._base import Expr, exact, raised
 
 from .legendre import erlang_transform
 from .odes import erlang_rate, scalar_ode
+from .poisson_integrals import log_transform
 from .steps import Derive, Solution, setting
 
 _COST_AS_ORDER = 6
@@ -36,7 +37,7 @@ def transform(quantity: Quantity, derive: Derive) -> Formula:
     def explain() -> Iterator[Step]:
         yield setting(quantity)
         theorem = stated("3.4") if model.arrivals.independent else stated("3.6")[2:]
-        yield Step("Condition on the first claim.", theorem)
+        yield Step("Condition on the first claim.", theorem if model.arrivals.has_kernel else ())
         if erlang_rate(model) is not None and quantity.s != 0:
             ode = scalar_ode(quantity._with(horizons=(sp.Dummy("h", positive=True),)))
             shown = (*ode._shown, *(equation(*pair) for pair in ode._names.items()))
@@ -50,15 +51,18 @@ def _solved(quantity: Quantity) -> Solution | None:
     model = quantity.model
     if quantity.s == 0 or not quantity._horizon_matters:
         return Solution(Form(sp.S.One), [Step("The exponent is zero, so the expectation is one.")])
-    if model.arrivals.states is not None and model.discount == 0:
-        return _without_interest(quantity)
-    if (rate := erlang_rate(model)) is None or (claims := closed_claims(model)) is None:
-        return None
-    if model.arrivals.is_poisson:
-        return _poisson(quantity, rate)
-    if model.arrivals.states == 2 and claims.size == 1:
-        return erlang_transform(quantity, rate, claims.exits[0][0])
-    return None
+    arrivals, rate, solution = model.arrivals, erlang_rate(model), None
+    if arrivals.states is not None and model.discount == 0:
+        solution = _without_interest(quantity)
+    elif rate is not None and (claims := closed_claims(model)) is not None:
+        if arrivals.is_poisson:
+            solution = _poisson(quantity, rate)
+        elif arrivals.states == 2 and claims.size == 1:
+            solution = erlang_transform(quantity, rate, claims.exits[0][0])
+    if solution is None and rate is not None and arrivals.is_poisson:
+        step = Step("The equation separates, which leaves one integral.")
+        return Solution(Form(sp.exp(log_transform(quantity, rate))), [step])
+    return solution
 
 
 def _without_interest(quantity: Quantity) -> Solution | None:
@@ -68,7 +72,7 @@ def _without_interest(quantity: Quantity) -> Solution | None:
         raise LimitError(
             "a closed-form transform is limited to 10 phases; use renewalsum.numeric"
         ) from None
-    weights, names = start(markov, exact(quantity.age))
+    weights, names = start(markov, quantity.age)
     factors = claim_factors(quantity.model, exact(quantity._tilt))
     if factors[0].atoms(AppliedUndef):
         return None

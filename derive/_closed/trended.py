@@ -7,19 +7,19 @@ random rate, and each cumulant is one integral.
 from __future__ import annotations
 
 import dataclasses
-import math
-from collections.abc import Callable
-from functools import cache
+import string
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive._formulas import Formula, Step
+from renewalsum.derive._formulas import Form, Formula, Step
+from renewalsum.derive._printing import sentence
 from renewalsum.derive._quantities import TRANSFORMS, Quantity
+from renewalsum.derive._residues import partitions
 from renewalsum.derive._theorems import (
     claim_factors,
     claim_moment,
-    clock_age,
     reading,
     require_known,
     stated,
@@ -34,21 +34,20 @@ from renewalsum.model import (
     RandomTrend,
     t,
 )
-from renewalsum.model._base import Expr, exact, substitute
+from renewalsum.model._base import Expr, Value, exact, substitute
 from renewalsum.model._processes import varies
 
 from .delayed import claim_terms
-from .steps import setting
-
-Derive = Callable[[Quantity], Formula]
+from .legendre import MOST_ELEMENTARY_DEGREE
+from .poisson_integrals import log_transform
+from .steps import Derive, given_age, restated, setting
 
 
 def _refusal(quantity: Quantity) -> NoClosedFormError:
     return NoClosedFormError(
         f"no closed form is known for this {quantity.kind.replace('_', ' ')} when the model "
-        "changes "
-        "with the calendar like this; derive.theorem('H16') and 'H18' give the integrals, and "
-        "renewalsum.numeric their values"
+        "changes with the calendar like this; derive.theorem('H16') and 'H18' give the integrals, "
+        "and renewalsum.numeric their values"
     )
 
 
@@ -56,7 +55,7 @@ def _retimed(quantity: Quantity) -> Quantity | None:
     """The same quantity in a model without a trend, if the trend is linear or there is no interest."""
     model, start = quantity.summed, exact(quantity._start)
     steady = dataclasses.replace(model, trend=None)
-    if not isinstance(model.trend, sp.Basic) or not steady.is_time_homogeneous:
+    if not isinstance(model.trend, sp.Expr) or not steady.is_time_homogeneous:
         return None
     speed = exact(model.trend).diff(t)
     if model.discount != 0 and speed.has(t):
@@ -64,7 +63,7 @@ def _retimed(quantity: Quantity) -> Quantity | None:
     return quantity._with(
         model=dataclasses.replace(steady, discount=exact(model.discount) / speed),
         horizons=[reading(model.trend, start, start + exact(x)) for x in quantity.horizons],
-        age=clock_age(quantity),
+        age=given_age(quantity),
         start=None if quantity.observed is None else start * speed if model.discount != 0 else 0,
     )
 
@@ -80,22 +79,19 @@ def _arrivals(quantity: Quantity) -> _Arrivals:
     model, start = quantity.summed, exact(quantity._start)
     trend, law = t if model.trend is None else model.trend, None
     if isinstance(trend, RandomTrend):
-        parameter, trend, law = (
-            trend.parameter,
-            sp.expand_mul(trend.trend / trend.parameter),
-            trend.law,
-        )
+        parameter, law = trend.parameter, trend.law
+        trend = sp.expand_mul(trend.trend / parameter)
         if trend.has(parameter):
             raise _refusal(quantity)
     require_known(dataclasses.replace(model, trend=trend))
-    if not model.arrivals.is_poisson:
+    if not (model.arrivals.is_poisson and model.arrivals.independent):
         raise _refusal(quantity)
     trend = model.arrivals.markov.chain.exits[0][0] * exact(trend)
     if law is not None and quantity.age != 0:
-        if not isinstance(law, Gamma | Exponential):
+        if not isinstance(law, Gamma | Exponential) or isinstance(quantity.age, Law):
             raise _refusal(quantity)
         silence = reading(trend, start - exact(quantity.age), start)
-        law = Gamma(getattr(law, "shape", 1), exact(law.rate) + silence)
+        law = Gamma(law._form[0], exact(law.rate) + silence)
     return _Arrivals(trend, law)
 
 
@@ -139,10 +135,34 @@ def _delayed_moment(quantity: Quantity, p: int, q: int) -> Expr:
     )
 
 
-def _moments(quantity: Quantity, arrivals: _Arrivals) -> tuple[Expr, dict[Expr, Expr]]:
+def _integral(quantity: Quantity, density: Expr, horizon: Value) -> Expr:
+    """Over the dates t from the start to that horizon."""
+    start = exact(quantity._start)
+    groups: dict[Expr, Expr] = {}
+    # Expanding would multiply a constant denominator out with a falling exponential.
+    held = {
+        x: sp.Dummy()
+        for x in density.atoms(sp.Pow)
+        if x.base.is_Add and x.exp.is_negative and not x.has(t)
+    }
+    density, back = density.xreplace(held), {name: x for x, name in held.items()}
+    for term in sp.Add.make_args(sp.expand(density, power_base=False, power_exp=False, log=False)):
+        size, shape = sp.powsimp(term).as_independent(t, as_Add=False)
+        shape = shape.xreplace(back)
+        groups[shape] = groups.get(shape, 0) + size.xreplace(back)
+    dates, total = (start, start + exact(horizon)), sp.S.Zero
+    for shape, size in groups.items():
+        first, second = (_antiderivative(shape, x) for x in dates)
+        if first is None or second is None:
+            raise _refusal(quantity)
+        total += sp.factor(size) * sp.factor_terms(sp.powsimp(second) - sp.powsimp(first))
+    return total
+
+
+def _moments(quantity: Quantity, arrivals: _Arrivals) -> Form:
     start, names = exact(quantity._start), dict[Expr, Expr]()
-    joint, outcomes = quantity._joint, quantity._outcomes(lambda law, end: law.survival(end))
-    known: dict[tuple[Expr, bool], Expr] = {}
+    outcomes = quantity._outcomes(lambda law, end: law.survival(end))
+    known: dict[tuple[Expr, Value], Expr] = {}
 
     def cumulant(outcome: Quantity, p: int, q: int) -> Expr:
         worth = (
@@ -150,69 +170,28 @@ def _moments(quantity: Quantity, arrivals: _Arrivals) -> tuple[Expr, dict[Expr, 
             if outcome.summed._delayed
             else claim_moment(outcome.summed, p + q, start)
         )
-        key = worth, len(set(quantity.horizons)) == 2 and not p
+        key = worth, quantity.horizons[0 if p else -1]
         if key not in known:
-            known[key] = integral(worth * arrivals.trend.diff(t), key[1])
+            known[key] = _integral(quantity, worth * arrivals.trend.diff(t), key[1])
             if quantity._degree > 1 and known[key] != 0:
                 stem = f"{'kappa' if p else 'eta'}_{p + q}"
                 taken = sum(str(x.name).startswith(stem) for x in names)
-                name = sp.Dummy(stem + " bcdefghijklmnopqrstuvwxyz"[taken % 26].strip(), real=True)
+                name = sp.Dummy(
+                    stem + (string.ascii_lowercase[taken % 26] if taken else ""), real=True
+                )
                 names[name], known[key] = known[key], name
         return known[key]
 
-    def integral(density: Expr, last: bool) -> Expr:
-        groups: dict[Expr, Expr] = {}
-        # Expanding would multiply a constant denominator out with a falling exponential.
-        held = {
-            x: sp.Dummy()
-            for x in density.atoms(sp.Pow)
-            if x.base.is_Add and x.exp.is_negative and not x.has(t)
-        }
-        density, back = density.xreplace(held), {name: x for x, name in held.items()}
-        for term in sp.Add.make_args(
-            sp.expand(density, power_base=False, power_exp=False, log=False)
-        ):
-            size, shape = sp.powsimp(term).as_independent(t, as_Add=False)
-            shape = shape.xreplace(back)
-            groups[shape] = groups.get(shape, 0) + size.xreplace(back)
-        dates, total = (start, start + exact(quantity.horizons[-last])), sp.S.Zero
-        for shape, size in groups.items():
-            first, second = (_antiderivative(shape, x) for x in dates)
-            if first is None or second is None:
-                raise _refusal(quantity)
-            total += sp.factor(size) * sp.factor_terms(sp.powsimp(second) - sp.powsimp(first))
-        return total
-
-    factor = sp.Dummy()
-
-    @cache
-    def given(outcome: Quantity, p: int, q: int) -> Expr:
-        """E[Z(u)**p Z(v)**q], given the random factor of the rate."""
-        if p == q == 0:
-            return sp.S.One
-        low = (p - 1, q) if p else (0, q - 1)
-        terms = (
-            math.comb(low[0], i)
-            * math.comb(low[1], j)
-            * cumulant(outcome, i + p - low[0], j + q - low[1])
-            * given(outcome, low[0] - i, low[1] - j)
-            for i in range(low[0] + 1)
-            for j in range(low[1] + 1)
-        )
-        total = factor * sp.Add(*terms)
-        return sp.expand_mul(total) if quantity._degree > 1 else total
-
     def raw(p: int, q: int) -> Expr:
-        orders, law = (p, q) if joint else (p + q, 0), arrivals.mixing
-        moment = sp.Add(
-            *(
-                chance * term
-                for chance, outcome in outcomes
-                for term in sp.Add.make_args(given(outcome, *orders))
-            )
+        """Each cumulant is in proportion to the random factor of the rate."""
+        orders, law = (p, q) if quantity._joint else (p + q, 0), arrivals.mixing
+        terms = (
+            sp.Mul(chance * count, *(cumulant(outcome, *x) for x in blocks))
+            * (law.exact_moment(len(blocks)) if law else 1)
+            for chance, outcome in outcomes
+            for blocks, count in partitions(*orders).items()
         )
-        terms = (x.as_coeff_exponent(factor) for x in sp.Add.make_args(moment))
-        return sp.Add(*(size * (law.exact_moment(int(n)) if law else 1) for size, n in terms))
+        return sp.Add(*terms)
 
     def finish(found: Expr) -> Expr:
         if not names:
@@ -225,13 +204,16 @@ def _moments(quantity: Quantity, arrivals: _Arrivals) -> tuple[Expr, dict[Expr, 
         )
 
     body = quantity._from_moments(raw, *quantity._constants, finish=finish)
-    return (names[body], {}) if body in names else (body, names)
+    return Form(names[body]) if body in names else Form(body, names)
 
 
 def _growing(w: Expr, growth: Expr, force: Expr, time: Expr) -> Expr:
     """An antiderivative in time of exp(growth * time) * y / (1 - y), where y = w exp(-force * time)."""
     ratio, y = growth / force, w * sp.exp(-force * time)
-    if ratio.is_Integer and 0 < ratio <= 50:  # there the hypergeometric series has a pole
+    if ratio.is_Integer and -MOST_ELEMENTARY_DEGREE <= ratio < 0:
+        powers = sp.Add(*(y**n / n for n in range(1, 1 - ratio)))
+        return w**ratio * (sp.log(1 - y) + powers) / force
+    if ratio.is_Integer and ratio > 0:  # There the hypergeometric series has a pole.
         early = (
             w**n * sp.exp((growth - n * force) * time) / (growth - n * force)
             for n in range(1, ratio)
@@ -244,18 +226,23 @@ def _log_transform(quantity: Quantity, trend: Expr, derive: Derive) -> Expr:
     """The logarithm of the transform, for Poisson arrivals with this cumulative rate."""
     model, start, length = quantity.model, exact(quantity._start), exact(quantity.horizons[0])
     rate, tilt = sp.powsimp(trend.diff(t)), exact(quantity._tilt)
-    if model._delayed or any(varies(x) for stream in model._streams for x in stream):
+    if model._delayed:
         raise _refusal(quantity)
+    if any(varies(x) for stream in model._streams for x in stream):
+        return log_transform(quantity, rate)
     if all(force == 0 for _, force in model._streams):
         return (claim_factors(model, tilt)[0] - 1) * reading(trend, start, start + length)
-    if len(model._streams) > 1:
-        raise _refusal(quantity)
-    if not rate.has(t):
+    growth, chain = sp.cancel(rate.diff(t) / rate), model.claims._chain
+    if (
+        len(model._streams) > 1
+        or chain is None
+        or growth.has(t)
+        or (growth != 0 and chain.size > 1)
+    ):
+        return log_transform(quantity, rate)
+    if growth == 0:
         unit = quantity._with(model=Model(Exponential(1), model.claims, model.discount), age=0)
         return rate * sp.expand_log(sp.log(derive(unit).expr), deep=False)
-    growth, chain = sp.cancel(rate.diff(t) / rate), model.claims._chain
-    if growth.has(t) or chain is None or chain.size > 1:
-        raise _refusal(quantity)
     ends = [
         _growing(tilt / chain.exits[0][0], growth, exact(model.discount), x)
         for x in (sp.S.Zero, length)
@@ -274,40 +261,28 @@ def _mixed_transform(quantity: Quantity, law: Law, exponent: Expr) -> tuple[Expr
 
 
 def trended(quantity: Quantity, derive: Derive) -> Formula:
-    """`derive` gives the formula of any quantity."""
-    conditions: list[Expr] = []
     if (plain := _retimed(quantity)) is not None:
-        inner = derive(plain)
-        body, names = inner._elementary
         change = Step("On the clock of the trend, this is the following problem without a trend.")
-
-        def steps() -> list[Step]:
-            return [change, *inner.steps]
-
+        return restated(quantity, derive, change, derive(plain))
+    arrivals, conditions = _arrivals(quantity), list[Expr]()
+    if quantity.kind in TRANSFORMS:
+        exponent = _log_transform(quantity, arrivals.trend, derive)
+        body = sp.exp(exponent)
+        if arrivals.mixing:
+            body, conditions = _mixed_transform(quantity, arrivals.mixing, exponent)
+        form, theorem = Form(body), "H14"
+        text = "Poisson claims at different dates are independent."
     else:
-        arrivals = _arrivals(quantity)
-        if quantity.kind in TRANSFORMS:
-            exponent, names = _log_transform(quantity, arrivals.trend, derive), {}
-            body, conditions = (
-                _mixed_transform(quantity, arrivals.mixing, exponent)
-                if arrivals.mixing
-                else (sp.exp(exponent), [])
-            )
-            step = Step("Poisson claims at different dates are independent.", stated("H14"))
-        else:
-            body, names = _moments(quantity, arrivals)
-            step = Step(
-                "For Poisson arrivals each cumulant is one integral, and the moments follow "
-                "by recursion.",
-                stated("H24" if quantity.summed._delayed else "H12"),
-            )
-        mixed = Step(
-            f"Average over the factor of the rate, which given the age is {arrivals.mixing}."
+        form, theorem = _moments(quantity, arrivals), "H24" if quantity.summed._delayed else "H12"
+        text = (
+            "For Poisson arrivals each cumulant is one integral, and the moments follow from them."
         )
 
-        def steps() -> list[Step]:
-            return [step, mixed] if arrivals.mixing else [step]
+    def explain() -> Iterator[Step]:
+        yield setting(quantity)
+        yield Step(text, stated(theorem))
+        if arrivals.mixing:
+            mixed = "Average over the factor of the rate, which given the age is {}."
+            yield Step(sentence(mixed, arrivals.mixing))
 
-    formula = Formula._derived(body, names, quantity, derive, lambda: [setting(quantity), *steps()])
-    formula._extra_conditions = tuple(conditions)
-    return formula
+    return Formula._derived(*form, quantity, derive, explain, conditions=conditions)

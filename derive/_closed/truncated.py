@@ -17,12 +17,12 @@ from renewalsum.derive._printing import Name, name_of, shown, sum_name
 from renewalsum.derive._quantities import Quantity
 from renewalsum.derive._residues import closed_markov
 from renewalsum.derive._residues import start as starting
-from renewalsum.derive._theorems import clock_age, date_at, discounts, reading, require_known
+from renewalsum.derive._theorems import date_at, discounts, reading, require_known
 from renewalsum.model import LimitError, Model, NoClosedFormError
 from renewalsum.model._base import Bound, Expr, Value, exact, substitute, value, whole
 from renewalsum.model._processes import renewal, varies
 
-from .steps import setting
+from .steps import age_on_clock, setting
 
 MOST_TERMS = 60
 
@@ -62,7 +62,7 @@ def _weights(quantity: Quantity, terms: int) -> tuple[list[Expr], Expr, dict[Exp
         )
     if quantity.horizons[0] == math.inf:
         raise NoClosedFormError("the series needs a finite horizon; give one")
-    initial, names = starting(markov, clock_age(quantity))
+    initial, names = starting(markov, age_on_clock(quantity))
     lost = _lost(quantity, terms)
     generator, restarts = markov.generator([0]), markov.generator([1])
     restarts = {key: x - generator.get(key, sp.S.Zero) for key, x in restarts.items()}
@@ -119,7 +119,13 @@ def _formula(
 
 
 def mgf_series(
-    model: Model, s: Value, *, horizon: Value, age: Value = 0, start: Value = None, terms: int = 15
+    model: Model,
+    s: Value,
+    *,
+    horizon: Value,
+    age: Value = 0,
+    start: Value | None = None,
+    terms: int = 15,
 ) -> Formula:
     """The first `terms` of the MGF's Taylor series in the time on the trend's clock.
 
@@ -135,7 +141,13 @@ def mgf_series(
 
 
 def cdf_series(
-    model: Model, x: Value, *, horizon: Value, age: Value = 0, start: Value = None, terms: int = 15
+    model: Model,
+    x: Value,
+    *,
+    horizon: Value,
+    age: Value = 0,
+    start: Value | None = None,
+    terms: int = 15,
 ) -> Formula:
     """P(Z_a(h) <= x), by inverting `mgf_series` term by term.
 

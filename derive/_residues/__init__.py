@@ -1,12 +1,14 @@
 """The moments of a Markov form in closed form, from their Laplace transforms in the horizon.
 
-It imports `_algebra`, which inverts the transforms, `_quantities` and `_formulas`.
+It imports `_algebra`, which inverts the transforms, `_quantities`, `_printing` and `_formulas`.
 """
 
-from .ageing import Start, start, unit
+from .ageing import Start, Vector, start
 from .cumulants import from_cumulants, partitions
+from .expectations import expectation, exponential_terms, wait_moment, wait_transform
 from .limits import MOST_STATES, closed_claims, closed_markov
-from .moments import MomentSystem, Vector, exit_transform
+from .linear import linear_system
+from .moments import MomentSystem, exit_transform
 from .statistics import Statistic, closed_form
 
 __all__ = [
@@ -19,8 +21,12 @@ __all__ = [
     "closed_form",
     "closed_markov",
     "exit_transform",
+    "expectation",
+    "exponential_terms",
     "from_cumulants",
+    "linear_system",
     "partitions",
     "start",
-    "unit",
+    "wait_moment",
+    "wait_transform",
 ]

@@ -5,55 +5,97 @@ from __future__ import annotations
 import math
 import operator
 from collections import Counter
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive._algebra import ROOT, Ratio, Resolvent, inverse, tidy
-from renewalsum.model import NoClosedFormError
-from renewalsum.model._base import Expr
+from renewalsum.derive._algebra import ROOT, Matrix, Ratio, Resolvent, inverse, tidy
+from renewalsum.model import Law, NoClosedFormError
+from renewalsum.model._base import Expr, Value, exact, resolved, substitute
 from renewalsum.model._laws import Chain
-from renewalsum.model._processes import MarkovForm
+from renewalsum.model._processes import MarkovForm, is_stationary
+
+from .expectations import expectation
+
+Vector = tuple[Expr, ...]
 
 
 class Start(NamedTuple):
     """The law of the chain's state, in terms of named pieces, and what those names stand for."""
 
-    weights: tuple[Expr, ...]
+    weights: Vector
     names: dict[Expr, Expr]
 
 
-def unit(size: int, index: int) -> list[Expr]:
-    return [sp.S.One if i == index else sp.S.Zero for i in range(size)]
+def unit(size: int, index: int) -> Vector:
+    return tuple(sp.S.One if i == index else sp.S.Zero for i in range(size))
 
 
-def start(markov: MarkovForm, age: Expr) -> Start:
-    """The law of the state after a quiet spell of that length."""
+def named(names: dict[Expr, Expr], name: str, meaning: Expr) -> Expr:
+    """A symbol of our own for the meaning, which is added to `names`. A fraction needs none."""
+    if meaning.is_Rational:
+        return meaning
+    names[symbol := sp.Dummy(name, real=True)] = meaning
+    return symbol
+
+
+def start(markov: MarkovForm, age: Value | Law) -> Start:
+    """The law of the state after a quiet spell of that length, which may be random."""
+    if is_stationary(age, markov.source):
+        return long_run(markov.generator([1] * len(markov.entries)), markov.chain.initial)
+    if isinstance(age, Law):
+        return averaged(partial(_at_age, markov), age, (sp.S.One,) * markov.size)
+    return _at_age(markov, exact(age))
+
+
+def _at_age(markov: MarkovForm, age: Expr) -> Start:
     if age == 0 or markov.size == 1:
         return Start(markov.chain.initial, {})
-    chain, names = markov.phase, {}
-
-    def named(name: str, meaning: Expr) -> Expr:
-        if meaning.is_Rational:
-            return meaning
-        names[symbol := sp.Dummy(name, real=True)] = meaning
-        return symbol
-
+    chain, names = markov.phase, dict[Expr, Expr]()
     masses = _slowest_masses(chain) if age is sp.oo else _masses(chain, age)
     total = sp.Add(*masses)
     first = 1 / total
     if chain.size > 2 and masses[0] == 1:  # The other phases read best as multiples of the first.
-        first = named("p_0", first)
+        first = named(names, "p_0", first)
     later = [
-        named("p" if chain.size == 2 else f"p_{i}", x * first) for i, x in enumerate(masses) if i
+        named(names, "p" if chain.size == 2 else f"p_{i}", x * first)
+        for i, x in enumerate(masses)
+        if i
     ]
-    names = dict(reversed(names.items()))
+    if first in names:  # A meaning may only use the names that come after it.
+        names[first] = names.pop(first)
     phases = [1 - sp.Add(*later), *later]
     if chain is markov.chain:
         return Start(tuple(phases), names)
     survival = sp.S.Zero if age is sp.oo else total * sp.exp(-(chain.erlang_rate or 0) * age)
-    return Start(tuple(markov.lift(phases, named("q", survival))), names)
+    return Start(tuple(markov.lift(phases, named(names, "q", survival))), names)
+
+
+def long_run(generator: Matrix, initial: Vector) -> Start:
+    """The stationary weights: the residues at zero of initial . (z - G)^-1."""
+    size = len(initial)
+    resolvent = Resolvent.of(generator, size, initial)
+    ratios = (resolvent.ratio(initial, unit(size, i)) for i in range(size))
+    weights = [sp.cancel(ROOT * ratio.at(ROOT)).xreplace({ROOT: sp.S.Zero}) for ratio in ratios]
+    # Over one denominator, they stay polynomials in it, and the poles that they should cancel do.
+    common = sp.expand(sp.lcm_list([sp.denom(sp.cancel(x)) for x in weights]))
+    return Start(tuple(sp.cancel(x * common) / common for x in weights), {})
+
+
+def averaged(at_age: Callable[[Expr], Start], law: Law, chances: Vector) -> Start:
+    """The weights for a random age. The first is what the other `chances` leave."""
+    age, names = sp.Dummy("a", positive=True), dict[Expr, Expr]()
+    given = at_age(age)
+    meanings = resolved(given.names)
+    later = [
+        named(names, f"p_{i}", expectation(law, substitute(x, meanings), age))
+        for i, x in enumerate(given.weights)
+        if i
+    ]
+    rest = sp.Add(*(x * y for x, y in zip(later, chances[1:], strict=True)))
+    return Start((1 - rest, *later), names)
 
 
 def _occupancies(chain: Chain) -> list[Ratio]:
@@ -72,7 +114,7 @@ def _masses(chain: Chain, age: Expr) -> list[Expr]:
 def _slowest_masses(chain: Chain) -> list[Expr]:
     """At an infinite age, the weights are the leading coefficients at the slowest pole."""
     if chain.erlang_rate is not None:
-        return unit(chain.size, chain.size - 1)
+        return list(unit(chain.size, chain.size - 1))
     ratios = _occupancies(chain)
     powers = [Counter({x.polynomial.as_expr(): n for x, n in ratio.poles}) for ratio in ratios]
     common = reduce(operator.or_, powers)

@@ -15,7 +15,11 @@ MOST_JOINT_ORDER = 10
 
 def closed_markov(model: Model, order: int = 1) -> MarkovForm:
     """The model's Markov form, if it has one and a formula of this order would be of usable size."""
-    states = model.arrivals.states
+    require_usable_size(model, model.arrivals.states, order)
+    return model.arrivals.markov
+
+
+def require_usable_size(model: Model, states: int | None, order: int) -> None:
     if states is None:
         raise NoClosedFormError(
             f"closed forms need phase-type gaps (exponential, Erlang, hyper- or hypoexponential, "
@@ -32,7 +36,6 @@ def closed_markov(model: Model, order: int = 1) -> MarkovForm:
             f"the gaps have {count} symbols; closed forms take {MOST_SYMBOLS}, or {_MANY} with ten "
             "or more phases; give some of them values"
         )
-    return model.arrivals.markov
 
 
 def closed_claims(model: Model, most: int = MOST_STATES) -> Chain | None:

@@ -4,12 +4,13 @@ Let G be the generator of the state. A claim of kind k leaves at the rates e_k a
 from the law b_k. From a law w of the state, the transform of E Z(h)**n is then the sum over kinds of
 
     w (s + n delta - G)^-1 e_k * sum(C(n, j) mu_k[n - j] * transform of E Z(h)**j from b_k, j < n).
+
+With a force of interest for each state, delta is the diagonal matrix of those.
 """
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -17,31 +18,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from renewalsum.derive._algebra import Algebra, Polynomials, Ratio, Resolvent, T, Transform
-from renewalsum.model import Model
-from renewalsum.model._base import Expr, exact
+from renewalsum.model._base import Expr
 from renewalsum.model._laws import Chain
 
-from .ageing import Start, start, unit
-from .limits import closed_markov
-
-Vector = tuple[Expr, ...]
-
-
-class Jump(NamedTuple):
-    """One term of the sum over kinds.
-
-    Kinds that restart alike are regrouped as their average, and the departures from it. Under FGM
-    the first jump is then the independent model, and the second carries all of the dependence.
-    """
-
-    exits: Vector
-    entry: Vector
-    shares: Vector
-    """What each kind contributes to this jump's claim."""
-
-    def size(self, by_kind: Sequence[Expr]) -> Expr:
-        """An expectation of this jump's claim, from the same for each kind."""
-        return sp.Add(*(w * x for w, x in zip(self.shares, by_kind, strict=True)))
+from .ageing import Start, Vector, unit
+from .linear import Linear
 
 
 class Split(NamedTuple):
@@ -59,71 +40,65 @@ def exit_transform(chain: Chain, weights: Sequence[Expr], exits: Sequence[Expr],
 
 
 class MomentSystem:
-    """The moments of one model at one age."""
+    """The moments of one linear system from one start."""
 
-    def __init__(
-        self, model: Model, age: Expr | Start, order: int, shifts: Sequence[Expr] = ()
-    ) -> None:
-        """`age` may be a start that is shared, and `shifts` are more rates for the ring to hold."""
-        self.model, self.markov = model, closed_markov(model, order)
-        self.start = age if isinstance(age, Start) else start(self.markov, age)
-        self.jumps = list(self._regrouped())
-        self.delta = exact(model.discount)
-        generator = self.markov.generator([1] * len(self.markov.entries))
-        vectors = [self.start.weights, shifts, *(x.exits + x.entry for x in self.jumps)]
-        phase = self.markov.phase
-        entries = [self.delta, *generator.values(), *phase.moves.values()]
-        self.ring = Polynomials([*entries, *(x for vector in vectors for x in vector)])
-        parallel = self.markov.renews and all(i == j for i, j in self.markov.chain.moves)
-        self.resolvent = Resolvent(
-            generator,
-            self.markov.size,
-            self.ring,
-            erlang=None if phase.erlang_rate is None else (phase.size, phase.erlang_rate),
-            real_poles=parallel or self.markov.size == 2,
+    def __init__(self, linear: Linear, start: Start, shifts: Sequence[Expr] = ()) -> None:
+        """`shifts` are more rates for the ring to hold."""
+        self.linear, self.start, self.jumps = linear, start, linear.jumps
+        self.size = linear.markov.size
+        self.by_state = len(set(linear.forces)) > 1
+        self.delta = sp.S.Zero if self.by_state else linear.forces[0]
+        """The force of interest, where it only shifts the argument of one resolvent."""
+        vectors = [start.weights, shifts, linear.forces, *(x.exits + x.entry for x in self.jumps)]
+        rates = [*linear.generator.values(), *linear.phase.moves.values()]
+        self.ring = Polynomials([*rates, *(x for vector in vectors for x in vector)])
+        self.resolvent, self.sizes = cache(self._resolvent), cache(self._sizes)
+        self._ratio = cache(lambda left, right, level: self.resolvent(level).ratio(left, right))
+
+    def _resolvent(self, level: int) -> Resolvent:
+        """That of G, less `level` times the forces by state."""
+        markov, phase, generator = (
+            self.linear.markov,
+            self.linear.phase,
+            dict(self.linear.generator),
         )
-        self.ratio = cache(self._ratio)
-        self.sizes = cache(self._sizes)
+        for i, force in enumerate(self.linear.forces if level else ()):
+            generator[i, i] = generator.get((i, i), sp.S.Zero) - level * force
+        parallel = markov.renews and all(i == j for i, j in markov.chain.moves)
+        rate = phase.erlang_rate
+        erlang = None if rate is None else (phase.size, rate)
+        return Resolvent(generator, self.size, self.ring, erlang, parallel or self.size == 2)
 
-    def _regrouped(self) -> Iterator[Jump]:
-        exits, alike = self.markov.chain.exits, defaultdict(list)
-        for kind, entry in enumerate(self.markov.entries):
-            alike[entry].append(kind)
-        for entry, kinds in alike.items():
-            average = tuple(sp.Rational(int(k in kinds), len(kinds)) for k in range(len(exits)))
-            total = tuple(sp.Add(*x) for x in zip(*(exits[k] for k in kinds), strict=True))
-            yield Jump(total, entry, average)
-            for kind in kinds[:-1]:
-                excess = tuple(a - b for a, b in zip(exits[kind], exits[kinds[-1]], strict=True))
-                yield Jump(excess, entry, tuple(int(k == kind) - x for k, x in enumerate(average)))
-
-    def _ratio(self, left: Vector, right: Vector) -> Ratio:
-        return self.resolvent.ratio(left, right)
+    def ratio(self, left: Vector, right: Vector, level: int = 0) -> Ratio:
+        return self._ratio(left, right, level if self.by_state else 0)
 
     def _sizes(self, order: int) -> list[Expr]:
         """The moment of each jump's claim."""
-        by_kind = self.model.arrivals.moments(order)
+        by_kind = self.linear.moments(order)
         return [jump.size(by_kind) for jump in self.jumps]
 
     def moment(
-        self, order: int, first: Vector | None = None, last: Vector | None = None
+        self, order: int, first: Vector | None = None, last: Vector | None = None, powers: int = 0
     ) -> Transform:
-        """E[Z**order * last[the final state]], from the law `first` or else from the age."""
-        right = last or (sp.S.One,) * self.markov.size
-        delta = self.ring(self.delta)
+        """E[Z**order * last[the final state]], from the weights `first` or else from the age.
+
+        With a force by state, it is also times that many `powers` of the discount factor.
+        """
+        right, delta = last or self.linear.chances, self.ring(self.delta)
 
         def transform(algebra: Algebra[T], /) -> T:
             @cache
             def moment(n: int, left: Vector) -> T:
                 if n == 0:
-                    return algebra.ratio(self.ratio(left, right), 0 * delta)
+                    return algebra.ratio(self.ratio(left, right, powers), 0 * delta)
                 parts = []
                 for index, jump in enumerate(self.jumps):
                     later = [
-                        (math.comb(n, k) * self.sizes(n - k)[index], moment(k, jump.entry))
+                        (math.comb(n, k) * size, moment(k, jump.entry))
                         for k in range(n)
+                        if (size := self.sizes(n - k)[index]) != 0
                     ]
-                    wait = algebra.ratio(self.ratio(left, jump.exits), n * delta)
+                    wait = algebra.ratio(self.ratio(left, jump.exits, n + powers), n * delta)
                     parts.append((sp.S.One, algebra.times(wait, algebra.combine(later))))
                 return algebra.combine(parts)
 
@@ -137,10 +112,14 @@ class MomentSystem:
         Given the state at u, those are independent of the past. Each state is compared with the
         first, which leaves fewer terms.
         """
-        states = [tuple(unit(self.markov.size, i)) for i in range(self.markov.size)]
-        ends = [None, *states[1:]]
-        starts = [states[0], *((sp.S.NegativeOne, *x[1:]) for x in states[1:])]
+        states = [unit(self.size, i) for i in range(self.size)]
+        pairs = [(self.linear.chances, states[0])]
+        pairs += [
+            (x, (-chance, *x[1:])) for x, chance in zip(states, self.linear.chances, strict=True)
+        ][1:]
         for n in range(1, q + 1):
-            for last, first in zip(ends, starts, strict=True):
-                before, after = self.moment(p + q - n, last=last), self.moment(n, first=first)
-                yield Split(math.comb(q, n), sp.expand(n * self.delta), before, after)
+            for last, first in pairs:
+                before = self.moment(p + q - n, last=last, powers=n)
+                yield Split(
+                    math.comb(q, n), sp.expand(n * self.delta), before, self.moment(n, first)
+                )

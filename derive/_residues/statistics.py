@@ -21,6 +21,7 @@ from renewalsum.model._base import Expr, exact, pieces, substitute
 
 from .cumulants import poisson_form
 from .limits import MOST_JOINT_ORDER
+from .linear import linear_system
 from .moments import MomentSystem
 
 
@@ -31,12 +32,13 @@ class Statistic:
                 f"joint moments have formulas up to order {MOST_JOINT_ORDER}; use numeric"
             )
         self.quantity = quantity
-        self.system = MomentSystem(quantity.summed, exact(quantity.age), quantity._degree)
+        linear = linear_system(quantity.summed, max(quantity._degree, 1))
+        self.system = MomentSystem(linear, linear.start(quantity.age))
         self._first, self._last = exact(quantity.horizons[0]), exact(quantity.horizons[-1])
 
     def with_annuities(self) -> Form | None:
         """None if that form would be too long, or if the horizon is infinite."""
-        if self.system.markov.size == 1:
+        if self.system.size == 1:
             return poisson_form(self.quantity, self.system)
         if self._first is sp.oo:
             return None
@@ -78,7 +80,7 @@ class Statistic:
         return sp.Add(*terms)
 
     def with_exponentials(self) -> Form:
-        if self.system.markov.size == 1:
+        if self.system.size == 1:
             return _rewritten(poisson_form(self.quantity, self.system))
         u, v = self._first, self._last
         plain = self.quantity.kind in ("moment", "renewal_function")
@@ -89,7 +91,7 @@ class Statistic:
         raw = cache(self._exponential_moment)
         body = self.quantity._from_moments(raw, *self.quantity._constants, finish=finish)
         if not any(part is sp.nan or part is sp.zoo for part in pieces(body)):
-            return Form(body, self.system.start.names | angles(self.system.resolvent.poles))
+            return Form(body, self.system.start.names | angles(self.system.resolvent(0).poles))
         # The ring takes sqrt(2) for a symbol, so it can miss that two poles coincide.
         if (form := self.with_annuities()) is None:
             raise NoClosedFormError(

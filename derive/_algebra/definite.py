@@ -1,0 +1,143 @@
+"""An integral that has no closed form, and that evaluates to any precision."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import mpmath
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from renewalsum.model import LimitError
+from renewalsum.model._base import SYMPY_PRECISION, Expr
+
+from .divided import Precise
+
+_MOST_EVALUATIONS = 400_000
+"""About a minute of mpmath."""
+_GUARD_BITS = 100
+"""For cancellation inside the integrand, as in a Vasicek variance at a speed of 1e-9."""
+_SPARE_BITS = 10
+"""Kept below the precision that is asked for, so that the errors of many panels can add up."""
+_BITS_AT_ONCE = 128
+"""SymPy asks again and again for a few more bits than a float has. This answers them all."""
+_FIRST_PANEL = 2.0**-30
+"""Of an infinite range. Amounts start at 1e-6, and each later panel is `_GROWTH` times as long."""
+_GROWTH = 4
+_SMOOTH_EXPONENT = 16
+"""Gauss's rule follows an exponential that changes by this much over a panel."""
+_RULES = {"tanh-sinh": 6, "gauss-legendre": 5}
+"""The degree of each rule past which a panel is halved instead."""
+
+Integrand = Callable[[Precise], Precise]
+
+
+class Definite(sp.Integral):
+    """Over an infinite range, the integrand must not rise again once it is negligible.
+
+    SymPy's own evaluation takes no double integral, misses kinks and scales far from one, and its
+    `doit` may never return.
+    """
+
+    def doit(self, **hints: Any) -> Expr:
+        return sp.S.Zero if self.function == 0 else self
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        if self.free_symbols or self.atoms(AppliedUndef):
+            return None
+        return sp.Float(
+            _value(self, math.ceil(prec / _BITS_AT_ONCE) * _BITS_AT_ONCE), precision=prec
+        )
+
+
+@lru_cache(maxsize=256)
+def _value(integral: Definite, bits: int) -> Precise:
+    with SYMPY_PRECISION, mpmath.workprec(bits + 2 * _SPARE_BITS):
+        tolerance = mpmath.ldexp(1, -bits - _SPARE_BITS)
+        return mpmath.re(_Nested(integral.function, integral.limits[::-1], tolerance).integral())
+
+
+class _Nested:
+    def __init__(
+        self, function: Expr, limits: Sequence[Sequence[Expr]], tolerance: Precise
+    ) -> None:
+        """The limits run from the outermost to the innermost."""
+        variables = [x[0] for x in limits]
+        # Only numbers and our own variables are left, so no text of a user's is compiled.
+        self._function = sp.lambdify(variables, function, "mpmath", cse=True)
+        self._ranges = [
+            sp.lambdify(variables[:n], [low, high, *_kinks(function, x)], "mpmath")
+            for n, (x, low, high) in enumerate(limits)
+        ]
+        self._fastest = max((abs(x) for y in variables for x in _rates(function, y)), default=0)
+        self._tolerance, self._evaluations = tolerance, itertools.count()
+
+    def integral(self, *outer: Precise) -> Precise:
+        if len(outer) == len(self._ranges):
+            if next(self._evaluations) > _MOST_EVALUATIONS:
+                raise LimitError("the integral converges too slowly; use renewalsum.numeric")
+            with mpmath.extraprec(_GUARD_BITS):
+                return self._function(*outer)
+        low, high, *kinks = map(mpmath.mpmathify, self._ranges[len(outer)](*outer))
+        kinks = sorted(x for x in kinks if low < x < high)
+        total = mpmath.mpf(0)
+        for left, right in itertools.pairwise(self._edges(low, high, kinks)):
+            # One variable can afford the rule that copes with anything at the ends.
+            is_end = len(self._ranges) == 1 and bool({left, right} & {low, high, *kinks})
+            rule = "tanh-sinh" if is_end else "gauss-legendre"
+            part = self._panel(lambda x: self.integral(*outer, x), left, right, abs(total), rule)
+            total += part
+            is_past_kinks = mpmath.isinf(high) and left >= max(kinks, default=low)
+            is_tail = abs(part) < self._tolerance * abs(total) or (
+                not total and 1 / right < self._tolerance
+            )
+            if is_past_kinks and is_tail:
+                break
+        return total
+
+    def _edges(self, low: Precise, high: Precise, kinks: list[Precise]) -> Iterator[Precise]:
+        """Panels that grow from the lower end, where a fast exponential has its weight."""
+        width = _SMOOTH_EXPONENT / float(self._fastest) if self._fastest else high - low
+        width, edge = mpmath.mpf(_FIRST_PANEL if mpmath.isinf(high) else width), low
+        while edge < high:
+            yield edge
+            edge = min(low + width, high, *(x for x in kinks if x > edge))
+            width *= _GROWTH if edge == low + width else 1
+        yield high
+
+    def _panel(
+        self, function: Integrand, left: Precise, right: Precise, total: Precise, rule: str
+    ) -> Precise:
+        """mpmath's tolerance is absolute, so the panel is scaled to a size of about one."""
+        width = right - left
+        scale = max(total, *(abs(function(left + width * n / 4)) * width for n in (1, 2, 3))) or 1
+        value, error = mpmath.quad(
+            lambda x: function(left + width * x) * width / scale,
+            [0, 1],
+            method=rule,
+            maxdegree=_RULES[rule],
+            error=True,
+        )
+        if error <= self._tolerance * max(abs(value), 1):
+            return value * scale
+        halves = ((left, left + width / 2), (left + width / 2, right))
+        return sum(self._panel(function, *x, max(total, abs(value) * scale), rule) for x in halves)
+
+
+def _kinks(function: Expr, variable: Expr) -> list[Expr]:
+    """Where the conditions of the integrand's pieces change, if they are linear."""
+    pieces = (
+        function.rewrite(sp.Piecewise) if function.has(sp.Heaviside, sp.Min, sp.Max) else function
+    )
+    switches = (x.lhs - x.rhs for x in pieces.atoms(sp.Rel))
+    linear = (x for x in switches if x.free_symbols == {variable} and x.diff(variable).is_number)
+    return [-x.subs(variable, 0) / x.diff(variable) for x in linear]
+
+
+def _rates(function: Expr, variable: Expr) -> list[Expr]:
+    slopes = (x.args[0].diff(variable) for x in function.atoms(sp.exp))
+    return [x for x in slopes if x.is_number]
