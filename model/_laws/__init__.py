@@ -15,8 +15,6 @@ from .counts_of_laws import Listed, MixedPoisson, ZeroModified, as_count
 from .discrete import Constant, Empirical, Points
 from .equilibria import Equilibrium
 from .exponential import TAYLOR_TERMS, absorption, doublings
-from .from_scipy import FromScipy
-from .from_scipy import FromScipy as _Wrapped
 from .gamma import Erlang, Exponential, Gamma, TransformedGamma, Weibull
 from .law import Law
 from .life_table import LifeTable
@@ -28,6 +26,8 @@ from .phase_type import MOST_PHASES, Hyperexponential, Hypoexponential, PhaseTyp
 from .residuals import Residual, residual
 from .residuals import Residual as _Residual
 from .schedule import Schedule, Stretch
+from .scipy_source import FromScipy
+from .scipy_source import FromScipy as _Wrapped
 from .treaties import Layer, Payment, Retained, Scaled, Total
 from .truncated import Truncated
 

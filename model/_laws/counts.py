@@ -30,6 +30,8 @@ from renewalsum.model._base import (
 )
 
 _MOST_VALUES = 5_000_000
+_NEGLIGIBLE = 1e-60
+"""A table ends at this probability, which leaves room for high moments and exponential weights."""
 
 
 @dataclass(frozen=True)
@@ -84,11 +86,11 @@ class Count(Record):
         return 0.1
 
     def _tabulated(self, family: str, *parameters: Value) -> tuple[Array, Array]:
-        from scipy import stats
+        from scipy import stats  # slow to import, and seldom needed
 
         law = getattr(stats, family)(*map(real, parameters))
         reach = math.ceil(15 * law.std() + 20)
-        while law.pmf(math.ceil(law.mean()) + reach) > 1e-60:
+        while law.pmf(math.ceil(law.mean()) + reach) > _NEGLIGIBLE:
             reach *= 2
         if reach > _MOST_VALUES:
             raise LimitError(f"{self} spreads over too many values to add up; leave out method=")

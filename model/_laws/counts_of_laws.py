@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ import sympy as sp
 from scipy import special
 
 from renewalsum.model._base import (
+    SMALLEST,
     Array,
     Bound,
     Expr,
@@ -35,9 +36,25 @@ from renewalsum.model._base import (
 
 from .coercion import as_amount
 from .counts import Binomial, Count, NegativeBinomial, Poisson
-from .discrete import Constant
+from .discrete import MOST_EXACT_TERMS, Constant
 from .gamma import Exponential, Gamma
 from .law import Law
+from .scipy_source import Source
+
+_FROM_SCIPY: dict[str, Callable[..., Count]] = {
+    "poisson": Poisson,
+    "binom": Binomial,
+    "nbinom": NegativeBinomial,
+}
+_NEGLIGIBLE_LOG = 45
+"""A term this many powers of e below the largest is lost in rounding."""
+_PHASE_PER_PANEL, _MOST_PANELS = 10, 10**5
+"""A Gauss rule follows this many radians of an oscillation, and this many panels bound its work."""
+_RARE = 0.01
+"""Counts that are positive less often are drawn from their table, and not by rejection."""
+_MOST_REJECTED = 1e10
+_LARGEST_POISSON_MEAN = 1e18
+"""NumPy draws no Poisson count that might not fit in 64 bits."""
 
 
 @dataclass(frozen=True)
@@ -79,11 +96,13 @@ class MixedPoisson(Count):
         if edges.size and z.any():
             masses = np.minimum(self.law.cdf(edges[1:]), self.law.sf(edges[:-1]))
             sizes = np.log(masses + 1e-320) + z.real.max() * edges[:-1]
-            last = np.flatnonzero(sizes > sizes.max() - 45)[-1]
-            end = min(edges[last + 1], edges[last] + 45 / max(-z.real.max(), 1e-300))
+            last = np.flatnonzero(sizes > sizes.max() - _NEGLIGIBLE_LOG)[-1]
+            end = min(edges[last + 1], edges[last] + _NEGLIGIBLE_LOG / max(-z.real.max(), SMALLEST))
             end = max(end, *self.law._atoms[0][-1:], 0)
             cuts = np.linspace(
-                edges[0], end, min(int((end - edges[0]) * abs(z).max() / 10), 10**5) + 2
+                edges[0],
+                end,
+                min(int((end - edges[0]) * abs(z).max() / _PHASE_PER_PANEL), _MOST_PANELS) + 2,
             )
         nodes, weights = self.law._rule(cuts, end)
         if end < math.inf:
@@ -114,7 +133,9 @@ class MixedPoisson(Count):
 
     def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
         law = self.law._varying(number) if self.law.free_symbols else self.law
-        return rng.poisson(np.minimum(number(exact(self.mean)) * law._draw(rng, (size,)), 1e18))
+        return rng.poisson(
+            np.minimum(number(exact(self.mean)) * law._draw(rng, (size,)), _LARGEST_POISSON_MEAN)
+        )
 
 
 @dataclass(frozen=True)
@@ -199,12 +220,12 @@ class ZeroModified(Count):
                 "these counts are drawn for one value of their symbols at a time"
             )
         some, found = -math.expm1(self._log_none), np.zeros(0, int)
-        if some < 0.01 and not isinstance(self.counts, MixedPoisson):
+        if some < _RARE and not isinstance(self.counts, MixedPoisson):
             points, masses = self.counts._table()
             found = rng.choice(
                 points[points > 0], size, p=masses[points > 0] / masses[points > 0].sum()
             )
-        elif size / some > 1e10:
+        elif size / some > _MOST_REJECTED:
             raise LimitError(f"{self.counts} is positive too rarely to simulate; leave out method=")
         while len(found) < size:
             drawn = self.counts._draw(rng, int(min(size / some, 2**20)) + 16, real)
@@ -242,10 +263,21 @@ class Listed(Count):
     def _factorial_cumulants(self, order: int) -> list[Expr]:
         points, masses = self._table()
         falling = np.cumprod(points - np.arange(order)[:, None], axis=0)
-        return to_cumulants([measured(x) for x in falling @ masses])
+        moments = falling @ masses
+        if self._tail_index != math.inf:  # the table stops short of a power tail's higher moments
+            moments = np.array([self._factorial_moment(n + 1) for n in range(order)])
+        return to_cumulants([measured(x) for x in moments])
+
+    def _factorial_moment(self, order: int) -> float:
+        def geometric_mean(x: Array) -> Array:
+            return np.prod(np.maximum(x - np.arange(order)[:, None], 0) ** (1 / order), axis=0)
+
+        self.law._require_moment(order)
+        with np.errstate(all="ignore"):
+            return self.law._mean_power(geometric_mean, order, np.empty(0)).value
 
     def _pgf(self, z: Expr) -> Expr:
-        if len(self._table()[0]) > 200:
+        if len(self._table()[0]) > MOST_EXACT_TERMS:
             raise NoClosedFormError(f"{self} takes too many values for a formula; use numeric")
         return sp.Add(*(exact(w) * z ** int(n) for n, w in zip(*self._table(), strict=True)))
 
@@ -263,15 +295,15 @@ def as_count(name: str, given: Any) -> Count:
     """`given` is a count already, or any law on the whole numbers, SciPy's included."""
     if isinstance(given, Count):
         return given
-    family = getattr(given, "dist", None)
-    known = {"poisson": Poisson, "binom": Binomial, "nbinom": NegativeBinomial}
-    if family and (noun := known.get(getattr(family, "name", ""))) and given.support()[0] == 0:
-        names = family.shapes.split(", ")
-        return noun(*map((dict(zip(names, given.args, strict=False)) | given.kwds).get, names))
+    if hasattr(given, "dist") and (source := Source(given)).is_of(*_FROM_SCIPY):
+        parameters = source.parameters
+        if parameters.pop("loc", 0) == 0:
+            noun = next(x for family, x in _FROM_SCIPY.items() if source.is_of(family))
+            return noun(*(parameters[key] for key in given.dist.shapes.split(", ")))
     if isinstance(given, Constant):
         return Binomial(given.value, 1)
     law = as_amount(name, given) if isinstance(given, Law) or hasattr(given, "support") else None
-    if law is None or law.free_symbols or law._atoms[1].sum() < 1 - 1e-12 or any(law._atoms[0] % 1):
+    if law is None or law.free_symbols or not law._all_atoms or any(law._atoms[0] % 1):
         raise ParameterError(
             f"{name} must be a law on the whole numbers, such as Poisson(3), not {given!r:.60}"
         )

@@ -11,6 +11,7 @@ from scipy import special
 
 from renewalsum.model._base import (
     EPSILON,
+    NODES,
     SMALLEST,
     Array,
     Curve,
@@ -29,6 +30,9 @@ FAINTEST = 1e-280
 _UNSEEN_HEAD = 1e-30
 """The panels are not graded towards zero past this mass."""
 _INDEX_ROUNDING = 1e-9
+"""A tail index this close to the order of a moment is taken to equal it."""
+_BLOCK = 200
+"""Points at a time, where each has a thousand nodes."""
 _FAR_OUT = 1e-20
 """A density that ends while x f(x) is above this has met a bound, and has no tail."""
 
@@ -42,7 +46,8 @@ class Computed(NamedTuple):
 
 def octaves(low: float, high: float, marks: Array) -> Array:
     """Points between `low` and `high`, each twice the last, through the least positive mark."""
-    anchor = marks[marks > 0].min() if (marks > 0).any() else 1.0
+    marks = marks[(marks > 0) & (marks <= LARGEST)]
+    anchor = marks.min() if marks.size else 1.0
     powers = np.arange(math.ceil(math.log2(SMALLEST)) + 6, math.floor(math.log2(LARGEST)))
     ladder = 2.0**powers * (anchor / 2 ** np.floor(np.log2(anchor)))
     return ladder[(ladder > low) & (ladder < high)]
@@ -156,18 +161,20 @@ class RunningIntegral:
 
 
 def log_integral(log_density: Curve, x: Array, end: float) -> Array:
-    """log of the mass between each x and `end`, in a tail so far out that the mass underflows."""
+    """log of the mass between each x and `end`, in a tail so far out that the mass underflows.
+
+    The panels double in width away from x, so some of them fit whatever the rate of decay.
+    """
     if end == math.inf:
-        steps, weights = composite(np.append(0.0, 2.0 ** np.arange(-50, 70)))
-        reach = x
+        edges, reach = np.append(0.0, 2.0 ** np.arange(-46, 60)), x
     else:
-        halves = 0.5 ** np.arange(50, 0, -1)
-        steps, weights = composite(np.concatenate([[0.0], halves, 1 - halves[-2::-1], [1.0]]))
-        reach = end - x
+        halves = 0.5 ** np.arange(46, 0, -1)
+        edges, reach = np.concatenate([[0.0], halves, 1 - halves[-2::-1], [1.0]]), end - x
+    steps, weights = (part.ravel() for part in composite(edges, NODES // 2))
     found = np.empty(len(x))
-    for n, (point, length) in enumerate(zip(x, reach, strict=True)):
-        logs = np.nan_to_num(
-            log_density(point + length * steps), nan=-np.inf, posinf=-np.inf, neginf=-np.inf
-        )
-        found[n] = special.logsumexp(logs + np.log(weights * abs(length)))
+    for first in range(0, len(x), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        logs = log_density(x[block, None] + reach[block, None] * steps)
+        logs = np.where(np.isfinite(logs), logs, -np.inf) + np.log(weights)
+        found[block] = special.logsumexp(logs, axis=1) + np.log(np.abs(reach[block]))
     return found
