@@ -58,8 +58,7 @@ class _Life:
             end = sp.Min(end, exact(self.law._support[1]) - self.age)
         if not self.discrete:
             body = summand(time := sp.Dummy("t", positive=True))
-            kinked = body.has(sp.Piecewise, sp.Heaviside, sp.Max)
-            return (sp.Integral if kinked else Integration)(body, (time, 0, end))
+            return Integration(body, (time, 0, end))
         end = end / self.step if is_symbolic(end) else sp.ceiling(end / self.step)
         if self.law._survival(sp.Dummy(positive=True)) is None and end.is_number:
             self.alive(sp.S.Zero)

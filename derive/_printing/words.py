@@ -21,7 +21,8 @@ _PROPER_NAMES |= {"Vasicek", "Weibull"}
 _SPELLINGS = {
     "HoLee": "Ho-Lee",
     "PhaseType": "phase-type",
-    "FromScipy": "a law from SciPy",
+    "ContinuousFromScipy": "a law from SciPy",
+    "DiscreteFromScipy": "a law from SciPy",
     "Moments": "of a law",
     "Mixture": "a mixture",
     "Streams": "the sum of streams",

@@ -24,10 +24,8 @@ from .moments import Moments
 from .numerics import first_point
 from .phase_type import MOST_PHASES, Hyperexponential, Hypoexponential, PhaseType
 from .residuals import Residual, residual
-from .residuals import Residual as _Residual
 from .schedule import Schedule, Stretch
 from .scipy_source import FromScipy
-from .scipy_source import FromScipy as _Wrapped
 from .treaties import Layer, Payment, Retained, Scaled, Total
 from .truncated import Truncated
 
@@ -75,8 +73,6 @@ __all__ = [
     "Uniform",
     "Weibull",
     "ZeroModified",
-    "_Residual",
-    "_Wrapped",
     "absorption",
     "as_amount",
     "doublings",

@@ -120,7 +120,7 @@ class Pareto(_ByHazard):
 
     def _moment(self, order: Expr) -> Expr:
         shape, size = exact(self.shape), exact(self.scale) ** order * sp.gamma(order + 1)
-        if order == int(order):
+        if order.is_Integer:
             return size / sp.Mul(*(shape - i - 1 for i in range(int(order))))
         return size * sp.gamma(shape - order) / sp.gamma(shape)
 

@@ -71,7 +71,7 @@ class _Absorption(Law):
         return sp.factor(sp.Matrix(chain.initial).dot(column)).xreplace({z: s})
 
     def _moment(self, order: Expr) -> Expr | None:
-        if order != int(order):
+        if not order.is_Integer:
             return None
         chain = self._chain
         column = sp.ones(chain.size, 1)

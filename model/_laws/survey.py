@@ -157,7 +157,12 @@ def _by_density(
         edges = np.unique(np.append(first, corners))
         corner = corners[corners > edges[0]].min(initial=math.inf)
         return smooth_panels(
-            density, local_mass, edges, corner, chances.between if chances else None, most
+            density,
+            local_mass,
+            edges,
+            corner,
+            chances.between if chances else None,
+            most + len(edges),
         )
 
     atoms = (np.empty(0), np.empty(0)) if chances is None else (chances.points, chances.masses)
@@ -218,7 +223,7 @@ def survey_both(
     if abs(missing_mass(survey)) <= _WHOLE:
         return survey
     sure = np.append(marks(True), [low, high])
-    if len(survey.edges) > most:  # the density is noisy, as a numerical derivative is
+    if len(survey.edges) >= most:  # the density is noisy, as a numerical derivative is
         return survey_cdf(chances, low, high, sure)
     ladder = ladder_within(low, high, sure)
     survey = _by_density(density, ladder, sure, chances, most)

@@ -16,7 +16,8 @@ from .estimates import (
     labelled,
 )
 from .functions import Fallback, broadcast_shape, lambdify
-from .program import Program, Tracked
+from .operations import Tracked
+from .program import Program
 
 __all__ = [
     "EPSILON",

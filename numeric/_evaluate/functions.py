@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -11,42 +12,52 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from renewalsum.derive import Formula
+from renewalsum.derive import AnnuityCertain, Formula
 from renewalsum.derive._printing import text
 from renewalsum.model import DoesNotExistError, LimitError, ParameterError, UnsupportedError
 from renewalsum.model._base import (
     Array,
     Expr,
-    Mask,
-    Number,
-    Reals,
+    Indices,
     by_symbol,
+    evaluated,
     exact,
     floats,
     items,
     needs_numbers,
+    pieces,
     plain,
     value,
     whole,
 )
 
+from .annuities import by_differences
 from .arithmetic import Floats
 from .digits import MOST_DIGITS, precise
 from .estimates import Estimate, Estimates
-from .program import Program, Tracked
+from .operations import Tracked
+from .program import Program
 
 TOLERANCE = 1e-10
 _BLOCK = 12_000
 """Points at a time: few enough that the temporaries stay in the processor's cache."""
-_DOUBLE, _EXTENDED = Floats(np.float64), Floats(np.longdouble)
+_MOST_EXPANDED_RATES = 400
+"""With more rates in its annuities, a formula takes too long to collect into exponentials."""
+_FEW_POINTS = 30
+"""So few are computed one by one in less time than another program takes to build."""
+_FLOAT_DIGITS = 16
+_UNDERFLOW_MARGIN = 1e30
+"""A result this close to underflow may hold terms that have lost digits."""
+_CONSTANT_GUARD_DIGITS = 60
+_DOUBLE, _EXTENDED = Floats(np.float64, checked=True), Floats(np.longdouble, checked=True)
+_HASTY = Floats(np.float64, checked=True, is_hasty=True)
+_MOST_EXTENDED_DOUBT = 1e4
+"""Extended floats have 11 more bits, and the first estimate of a doubt is a few times too high."""
 _COMPARE = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 
 
-Fallback = Callable[[Formula, dict[Expr, Array], Number], Estimate | Estimates]
-"""Computes a formula's quantity by a route in which nothing cancels, or raises `UnsupportedError`.
-
-It is given the formula, the values of its symbols, and what evaluates an expression at those.
-"""
+Fallback = Callable[[Formula, dict[Expr, float]], Estimate | Estimates]
+"""Computes a formula's quantity at one point by another route, or raises `UnsupportedError`."""
 
 
 def lambdify(
@@ -56,21 +67,9 @@ def lambdify(
     precision: int | None = None,
     fallback: Fallback | None = None,
 ) -> Callable[..., Any]:
-    """A function of `args` that broadcasts, and is right to 1e-10 relative on the whole domain.
-
-    Points where the expression cancels are found as it is evaluated, and only those are computed
-    again: in extended precision, by the matrix route, or by mpmath. Zero interest, resonant rates
-    and infinite horizons or ages give their limits. A point outside the domain raises an error.
-
-    `args` are symbols or their names, by default all the symbols in alphabetical order. With
-    `precision`, results are mpmath numbers with that many correct digits.
-
-    >>> x = sp.Symbol("x")
-    >>> lambdify((1 - sp.exp(-x)) / x, [x])([0, 1e-300, 1]).round(6)
-    array([1.      , 1.      , 0.632121])
-    """
+    """The public `lambdify`, which documents it, with the route to fall back on as an argument."""
     formula = formula if isinstance(formula, Formula) else Formula(formula)
-    if not isinstance(formula.expr, sp.Expr):
+    if not isinstance(formula._written.body, sp.Expr):
         raise ParameterError("an equation has no single value; lambdify one of its sides")
     if args is None:
         args = sorted(formula._symbols, key=str)
@@ -98,6 +97,19 @@ def _take(arrays: Sequence[Array], index: Any) -> list[Array]:
     return [x[index] if x.ndim else x for x in arrays]
 
 
+def _bounded(
+    program: Program, arithmetic: Floats, signs: Sequence[int], part: list[Array]
+) -> tuple[Array, Array]:
+    """The values, and their doubt: the rounding over the tolerance, or NaN where it is unknown."""
+    result = program.run(arithmetic, _tracked(part, signs, arithmetic.kind))
+    # Where extended floats are wider, what underflows in them is far below any double.
+    floor = arithmetic.tiny * _UNDERFLOW_MARGIN if arithmetic.roundoff == _DOUBLE.roundoff else 0
+    rounding = (result.size + floor) * (program.margin * arithmetic.roundoff / TOLERANCE)
+    if np.iscomplexobj(result.value):
+        rounding = rounding + abs(result.value.imag) / TOLERANCE
+    return result.value.real, rounding / (abs(result.value) + arithmetic.tiny)
+
+
 class _Function:
     def __init__(
         self,
@@ -108,8 +120,24 @@ class _Function:
     ) -> None:
         self._fallback = fallback
         self._formula, self._symbols, self._digits = formula, list(symbols), digits
-        self._program = Program(formula.expr, symbols)
-        self._parts: dict[Expr, _Function] = {}
+        self._expr = formula._written.written_out()
+        self._program = Program(self._expr, symbols)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return _Function, (self._formula, self._symbols, self._digits, self._fallback)
+
+    @cached_property
+    def _by_differences(self) -> Program:
+        expr = by_differences(self._expr)
+        return self._program if expr is self._expr else Program(expr, self._symbols)
+
+    @cached_property
+    def _by_exponentials(self) -> Program:
+        """The fastest program. Collecting its terms takes time, which only many points repay."""
+        rates = sum(len(x.rates) for x in pieces(self._expr) if isinstance(x, AnnuityCertain))
+        if not 0 < rates <= _MOST_EXPANDED_RATES:
+            return self._by_differences
+        return Program(self._formula._elementary.written_out(), self._symbols)
 
     def __repr__(self) -> str:
         return f"<{self._formula._name.text} as a function of {', '.join(map(str, self._symbols))}>"
@@ -152,79 +180,65 @@ class _Function:
                 raise ParameterError(f"the formula needs {text(condition)}, which fails at {shown}")
 
     def _floats(self, flat: list[Array], count: int) -> Array:
-        found, sure = np.empty(count), np.empty(count, dtype=bool)
+        """First by a quick program, which cancels where rates are close, and then by safer ones."""
+        found, doubt = np.empty(count), np.empty(count)
         signs = [int(x.min() >= 0) for x in flat]
+        quick = self._by_exponentials if count > _BLOCK else self._by_differences
         for first in range(0, count, _BLOCK):
             block = slice(first, first + _BLOCK)
-            found[block], sure[block] = self._bounded(_take(flat, block), signs, _DOUBLE)
+            found[block], doubt[block] = _bounded(quick, _HASTY, signs, _take(flat, block))
         endless = [
             x.max() == math.inf or (not sign and x.min() == -math.inf)
             for x, sign in zip(flat, signs, strict=True)
         ]
         if any(endless):
-            self._limits(flat, endless.index(True), found, sure)
-        for retry, size in (
-            (lambda part: self._bounded(part, signs, _EXTENDED), _BLOCK),
-            (self._stable, 1000),
-            (lambda part: (float(self._precise([x.item() for x in part], 16)), True), 1),
-        ):
-            doubtful = np.flatnonzero(~sure)
-            for first in range(0, len(doubtful), size):
-                index = doubtful[first : first + size]
-                found[index], sure[index] = retry(_take(flat, index))
+            self._limits(flat, endless.index(True), found, doubt)
+
+        def retry(program: Program, arithmetic: Floats, chosen: Indices) -> Indices:
+            for first in range(0, len(chosen), _BLOCK // 4):
+                at = chosen[first : first + _BLOCK // 4]
+                found[at], doubt[at] = _bounded(program, arithmetic, signs, _take(flat, at))
+            return doubtful[~(doubt[doubtful] <= 1)]
+
+        doubtful = np.flatnonzero(~(doubt <= 1))
+        doubtful = retry(quick, _EXTENDED, doubtful[doubt[doubtful] < _MOST_EXTENDED_DOUBT])
+        if quick is not self._program:
+            doubtful = retry(self._program, _DOUBLE, doubtful)
+            if len(doubtful) > _FEW_POINTS:  # large terms that cancel may be gone from this form
+                doubtful = retry(self._by_exponentials, _EXTENDED, doubtful)
+        doubtful = retry(self._program, _EXTENDED, doubtful)
+        for index in doubtful:
+            found[index] = self._one_point([x.item() for x in _take(flat, index)])
         if not np.isfinite(found).all():
             raise DoesNotExistError(
                 "the value is too large for a float; give precision= for mpmath numbers"
             )
         return found
 
-    def _bounded(
-        self, part: list[Array], signs: Sequence[int], arithmetic: Floats
-    ) -> tuple[Array, Array]:
-        result = self._program.run(arithmetic, _tracked(part, signs, arithmetic.kind))
-        allowed = abs(result.value) * (TOLERANCE / (self._program.margin * arithmetic.roundoff))
-        floor = arithmetic.tiny * 1e30 if arithmetic is _DOUBLE else 0  # underflow loses digits too
-        return result.value.real, (result.size + floor <= allowed) & (allowed < math.inf)
-
-    def _limits(self, flat: list[Array], position: int, found: Array, sure: Array) -> None:
+    def _limits(self, flat: list[Array], position: int, found: Array, doubt: Array) -> None:
         """Fill in the points where one argument is infinite, from the formula's limit there."""
         rest = [*flat[:position], *flat[position + 1 :]]
         for end in (math.inf, -math.inf):
             index = np.flatnonzero(np.broadcast_to(flat[position] == end, found.shape))
             if index.size:
-                found[index], sure[index] = self._limit(position, end)(*_take(rest, index)), True
+                found[index], doubt[index] = self._limit(position, end)(*_take(rest, index)), 0
         index = np.flatnonzero(np.broadcast_to(np.isfinite(flat[position]), found.shape))
         if index.size:
-            found[index], sure[index] = self(*_take(flat, index)), True
+            found[index], doubt[index] = self(*_take(flat, index)), 0
 
     def _limit(self, position: int, end: float) -> _Function:
         symbol = self._symbols[position]
         rest = [x for x in self._symbols if x != symbol]
         return _Function(self._formula.subs({symbol: end}), rest, self._digits, self._fallback)
 
-    def _stable(self, part: list[Array]) -> tuple[Reals, Mask | bool]:
-        """The formula's quantity by the fallback, and where that is accurate enough."""
-        if self._fallback is None:
-            return math.nan, False
-        points = dict(zip(self._symbols, part, strict=True))
-        try:
-            found = self._fallback(self._formula, points, lambda expr: self._number(expr, part))
-        except UnsupportedError:
-            return math.nan, False
-        values = np.asarray(found)
-        return values, (found.error <= TOLERANCE * np.abs(values)) & np.isfinite(values)
-
-    def _number(self, expr: Expr, part: list[Array]) -> Reals:
-        if expr.is_Number:
-            return float(expr)
-        if expr not in self._parts:
-            self._parts[expr] = _Function(Formula(expr), self._symbols, None)
-        function = self._parts[expr]
-        used = [
-            x if symbol in function._formula.free_symbols else np.ones(())
-            for symbol, x in zip(self._symbols, part, strict=True)
-        ]
-        return function(*used)
+    def _one_point(self, point: list[float]) -> float:
+        """By the fallback if that is accurate enough, and otherwise with many digits."""
+        if self._fallback is not None:
+            with suppress(UnsupportedError):
+                found = self._fallback(self._formula, dict(zip(self._symbols, point, strict=True)))
+                if found.error <= TOLERANCE * abs(found) < math.inf:
+                    return float(found)
+        return float(self._precise(point, _FLOAT_DIGITS))
 
     def _precise(self, point: Sequence[Any], digits: int) -> Any:
         for position, entry in enumerate(point):
@@ -237,9 +251,16 @@ class _Function:
 
 def _rational(entry: Any, digits: int) -> Expr:
     if isinstance(entry, mpmath.mpf):
-        return sp.Rational(*mpmath.libmp.to_rational(entry._mpf_))
+        mantissa, exponent = entry.man_exp
+        return sp.Integer(abs(int(mantissa)) * (-1 if entry < 0 else 1)) * sp.Integer(2) ** int(
+            exponent
+        )
     number = entry if isinstance(entry, sp.Float) else exact(value("each argument", entry))
-    return number if number.is_Rational else sp.Rational(number.evalf(digits + 60))
+    return (
+        number
+        if number.is_Rational
+        else sp.Rational(evaluated(number, digits + _CONSTANT_GUARD_DIGITS))
+    )
 
 
 def broadcast_shape(arrays: dict[str, Array]) -> tuple[int, ...]:

@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
+import mpmath
 import sympy as sp
 
 from renewalsum.derive import RankedRoot, SumOverRoots
@@ -21,140 +21,29 @@ from renewalsum.model import LimitError
 from renewalsum.model._base import Expr, symbols_of
 
 from .arithmetic import Arithmetic
+from .operations import (
+    FUNCTIONS,
+    TESTS,
+    Operation,
+    Tracked,
+    add,
+    choose,
+    tracked_roots,
+    whole_power,
+)
 
-
-class Tracked(NamedTuple):
-    value: Any
-    magnitude: Any = None
-    """None when nothing has cancelled, so that the magnitude is |value|."""
-    sign: int = 0
-    """1 or -1 where the value is known to be on that side of zero."""
-
-    @property
-    def size(self) -> Any:
-        if self.magnitude is not None:
-            return self.magnitude
-        return self.value if self.sign > 0 else abs(self.value)
-
-
-Operation = Callable[[Arithmetic, list[Tracked]], Tracked]
-
-
-def _add(_: Arithmetic, parts: list[Tracked]) -> Tracked:
-    value = reduce(operator.add, (x.value for x in parts))
-    signs = {x.sign for x in parts}
-    sign = signs.pop() if len(signs) == 1 else 0
-    if sign and all(x.magnitude is None for x in parts):
-        return Tracked(value, None, sign)
-    return Tracked(value, reduce(operator.add, (x.size for x in parts)), sign)
-
-
-def _multiply(_: Arithmetic, parts: list[Tracked]) -> Tracked:
-    parts = sorted(parts, key=lambda x: getattr(x.value, "ndim", 0))  # scalars are cheap
-    sign = math.prod(x.sign for x in parts)
-    clean = [x for x in parts if x.magnitude is None]
-    tracked = [x for x in parts if x.magnitude is not None]
-    if clean:
-        product = reduce(operator.mul, (x.value for x in clean))
-        tracked.insert(0, Tracked(product, None, math.prod(x.sign for x in clean)))
-    if len(clean) == len(parts):
-        return tracked[0]
-    value = reduce(operator.mul, (x.value for x in tracked))
-    return Tracked(value, reduce(operator.mul, (x.size for x in tracked)), sign)
-
-
-def _whole_power(exponent: int) -> Operation:
-    def power(base: Any, n: int) -> Any:
-        if n == 1:
-            return base
-        half = power(base * base, n // 2)
-        return half * base if n % 2 else half
-
-    def operation(_: Arithmetic, parts: list[Tracked]) -> Tracked:
-        base, magnitude, sign = parts[0]
-        value = power(base if exponent > 0 else 1 / base, abs(exponent))
-        if magnitude is not None:
-            magnitude = (
-                power(magnitude, exponent) if exponent > 0 else abs(value / base) * magnitude
-            )
-        return Tracked(value, magnitude, sign if exponent % 2 else 1)
-
-    return operation
-
-
-def _power(arithmetic: Arithmetic, parts: list[Tracked]) -> Tracked:
-    base, exponent = parts
-    value = base.value**exponent.value
-    floor = abs(base.value) + arithmetic.tiny
-    growth = abs(exponent.value) * base.size / floor + exponent.size * abs(arithmetic.log(floor))
-    return Tracked(
-        value, abs(value) * (1 + growth) + (base.size - abs(base.value)) * (base.value == 0)
-    )
-
-
-def _exp(arithmetic: Arithmetic, parts: list[Tracked]) -> Tracked:
-    value = arithmetic.exp(parts[0].value)
-    if not parts[0].sign:
-        return Tracked(value, abs(value) * (1 + parts[0].size))
-    return Tracked(value, value * (1 + parts[0].size), 1)
-
-
-def _function(name: str, slope: Callable[[Arithmetic, Any], Any]) -> Operation:
-    def operation(arithmetic: Arithmetic, parts: list[Tracked]) -> Tracked:
-        value = getattr(arithmetic, name)(parts[0].value)
-        return Tracked(value, abs(value) + slope(arithmetic, parts[0].value) * parts[0].size)
-
-    return operation
-
-
-def _choose(test: Callable[[Any, Any], Any]) -> Operation:
-    """The third part where the first two pass the test, and elsewhere the fourth."""
-
-    def operation(arithmetic: Arithmetic, parts: list[Tracked]) -> Tracked:
-        left, right, yes, no = parts
-        passed = test(left.value.real, right.value.real)
-        return Tracked(
-            arithmetic.where(passed, yes.value, no.value),
-            arithmetic.where(passed, yes.size, no.size),
-        )
-
-    return operation
-
-
-def _roots(arithmetic: Arithmetic, coefficients: list[Tracked]) -> Iterator[Tracked]:
-    """The roots, from the largest real part down. Newton's method also gives their conditioning."""
-    for root in arithmetic.roots([x.value for x in coefficients]):
-        for _ in range(arithmetic.polishing):
-            height = slope = size = 0
-            for x in coefficients:
-                slope, height = slope * root + height, height * root + x.value
-                size = size * abs(root) + x.size
-            root = root - height / slope
-        yield Tracked(root, abs(root) + size / abs(slope))
+_SPECIAL = sp.erf, sp.erfc, sp.uppergamma
+_MOST_EXPONENT_BITS = 10**6
+"""A constant is made exact, and one beyond 2**(this) would take too long."""
 
 
 def _root_sum(term: Program, degree: int) -> Operation:
     def operation(arithmetic: Arithmetic, parts: list[Tracked]) -> Tracked:
-        roots, others = _roots(arithmetic, parts[: degree + 1]), parts[degree + 1 :]
-        total = _add(arithmetic, [term.run(arithmetic, [root, *others]) for root in roots])
+        roots, others = tracked_roots(arithmetic, parts[: degree + 1]), parts[degree + 1 :]
+        total = add(arithmetic, [term.run(arithmetic, [root, *others]) for root in roots])
         return Tracked(total.value.real, total.size)
 
     return operation
-
-
-_FUNCTIONS: dict[Any, Operation] = {
-    sp.Add: _add,
-    sp.Mul: _multiply,
-    sp.Pow: _power,
-    sp.exp: _exp,
-    sp.cos: _function("cos", lambda _, x: 1),
-    sp.sin: _function("sin", lambda _, x: 1),
-    sp.cosh: _function("cosh", lambda m, x: abs(m.cosh(x)) + 1),
-    sp.sinh: _function("sinh", lambda m, x: abs(m.cosh(x)) + 1),
-    sp.log: _function("log", lambda _, x: 1 / abs(x)),
-    sp.Abs: lambda _, parts: Tracked(abs(parts[0].value), parts[0].magnitude, 1),
-}
-_TESTS = {sp.Gt: operator.gt, sp.Ge: operator.ge, sp.Lt: operator.lt, sp.Le: operator.le}
 
 
 class Program:
@@ -187,7 +76,11 @@ class Program:
     def _translate(self, node: Expr) -> tuple[Operation, Sequence[Expr], float]:
         """The operation, its inputs, and how much it amplifies the variance of their errors."""
         if node.is_Number and node.is_finite:
-            if node.is_Float and abs(node._mpf_[2]) > 10**6:
+            if (
+                node.is_Float
+                and node
+                and abs(mpmath.mag(mpmath.mpmathify(node))) > _MOST_EXPONENT_BITS
+            ):
                 raise LimitError(f"the constant {node.evalf(3)} is too extreme; use another method")
             number = sp.Rational(node)
             return (
@@ -195,27 +88,32 @@ class Program:
                 (),
                 1,
             )
+        if node is sp.I:
+            return lambda m, _: Tracked(m.imaginary_unit, m.ratio(1, 1)), (), 1
+        if isinstance(node, sp.Heaviside) and node.args[1] == 0:
+            return choose(operator.gt), [node.args[0], sp.S.Zero, sp.S.One, sp.S.Zero], 1
         if node.is_Pow and node.exp.is_Integer:
-            return _whole_power(int(node.exp)), [node.base], int(node.exp) ** 2
-        if node.func in _FUNCTIONS:
-            return _FUNCTIONS[node.func], node.args, 1
+            return whole_power(int(node.exp)), [node.base], int(node.exp) ** 2
+        # A constant special function is evaluated whole, to more digits than SciPy would give.
+        if node.func in FUNCTIONS and not (node.func in _SPECIAL and node.is_number):
+            return FUNCTIONS[node.func], node.args, 1
         if isinstance(node, sp.Max | sp.Min):
             pair = [node.args[0], node.func(*node.args[1:])]
-            return _choose(operator.gt if node.func is sp.Max else operator.lt), pair * 2, 1
+            return choose(operator.gt if node.func is sp.Max else operator.lt), pair * 2, 1
         if (
             isinstance(node, sp.Piecewise)
-            and (test := node.args[0].cond).func in _TESTS
+            and (test := node.args[0].cond).func in TESTS
             and node.args[1:]
         ):
             return (
-                _choose(_TESTS[test.func]),
+                choose(TESTS[test.func]),
                 [*test.args, node.args[0].expr, sp.Piecewise(*node.args[1:])],
                 1,
             )
         symbols = sorted(symbols_of(node), key=sp.default_sort_key)
         if isinstance(node, RankedRoot):
             coefficients, rank = sp.Poly(*node.args[:2]).all_coeffs(), int(node.args[2])
-            return lambda m, parts: list(_roots(m, parts))[rank - 1], coefficients, 1
+            return lambda m, parts: list(tracked_roots(m, parts))[rank - 1], coefficients, 1
         if isinstance(node, SumOverRoots):
             term, root, polynomial = node.args
             coefficients, inner = (
@@ -228,7 +126,7 @@ class Program:
                 inner.margin**2 / 4,
             )
         return (
-            lambda m, parts: Tracked(m.special(node, symbols, [x.value for x in parts])),
+            lambda m, parts: Tracked(m.by_sympy(node, symbols, [x.value for x in parts])),
             symbols,
             1,
         )

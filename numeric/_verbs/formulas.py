@@ -5,34 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from renewalsum.derive import Formula, Theorem
-from renewalsum.derive._quantities import RUIN, TRANSFORMS
+from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.model import ParameterError, UnsupportedError
-from renewalsum.model._base import Array, Expr, Number
+from renewalsum.model._base import Expr
 from renewalsum.numeric import _evaluate
-from renewalsum.numeric._evaluate import Engine, Estimate, Estimates, estimate
+from renewalsum.numeric._evaluate import Engine, Estimate, Estimates
 from renewalsum.numeric._quadrature import right_side
-from renewalsum.numeric._renewal import matrix
 from renewalsum.numeric._routes import answer
 
 
-def _without_cancellation(
-    formula: Formula, points: dict[Expr, Array], number: Number
-) -> Estimate | Estimates:
-    """A derived formula's quantity, by a route in which nothing cancels."""
+def _transform_by_ode(formula: Formula, point: dict[Expr, float]) -> Estimate | Estimates:
+    """A derived transform at one point, where its series would be slow or would cancel."""
     quantity = formula.quantity
     derived = formula._derive is not None and not formula._variables
-    if not (derived and quantity and quantity.kind != RUIN and quantity.is_time_homogeneous):
+    if not (derived and quantity and quantity.kind in TRANSFORMS and quantity.is_time_homogeneous):
         raise UnsupportedError("this formula has no other route")
     # A symbol that is no argument has dropped out of the formula, so any value serves.
-    quantity = quantity.subs(dict.fromkeys(quantity.free_symbols - set(points), 1))
-    if quantity.kind not in TRANSFORMS:
-        return matrix.statistic(quantity, number)
-    cases = (dict(zip(points, x, strict=False)) for x in np.broadcast(*points.values(), 0))
-    found = [answer(quantity.subs(case), "ode") for case in cases]
-    return estimate(np.array(found), np.array([x.error for x in found]))
+    return answer(quantity.subs(dict.fromkeys(quantity.free_symbols, 1) | point), "ode")
 
 
 def lambdify(
@@ -41,7 +31,7 @@ def lambdify(
     """A function of `args` that broadcasts, and is right to 1e-10 relative on the whole domain.
 
     Points where the expression cancels are found as it is evaluated, and only those are computed
-    again: in extended precision, by the matrix route, or by mpmath. Zero interest, resonant rates
+    again: in extended precision, by an ODE, or by mpmath. Zero interest, resonant rates
     and infinite horizons or ages give their limits. A point outside the domain raises an error.
 
     `args` are symbols or their names, by default all the symbols in alphabetical order. With
@@ -52,7 +42,7 @@ def lambdify(
     >>> lambdify((1 - sp.exp(-x)) / x, [x])([0, 1e-300, 1]).round(6)
     array([1.      , 1.      , 0.632121])
     """
-    return _evaluate.lambdify(formula, args, precision=precision, fallback=_without_cancellation)
+    return _evaluate.lambdify(formula, args, precision=precision, fallback=_transform_by_ode)
 
 
 def quadrature(theorem: Theorem, at: Mapping[Any, Any], *, equation: int = 0) -> Estimate:

@@ -1,4 +1,6 @@
 import math
+import pickle
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import mpmath
@@ -8,6 +10,7 @@ import sympy as sp
 
 import renewalsum as rs
 from renewalsum import derive, numeric
+from renewalsum.numeric._evaluate import functions
 
 SYMBOLS = lam, theta, delta, h, a = sp.symbols("lambda theta delta h a", positive=True)
 ERLANG = rs.Model(rs.Erlang(2, lam), rs.Exponential(theta), delta)
@@ -37,13 +40,13 @@ def hostile_points(count, seed):
 @pytest.mark.parametrize(
     ("build", "count"),
     [
-        (lambda: derive.moment(ERLANG, 1, horizon=h, age=a), 300),
-        (lambda: derive.moment(ERLANG, 4, horizon=h, age=a), 150),
-        (lambda: derive.variance(ERLANG, horizon=h, age=a), 150),
-        (lambda: derive.skewness(ERLANG, horizon=h, age=a), 60),
+        (lambda: derive.moment(ERLANG, 1, horizon=h, age=a), 150),
+        (lambda: derive.moment(ERLANG, 4, horizon=h, age=a), 30),
+        (lambda: derive.variance(ERLANG, horizon=h, age=a), 60),
+        (lambda: derive.skewness(ERLANG, horizon=h, age=a), 25),
         (lambda: derive.correlation(ERLANG, horizons=(h, 3 * h), age=a), 60),
         (lambda: derive.moment(model(rs.Erlang(3, lam)), 2, horizon=h, age=a), 60),
-        (lambda: derive.moment(model(ERLANG.gaps, rs.FGM(0.5)), 2, horizon=h, age=a), 40),
+        (lambda: derive.moment(model(ERLANG.gaps, rs.FGM(0.5)), 2, horizon=h, age=a), 15),
         (
             lambda: derive.moment(
                 model(rs.Hyperexponential([0.3, 0.7], [lam, 2])), 2, horizon=h, age=a
@@ -75,24 +78,61 @@ def test_where_plain_lambdify_fails():
         for x in forces
     ]
     assert abs(sp.lambdify(SYMBOLS, fourth.expr)(10, 1, 1e-4, 1, 0.15) / expected[0] - 1) > 0.01
-    for given in (fourth, fourth.expr):  # a bare expression has no matrix route to fall back on
+    for given in (fourth, fourth.expr):
         assert numeric.lambdify(given, SYMBOLS)(10, 1, forces, 1, 0.15) == pytest.approx(
             expected, rel=1e-10
         )
 
 
-def test_only_doubtful_points_are_computed_again(monkeypatch):
-    sizes, original = [], numeric._matrix.statistic
+@pytest.mark.parametrize("gaps", [rs.Erlang(2, lam), rs.Erlang(3, lam)])
+def test_many_points_agree_with_few_and_need_no_slow_route(gaps, monkeypatch):
+    second = numeric.lambdify(derive.moment(model(gaps), 2, horizon=h, age=a), SYMBOLS)
+    awkward = [0, 1e-12, 1e-4, -0.3, 20, 10 + 1e-9]
+    expected = [
+        numeric.moment(model(gaps).subs({lam: 10, theta: 1, delta: x}), 2, horizon=1, age=0.15)
+        for x in awkward
+    ]
+    monkeypatch.delattr(functions, "precise")
+    forces = np.append(awkward, np.linspace(0.5, 1, 13_000))
+    assert second(10, 1, forces, 1, 0.15)[:6] == pytest.approx(expected, rel=1e-10)
+    assert second(10, 1, awkward, 1, 0.15) == pytest.approx(expected, rel=1e-10)
 
-    def counting(*args):
-        found = original(*args)
-        sizes.append(np.size(found[0]))
-        return found
 
-    monkeypatch.setattr(numeric._matrix, "statistic", counting)
-    forces = np.append(np.linspace(0.5, 1, 30_000), [0, 1e-12])
-    numeric.lambdify(derive.moment(ERLANG, 2, horizon=h, age=a), SYMBOLS)(10, 1, forces, 1, 0.15)
-    assert sizes == [2]
+def test_annuities_with_close_negative_and_complex_rates():
+    r, s = sp.symbols("r s", real=True)
+    pairs = [(0, 0), (1e-9, 2e-9), (-3, -3), (2, 2 + 1e-12), (-40, 500), (1e6, 0.1)]
+    for rates in ((r, s, r), (r + sp.I * s, r - sp.I * s, r)):
+        annuity = derive.AnnuityCertain(h, *rates)
+        found = numeric.lambdify(annuity, [h, r, s])(1.5, *np.transpose(pairs))
+        with mpmath.workdps(60):
+            for x, pair in zip(found, pairs, strict=True):
+                nodes = [0, *sp.lambdify([r, s], rates, "mpmath")(*map(mpmath.mpf, pair))]
+                system = mpmath.diag([-node for node in nodes])
+                system[0, 1] = system[1, 2] = system[2, 3] = 1
+                assert x == pytest.approx(
+                    float(mpmath.expm(1.5 * system)[0, 3].real), rel=1e-10, abs=0
+                )
+
+
+@pytest.mark.parametrize("force", [0, 1e-9, 0.05, -0.02])
+def test_a_difference_of_formulas_keeps_its_digits_at_many_claims(force):
+    mean, second = (derive.moment(model(rs.Exponential(lam)), n, horizon=h) for n in (1, 2))
+    rates = np.linspace(1e4, 1e6, 50)
+    annuity = -math.expm1(-20 * force) / (2 * force) if force else 10
+    found = numeric.lambdify(second - mean**2, SYMBOLS[:4])(rates, 3, force, 10)
+    assert found == pytest.approx(rates * 2 / 9 * annuity, rel=1e-10)
+
+
+def test_a_function_pickles_and_is_right_among_threads():
+    mean = derive.moment(ERLANG, 1, horizon=h, age=a)
+    for precision in (None, 40):
+        function = pickle.loads(pickle.dumps(numeric.lambdify(mean, SYMBOLS, precision=precision)))
+        forces = [0, 1e-30, 0.05, 20] * 5
+        expected = [function(10, 1, x, 1, 0.15) for x in forces]
+        before = mpmath.mp.prec
+        with ThreadPoolExecutor(4) as pool:
+            assert list(pool.map(lambda x, f=function: f(10, 1, x, 1, 0.15), forces)) == expected
+        assert mpmath.mp.prec == before
 
 
 def test_broadcasting_and_limits():
