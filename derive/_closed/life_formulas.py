@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import sympy as sp
 
@@ -19,7 +18,7 @@ from renewalsum.model import (
     NoClosedFormError,
     Uniform,
 )
-from renewalsum.model._base import Expr, exact, is_symbolic, measured, raised, to_cumulants
+from renewalsum.model._base import Expr, Value, exact, is_symbolic, measured, raised, to_cumulants
 from renewalsum.model._risks import Contract
 
 _MOST_LISTED = 2400
@@ -123,13 +122,15 @@ class _Life:
 
 
 def _symbol(
-    contract: Contract, term: Any, letter: str, order: int = 1, dying: bool = False
+    contract: Contract, term: Value, letter: str, order: int = 1, dying: bool = False
 ) -> Name:
     """A, a or E, with the marks of the timing, the order and the term."""
     timing = "due" if letter == "A" and contract._discrete else contract.timing
     mark, word = {"continuous": (r"\bar", "bar"), "due": (r"\ddot", "due")}.get(timing, ("", ""))
     mark, word = ("", "") if letter == "E" or (letter, timing) == ("A", "due") else (mark, word)
-    (x, age), (n, years) = ((shown(z, True), shown(z, False)) for z in (contract.age, term))
+    (x, age), (n, years) = (
+        (shown(z, True), shown(z, False)) for z in map(exact, (contract.age, term))
+    )
     power, lead = ("", "") if order == 1 else (f"^{{{order}}}", f"^{order}")
     if letter == "E":
         return Name(rf"\,{{}}{power}_{{{n}}}E_{{{x}}}", f"{lead}E_{age}:{years}")

@@ -102,7 +102,7 @@ class MixedPoisson(Count):
             cuts = np.linspace(
                 edges[0],
                 end,
-                min(int((end - edges[0]) * abs(z).max() / _PHASE_PER_PANEL), _MOST_PANELS) + 2,
+                min(int((end - edges[0]) * np.abs(z).max() / _PHASE_PER_PANEL), _MOST_PANELS) + 2,
             )
         nodes, weights = self.law._rule(cuts, end)
         if end < math.inf:

@@ -105,7 +105,7 @@ class Equilibrium(Law):
             return None
         if chain.erlang_rate is not None:
             return Chain((sp.Rational(1, chain.size),) * chain.size, chain.moves, chain.exits)
-        times = solved(-chain.matrix().T, sp.Matrix(chain.initial))
+        times = solved(-chain.matrix().T, sp.Matrix(chain.initial)).flat()
         return Chain(tuple(sp.factor(x / sum(times)) for x in times), chain.moves, chain.exits)
 
     @cached_property

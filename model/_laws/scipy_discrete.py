@@ -126,7 +126,9 @@ class DiscreteFromScipy(FromScipy, Atomic):
         return np.where(np.isfinite(first + second), first + share * (second - first), -np.inf)
 
     def _log_mass_past(self, count: float) -> float:
-        terms = self._unshifted.call("logpmf", count + 1 + np.arange(_TERMS_ADDED))
+        terms = self._unshifted.call(
+            "logpmf", count + 1 + np.arange(_TERMS_ADDED, dtype=np.float64)
+        )
         rest = log_integral(
             self._log_mass_between_counts, np.array([count + _TERMS_ADDED + 0.5]), math.inf
         )

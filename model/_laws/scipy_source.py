@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -149,7 +149,8 @@ class FromScipy(Law):
         return (self._tail.decay,) if self._tail.decay < math.inf else ()
 
 
-class Tail(NamedTuple):
+@dataclass(frozen=True)
+class Tail:
     """Moments exist for orders below `index`, and E exp(s X) for s below `decay`."""
 
     index: float = math.inf

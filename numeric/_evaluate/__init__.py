@@ -3,9 +3,10 @@
 It imports only the layers `model` and `derive`.
 """
 
+from renewalsum.model._base import EPSILON
+
 from .arithmetic import Floats
 from .estimates import (
-    EPSILON,
     SIMULATED,
     Engine,
     Estimate,

@@ -16,7 +16,6 @@ from renewalsum.model._base import Array, Indices, Reals
 
 SIMULATED = ("simulation", "importance sampling")
 _FITTED = ("likelihood", "quasi-likelihood", "least squares", "moments")
-EPSILON = float(np.finfo(float).eps)
 
 
 class Engine(StrEnum):
@@ -163,8 +162,12 @@ class Estimates(Labelled):
         first, rest = (args[0], args[1:]) if args else (None, ())
         if function in _MOVING_FUNCTIONS and first is self:
             return self._moved(lambda x: function(x, *rest, **options))
-        parts = first if function in _JOINING_FUNCTIONS and options.keys() <= {"axis"} else [None]
-        if not all(isinstance(x, Estimates) and hasattr(x, "error") for x in parts):
+        parts = args[0] if args and function in _JOINING_FUNCTIONS else ()
+        if (
+            not len(parts)
+            or options.keys() - {"axis"}
+            or not all(isinstance(x, Estimates) and hasattr(x, "error") for x in parts)
+        ):
             return super().__array_function__(function, types, args, options)
         columns = zip(*(np.broadcast_arrays(*x._columns()) for x in parts), strict=True)
         return _assembled(*(function(x, *rest, **options) for x in columns))

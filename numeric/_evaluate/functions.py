@@ -236,7 +236,7 @@ class _Function:
         if self._fallback is not None:
             with suppress(UnsupportedError):
                 found = self._fallback(self._formula, dict(zip(self._symbols, point, strict=True)))
-                if found.error <= TOLERANCE * abs(found) < math.inf:
+                if found.error <= TOLERANCE * abs(float(found)) < math.inf:
                     return float(found)
         return float(self._precise(point, _FLOAT_DIGITS))
 
