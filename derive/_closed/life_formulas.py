@@ -128,9 +128,7 @@ def _symbol(
     timing = "due" if letter == "A" and contract._discrete else contract.timing
     mark, word = {"continuous": (r"\bar", "bar"), "due": (r"\ddot", "due")}.get(timing, ("", ""))
     mark, word = ("", "") if letter == "E" or (letter, timing) == ("A", "due") else (mark, word)
-    (x, age), (n, years) = (
-        (shown(z, True), shown(z, False)) for z in map(exact, (contract.age, term))
-    )
+    (x, age), (n, years) = ((shown(z, True), shown(z, False)) for z in (contract.age, term))
     power, lead = ("", "") if order == 1 else (f"^{{{order}}}", f"^{order}")
     if letter == "E":
         return Name(rf"\,{{}}{power}_{{{n}}}E_{{{x}}}", f"{lead}E_{age}:{years}")

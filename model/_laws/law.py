@@ -290,7 +290,7 @@ class Law(Numerics):
             if error > _REFUSE_ABOVE * abs(moment):
                 raise AccuracyError(doubt)
             warn_accuracy(doubt)
-        return Computed(moment, error)
+        return Computed(float(moment), float(error))
 
     def _known(self, formula: Expr | None, what: str) -> Expr:
         if formula is None:

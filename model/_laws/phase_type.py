@@ -296,7 +296,7 @@ class PhaseType(_Absorption):
         )
 
 
-def solved(matrix: Expr, vector: Expr) -> Expr:
+def solved(matrix: sp.Matrix, vector: sp.Matrix) -> sp.Matrix:
     """The exact solution of matrix @ x = vector."""
     left, right = DomainMatrix.from_Matrix(matrix).unify(DomainMatrix.from_Matrix(vector))
     return left.to_field().lu_solve(right.to_field()).to_Matrix()

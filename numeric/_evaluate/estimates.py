@@ -97,7 +97,8 @@ def labelled(kind: type[Labelled], array: Array, labels: dict[str, Any]) -> Any:
     return result
 
 
-_MOVING_METHODS = "__getitem__ compress copy diagonal flatten ravel repeat reshape squeeze swapaxes take transpose"
+_MOVING_METHODS = """__getitem__ compress copy diagonal flatten ravel repeat reshape squeeze swapaxes
+take transpose"""
 _MOVING_FUNCTIONS = (np.broadcast_to, np.copy, np.delete, np.resize, np.roll, np.tile)
 _JOINING_FUNCTIONS = (np.column_stack, np.concatenate, np.hstack, np.stack, np.vstack)
 
