@@ -10,7 +10,7 @@ from functools import partial
 from . import _risks as risks
 from . import _ruin as ruin
 from ._evaluate import Engine
-from ._quadrature import cubature, equations
+from ._quadrature import cubature, perpetuity, theorems
 from ._renewal import many_ages, many_states, matrix, obstacles, volterra
 from ._routes import (
     RENEWAL_STATISTICS,
@@ -54,6 +54,7 @@ RENEWAL_STATISTICS.serve(
         alias="matrix",
     ),
     Route("ode", Engine.RENEWAL, many_states.transform, obstacles.of_many_states, alias="matrix"),
+    Route("quadrature", Engine.QUADRATURE, perpetuity.statistic, perpetuity.obstacle),
     Route(
         "volterra",
         Engine.RENEWAL,
@@ -62,7 +63,7 @@ RENEWAL_STATISTICS.serve(
         obstacles.one_horizon,
         batch=many_ages.statistic,
     ),
-    Route("quadrature", Engine.QUADRATURE, equations.statistic, obstacles.of_equations),
+    Route("quadrature", Engine.QUADRATURE, theorems.statistic, obstacles.of_equations),
     Route(
         "quadrature",
         Engine.QUADRATURE,
@@ -72,7 +73,7 @@ RENEWAL_STATISTICS.serve(
     ),
     _SIMULATION,
     _CLOSED,
-    Route("one-factor", Engine.RENEWAL, solvers.one_factor, drawback=on_request),
+    Route("one-factor", Engine.RENEWAL, solvers.one_factor, obstacles.of_one_force, on_request),
 )
 RISK_STATISTICS.serve(
     Route(
@@ -123,7 +124,8 @@ RENEWAL_LAWS.serve(
         "one-factor",
         Engine.INVERSION,
         partial(solvers.inverted, method="one-factor"),
-        drawback=on_request,
+        obstacles.of_one_force,
+        on_request,
     ),
     *_APPROXIMATIONS,
 )

@@ -39,7 +39,7 @@ _ANY_COEFFICIENT = sp.Symbol.__xnew__(sp.Symbol, N.R.name, positive=True)
 
 
 def ruin_quantity(
-    model: Model, reserve: Value, premium: Value, horizon: Value = sp.oo, age: Value = 0
+    model: Model, reserve: Value, premium: Value, horizon: Value = sp.oo, age: Value | Law = 0
 ) -> Quantity:
     return Quantity(RUIN, renewal(model), (horizon,), age=age, reserve=reserve, premium=premium)
 

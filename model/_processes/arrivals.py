@@ -25,6 +25,7 @@ from renewalsum.model._base import (
     Mask,
     Number,
     UnsupportedError,
+    Value,
     exact,
     real,
 )
@@ -111,8 +112,22 @@ class Arrivals:
         """Whether `laws` are free of the gap. If not, a solver must first resolve them into more."""
         return True
 
+    @property
+    def misfit(self) -> float:
+        """The relative error that resolving the gap has left in an expectation of one claim."""
+        return 0.0
+
+    @property
+    def has_atoms(self) -> bool:
+        """Whether a gap can take some value with a positive chance."""
+        return self.has_kernel and self.kernel.gaps._atoms[0].size > 0
+
     def wait(self, age: Age) -> Law:
         """The law of the wait for the first claim."""
+        raise NotImplementedError
+
+    def is_stationary(self, age: Value | Law) -> bool:
+        """Whether this is the age of these arrivals once they have run for ever."""
         raise NotImplementedError
 
     @property
@@ -136,6 +151,18 @@ class Arrivals:
     def mean_claim(self) -> float:
         """In the long run. It may be infinite."""
         return _mean(self.claim)
+
+    @property
+    def moves_jumps(self) -> bool:
+        """Whether an atom of the claims, or a corner of their density, depends on the gap."""
+        return False
+
+    def require_moment(self, order: int, longest: float) -> None:
+        """Refuse an order that is infinite at some gap up to `longest`. A question checks the rest."""
+
+    def mgf_limit(self, longest: float) -> float:
+        """Where the MGF of a claim ends, over the gaps up to `longest`."""
+        return min(law._mgf_limit for law in self.costs)
 
     @cached_property
     def laws(self) -> tuple[tuple[Law, ...], ...]:
@@ -261,7 +288,10 @@ class Renewal(Arrivals):
     def wait(self, age: Age) -> Law:
         if not isinstance(age, Law):
             return residual(self.gaps, age)
-        return age if is_stationary(age, self.gaps) else MixedWait(self.gaps, age)
+        return age if self.is_stationary(age) else MixedWait(self.gaps, age)
+
+    def is_stationary(self, age: Value | Law) -> bool:
+        return is_stationary(age, self.gaps)
 
     @property
     def typical_gap(self) -> float:

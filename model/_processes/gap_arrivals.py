@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,9 @@ import sympy as sp
 from scipy import optimize
 
 from renewalsum.model._base import (
+    SMALLEST,
     Array,
+    DoesNotExistError,
     Expr,
     Number,
     ParameterError,
@@ -41,6 +43,12 @@ _PROBES = np.geomspace(1e-9, 1e9, 4001)
 """Where parameters are checked and their steps are sought, in typical gaps: 1% apart."""
 _ROUNDING = 1e-12
 """By how much a parameter may pass its bound, as a weight 1 - exp(-gap) may through rounding."""
+_WEIGHTS_ADD_UP = 1e-9
+"""By how much weights may miss a total of 1, as decimals that were typed may."""
+_ROOT = 1e-15
+"""The relative error of a gap at which a parameter jumps, which is as small as SciPy allows."""
+_MOST_STAIRS = 100
+"""The jumps of a floor or a ceiling that are sought."""
 _LEVELS = np.array([1e-9, 1e-3, *(np.arange(8) + 0.5) / 8, 1 - 1e-3, 1 - 1e-9])
 """The quantiles of the gaps whose claims stand for all: the body, and both tails."""
 
@@ -109,7 +117,7 @@ def require_valid_at_all_gaps(claims: Law, gaps: Law) -> None:
             require(margin, "=" not in relation, f"{name} must be {relation} {right}", exact(left))
         if isinstance(record, Mixture | Hyperexponential):
             total = sp.Add(*map(exact, record.weights))
-            require(1e-9 - abs(total - 1), False, "the weights must add up to 1", total)
+            require(_WEIGHTS_ADD_UP - abs(total - 1), False, "the weights must add up to 1", total)
 
 
 def _parts(law: Law) -> Iterator[tuple[Expr, Law]]:
@@ -146,15 +154,14 @@ def _as_step(parameter: Expr) -> tuple[Expr, Sequence[Any]] | None:
 
 @dataclass(frozen=True, eq=False)
 class _WeightedKernel(KernelForm):
-    weights: tuple[Expr, ...]
-    switches: Array
+    arrivals: GapArrivals
 
     def shares(self, gaps: Array) -> Array:
-        return np.array([at_gaps(x, gaps) for x in self.weights])
+        return np.array([at_gaps(x, gaps) for x in self.arrivals.parts.values()])
 
     @property
     def corners(self) -> Array:
-        return self.switches
+        return self.arrivals.corners
 
     @cached_property
     def cuts(self) -> Array:
@@ -163,6 +170,13 @@ class _WeightedKernel(KernelForm):
 
 _LADDER = 2.0 ** np.arange(-30, 30)
 """In typical gaps. On an octave, a rule follows a power or an exponential of any scale."""
+
+
+def _zeros(expr: Expr, probes: Array) -> list[float]:
+    """The gaps at which an expression changes sign."""
+    changes = np.flatnonzero(np.abs(np.diff(np.sign(at_gaps(expr, probes)))) > 0)
+    search = partial(optimize.brentq, _compiled(expr), args=(0.0,), xtol=SMALLEST, rtol=_ROOT)
+    return [search(probes[n], probes[n + 1]) for n in changes]
 
 
 class GapArrivals(Renewal):
@@ -216,14 +230,22 @@ class GapArrivals(Renewal):
         return float(at_gaps(self.moment_given_gap(1), gaps[chances > 0]) @ chances[chances > 0])
 
     def mgf_limit(self, longest: float) -> float:
-        """Where the MGF of a claim ends, over the gaps up to `longest`."""
         gaps = np.minimum(_probes(self.gaps), longest)
         rates = (exact(rate) for law in self.parts for rate in law._decay_rates)
         return min((at_gaps(rate, gaps).min() for rate in rates), default=math.inf)
 
+    def require_moment(self, order: int, longest: float) -> None:
+        gaps = np.minimum(_probes(self.gaps), longest)
+        for law, shares in zip(self.parts, self.kernel.shares(gaps), strict=True):
+            index = np.where(shares > 0, at_gaps(exact(law._tail_index), gaps), math.inf)
+            if index.min() <= order:
+                raise DoesNotExistError(
+                    f"the moment of order {order} of {law} is infinite at a gap of "
+                    f"{gaps[index.argmin()]:.3g}; use a quantile, or cap the claims with Layer"
+                )
+
     @cached_property
     def moves_jumps(self) -> bool:
-        """Whether an atom of the claims, or a corner of their density, depends on the gap."""
         gaps = self.gaps.ppf(_LEVELS)
         for part in filter(holds_gap, self.parts):
             laws = [part.subs({gap: x}) for x in gaps]
@@ -237,7 +259,7 @@ class GapArrivals(Renewal):
             raise UnsupportedError(
                 "weights that hold the gap cannot hold the date too; put t in the laws instead"
             )
-        return _WeightedKernel(self.gaps, tuple(self.parts.values()), self.corners)
+        return _WeightedKernel(self.gaps, self)
 
     @cached_property
     def corners(self) -> Array:
@@ -248,15 +270,12 @@ class GapArrivals(Renewal):
             for relation in parameter.rewrite(sp.Piecewise).atoms(sp.Rel)
         }
         switches |= {x.args[0] for y in _parameters(self.claims) for x in y.atoms(sp.Abs)}
-        found, probes = [], self.gaps._typical * _PROBES
-        for switch in (x for x in switches if x.free_symbols == {gap}):
-            signs = np.sign(at_gaps(switch, probes))
-            found += [
-                optimize.brentq(
-                    _compiled(switch), *probes[n : n + 2], (0.0,), xtol=1e-300, rtol=1e-15
-                )
-                for n in np.flatnonzero(np.abs(np.diff(signs)) > 0)
-            ]
+        probes = self.gaps._typical * _PROBES
+        found = [x for y in switches if y.free_symbols == {gap} for x in _zeros(y, probes)]
+        for stair in (x for y in _parameters(self.claims) for x in y.atoms(sp.floor, sp.ceiling)):
+            if stair.free_symbols == {gap}:
+                levels = np.unique(np.floor(at_gaps(stair.args[0], probes)))[:_MOST_STAIRS]
+                found += [x for n in levels for x in _zeros(stair.args[0] - exact(n), probes)]
         return np.unique(found)
 
     # Weights of the form a + b exp(-rate * gap) tell whether a clock rang during the gap.

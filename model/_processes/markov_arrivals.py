@@ -26,10 +26,10 @@ from renewalsum.model._base import (
 )
 from renewalsum.model._laws import Chain, Law, Mixture, absorption
 
-from .ages import Age
+from .ages import Age, is_stationary
 from .arrivals import Arrivals, Marks, Mean, Shape, Step, draw
 from .forms import KernelForm, MarkovForm
-from .markov_process import ClaimsByState, MarkovProcess
+from .markov_process import ClaimsByState, MarkovProcess, total
 
 _MOST_SWITCHES = 10_000
 """Changes of state for each claim, beyond which a simulation would take hours."""
@@ -65,7 +65,7 @@ class Markovian(Arrivals):
             rows[i][j] = rate
         found: dict[tuple[Law, tuple[Expr, ...]], list[Expr]] = {}
         for i, row in enumerate(rows):
-            if (rate := sp.Add(*row)) != 0:
+            if (rate := total(row)) != 0:
                 entry = tuple(x / rate if x != 0 else x for x in row)
                 found.setdefault((self._laws[i], entry), [sp.S.Zero] * self.states)[i] = rate
         return found
@@ -88,6 +88,9 @@ class Markovian(Arrivals):
 
     def wait(self, age: Age) -> Law:
         return _FirstClaim(self.markov, tuple(self.markov.start(age)))
+
+    def is_stationary(self, age: Value | Law) -> bool:
+        return is_stationary(age, self.process)
 
     @cached_property
     def _frequencies(self) -> Array:

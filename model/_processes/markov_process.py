@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,7 +66,7 @@ class MarkovProcess(Record):
         leaving: list[list[Expr]] = [[] for _ in self.initial]
         for (i, _), rate in (*self._switches.items(), *self._claiming.items()):
             leaving[i].append(rate)
-        return self._switches | {(i, i): -sp.Add(*rates) for i, rates in enumerate(leaving)}
+        return self._switches | {(i, i): -total(rates) for i, rates in enumerate(leaving)}
 
     def _normalise_fields(self, *matrices: str) -> None:
         self._set("initial", values(self._label("initial"), self.initial))
@@ -88,15 +89,15 @@ class MarkovProcess(Record):
     def _require_balance(self, name: str, *matrices: Rows) -> None:
         for i, rows in enumerate(zip(*matrices, strict=True)):
             entries = [x for row in rows for x in row if x != 0]
-            total = sum(map(exact, entries) if self.free_symbols else map(real, entries))
-            if is_symbolic(total := sp.simplify(total) if is_symbolic(total) else total):
+            left = sum(map(exact, entries) if self.free_symbols else map(real, entries))
+            if is_symbolic(left := sp.simplify(left) if is_symbolic(left) else left):
                 balanced = False
             else:
                 diagonal = 0 if is_symbolic(rows[0][i]) else abs(real(rows[0][i]))
-                balanced = abs(real(total)) <= _ROUNDING * diagonal
+                balanced = abs(real(left)) <= _ROUNDING * diagonal
             if not balanced:
                 raise ParameterError(
-                    f"each row of {name} must add up to 0, and row {i + 1} adds up to {total}; "
+                    f"each row of {name} must add up to 0, and row {i + 1} adds up to {left}; "
                     "make its diagonal entry minus the sum of the others"
                 )
 
@@ -113,6 +114,14 @@ class MarkovProcess(Record):
                 f"no claim ever comes from state {min(stuck) + 1} of {type(self).__name__}; give "
                 "it a claim rate, or a way to a state that has one"
             )
+
+
+def total(rates: list[Expr]) -> Expr:
+    """Their sum. SymPy would reduce a fraction after each term, which is slow for many states."""
+    if not all(x.is_Rational for x in rates):
+        return sp.Add(*rates)
+    common = math.lcm(*{x.q for x in rates})
+    return sp.Rational(sum(x.p * (common // x.q) for x in rates), common)
 
 
 def _graph(arrows: list[tuple[int, int]], size: int) -> sparse.csr_array:
@@ -271,7 +280,7 @@ class ForceByState(Record):
     def __float__(self) -> float:
         raise UnsupportedError(
             "this needs one force of interest for all states; with a force by state there are "
-            "moments by method='matrix', and everything else by method='simulation'"
+            "moments of the future cost by method='matrix', and its law by method='simulation'"
         )
 
 

@@ -4,11 +4,12 @@ From `_renewal` it takes what a claim is worth at each time and the averaging ov
 solver.
 """
 
-from . import cubature, equations
-from .equations import right_side
+from . import cubature, perpetuity, theorems
+from .theorems import right_side
 
 __all__ = [
     "cubature",
-    "equations",
+    "perpetuity",
+    "theorems",
     "right_side",
 ]

@@ -53,10 +53,6 @@ def drawback(quantity: Quantity) -> str | None:
     return None if cox else "Cox arrivals, to be better than the other routes"
 
 
-def applies(quantity: Quantity) -> bool:
-    return obstacle(quantity) is None
-
-
 def _density(frame: Frame, age: Age) -> Callable[[Array], Array]:
     """The rate of claims, as a function of the time since that age."""
     if frame.arrivals.states is None:
@@ -122,3 +118,7 @@ def _moments(quantity: Quantity) -> Compared:
 
 def statistic(quantity: Quantity) -> Estimate:
     return averaged(_moments, quantity)
+
+
+def applies(quantity: Quantity) -> bool:
+    return obstacle(quantity) is None

@@ -6,6 +6,7 @@ their quantiles, and the renewal density is known in advance.
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Callable
@@ -29,8 +30,10 @@ _DENSITIES = (8, 12)
 
 
 def obstacle(quantity: Quantity) -> str | None:
-    model = quantity.summed
-    if model.arrivals.states is None and not (isinstance(model.gaps, Gamma) and quantity.age == 0):
+    model, arrivals = quantity.summed, quantity.summed.arrivals
+    if arrivals.states is None and not (
+        isinstance(arrivals.kernel.gaps, Gamma) and quantity.age == 0
+    ):
         return "phase-type gaps, or gamma gaps at age 0, for delayed claims"
     if len(set(quantity.horizons)) > 1 or quantity._degree > 2 - model._random_interest:
         return "one horizon and order 2 or less, or 1 under random interest, for delayed claims"
@@ -125,7 +128,7 @@ def moments(
     """Each joint moment by a coarse rule and by a fine one. `renewal` gives the rate of claims."""
     model, orders = quantity.summed, orders_of(quantity)
     regions = [Region.of(real(x), str(coverage)) for x, coverage in quantity._windows]
-    bare, degree = Model(model.gaps, frame.model.claims, model.discount), max(map(sum, orders))
+    bare, degree = dataclasses.replace(model, trend=None), max(map(sum, orders))
     found = np.tile(1.0 * (np.sum(orders, axis=1) == 0), (2, 1))
     for row, density in zip(found, _DENSITIES if frame.span else (), strict=False):
         _, nodes, rest, weights = _rule(density)

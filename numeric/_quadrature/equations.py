@@ -9,41 +9,33 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, reduce
-from typing import NamedTuple
+from functools import reduce
+from typing import NamedTuple, Self
 
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from renewalsum.derive import Quantity
 from renewalsum.derive._printing import notation as N
-from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.derive._theorems import stated
 from renewalsum.model import Law, Model, UnsupportedError
 from renewalsum.model._base import Array, Expr, Indices, Mask, Reals, gauss, needs_numbers, real
-from renewalsum.model._processes import at_gaps, holds_gap
-from renewalsum.numeric._evaluate import EPSILON, Estimate
+from renewalsum.model._processes import Age, at_gaps, holds_gap
+from renewalsum.numeric._evaluate import EPSILON
 from renewalsum.numeric._renewal import (
     TINY,
-    expected_count,
-    finite_horizon,
     log_laplace,
-    without_variation,
 )
 
 from .rewriting import DENSITY, END, by_its_end, fresh, functions, halves, prepared, slope_in
 from .table import Accuracy, Table
 
-_LEVELS = (Accuracy(14, 1e-9), Accuracy(18, 1e-11))
 _CLAIM_TOLERANCE = 1e-13
 """Every claim adds the error of a tabulated transform, so that is held tighter."""
 _ECHOES, _MOST_STOPS = 6, 200
 """A jump of the density comes back, one degree smoother, at each sum of jumps."""
 _FINEST_CUT = 1e-9
 """In typical gaps: below this the density's own panels are enough."""
-_DECAY = 45
-"""E-folds over which a Laplace transform is integrated."""
 _OPERATORS: dict[type, Callable[[Reals, Reals], Reals]] = {
     sp.Add: operator.add,
     sp.Mul: operator.mul,
@@ -64,18 +56,20 @@ class Bound(NamedTuple):
 
 class Quadrature:
     def __init__(
-        self, model: Model, point: Mapping[Expr, float], span: float, accuracy: Accuracy
+        self, model: Model, point: Mapping[Expr, float], span: float, accuracy: Accuracy, age: Age
     ) -> None:
         """`point` gives the theorem's symbols their values, and `span` bounds every time in it."""
         self._arrivals, self._span, self._accuracy = model.arrivals, span, accuracy
         self._gaps = gaps = model.arrivals.kernel.gaps
-        if gaps._atoms[0].size:
+        if model.arrivals.has_atoms:
             raise UnsupportedError(
                 f"quadrature needs a gap density, and {gaps} has atoms; use another method"
             )
         omega = real(model.dependence.omega) if model.dependence else 0.0
         self._point = {N.delta: real(model.discount), N.omega: omega, **point}
-        self._wait, self._gap = model.arrivals.wait(point.get(N.a, 0)), gaps.isf(0.5)
+        if not isinstance(age, Law):
+            self._point[N.a] = age
+        self._wait, self._gap = model.arrivals.wait(age), gaps.isf(0.5)
         self._tables: dict[object, Table] = {}
         self._cuts: dict[Law, Array] = {}
         corners, self._stops = [0, *gaps._corners, *model.arrivals.kernel.corners], np.zeros(1)
@@ -96,6 +90,11 @@ class Quadrature:
             negligible = np.count_nonzero(law.cdf(law._edges) < EPSILON / 2 * law.cdf(self._span))
             self._cuts[law] = law._edges[max(negligible - 1, 0) :]
         return self._cuts[law]
+
+    def until(self, horizon: float) -> Self:
+        """Move the horizon within the span. The tables stay as they are."""
+        self._point[N.h] = horizon
+        return self
 
     def value(self, expr: Expr, **indices: int) -> float:
         with np.errstate(all="ignore"):
@@ -332,49 +331,3 @@ class Quadrature:
 
 def _rows(entry: Reals, rows: Indices | Mask) -> Reals:
     return np.asarray(entry)[rows] if np.ndim(entry) else entry
-
-
-def twice(
-    model: Model, point: Mapping[Expr, float], span: float, compute: Callable[[Quadrature], float]
-) -> Estimate:
-    """A result at the finer of two accuracies. Its error is their difference, and what the finer
-    allowed in its tables or may have gathered by rounding."""
-    coarse, fine = (compute(Quadrature(model, point, span, level)) for level in _LEVELS)
-    allowed = _LEVELS[1].tolerance + 10 * EPSILON * expected_count(model, span)
-    return Estimate(fine, error=abs(fine - coarse) + abs(fine) * allowed)
-
-
-def right_side(model: Model, equation: sp.Eq, point: Mapping[Expr, float]) -> Estimate:
-    model._require_numbers()
-    times = [point[x] for x in (N.h, N.u, N.v, N.t, N.x) if x in point and equation.rhs.has(x)]
-    if equation.rhs.has(sp.oo):  # a Laplace transform
-        times = [_DECAY / point.get(N.s, 1.0)]
-    span = max(times, default=0.0) or model.arrivals.kernel.gaps.isf(0.5)
-    return twice(model, point, span, lambda solver: solver.value(equation.rhs))
-
-
-def statistic(quantity: Quantity) -> Estimate:
-    if (known := without_variation(quantity)) is not None:
-        return known
-    model, dependent = quantity.summed, not quantity.summed.arrivals.independent
-    u, v = (finite_horizon(model, real(quantity.horizons[i])) for i in (0, -1))
-    v = max(u, v)
-    point = {N.a: real(quantity.age), N.h: v, N.u: u, N.v: v, N.s: -real(quantity._tilt)}
-    if quantity.kind in TRANSFORMS:
-        right = stated("3.6")[2].rhs if dependent else stated("3.4")[0].rhs
-        return twice(model, point, v, lambda solver: solver.value(right)) if v else Estimate(1.0)
-
-    def compute(solver: Quadrature) -> float:
-        @cache
-        def raw(p: int, q: int) -> float:
-            if p + q == 0 or (u if p else v) == 0:
-                return float(p + q == 0)
-            if p and q and u < v:
-                return solver.value(stated("3.6" if dependent else "3.3")[1].rhs, p=p, q=q)
-            key = "3.6" if dependent else {1: "3.1", 2: "3.2"}.get(p + q, "3.5")
-            solver._point[N.h] = u if p else v
-            return solver.value(stated(key)[0].rhs, n=p + q)
-
-        return float(quantity._from_moments(raw, *map(real, quantity._constants)))
-
-    return twice(model, point, v, compute)

@@ -6,7 +6,7 @@ two. This folder imports `_evaluate` and `_mixtures`.
 """
 
 from . import many_ages, many_states, matrix, obstacles, volterra
-from .averaging import Compared, averaged, orders_of
+from .averaging import Compared, averaged, inherited, orders_of
 from .calendar import Clock, accrual, curve
 from .certainty import without_variation
 from .claims import Factors, in_pieces, log_laplace, series_at
@@ -35,6 +35,7 @@ __all__ = [
     "frame_of",
     "has_event",
     "in_pieces",
+    "inherited",
     "is_random",
     "lagrange",
     "log_laplace",

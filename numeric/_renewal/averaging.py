@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from renewalsum.derive import Quantity
-from renewalsum.derive._quantities import TRANSFORMS
-from renewalsum.model._base import Array, real
+from renewalsum.derive._quantities import RATIOS, TRANSFORMS
+from renewalsum.model._base import Array, Reals, real
 from renewalsum.numeric._evaluate import EPSILON, Estimate, estimate
 
 from .random_models import scenarios
@@ -49,6 +49,18 @@ def _statistic(quantity: Quantity, raw: Array) -> Array:
     return quantity._from_moments(lambda p, q: table[(p, q) if joint else (p + q, 0)], *constants)
 
 
+def inherited(quantity: Quantity, value: Reals) -> Reals:
+    """The error that a statistic takes over from moments of the claims that have no formula."""
+    worst, degree = 0.0, quantity._degree if quantity._horizon_matters else 0
+    for law in (x for laws in quantity.summed.arrivals.laws for x in laws if not x.free_symbols):
+        ruled = (n for n in range(1, degree + 1) if not law.exact_moment(n).is_Rational)
+        share = max((law._moment_error(n) / (law.moment(n) + _TINY) for n in ruled), default=0.0)
+        if share and (quantity._is_central or quantity.kind.endswith("premium")):
+            share *= law.moment(2) / max(law.var(), EPSILON * law.moment(2))  # they cancel in this
+        worst = max(worst, share)
+    return (degree + 1) * worst * (np.abs(value) + (quantity.kind in RATIOS)) if worst else 0.0
+
+
 @np.errstate(all="ignore")
 def finished(quantity: Quantity, solved: Compared, more: float = 0.0) -> Any:
     """The statistic with its error, to which `more` is relative. A second axis gives `Estimates`."""
@@ -65,7 +77,7 @@ def finished(quantity: Quantity, solved: Compared, more: float = 0.0) -> Any:
         least = worst * _LEAST_ROUNDING / (relative * _ROUNDING_SHARE + _TINY)
         seen = worst if np.array_equal(coarse, fine) else np.minimum(change, worst)
         change += np.maximum(seen, least)
-    return estimate(value, change + np.abs(value) * (relative + more))
+    return estimate(value, change + np.abs(value) * (relative + more) + inherited(quantity, value))
 
 
 @np.errstate(all="ignore")

@@ -22,7 +22,7 @@ from .frame import Frame, gain_of_sum
 from .panels import TINY
 from .profiles import Profile, whole_law
 
-COARSE_RULE, RULE, FINE_RULE = 9, 12, 18
+COARSE_NODES, USUAL_NODES, FINE_NODES = 9, 12, 18
 """Nodes on each panel of the delays."""
 _RANGE = 32
 """A factor that is this many e-folds from the usual one is as good as zero, or as infinite."""
@@ -37,7 +37,7 @@ def frame_of(quantity: Quantity, profile: Profile = whole_law) -> Frame:
 class DelayedFrame(Frame):
     """Under a Gaussian force, each discount factor here is the mean of the random one."""
 
-    def __init__(self, quantity: Quantity, count: int = RULE, split: int = 1) -> None:
+    def __init__(self, quantity: Quantity, count: int = USUAL_NODES, split: int = 1) -> None:
         """The delays' rules have `count` nodes on a panel, and `split` makes panels narrower."""
         super().__init__(quantity)
         assert self.model._delayed is not None
@@ -125,7 +125,7 @@ class DelayedFrame(Frame):
             return logs if self._degree else lambda x: np.minimum(logs(x), _RANGE + self.growth)
 
         discounts, sizes = map(bounded, self._factors)
-        pointwise = self.arrivals.has_kernel and self.arrivals.kernel.gaps._atoms[0].size > 0
+        pointwise = self.arrivals.has_atoms
         return Delays(report, settle, (longest[0], longest[1]), discounts, sizes, marks, pointwise)
 
     @cached_property

@@ -11,6 +11,7 @@ import operator
 from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 from types import SimpleNamespace
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -31,7 +32,6 @@ from renewalsum.model._processes import (
     Age,
     Arrivals,
     GapArrivals,
-    holds_gap,
     numeric_age,
     varies,
 )
@@ -40,7 +40,7 @@ from .calendar import GRADED, Clock, accrual, curve
 from .claims import Factors, Logs, real_logs
 from .panels import NODES, Values, lagrange
 from .profiles import Profile, Scope, whole_law
-from .skeleton import Skeleton, skeleton
+from .skeleton import skeleton
 
 _SAMPLE_DATES = np.array([1e-9, 0.25, 0.5, 0.75, 1])
 """Shares of the horizon at which claims that change with the date are looked at, for sizing."""
@@ -140,7 +140,6 @@ class Frame:
         found = self.model.arrivals
         if found.separable:
             return found
-        assert isinstance(found, GapArrivals)
         dates = self.start + self._length * gauss(_PROFILE_DATES)[0] if self.dated else np.zeros(1)
         scope = Scope(self.typical_laws[0], dates, self.top, self.growth)
         beyond = (
@@ -148,12 +147,9 @@ class Frame:
             if self.model.is_time_homogeneous and self.span < self._length
             else 0.0
         )
-        return skeleton(found, self.age, self.span, beyond, partial(self._profile, scope))
-
-    @property
-    def misfit(self) -> float:
-        """The relative error that resolving the gap leaves in an expectation of one claim."""
-        return self.arrivals.misfit if isinstance(self.arrivals, Skeleton) else 0.0
+        return skeleton(
+            cast(GapArrivals, found), self.age, self.span, beyond, partial(self._profile, scope)
+        )
 
     # Time and interest.
 
@@ -190,14 +186,23 @@ class Frame:
         ]
 
     @property
+    def _longest_gap(self) -> float:
+        """That can end in a claim."""
+        return (self.age._support[1] if isinstance(self.age, Law) else self.age) + self.span
+
+    def require_moment(self, order: int) -> None:
+        """At every date and every gap, which the question could not know."""
+        if not self.dated:
+            self.model.arrivals.require_moment(order, self._longest_gap)
+        for law in self.typical_laws if self.dated else ():
+            law._require_moment(order)
+
+    @property
     def mgf_limit(self) -> float:
-        laws, arrivals = self.typical_laws, self.model.arrivals
-        if holds_gap(self.model.claims) and not self.dated:
-            assert isinstance(arrivals, GapArrivals)
-            oldest = self.age._support[1] if isinstance(self.age, Law) else self.age
-            limit = arrivals.mgf_limit(oldest + self.span)
+        if self.dated:
+            limit = min(law._mgf_limit for law in self.typical_laws)
         else:
-            limit = min(law._mgf_limit for law in laws)
+            limit = self.model.arrivals.mgf_limit(self._longest_gap)
         return limit * math.exp(min(self.growth, 0)) / self.top
 
     def require_mgf(self, tilt: float) -> None:
@@ -245,7 +250,7 @@ class Frame:
                 matrix = matrix + missed * (1 - chance) / (masses.sum() or 1)
             rules[panel] = times, matrix
         found = function(np.concatenate([nodes.ravel(), *(times for times, _ in rules.values())]))
-        found, extra = np.array(found[: nodes.size]), found[nodes.size :]
+        found, extra = cast(Values, found[: nodes.size].copy()), found[nodes.size :]
         for panel, (times, matrix) in rules.items():
             found[panel * NODES :][:NODES] = np.tensordot(matrix, extra[: len(times)], 1)
             extra = extra[len(times) :]
@@ -256,8 +261,7 @@ class Frame:
         """The gaps, if the density of the first claim may be singular at time zero."""
         if self.age != 0 or self.arrivals.states is not None:
             return None
-        gaps = self.arrivals.kernel.gaps
-        return None if gaps._atoms[0].size else gaps
+        return None if self.arrivals.has_atoms else self.arrivals.kernel.gaps
 
     # What a claim is worth.
 

@@ -16,7 +16,6 @@ from renewalsum.model._processes import (
     Arrivals,
     KernelForm,
     age_rule,
-    is_stationary,
     log_survivals,
     on_atoms,
 )
@@ -90,7 +89,7 @@ def first_moments(arrivals: Arrivals, age: Age, mesh: Mesh) -> Array:
     kernel, gaps = arrivals.kernel, arrivals.kernel.gaps
     if not isinstance(age, Law):
         return panel_moments(kernel, arrivals.wait(age), age, mesh, NODES)
-    if arrivals.independent and is_stationary(age, gaps):
+    if arrivals.independent and arrivals.is_stationary(age):
         return panel_moments(kernel, age, 0.0, mesh, NODES)
     # The rule in the age is refined with the mesh, so that two meshes show its error too.
     kinks = np.concatenate([gaps._corners, gaps._atoms[0], kernel.corners])

@@ -39,7 +39,7 @@ def statistic(general: Quantity, number: Number) -> Estimate | Estimates:
 
 def _only_the_age_varies(general: Quantity) -> bool:
     arrivals = general.summed.arrivals
-    plain = arrivals.separable and not arrivals.kernel.gaps._atoms[0].size
+    plain = arrivals.separable and not arrivals.has_atoms
     if not plain or general.kind in TRANSFORMS or may_be_certain(general):
         return False
     return is_symbolic(general.age) and len(general.free_symbols) == 1 and general._horizon_matters

@@ -13,7 +13,7 @@ from scipy import integrate
 
 from renewalsum.derive import Quantity
 from renewalsum.model import AccuracyError
-from renewalsum.model._base import Array, gauss, real, to_legendre
+from renewalsum.model._base import Array, Numbers, gauss, real, to_legendre
 from renewalsum.numeric._evaluate import Estimate
 
 from .claims import in_pieces
@@ -25,7 +25,7 @@ _LEVELS = ((16, 1e-11), (20, 1e-13))
 _MOST_PIECES = 512
 
 
-def _gains(frame: Frame, s: float, nodes: int, tolerance: float) -> Array:
+def _gains(frame: Frame, s: float, nodes: int, tolerance: float) -> Numbers:
     """g - 1, as Legendre series on equal pieces of time: pieces by degrees by kinds."""
     claims, pieces = frame.real_factors(np.array([s])), max(math.ceil(abs(frame.growth)), 1)
     while True:

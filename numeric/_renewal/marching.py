@@ -18,7 +18,7 @@ from renewalsum.numeric._evaluate import EPSILON, Estimate
 from . import profiles
 from .claims import Factors
 from .convolution import LatticeMemory, PanelMemory, common_step, on_lattice
-from .delayed_frame import COARSE_RULE, DelayedFrame, frame_of
+from .delayed_frame import COARSE_NODES, DelayedFrame, frame_of
 from .frame import Frame, expected_count
 from .kernels import FORGOTTEN, Mesh
 from .panels import SLACK, TINY, Memory, PhaseMemory, Values
@@ -50,7 +50,7 @@ _OUT_OF_RANGE = 800
 
 def rounding(frame: Frame) -> float:
     """The relative error that a solution gathers from each claim, whatever the mesh."""
-    return 20 * EPSILON * (100 + frame.count) + frame.misfit * (1 + frame.count)
+    return 20 * EPSILON * (100 + frame.count) + frame.arrivals.misfit * (1 + frame.count)
 
 
 class Meshes:
@@ -269,7 +269,7 @@ def transform(quantity: Quantity, by_phase: bool) -> Estimate:
         min(meshes.most, MOST_ON_CALENDAR) if delayed else meshes.most,
     )
     if delayed:
-        other = DelayedFrame(quantity, COARSE_RULE)
+        other = DelayedFrame(quantity, COARSE_NODES)
         error += _apart(march(other, meshes(panels), other.real_factors(s)), logs)
     found = float(np.exp(logs[0]).real)
     return Estimate(found, error=abs(found) * (error + rounding(frame)) if found else 0.0)

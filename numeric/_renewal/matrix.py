@@ -22,7 +22,7 @@ from renewalsum.model._laws import TAYLOR_TERMS, doublings
 from renewalsum.model._processes import MarkovForm
 from renewalsum.numeric._evaluate import EPSILON, Estimate, Estimates, estimate
 
-from .averaging import orders_of
+from .averaging import inherited, orders_of
 
 _FOREVER = 800
 """After this many e-folds of interest, a discount factor is zero as a float."""
@@ -117,7 +117,7 @@ def statistic(quantity: Quantity, number: Number = real) -> Estimate | Estimates
 
     constants = [number(x) for x in quantity._constants]
     found = quantity._from_moments(raw, *constants)
-    error = noise * np.abs(found)
+    error = noise * np.abs(found) + inherited(quantity, found)
     if quantity._is_central or quantity.kind.endswith("premium"):
         # Moments cancel in this, so each in turn is moved by its own rounding.
         joint = len(quantity.horizons) == 2

@@ -6,9 +6,9 @@ import sympy as sp
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import TRANSFORMS
-from renewalsum.model import Constant, Gamma, Law, LogGaussian, Model, RandomTrend
+from renewalsum.model import Constant, Gamma, Law, LogGaussian, RandomTrend
 from renewalsum.model._laws import MOST_PHASES
-from renewalsum.model._processes import ForceByState, GapArrivals, GaussianForce, varies
+from renewalsum.model._processes import GaussianForce, varies
 
 from .frame import Frame, expected_count
 from .random_models import has_event, is_random, scenarios
@@ -16,6 +16,7 @@ from .random_models import has_event, is_random, scenarios
 _MOST_ENTRIES, _MOST_ENTRIES_TO_INVERT = 100, 16
 """A panel's work grows as the cube of the ways to go on, and a distribution solves hundreds."""
 _FEW_OUTCOMES = 10
+"""So many values of a random parameter can each take a slow solve of their own."""
 _LIKELY = 7.5
 """The normal scores among which the likeliest trend is sought, given the age."""
 _MOST_MIXED_CLAIMS = 100
@@ -28,9 +29,8 @@ def without_phases(question: Quantity) -> str | None:
     return f"phase-type gaps with up to {MOST_PHASES} phases"
 
 
-def _rough_gaps(model: Model) -> bool:
-    """Whether the gaps have atoms."""
-    return model.arrivals.has_kernel and model.arrivals.kernel.gaps._atoms[0].size > 0
+def _has_few_values(law: Law) -> bool:
+    return law._all_atoms and len(law._atoms[0]) <= _FEW_OUTCOMES
 
 
 def of_matrix(question: Quantity) -> str | None:
@@ -63,10 +63,14 @@ def _too_many_entries(question: Quantity, most: int) -> str | None:
     return f"Markovian arrivals that go on in at most {most} ways after a claim"
 
 
+def of_one_force(question: Quantity) -> str | None:
+    return "one force of interest for all states" if len(question.summed._forces) > 1 else None
+
+
 def of_renewal_equation(question: Quantity) -> str | None:
     model = question.summed
-    if isinstance(model.discount, ForceByState):
-        return "one force of interest for all states"
+    if needs := of_one_force(question):
+        return needs
     if isinstance(model.trend, LogGaussian):
         return "a trend that is not log-Gaussian"
     random = [isinstance(force, GaussianForce) for _, force in model._streams]
@@ -96,7 +100,9 @@ def smooth_in_time(question: Quantity) -> str | None:
     """What makes the renewal equation a poor choice."""
     model = question.summed
     corners = isinstance(model.trend, RandomTrend) and not model.trend.law._all_atoms
-    if corners and (_rough_gaps(model) or any(x > 0 for x in model.arrivals.wait(0)._corners)):
+    if corners and (
+        model.arrivals.has_atoms or any(x > 0 for x in model.arrivals.wait(0)._corners)
+    ):
         return "smooth gaps, under a trend with a continuous parameter"
     return dated_formulas(question)
 
@@ -106,10 +112,15 @@ def of_equations(question: Quantity) -> str | None:
     model = question.summed
     if not model.is_time_homogeneous:
         return "a model that does not change with the calendar"
-    if not model.arrivals.has_kernel or _rough_gaps(model):
+    if not model.arrivals.has_kernel or model.arrivals.has_atoms:
         return "independent gaps with a density"
-    if isinstance(question.age, Law):
-        return "an age that is a number"
+    age, arrivals = question.age, model.arrivals
+    stationary = arrivals.independent and arrivals.is_stationary(age)
+    if isinstance(age, Law) and not (stationary or _has_few_values(age)):
+        return (
+            f"an age with at most {_FEW_OUTCOMES} values, or equilibrium with claims that are "
+            "independent of the gaps"
+        )
     if question.kind in TRANSFORMS and not model.arrivals.separable:
         return "claims that hold the gap only in mixing weights, for a transform"
     return None
@@ -117,14 +128,14 @@ def of_equations(question: Quantity) -> str | None:
 
 def one_horizon(question: Quantity) -> str | None:
     """A second horizon puts a kink inside a mesh of equal panels, and quadrature adapts to it."""
-    if len(set(question.horizons)) == 2 and not of_equations(question):
+    known = not isinstance(question.age, Law)
+    if len(set(question.horizons)) == 2 and known and not of_equations(question):
         return "a single horizon"
     return smooth_in_time(question)
 
 
 def of_inversion(question: Quantity) -> str | None:
-    arrivals = question.summed.arrivals
-    if isinstance(arrivals, GapArrivals) and arrivals.moves_jumps:
+    if question.summed.arrivals.moves_jumps:
         return "claims whose atoms and corners do not move with the gap"
     return of_ode(question._with(kind="laplace"))
 
@@ -145,7 +156,7 @@ def quick_to_invert(question: Quantity) -> str | None:
     if drawback := slow or smooth_in_time(question._with(kind="laplace")):
         return drawback
     mixing = scenarios(question) if isinstance(model.trend, RandomTrend) else None
-    if mixing is None or 0 < len(model.trend.law._atoms[0]) <= _FEW_OUTCOMES:
+    if mixing is None or _has_few_values(model.trend.law):
         return None
     counted = (
         isinstance(model.claims, Constant) and not varies(model.claims) and model.discount == 0

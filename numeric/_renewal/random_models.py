@@ -13,7 +13,7 @@ from scipy import special
 from renewalsum.derive import Quantity
 from renewalsum.model import DDR, Law, LogGaussian, Model, RandomTrend, UnsupportedError
 from renewalsum.model._base import Array, exact, real, substitute
-from renewalsum.model._processes import Accrual, GaussianForce, is_stationary
+from renewalsum.model._processes import Accrual, GaussianForce
 from renewalsum.numeric._mixtures import Mixing, Weighted, is_discrete, outcomes
 
 from .calendar import Clock, integrated
@@ -108,7 +108,7 @@ def _scenarios(
 def mixes_age(quantity: Quantity) -> bool:
     """Whether the age is random in a way that neither form carries exactly."""
     model, age = quantity.model, quantity.age
-    if not isinstance(age, Law) or is_stationary(age, model.gaps):
+    if not isinstance(age, Law) or model.arrivals.is_stationary(age):
         return False
     lattice = model.arrivals.has_kernel and model.arrivals.kernel.gaps._all_atoms
     return model.trend is not None or (lattice and is_discrete(age))

@@ -18,7 +18,7 @@ from scipy import linalg
 
 from renewalsum.model import Law, UnsupportedError
 from renewalsum.model._base import Array, Expr, composite, real, to_legendre
-from renewalsum.model._processes import Age, GapArrivals, KernelForm, Mean, Renewal
+from renewalsum.model._processes import Age, GapArrivals, KernelForm, Mean, Renewal, log_survivals
 
 from .claims import series_at
 from .panels import TINY
@@ -30,6 +30,7 @@ _NEVER = 1e-30
 _MOST_PANELS, _MOST_KINDS, _MOST_ATOMS = 300, 150, 500
 """Each kind costs a solve's work, so beyond these simulation is quicker."""
 _REFUSE_ABOVE = 1e-7
+"""Each claim adds its misfit, so a larger one would soon pass the six digits that are promised."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +57,21 @@ class _Interpolated(KernelForm):
 
 @dataclass(frozen=True, eq=False)
 class Skeleton(Renewal):
-    """It has only a kernel form. `misfit` is the relative error of a claim's expectations."""
+    """It has only a kernel form."""
 
     kinds: tuple[Law, ...]
     form: KernelForm
-    misfit: float
+    missed: float
 
     independent = False
 
     @property
     def states(self) -> None:
         return None
+
+    @property
+    def misfit(self) -> float:
+        return self.missed
 
     @cached_property
     def kernel(self) -> KernelForm:
@@ -116,17 +121,22 @@ def skeleton(
         edges, values, chances, missed = _resolved(columns, chance, edges)
         # Claims may grow with the gap so fast that the gaps which were left out still matter.
         if high < gaps._support[1]:
-            sizes = np.abs(values * np.repeat(chances, _NODES)).max(axis=1) + TINY
-            last = np.max(np.abs(values[:, -1]) / sizes) * chance(edges[-1:], edges[-1:])[0]
-            missed += last * (1.0 if high < oldest + span else beyond)
+            reached = np.append(chances, chance(edges[-1:], edges[-1:]))
+            if unbounded := isinstance(age, Law) and age._support[1] == math.inf:
+                ending = -np.expm1(log_survivals(gaps, edges, np.array(span)))
+                reached *= np.maximum(ending, span / (span + edges))
+            sizes = np.abs(values * np.repeat(reached[:-1], _NODES)).max(axis=1) + TINY
+            last = np.max(np.abs(values[:, -1]) / sizes) * reached[-1]
+            missed += last * (1.0 if unbounded or high < oldest + span else beyond)
     if atoms.size:
         values = np.hstack([values, columns(atoms)]) if values.size else columns(atoms)
     points = np.append(composite(edges, _NODES)[0], atoms)
     chosen, shares, left_out = _compressed(values, np.append(np.repeat(chances, _NODES), masses**0))
     if len(chosen) > _MOST_KINDS or not missed + left_out < _REFUSE_ABOVE:
         raise UnsupportedError(
-            f"the claims {arrivals.claims} change too sharply with the gap, or grow with it too "
-            "fast, for this route; shorten the horizon, or use method='simulation'"
+            f"the claims {arrivals.claims} change too sharply with the gap for this route, or grow "
+            "so fast that the result may be infinite; cap them with Layer, or use "
+            "method='simulation'"
         )
     on_panels, at_atoms = np.split(shares, [len(points) - len(atoms)], axis=1)
     series = on_panels.reshape(len(chosen), -1, _NODES) @ to_legendre(_NODES)
@@ -143,6 +153,8 @@ def _resolved(
     while True:
         pairs = list(zip(edges[:-1], edges[1:], strict=True))
         new = [pair for pair in pairs if pair not in known]
+        if not new:  # a jump has been narrowed down to two neighbouring floats
+            break
         found = columns(composite(np.array(new), _NODES)[0].ravel())
         known |= dict(zip(new, np.split(found, len(new), axis=1), strict=True))
         values, chances = np.stack([known[x] for x in pairs], axis=1), chance(edges[:-1], edges[1:])
@@ -151,10 +163,11 @@ def _resolved(
         misfits = (series[..., -2:].max(axis=-1) / np.where(sizes > 0, sizes, 1)).max(axis=0)
         rough = misfits > 10 * _TOLERANCE
         if not rough.any() or len(pairs) > _MOST_PANELS:
-            return edges, values.reshape(len(values), -1), chances, float(misfits.sum())
+            break
         # A power of the gap is singular at zero, so the first panel is cut closer to it.
         parts = np.where(edges[:-1] > 0, 2, 8)
         edges = np.union1d(edges, (edges[:-1] + np.diff(edges) / parts)[rough])
+    return edges, values.reshape(len(values), -1), chances, float(misfits.sum())
 
 
 def _compressed(values: Array, chances: Array) -> tuple[list[int], Array, float]:

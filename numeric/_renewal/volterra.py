@@ -20,7 +20,7 @@ from . import profiles
 from .averaging import Compared, Orders, averaged, orders_of
 from .certainty import without_variation
 from .coupling import Coupling
-from .delayed_frame import COARSE_RULE, FINE_RULE, RULE, DelayedFrame, frame_of
+from .delayed_frame import COARSE_NODES, FINE_NODES, USUAL_NODES, DelayedFrame, frame_of
 from .delayed_interest import SharedInterest
 from .frame import Frame
 from .marching import MOST_ON_CALENDAR, Meshes, refine, rounding, transform
@@ -117,8 +117,7 @@ def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Co
     orders = orders_of(quantity)
     degree = max(map(sum, orders))
     frame = frame_of(quantity, partial(profiles.moments, degree))
-    for law in frame.typical_laws if frame.dated or not frame.model.arrivals.separable else ():
-        law._require_moment(degree)
+    frame.require_moment(degree)
     if frame.span == 0:
         nothing = np.eye(len(orders))[0]
         return Compared(nothing, nothing, 0 * nothing)
@@ -147,7 +146,7 @@ def _delayed_moments(
         )
 
     def solver(count: int) -> Solver:
-        ruled = frame if count == RULE else DelayedFrame(quantity, count)
+        ruled = frame if count == USUAL_NODES else DelayedFrame(quantity, count)
         shared = SharedInterest(ruled, count) if random and degree == 2 else None
 
         def solve(panels: int) -> Array:
@@ -157,10 +156,10 @@ def _delayed_moments(
 
         return solve
 
-    (coarse, found, error), panels = _refined(frame, meshes, solver(RULE), degree, by_phase)
-    other = solver(COARSE_RULE)(panels)
+    (coarse, found, error), panels = _refined(frame, meshes, solver(USUAL_NODES), degree, by_phase)
+    other = solver(COARSE_NODES)(panels)
     if np.any(np.abs(other - found) > _RULES_AGREE * np.abs(found)):
-        other, found = found, solver(FINE_RULE)(panels)
+        other, found = found, solver(FINE_NODES)(panels)
         coarse = coarse + found - other
     return Compared(coarse + other - found, found, error + np.abs(other - found))
 

@@ -24,7 +24,8 @@ from renewalsum.model import (
 from renewalsum.model._base import Array, Bound, Reals, floats, real, suggest, value
 from renewalsum.model._processes import Arrivals, on_atoms
 from renewalsum.numeric._evaluate import EPSILON, Engine, Estimate, broadcast_shape, estimate
-from renewalsum.numeric._renewal import log_laplace
+from renewalsum.numeric._renewal import TINY, log_laplace
+from renewalsum.numeric._verbs import cumulant as cumulant_of
 from renewalsum.numeric._verbs import mgf, moment, variance
 
 _KINDS = ("cai-dickson", "lundberg", "de-finetti")
@@ -32,8 +33,14 @@ _LADDER = 2.0 ** np.arange(-40, 12, 0.5)
 """In typical waits: cuts on which a rule follows an exponential of any rate."""
 _LOWEST, _HIGHEST = 1e-12, 1e6
 """The range in which a coefficient is sought, in reciprocals of a claim."""
-_RULE = 450 * EPSILON
-"""What a law's quadrature rule is good to, relatively."""
+OTHER_CUTS = 2**0.25
+"""Cuts that are moved by this factor give a second rule, which shows the error of the first."""
+_ROUNDING = 20 * EPSILON
+"""Of a sum over the nodes of a rule, each an exponential of a few operations."""
+_ROOT_TOLERANCE, _ROOT_FOUND = 1e-14, 1e-8
+"""The relative width at which a search ends, and what may be left of the equation at a true root."""
+_SLOPE_STEP = 1e-4
+"""Relative to the root: short beside the curvature, and long beside the rounding."""
 _NEAR_ONE = 1e-6
 """An MGF that is nearer to 1 has lost its digits, so two cumulants stand in for its logarithm."""
 
@@ -65,21 +72,28 @@ def log_claim(arrivals: Arrivals, rate: float, gaps: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def log_step(model: Model, rate: float, cost: Callable[[Array], Array], age: float = 0.0) -> float:
+def log_step(
+    model: Model, rate: float, cost: Callable[[Array], Array], age: float = 0.0, cuts: float = 1.0
+) -> float:
     """log E exp(rate * X - cost(wait)) for the next claim X, accurate where it is near zero."""
     kernel, wait = model.arrivals.kernel, model.arrivals.wait(age)
-    nodes, weights = wait._rule(np.append(wait._typical * _LADDER, kernel.cuts - age))
+    nodes, weights = wait._rule(np.append(wait._typical * cuts * _LADDER, kernel.cuts - age))
     exponents = log_claim(model.arrivals, rate, on_atoms(kernel.gaps, nodes + age)) - cost(nodes)
     whole = special.logsumexp(exponents, b=weights)
     return float(np.log1p(weights @ np.expm1(exponents)) if abs(whole) < 0.5 else whole)
 
 
 def positive_root(
-    cumulant: Callable[[float], float], limit: float, scale: float, why: str
+    cumulant: Callable[[float], float],
+    error: Callable[[float], float],
+    limit: float,
+    scale: float,
+    why: str,
 ) -> Estimate:
     """The root above zero of a convex function that is zero at zero.
 
-    It is sought as the root of cumulant(r) / r, which rises and has no root at zero.
+    It is sought as the root of cumulant(r) / r, which rises and has no root at zero. `error` is
+    that of the cumulant.
     """
     high = min(1 / scale, limit / 2)
     low = high * _LOWEST
@@ -87,20 +101,21 @@ def positive_root(
         raise DoesNotExistError(f"there is no adjustment coefficient: {why}; raise the premium")
     while (top := cumulant(high)) < 0:
         low, high = high, min(2 * high, (high + limit) / 2)
-        if high > _HIGHEST / scale or high > limit * (1 - 1e-14):
+        if high > _HIGHEST / scale or high > limit * (1 - _ROOT_TOLERANCE):
             raise DoesNotExistError(
                 "there is no adjustment coefficient: the claims' MGF never outgrows the premium, "
                 "so either ruin is impossible or it decays at the claims' own rate; use "
                 "numeric.ruin_probability"
             )
     root = scipy.optimize.brentq(
-        lambda r: min(cumulant(r), 1e3) / r, low, high, xtol=1e-300, rtol=1e-14
+        lambda r: min(cumulant(r), 1e3) / r, low, high, xtol=TINY, rtol=_ROOT_TOLERANCE
     )
-    if top == math.inf and abs(cumulant(root)) > 1e-8:
+    if top == math.inf and abs(cumulant(root)) > _ROOT_FOUND:
         raise AccuracyError("the adjustment coefficient is too close to where the claims' MGF ends")
-    # Each side of the equation is good to `_RULE` of its size, which is about root * scale.
-    slope = abs(cumulant(root * (1 - 1e-4))) / (1e-4 * root)
-    return Estimate(root, _RULE * root * (scale / slope + 1), "quadrature", Engine.QUADRATURE)
+    # The two sides of the equation are each about root * scale, and they cancel.
+    slope = abs(cumulant(root * (1 - _SLOPE_STEP))) / (_SLOPE_STEP * root)
+    missed = (error(root) + _ROUNDING * root * scale) / slope
+    return Estimate(root, missed + _ROOT_TOLERANCE * root, "quadrature", Engine.QUADRATURE)
 
 
 def adjustment_coefficient(
@@ -134,8 +149,18 @@ def adjustment_coefficient(
     why = f"a premium of {income:g} does not exceed the expected claims"
     plain, scale = dataclasses.replace(model, discount=0), model.arrivals.mean_claim
 
-    def per_claim(r: float) -> float:
-        return log_step(model, r, lambda wait: r * income * accumulated(force, wait))
+    def per_claim(r: float, cuts: float = 1.0) -> float:
+        return log_step(model, r, lambda wait: r * income * accumulated(force, wait), cuts=cuts)
+
+    def error(r: float) -> float:
+        if name != "de-finetti":
+            of_claims = max(law._moment_error(1) for law in model.arrivals.laws[0])
+            return abs(per_claim(r, OTHER_CUTS) - per_claim(r)) + r * of_claims
+        found = mgf(plain, r, horizon=period)
+        third = (
+            r**3 * abs(cumulant_of(plain, 3, horizon=period)) if abs(found - 1) < _NEAR_ONE else 0
+        )
+        return third or found.error / found
 
     def per_period(r: float) -> float:
         try:
@@ -148,7 +173,7 @@ def adjustment_coefficient(
         return math.log(found) - r * income * period
 
     cumulant = per_period if name == "de-finetti" else per_claim
-    return positive_root(cumulant, model.arrivals.claim._mgf_limit, scale, why)
+    return positive_root(cumulant, error, model.arrivals.claim._mgf_limit, scale, why)
 
 
 def lundberg_bound(model: Model, *, reserve: ArrayLike, premium: float, age: ArrayLike = 0) -> Any:
@@ -160,13 +185,17 @@ def lundberg_bound(model: Model, *, reserve: ArrayLike, premium: float, age: Arr
     rate, force = adjustment_coefficient(model, premium=premium), real(model.discount)
     model = with_gaps(model)
     given = {"reserve": floats("reserve", reserve), "age": floats("age", age)}
-    found = np.empty(broadcast_shape(given))
+    found, other = np.empty(shape := broadcast_shape(given)), np.empty(shape)
     for index, (u, since) in enumerate(np.broadcast(*given.values())):
         ruin_quantity(model, u, premium, age=since)
 
         def cost(wait: Array, u: float = u) -> Array:
             return rate * (u + (u * force + real(premium)) * accumulated(force, wait))
 
-        found.flat[index] = math.exp(min(log_step(model, rate, cost, since), 0))
-    relative = 10 * _RULE + rate.error / rate * (1 + rate * given["reserve"])
-    return estimate(found, found * relative, "quadrature", Engine.QUADRATURE)
+        found.flat[index], other.flat[index] = (
+            math.exp(min(log_step(model, rate, cost, since, x), 0)) for x in (1.0, OTHER_CUTS)
+        )
+    relative = (_ROUNDING + rate.error / rate) * (1 + rate * given["reserve"])
+    return estimate(
+        found, found * relative + np.abs(other - found), "quadrature", Engine.QUADRATURE
+    )

@@ -25,7 +25,7 @@ _ALIASING = 3 * math.exp(-4 * _DAMPING)
 _MOST_TILT = 600
 """E-folds that a float can hold."""
 _ROUNDINGS = 450
-"""SciPy's incomplete gamma functions, and a mean by quadrature, are good to this many roundings."""
+"""SciPy's incomplete gamma functions are good to this many roundings."""
 _MOST_WAVES = 10**5
 
 
@@ -97,7 +97,7 @@ def bounds(case: Case) -> Estimates:
         with contextlib.suppress(DoesNotExistError, UnsupportedError):
             tilt = adjustment_coefficient(case.model, premium=case.premium)
     found = np.full(len(case.reserves), share)
-    error = found * _ROUNDINGS * EPSILON
+    error = found * (4 * EPSILON + case.claim._moment_error(1) / case.claim.mean())
     groups = np.ceil(np.log(case.reserves + TINY) / math.log(4))
     for group in np.unique(groups[case.reserves > 0]):
         here = (groups == group) & (case.reserves > 0)

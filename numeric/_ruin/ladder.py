@@ -7,6 +7,7 @@ With the law of that phase known, the deepest deficit is phase-type too.
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +16,19 @@ from scipy import linalg, special
 from renewalsum.model import AccuracyError, Law
 from renewalsum.model._base import Array, Numbers
 from renewalsum.model._laws import MOST_PHASES, absorption
-from renewalsum.model._processes import is_stationary
 from renewalsum.numeric._evaluate import EPSILON, Estimates, estimate
 from renewalsum.numeric._renewal import TINY
 
+from .adjustment import OTHER_CUTS
 from .case import Case
 
 _MOST_CLAIM_PHASES = 50
+_ROUNDINGS = 10
+"""About so many operations touch each entry of the solution."""
 _MOST_ITERATIONS = 80
 """Each doubles the digits, or at a loading of zero adds one binary digit."""
-_RULE = 450 * EPSILON
-"""What the quadrature rule of the gaps is good to."""
+_CONVERGED = 450 * EPSILON
+"""What rounding can leave of the ladder equation, which is a sum over the nodes of a rule."""
 _DAMPING, _FIRST_TERMS, _MOST_TERMS, _TOLERANCE = 26, 256, 2**14, 1e-10
 """Of the Fourier series in time. Aliasing is exp(-damping), and rounding grows by exp(damping / 4)."""
 _MOST_ENTRIES = 2**20
@@ -59,7 +62,7 @@ def obstacle(case: Case) -> str | None:
         return None
     if not (case.endless and arrivals.independent):
         return "phase-type gaps when the horizon is finite, or the claims depend on the gaps"
-    if isinstance(case.age, Law) and not is_stationary(case.age, case.model.gaps):
+    if isinstance(case.age, Law) and not arrivals.is_stationary(case.age):
         return "phase-type gaps for a random age"
     return None
 
@@ -71,10 +74,17 @@ def ladder(case: Case) -> Estimates:
     if case.arrivals.has_markov:
         form, returns = case.arrivals.markov, _returns(case, claims, np.zeros(1))[0]
         fresh, aged = form.numbers.entries @ returns, form.start(case.age) @ returns
-        noise = 10 * EPSILON * len(returns)
+        noise = _ROUNDINGS * EPSILON * len(returns)
     else:
-        fresh, noise = _fixed_point(case, claims)[None], _RULE
-        aged = _after_a_gap(case.arrivals.wait(case.age), case.premium, claims, fresh[0])
+        fresh, gaps = _fixed_point(case, claims)[None], case.arrivals.kernel.gaps
+        step = partial(_after_a_gap, premium=case.premium, claims=claims, phases=fresh[0])
+        aged = step(wait := case.arrivals.wait(case.age))
+        missed = [
+            step(x, cuts=OTHER_CUTS) / y.sum() - y / y.sum()
+            for x, y in ((gaps, fresh[0]), (wait, aged))
+            if y.any()
+        ]
+        noise = _ROUNDINGS * EPSILON * len(aged) + np.abs(missed).sum()
     found = _deficit(claims, fresh, aged, case.reserves, np.append(np.ones(len(aged)), 0.0))
     # As the loading vanishes, two solutions of the ladder equation meet and it loses digits.
     steps = 1 + np.abs(claims.moves).max() * case.reserves
@@ -120,10 +130,12 @@ def _inverse(matrices: Numbers) -> Numbers:
     return 1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices)
 
 
-def _after_a_gap(gap: Law, premium: float, claims: _Claims, phases: Array) -> Array:
+def _after_a_gap(
+    gap: Law, premium: float, claims: _Claims, phases: Array, cuts: float = 1.0
+) -> Array:
     """The law of the phase at the first deficit, if after one gap and one claim it is `phases`."""
     scale, size = 1 / (premium * np.abs(claims.moves).max()), len(phases)
-    nodes, weights = gap._rule(scale * 2 ** np.arange(-2, 50, 0.5))
+    nodes, weights = gap._rule(cuts * scale * 2 ** np.arange(-2, 50, 0.5))
     columns = np.eye(size + 1, size)
     return _deficit(claims, phases[None], claims.starts[0], premium * nodes, columns) @ weights
 
@@ -142,7 +154,7 @@ def _fixed_point(case: Case, claims: _Claims) -> Array:
             break
         step = np.linalg.solve((nudges - (np.array(near) - here) / nudge).T, here - phases)
         phases = np.maximum(phases + step * min(1, 0.7 * room / max(step.sum(), TINY)), 0)
-    if np.abs(here - phases).max() > _RULE:
+    if np.abs(here - phases).max() > _CONVERGED:
         raise AccuracyError("the ladder equation does not converge; use method='simulation'")
     return phases
 
@@ -176,7 +188,7 @@ def _in_finite_time(case: Case, claims: _Claims) -> Estimates:
             waves = series[:, which] * np.exp(rates[:, None] * case.horizons[here]) * (2 / period)
             waves[0] /= 2
             full, shorter = (taper(np.arange(terms) / (x * terms)) @ waves.real for x in (1, 0.85))
-            noise = 10 * EPSILON * np.abs(waves).sum(axis=0) * steps
+            noise = _ROUNDINGS * EPSILON * np.abs(waves).sum(axis=0) * steps
             if np.all(np.abs(full - shorter) <= _TOLERANCE + noise) or terms >= _MOST_TERMS:
                 break
             terms *= 2

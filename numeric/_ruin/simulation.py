@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from renewalsum.model import Law, Layer, Model, UnsupportedError
+from renewalsum.model import Law, Layer, UnsupportedError
 from renewalsum.model._base import Array, composite
 from renewalsum.model._processes import Step, on_atoms
 from renewalsum.numeric._evaluate import Engine, Estimate, Estimates, estimate
@@ -163,7 +164,7 @@ def _swing(case: Case, size: float, claims_at_risk: float) -> float:
         )
     claims = 100 * claims_at_risk if case.force > 0 else 1e8
     capped = case.model.claims._each(lambda law: Layer(law, limit=10 * size))
-    plain = Model(case.model.gaps, capped)
+    plain = dataclasses.replace(case.model, claims=capped, discount=0)
     spread = variance(plain, horizon=claims * case.arrivals.typical_gap) / claims
     return float(4 * spread / plain.arrivals.mean_claim * claims_at_risk)
 

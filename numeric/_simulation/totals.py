@@ -12,7 +12,7 @@ import numpy as np
 from renewalsum.derive import Quantity
 from renewalsum.model import DDR, Law, LimitError, UnsupportedError
 from renewalsum.model._base import Array, Indices, Reals, real
-from renewalsum.model._processes import GaussianForce, is_stationary, numeric_age
+from renewalsum.model._processes import GaussianForce, numeric_age
 from renewalsum.numeric._renewal import (
     SLACK,
     accrual,
@@ -41,7 +41,7 @@ _LEDGER_COST = 16
 
 def _dates(quantity: Quantity) -> Array:
     """The earliest date of the last claim, now, and the horizons."""
-    age = 0.0 if is_stationary(quantity.age, quantity.model.gaps) else real(quantity._oldest)
+    age = 0.0 if quantity.model.arrivals.is_stationary(quantity.age) else real(quantity._oldest)
     return real(quantity._start) + np.array([-age, 0, *map(real, quantity.horizons)])
 
 
@@ -57,7 +57,7 @@ def _begin(
         return Paths(model.arrivals, age, count, rng), None, np.array(ends)[:, None]
     dates = _dates(quantity)
     clocks = Clocks(model.trend, dates, count, rng)
-    if is_stationary(age, model.gaps):
+    if model.arrivals.is_stationary(age):
         paths = Paths(model.arrivals, age, count, rng)
     elif isinstance(age, Law):
         if clocks.random:

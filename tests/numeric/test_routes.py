@@ -1,14 +1,19 @@
+import dataclasses
+import itertools
 import math
 import pickle
 
 import numpy as np
 import pytest
+import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 import renewalsum as rs
 from renewalsum import numeric
+from renewalsum.derive import Quantity
+from renewalsum.numeric._routes import RENEWAL_STATISTICS, independent
 
 CLAIMS = rs.Gamma(1.7, 0.6)
 TIED = rs.Model(rs.Erlang(2, 9), CLAIMS, 0.11, rs.FGM(-0.7))
@@ -16,31 +21,97 @@ TIED = rs.Model(rs.Erlang(2, 9), CLAIMS, 0.11, rs.FGM(-0.7))
 
 def assert_agree(verb, model, *args, methods, sharp=1e-8, **keywords):
     """Each route agrees with the first within their stated errors, and those errors are small."""
+    engines = set()
     first = verb(model, *args, method=methods[0], **keywords)
     assert first.error <= sharp * abs(first)
     for method in methods[1:]:
         simulated = method == "simulation"
         other = verb(model, *args, method=method, **keywords, **({"seed": 5} if simulated else {}))
+        engines.add(other.engine)
         assert other.error <= (0.05 if simulated else sharp) * abs(first)
         assert abs(other - first) <= 3 * first.error + (4.5 if simulated else 3) * other.error
+    assert engines - {first.engine}
 
 
-@pytest.mark.parametrize(
-    "model", [TIED, rs.Model(rs.Hyperexponential([0.3, 0.7], [1, 8]), CLAIMS, -0.3)]
-)
-def test_every_route_gives_every_quantity(model):
-    routes, times = (
-        ("matrix", "quadrature", "simulation", "volterra"),
-        {"horizon": 1.2, "age": 0.15},
+SWITCH = rs.Mixture([sp.exp(-rs.gap), 1 - sp.exp(-rs.gap)], [CLAIMS, rs.Exponential(2)])
+WEAR, STAGES = rs.Weibull(2, 0.5), rs.Erlang(3, 8)
+SEASONS = rs.MarkovArrivals([[-5, 1], [0.5, -2]], [[3, 1], [0, 1.5]], [0.2, 0.8])
+CASES = {
+    "FGM": (TIED, 0.15),
+    "negative interest": (rs.Model(rs.Hyperexponential([0.3, 0.7], [1, 8]), CLAIMS, -0.3), 0.15),
+    "weights in the gap": (rs.Model(rs.Exponential(3), SWITCH, 0.2), 0.4),
+    "a cost in the gap": (rs.Model(STAGES, rs.Constant(2 + 3 * rs.gap), 0.2), 0.4),
+    "equilibrium": (rs.Model(WEAR, CLAIMS, 0.2), rs.equilibrium(WEAR)),
+    "a fleet": (rs.Model(STAGES, CLAIMS, 0.2), rs.Empirical([0.1, 0.9])),
+    "atoms in the gaps": (rs.Model(rs.Layer(WEAR, limit=0.5), CLAIMS, 0.4), 0.2),
+    "claims by state": (rs.Model(SEASONS, [CLAIMS, rs.Exponential(2)], 0.2), 0.3),
+    "interest by state": (rs.Model(SEASONS, CLAIMS, [0.1, 0.6]), 0.3),
+    "a trend": (rs.Model(STAGES, CLAIMS, 0.2, trend=rs.t**1.5), 0),
+}
+ASKED = {
+    "variance": {"horizons": [1.2]},
+    "joint_moment": {"horizons": [0.4, 1], "orders": [1, 2]},
+    "laplace": {"horizons": [1.2], "s": 0.4},
+}
+REST = {
+    "renewal_function": {"horizons": [1.2]},
+    "std": {"horizons": [1.2]},
+    "skewness": {"horizons": [1.2]},
+    "moment": {"horizons": [1.2], "orders": [3], "start": 2, "observed": 7},
+    "mgf": {"horizons": [1.2], "s": 0.03},
+    "covariance": {"horizons": [0.4, 1]},
+    "correlation": {"horizons": [0.4, 1]},
+}
+
+
+def assert_the_table_agrees(question, sharp=1e-8):
+    """Every row that applies gives the same number, and they have two engines or more.
+
+    Formulas are held against these numbers where they are derived, and "one-factor" is another model.
+    """
+    found = {}
+    for route in RENEWAL_STATISTICS.applicable(question):
+        if route.name not in ("closed", "one-factor"):
+            options = {"seed": 5, "size": 20_000} if route.options else {}
+            found[route] = route.solve(question, **options)
+    assert len({route.engine for route in found}) >= 2
+    for (one, first), (two, second) in itertools.combinations(found.items(), 2):
+        reach = [x.error * (4.5 if y.options else 1) for x, y in ((first, one), (second, two))]
+        assert abs(first - second) <= sum(reach), (one.name, two.name)
+    for route, number in found.items():
+        assert number.error <= (0.1 if route.options else sharp) * abs(number), route.name
+
+
+@pytest.mark.parametrize("kind", ASKED)
+@pytest.mark.parametrize("case", CASES)
+def test_every_route_serves_every_kind_of_model(case, kind):
+    model, age = CASES[case]
+    question = Quantity(kind, model, age=age, **ASKED[kind])
+    if (case, kind) == ("interest by state", "laplace"):
+        assert RENEWAL_STATISTICS.choose(question).name == "simulation"
+    else:
+        assert_the_table_agrees(question, 1e-6 if kind == "joint_moment" else 1e-8)
+
+
+@pytest.mark.parametrize("kind", REST)
+@pytest.mark.parametrize("case", ["FGM", "negative interest"])
+def test_every_route_gives_every_quantity(case, kind):
+    model, age = CASES[case]
+    assert_the_table_agrees(Quantity(kind, model, age=age, **REST[kind]))
+
+
+@pytest.mark.parametrize("case", ["FGM", "atoms in the gaps", "equilibrium", "weights in the gap"])
+def test_every_route_serves_an_infinite_horizon(case):
+    model, age = CASES[case]
+    model = dataclasses.replace(model, discount=1.5)
+    assert_the_table_agrees(Quantity("cumulant", model, [math.inf], [3], age=age), 1e-7)
+
+
+def test_routes_that_share_a_solver_do_not_vouch_for_each_other():
+    ode, volterra, quadrature = (
+        numeric.laplace(TIED, 0.4, horizon=1, method=x) for x in ("ode", "volterra", "quadrature")
     )
-    for verb in (numeric.renewal_function, numeric.variance, numeric.std, numeric.skewness):
-        assert_agree(verb, model, methods=routes, **times)
-    assert_agree(numeric.moment, model, 3, methods=routes, start=2, observed=7, **times)
-    assert_agree(numeric.mgf, model, 0.03, methods=routes, **times)
-    assert_agree(numeric.laplace, model, 0.4, methods=routes, **times)
-    for verb in (numeric.covariance, numeric.correlation):
-        assert_agree(verb, model, horizons=(0.4, 1), age=0.15, methods=routes[:3])
-    assert_agree(numeric.joint_moment, model, horizons=(1, 0.4), orders=(2, 1), methods=routes[:3])
+    assert not independent(ode, volterra) and independent(ode, quadrature)
 
 
 def power(low, high):
