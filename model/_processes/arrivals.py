@@ -83,7 +83,7 @@ class Arrivals:
     @cached_property
     def markov(self) -> MarkovForm:
         if self.states is None:
-            raise UnsupportedError(f"this route needs {self._markov_needs}; leave out method=")
+            raise UnsupportedError(f"this route needs {self.markov_needs}; leave out method=")
         if self.states > MOST_PHASES:
             raise LimitError(
                 f"the model has {self.states} phases, and this route is limited to {MOST_PHASES}; "
@@ -92,7 +92,8 @@ class Arrivals:
         return self._markov_form()
 
     @property
-    def _markov_needs(self) -> str:
+    def markov_needs(self) -> str:
+        """What is missing, if there is no Markov form."""
         raise NotImplementedError
 
     def _markov_form(self) -> MarkovForm:
@@ -274,7 +275,7 @@ class Renewal(Arrivals):
         return None if chain is None else chain.size
 
     @property
-    def _markov_needs(self) -> str:
+    def markov_needs(self) -> str:
         return f"phase-type gaps, and {self.gaps} is not"
 
     def _markov_form(self) -> MarkovForm:

@@ -301,7 +301,7 @@ class GapArrivals(Renewal):
         return None if size is None or self._clock is None else 2 * size
 
     @property
-    def _markov_needs(self) -> str:
+    def markov_needs(self) -> str:
         return "phase-type gaps, and the gap only in mixing weights such as exp(-b * gap)"
 
     def _markov_form(self) -> MarkovForm:

@@ -32,7 +32,7 @@ _ROUNDINGS = 4000
 def obstacle(quantity: Quantity) -> str | None:
     model, arrivals = quantity.summed, quantity.summed.arrivals
     if model.is_time_homogeneous:
-        return obstacles.of_equations(quantity)
+        return obstacles.of_equations(quantity) or "a model that changes with the calendar"
     if quantity.kind in TRANSFORMS or quantity._degree > max(_NODES):
         return f"a moment of order {max(_NODES)} or less, when the model changes with the calendar"
     if not arrivals.independent:
@@ -118,7 +118,3 @@ def _moments(quantity: Quantity) -> Compared:
 
 def statistic(quantity: Quantity) -> Estimate:
     return averaged(_moments, quantity)
-
-
-def applies(quantity: Quantity) -> bool:
-    return obstacle(quantity) is None

@@ -10,7 +10,6 @@ import math
 import operator
 from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
-from types import SimpleNamespace
 from typing import cast
 
 import numpy as np
@@ -123,12 +122,6 @@ class Frame:
         self._accruals = [accrual(force, self.start, self._length) for _, force in model._streams]
         sampled = np.array([x(np.linspace(0, self._length, 257)) for x in self._accruals])
         self.force, self.top, self.growth = 0.0, math.exp(-sampled.min()), float(np.ptp(sampled))
-
-    @property
-    def renewal(self) -> SimpleNamespace:
-        """The old spelling of `arrivals` and `force`."""
-        arrivals = self.arrivals
-        return SimpleNamespace(arrivals=arrivals, discount=self.force, _states=arrivals.states)
 
     @property
     def count(self) -> float:

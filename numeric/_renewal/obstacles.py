@@ -23,6 +23,11 @@ _MOST_MIXED_CLAIMS = 100
 """With more claims each scenario's law is narrow, so the rule over a trend must be very fine."""
 
 
+def _of_markov_form(question: Quantity) -> str | None:
+    arrivals = question.summed.arrivals
+    return arrivals.markov_needs if arrivals.states is None else None
+
+
 def without_phases(question: Quantity) -> str | None:
     if question.summed.arrivals.has_markov:
         return None
@@ -36,11 +41,12 @@ def _has_few_values(law: Law) -> bool:
 def of_matrix(question: Quantity) -> str | None:
     if question.kind in TRANSFORMS or not question.summed.is_time_homogeneous:
         return "moments of a model that does not change with the calendar"
-    return None
+    return _of_markov_form(question)
 
 
 def of_ode(question: Quantity) -> str | None:
-    return of_renewal_equation(question) or _too_many_entries(question, _MOST_ENTRIES)
+    needs = of_renewal_equation(question) or _of_markov_form(question)
+    return needs or _too_many_entries(question, _MOST_ENTRIES)
 
 
 def of_many_states(question: Quantity) -> str | None:
@@ -134,14 +140,17 @@ def one_horizon(question: Quantity) -> str | None:
     return smooth_in_time(question)
 
 
+def _of_moving_jumps(question: Quantity) -> str | None:
+    moves = question.summed.arrivals.moves_jumps
+    return "claims whose atoms and corners do not move with the gap" if moves else None
+
+
 def of_inversion(question: Quantity) -> str | None:
-    if question.summed.arrivals.moves_jumps:
-        return "claims whose atoms and corners do not move with the gap"
-    return of_ode(question._with(kind="laplace"))
+    return _of_moving_jumps(question) or of_ode(question._with(kind="laplace"))
 
 
 def of_inversion_by_kernel(question: Quantity) -> str | None:
-    return of_volterra(question._with(kind="laplace")) or of_inversion(question)
+    return _of_moving_jumps(question) or of_volterra(question._with(kind="laplace"))
 
 
 def of_thiele(question: Quantity) -> str | None:

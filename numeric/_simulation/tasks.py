@@ -9,12 +9,14 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from itertools import count
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from renewalsum.model import LimitError, ParameterError
 from renewalsum.model._base import Array, whole
+
+Part = TypeVar("Part")
 
 MOST_PATHS, MOST_CLAIMS = 200_000_000, 1e11
 CELLS = 2**16
@@ -89,8 +91,8 @@ def _results(
 
 
 def with_progress(
-    parts: Iterator[Array], total: int, wanted: bool | None, label: str = "Simulating"
-) -> Iterator[Array]:
+    parts: Iterator[Part], total: int, wanted: bool | None, label: str = "Simulating"
+) -> Iterator[Part]:
     """Unless told otherwise, show a bar on a terminal once a run has lasted two seconds."""
     delay = 0 if wanted else 2 if wanted is None and sys.stderr.isatty() else math.inf
     started = time.monotonic()
