@@ -9,10 +9,8 @@ import sympy as sp
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._closed import formula_for
-from renewalsum.model import LogGaussian
 from renewalsum.numeric._distributions import Distribution, Inverted, Normal, Subexponential, Thiele
 from renewalsum.numeric._evaluate import EPSILON, Estimate, lambdify
-from renewalsum.numeric._quadrature import cubature
 from renewalsum.numeric._renewal import volterra
 from renewalsum.numeric._risks import renewal_source, simulated
 from renewalsum.numeric._routes import answer, statistics
@@ -38,29 +36,6 @@ def simulated_statistic(question: Quantity, **options: Any) -> Estimate:
 
 def one_factor(question: Quantity) -> Estimate:
     return volterra.statistic(question, question.summed.arrivals.has_markov, one_factor=True)
-
-
-def obstacle_of_equations(question: Quantity) -> str | None:
-    if not question.summed.is_time_homogeneous:
-        return "a model that does not change with the calendar"
-    return "a gap density" if question.summed.gaps._atoms[0].size else None
-
-
-def obstacle_of_cubature(question: Quantity) -> str | None:
-    if question.summed.is_time_homogeneous:
-        return f"a gap density, and {question.summed.gaps} has atoms"
-    if cubature.applies(question):
-        return None
-    return (
-        "a moment of order 4 or less, phase-type gaps and no FGM when the model changes with the "
-        "calendar; for Cox arrivals, exponential gaps at age 0; and with delays, one horizon and "
-        "order 2 or less, or 1 under random interest"
-    )
-
-
-def drawback_of_cubature(question: Quantity) -> str | None:
-    cox = isinstance(question.summed.trend, LogGaussian)
-    return None if cox else "Cox arrivals, to be better than the other routes"
 
 
 def inverted(question: Quantity, method: str) -> Inverted:
