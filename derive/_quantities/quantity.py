@@ -37,7 +37,7 @@ from renewalsum.model._base import (
     whole,
 )
 from renewalsum.model._processes import Itemised, accrued, as_age, as_coverage, t, varies
-from renewalsum.model._risks import OwnPeriod, as_risk, parts_of, within
+from renewalsum.model._risks import Ceded, OwnPeriod, as_risk, parts_of, within
 
 from .existence import Demand, Window, delay_index, renewal_bounds, risk_bounds
 from .kinds import (
@@ -137,14 +137,14 @@ class Quantity(Record):
 
     def _normalise_risk(self) -> None:
         risk, horizon = self.model, (*self.horizons, None)[0]
-        name = type(risk).__name__
+        name = "treaty on a total" if isinstance(risk, Ceded) else type(risk).__name__
         if self.kind != CDF and (HORIZONS.get(self.kind) != 1 or self.kind == "renewal_function"):
             raise UnsupportedError(f"{self.kind} needs a renewal Model, not a {name}")
         no_horizon = horizon is None or (self.kind == RUIN and horizon == math.inf)
         if any(isinstance(x, Model) for x in parts_of(risk)):
             if horizon is None:
                 raise ParameterError(
-                    "a renewal model in the portfolio needs a horizon; give horizon=, or use Period"
+                    f"the renewal model in this {name} needs a horizon; give horizon=, or use Period"
                 )
             risk = within(risk, horizon, self.age, self.start)
         elif not no_horizon or self.age != 0 or self.start is not None:

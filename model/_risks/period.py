@@ -16,6 +16,7 @@ from renewalsum.model._base import (
 )
 from renewalsum.model._laws import (
     Law,
+    Payment,
 )
 from renewalsum.model._processes import Model, as_age, t, varies
 
@@ -38,7 +39,9 @@ class Period(Risk):
 
     def _normalise(self) -> None:
         if not isinstance(self.model, Model):
-            raise ParameterError(f"Period needs a renewalsum.Model, not {self.model!r:.60}")
+            treaty = isinstance(self.model, Payment)
+            hint = "; a treaty goes outside, as in Layer(Period(...), ...)" if treaty else ""
+            raise ParameterError(f"Period needs a renewalsum.Model, not {self.model!r:.60}{hint}")
         self._set("horizon", value("horizon", self.horizon, infinite=True))
         self._set("age", as_age(self.age))
         if self.start is not None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import TRANSFORMS
-from renewalsum.model import UnsupportedError
+from renewalsum.model import AccuracyError, UnsupportedError
 from renewalsum.model._base import Array, real, to_cumulants, to_moments
 from renewalsum.model._risks import Ceded
 from renewalsum.numeric._distributions import (
@@ -56,6 +56,11 @@ class OfCeded(Answers[Ceded]):
     def cumulants(self, order: int, by_formula: bool) -> Values:
         law = self._law()
         mean, engines, powers = law._mean, frozenset({law.engine}), np.arange(2, order + 1)
+        if mean == 0 < mean.error:
+            raise AccuracyError(
+                f"the total reaches this treaty so rarely that its mean is known only to be below "
+                f"{mean.error:.1g}; take it as zero, or lower the deductible"
+            )
         error = mean.error / mean if mean else 0.0
         if order == 1 or not mean:
             return Values(np.append(mean, 0.0 * powers), error, engines)

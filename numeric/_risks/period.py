@@ -8,17 +8,17 @@ from functools import partial
 import numpy as np
 
 from renewalsum.derive import Quantity
-from renewalsum.derive._quantities import of_period
+from renewalsum.derive._quantities import TRANSFORMS, of_period
 from renewalsum.model import Period
-from renewalsum.model._base import Array, real, to_cumulants
+from renewalsum.model._base import Array, real
 from renewalsum.numeric._evaluate import Engine, Estimate
 from renewalsum.numeric._inversion import Mixed, Source, source_of
 from renewalsum.numeric._mixtures import Mixing, Weighted
-from renewalsum.numeric._renewal import expected_count, scenarios
+from renewalsum.numeric._renewal import expected_count, obstacles, scenarios
 from renewalsum.numeric._routes import RENEWAL_STATISTICS, answer, engines_of
 from renewalsum.numeric._simulation import draws_of
 
-from .requests import Answers, Place, Values, answers
+from .requests import Answers, Place, Values, answers, sizes_of
 
 _UNSEEN = 1e-15
 """A scenario with less weight than this is lost in the rounding of a distribution."""
@@ -40,18 +40,10 @@ class OfPeriod(Answers[Period]):
         )
 
     def cumulants(self, order: int, by_formula: bool) -> Values:
-        # Up to the third order, the routes have central forms that do not cancel.
-        kinds = ["moment", "variance", "skewness"][:order] if order <= 3 else ["moment"] * order
-        numbers = [self._number(by_formula, kind, n) for n, kind in enumerate(kinds, 1)]
+        numbers = [self._number(by_formula, "cumulant", n + 1) for n in range(order)]
         found = np.array(numbers)
-        sizes = np.maximum(np.abs(found), [kind == "skewness" for kind in kinds])
-        error = np.nanmax(
-            [x.error / size if size else 0.0 for x, size in zip(numbers, sizes, strict=True)]
-        )
-        if order == 3:
-            found[2] = np.nan_to_num(found[2] * found[1] ** 1.5)
-        elif order > 3:
-            found = np.array(to_cumulants(list(found)))
+        sizes = zip(numbers, sizes_of(found), strict=True)
+        error = max(x.error / size if size else 0.0 for x, size in sizes)
         return Values(found, error, frozenset().union(*map(engines_of, numbers)))
 
     def log_mgf(self, tilt: float, by_formula: bool) -> Values:
@@ -63,10 +55,10 @@ class OfPeriod(Answers[Period]):
         return renewal_source(of_period(self.risk, "moment", [0]), "auto")
 
     def drawback(self, question: Quantity) -> str | None:
-        if self.risk.model.is_time_homogeneous:
-            return None
         own = of_period(self.risk, "moment" if question._degree else "laplace", [question._degree])
         simulated = RENEWAL_STATISTICS.choose(own).engine == Engine.SIMULATION
+        if not question._degree and question.kind not in TRANSFORMS:
+            simulated = simulated or bool(obstacles.of_inversion(own))
         return "renewal models that can be solved without simulation" if simulated else None
 
     def plain_draws(self, size: int, rng: np.random.Generator) -> Array:

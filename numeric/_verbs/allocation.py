@@ -166,7 +166,8 @@ def allocate(
     risk = _bound(portfolio, options)
     names, order = risk.names or range(len(risk.risks)), {"value_at_risk": 0, "tvar": 1, "std": 2}
     quantity = Quantity("moment", risk, orders=[order[measure]])
-    if method == "simulation" or (method == "auto" and drawback(quantity._with(kind=CDF))):
+    needed = quantity if measure == "std" else quantity._with(kind=CDF)
+    if method == "simulation" or (method == "auto" and drawback(needed)):
         table = simulated_parts(risk, **options)
         near = math.ceil(math.sqrt(len(table) * min(level, 1 - level)))
         found, parts = _of_table(table, measure, level, near=near), sections(table)

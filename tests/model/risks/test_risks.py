@@ -39,3 +39,28 @@ def test_only_like_claims_have_a_collective_counterpart():
     for model in (rs.Model(rs.Exponential(2), rs.Constant(1 + rs.gap)), rs.Model(WEATHER, CLAIMS)):
         with pytest.raises(rs.UnsupportedError, match="like claims"):
             rs.Portfolio([rs.Period(model, 4)]).collective()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rs.Model(WEATHER, CLAIMS, [0.03, 0.08]),
+        rs.Model(rs.Weibull(2, 0.4), rs.Constant(200 + 3000 * rs.gap), 0.04),
+    ],
+    ids=["force by state", "moving atom"],
+)
+def test_a_part_that_cannot_be_inverted_is_simulated(model):
+    book = rs.Portfolio([rs.Period(model, 2), rs.Gamma(3, 0.01)])
+    law, mean = numeric.distribution(book), numeric.moment(book)
+    assert law.method == "simulation" and mean.engine != law.engine
+    drawn = law.stop_loss(0)
+    assert abs(drawn - mean) < 4 * drawn.error
+    assert numeric.allocate(book, "std").total.engine != law.engine
+
+
+def test_high_cumulants_of_a_period_do_not_cancel():
+    claims, rate, force = rs.Gamma(2, 0.01), 1e5, 0.05
+    book = rs.Portfolio([rs.Period(rs.Model(rs.Exponential(rate), claims, force), 1)], 3)
+    right = 3 * rate * claims.moment(4) * -math.expm1(-4 * force) / (4 * force)
+    found = numeric.cumulant(book, 4)
+    assert abs(found - right) <= found.error < 1e-6 * right

@@ -138,3 +138,10 @@ def test_a_treaty_pickles_and_is_no_claim():
     assert pickle.loads(pickle.dumps(law)).tvar(0.9) == law.tvar(0.9)
     with pytest.raises(rs.ParameterError, match="applies to a total"):
         rs.Compound(rs.Poisson(2), Layer(BOOK, 8e5))
+
+
+def test_a_treaty_out_of_reach_is_not_said_to_cost_exactly_nothing():
+    book = rs.Compound(rs.Poisson(4), rs.Lognormal(7, 1))
+    with pytest.raises(rs.AccuracyError, match="so rarely"):
+        numeric.moment(Layer(book, 1e9, 1e6))
+    assert numeric.moment(Layer(rs.Compound(rs.Binomial(3, 0.1), rs.Constant(5)), 20)) == 0
