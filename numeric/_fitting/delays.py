@@ -13,8 +13,8 @@ from renewalsum.model._base import Array, Indices
 from renewalsum.numeric._evaluate import Estimate
 
 from . import arrivals
-from .families import GAMMA, Family, rounded_log_chance
-from .laws import rank
+from .families import FAMILIES, GAMMA, Family, rounded_log_chance
+from .laws import rank, to_try
 from .likelihood import TINY, Candidate, Range, Ranking, Solution, candidate, principal_axes
 
 DELAY_FAMILIES = ("Exponential", "Gamma", "Weibull", "TransformedGamma", "Lognormal")
@@ -130,7 +130,9 @@ class Delays:
 
     def choose(self, given: Any, criterion: str) -> tuple[DelayFit, dict[str, Ranking]]:
         """Rank the families of each delay in turn, with the other held."""
-        chosen: list[Family | None] = [GAMMA if x else None for x in self._occurs]
+        names = to_try(given, DELAY_FAMILIES, self._weights.sum())
+        held = FAMILIES.get(names[0], GAMMA) if len(names) == 1 else GAMMA
+        chosen = [held if x else None for x in self._occurs]
         rankings: dict[str, Ranking] = {}
         for which in (n for n in (1, 0) if chosen[n]):
             tried: dict[str, Family] = {}
@@ -161,7 +163,7 @@ def fit_hidden(
     """Fit the delays, and then the arrivals to counts that are corrected by the chance of being seen."""
     delays = Delays(dates, window, step)
     fit, rankings = delays.choose(given, criterion)
-    solution, laws, parameters = fit.solution, list[Law](), {}
+    solution, laws, parameters = fit.solution, list[Law](), dict[str, Estimate]()
     for which, name in enumerate(DELAY_NAMES):
         if fit.families[which] is None:
             laws.append(Constant(0))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,12 @@ _EM_STEPS, _EM_GAIN = 300, 1e-7
 def tidy(number: float) -> float:
     """Far more digits than any estimate has, and few enough to read."""
     return float(f"{number:.7g}")
+
+
+def _log_sum(logs: list[Array]) -> Array:
+    """As `np.logaddexp`, which takes several times as long."""
+    top = np.maximum(reduce(np.maximum, logs), -np.finfo(float).max)
+    return top + np.log(sum(np.exp(x - top) for x in logs))
 
 
 class Family:
@@ -264,14 +271,10 @@ class Mixed(Family):
         return list(zip(odds - np.logaddexp.reduce(odds), parts, strict=True))
 
     def log_pdf(self, vector: Array, x: Array) -> Array:
-        return np.logaddexp.reduce(
-            [w + self._base.log_pdf(part, x) for w, part in self._split(vector)]
-        )
+        return _log_sum([w + self._base.log_pdf(part, x) for w, part in self._split(vector)])
 
     def log_sf(self, vector: Array, x: Array) -> Array:
-        return np.logaddexp.reduce(
-            [w + self._base.log_sf(part, x) for w, part in self._split(vector)]
-        )
+        return _log_sum([w + self._base.log_sf(part, x) for w, part in self._split(vector)])
 
     def named(self, vector: Array, unit: float) -> dict[str, float]:
         return {
@@ -337,7 +340,7 @@ def rounded_log_chance(family: Family, vector: Array, ticks: Array, step: Reals)
     sides = (
         family.log_pdf(vector, (ticks[~near] + x) * step[~near]) for x in (-(6**-0.5), 6**-0.5)
     )
-    found[~near] = np.logaddexp(*sides) + np.log(step[~near] / 2)
+    found[~near] = _log_sum(list(sides)) + np.log(step[~near] / 2)
 
     def exactly(ticks: Array, step: Array) -> Array:
         before, after = (rounded_sf(family, vector, ticks - x, step) for x in (1, 0))

@@ -21,10 +21,15 @@ Range = tuple[float, float, float]
 CRITERIA = ("aic", "bic")
 TINY = 1e-300
 """Stands for a chance of zero, which has no logarithm."""
+EXTREME = 1e-9
+"""The level of a cdf is kept this far from 0 and 1, so that its normal score is finite."""
 _ONE_DIFFERENCE = {"order": 2, "maxiter": 1, "initial_step": 1e-4}
 """Parameters are of order 1, so one central difference gives the few digits that errors need."""
-_CONVERGENCE = {"ftol": 1e-14, "gtol": 1e-8, "maxiter": 80}
-"""Far inside a standard error. A search that takes more steps is creeping along a ridge."""
+_LEAST_GAIN, _MOST_STEPS = 1e-8, 80
+"""A search that gains less log likelihood in a step is far inside a standard error of the
+maximum. One that takes more steps is creeping along a ridge."""
+_FORWARD_STEP = 1e-7
+"""Of the search's gradient: near the root of the rounding, where a forward difference is best."""
 _WILD = 1e100
 """Terms are clipped to this size, so that their sums and squares stay finite."""
 _FLATTEST = 1e-12
@@ -70,7 +75,7 @@ class Levels(NamedTuple):
 
     def by_rank(self) -> tuple[Array, Array]:
         """The data's own cdf and the fitted one, in order, and both strictly between 0 and 1."""
-        levels = np.clip((self.below + self.through) / 2, 1e-9, 1 - 1e-9)
+        levels = np.clip((self.below + self.through) / 2, EXTREME, 1 - EXTREME)
         weights = self.weights[order := np.argsort(levels)]
         return (np.cumsum(weights) - weights / 2) / weights.sum(), levels[order]
 
@@ -94,22 +99,17 @@ class Solution:
         self._terms, self._block = terms, block
         self.weights = np.ones(len(self._finite_terms(start))) if weights is None else weights
         self.count = float(self.weights.sum())
-        at_start = self.total(start)
-        self.vector: Array = scipy.optimize.minimize(
-            # The outer function keeps one wild step from derailing the line search.
-            lambda x: np.arcsinh((at_start - self.total(x)) / self.count),
-            start,
-            method="L-BFGS-B",
-            jac="3-point",
-            bounds=scipy.optimize.Bounds(self.low, self.high),
-            options=_CONVERGENCE,
-        ).x
-        self.log_likelihood = self.total(self.vector)
+        self.vector = self._search(start)
         curvature = scipy.differentiate.hessian(
             _by_columns(self.total), self.vector, **_ONE_DIFFERENCE
         ).ddf
         values, axes = np.linalg.eigh(-(curvature + curvature.T) / 2)
         inverse = (axes / np.maximum(values, _FLATTEST * self.count)) @ axes.T
+        # One step of Newton's method doubles the digits that the search has found.
+        gradient = slopes(lambda x: np.array([self.total(x)]), self.vector)[0]
+        polished = np.clip(self.vector + inverse @ gradient, self.low, self.high)
+        self.vector = max(self.vector, polished, key=self.total)
+        self.log_likelihood = self.total(self.vector)
         if block:
             sums = self._blocks(self._scores)
             inverse = inverse @ sums.T @ sums @ inverse * len(sums) / max(len(sums) - len(start), 1)
@@ -117,6 +117,24 @@ class Solution:
         room = np.minimum(self.vector - self.low, self.high - self.vector)
         self.regular = bool(values[0] > 0 and np.all(room > _AT_A_BOUND))
         """Whether the maximum is inside the bounds, so that standard errors mean something."""
+
+    def _search(self, start: Array) -> Array:
+        at_start, steps = self.total(start), _FORWARD_STEP * np.eye(len(start) + 1, len(start))
+
+        def loss_and_gradient(vector: Array) -> tuple[float, Array]:
+            totals = np.array([self.total(x) for x in vector + steps])
+            # The outer function keeps one wild step from derailing the line search.
+            losses = np.arcsinh((at_start - totals) / self.count)
+            return losses[-1], (losses[:-1] - losses[-1]) / _FORWARD_STEP
+
+        return scipy.optimize.minimize(
+            loss_and_gradient,
+            start,
+            method="L-BFGS-B",
+            jac=True,
+            bounds=scipy.optimize.Bounds(self.low, self.high),
+            options={"ftol": _LEAST_GAIN / self.count, "gtol": 0, "maxiter": _MOST_STEPS},
+        ).x
 
     def _finite_terms(self, vector: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -138,7 +156,7 @@ class Solution:
         scores = special.ndtri((np.arange(1, pairs + 1)[:, None] * steps) % 1)
         scores = np.vstack([np.zeros(size), scores, -scores])
         values, axes = np.linalg.eigh(scores.T @ scores / len(scores))
-        return scores @ (axes / np.sqrt(values)) @ axes.T
+        return np.asarray(scores @ (axes / np.sqrt(values)) @ axes.T, dtype=float)
 
     def correction(self, vector: Array) -> float:
         """The log ratio of the likelihood to the normal curve that the covariance describes."""

@@ -22,8 +22,9 @@ _PATTERNS = ((4, 0), (4, 4), (4, 8), (12, 0), (24, 0), (48, 0))
 """The numbers of seasons that are tried, each with the phase at which its first one starts."""
 _SPREADS = np.array([0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2])
 """Coefficients of variation of the seasons' factors, equally likely beforehand."""
-_FEWEST_YEARS = 1.9
-"""A season can be told from a trend only if it is seen about twice."""
+_FEWEST_YEARS, _FEWEST_CLAIMS = 1.9, 15
+"""A season can be told from a trend only if it is seen about twice, and from regular gaps only if
+there are more claims than months."""
 _FINEST_CELL, _FEWEST_CELLS, _MOST_CELLS = 1 / 384, 512, 20_000
 _SWEEPS = 6
 """Rounds of proportional fitting. Years and months are nearly orthogonal, so few are needed."""
@@ -126,8 +127,9 @@ class Season(NamedTuple):
         terms *= min(1, (1 - _LEAST_RATE) / -(dense @ terms).real.min())
         clock: Expr = t
         for order, term in zip(orders.tolist(), terms / (2 * np.pi * orders), strict=True):
-            angle = tidy(2 * math.pi * order) * t
-            clock += tidy(term.real) * sp.sin(angle) + tidy(term.imag) * (sp.cos(angle) - 1)
+            # With sines alone it reads exactly zero at the start, so that any power of it is real.
+            half = tidy(math.pi) * order * t
+            clock += tidy(term.real) * sp.sin(2 * half) - tidy(2 * term.imag) * sp.sin(half) ** 2
         return clock
 
 
@@ -190,7 +192,8 @@ def find_season(cells: Cells, seen: Array | None = None, wanted: bool = True) ->
     """
     exposures = cells.widths * (1 if seen is None else seen)
     flat = np.zeros(PHASES, dtype=int)
-    layouts, phases = _layouts(cells) if wanted else [], phase_of(cells.middles)
+    layouts = _layouts(cells) if wanted and cells.counts.sum() >= _FEWEST_CLAIMS else []
+    phases = phase_of(cells.middles)
     finest = max((x for x in layouts if x.max() < 12), key=np.max, default=flat)
     base, expected, growth = _baseline(cells, exposures, finest[phases])
     dispersion = _dispersion(cells, expected, int(finest.max()) + 1)

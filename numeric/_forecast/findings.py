@@ -16,8 +16,6 @@ from .history import History, Window
 from .severity import Scenario, covariates_of_claims
 
 _MOST_PAST, _MOST_CURVES, _DATES_IN_A_CURVE = 30, 3, 32
-_ABSENT = 1e-8
-"""A slope that a scenario leaves out is zero but for rounding."""
 
 
 class Effect(NamedTuple):
@@ -59,7 +57,7 @@ class Findings(NamedTuple):
 
 
 def _effect(weights: Array, slopes: Array) -> Effect:
-    present = weights * (np.abs(slopes) > _ABSENT)
+    present = weights * (slopes != 0)
     return Effect(float(present.sum()), float(present @ slopes / (present.sum() + TINY)))
 
 

@@ -33,7 +33,7 @@ from .draws import NEGLIGIBLE, Doubt, draw, log_evidence
 from .history import Given, History
 
 _PAIRS, _RESAMPLES = 128, 64
-_CONTENDING = 10.0
+_CONTENDING = 8.0
 """A family whose log evidence is further than this below the best is not tried in a back-test."""
 _FEWEST_FOR_SLOPES = 12
 _LIGHT, _ODDS_OF_LIGHT = ("Exponential", "Gamma", "Weibull", "TransformedGamma"), 0.15
@@ -142,13 +142,14 @@ def _resampled(values: Array, slopes: Array) -> Severity:
 
 
 class _Model(NamedTuple):
-    """A family with some of the slopes, and the normal law of its parameters."""
+    """A family with the slopes that are `present`, and the normal law of its parameters."""
 
     family: Family
     solution: Solution
     log_weight: float
     centre: Array
     covariance: Array
+    present: tuple[bool, ...]
 
 
 def _models(family: Family, amounts: Amounts, priors: Sequence[Slope]) -> Iterator[_Model]:
@@ -169,17 +170,19 @@ def _models(family: Family, amounts: Amounts, priors: Sequence[Slope]) -> Iterat
             log_evidence(solution, size) + prior + (occam - slopes @ gain @ slopes) / 2,
             solution.vector - cross @ gain @ slopes,
             solution.covariance - cross @ gain @ cross.T,
+            present,
         )
 
 
 def _scenarios(amounts: Amounts, models: list[_Model]) -> Iterator[Scenario]:
     weights = special.softmax([x.log_weight for x in models])
     for rank, index in enumerate(np.argsort(-weights)):
-        (family, solution, _, centre, covariance), weight = models[index], weights[index]
+        (family, solution, _, centre, covariance, present), weight = models[index], weights[index]
         if weight < NEGLIGIBLE:
             break
         drawn = draw(solution, centre, covariance, round(_PAIRS * weight))
         for place, (vector, share) in enumerate(zip(*drawn, strict=True)):
+            vector[len(vector) - len(present) :] *= present  # exactly, and not to rounding
             own, slopes = amounts.split(vector)
             yield Scenario(
                 weight * share,
@@ -204,7 +207,7 @@ def fit_severity(history: History, given: Given) -> Severity:
         return _of_law(Constant(float(values[0])), "Constant", held)
     if history.counts is not None:
         amounts: Amounts = Totals(history.counts, history.amounts, dates[0], known[0])
-        families = [GAMMA]
+        families: list[Family] = [GAMMA]
     elif is_empirical(given.claims) or (given.claims is None and has_few_values(values)):
         return _resampled(values * np.exp(-held @ dates), held)
     else:
