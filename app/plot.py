@@ -17,6 +17,9 @@ from ._io import require
 
 __all__ = ["against_age", "cdf", "density", "moments_against_age", "reserve_paths", "ruin_curve"]
 
+_UNSEEN = 1e-3
+"""An atom at zero that is smaller than this does not show in a picture."""
+
 
 def _axes(ax: Any, x: str, y: str) -> Any:
     if ax is None:
@@ -41,7 +44,7 @@ def _amounts(law: Distribution) -> Array:
     if some == 0:
         return np.linspace(0, 1, 2)
     low, middle, high = law._sketched().isf(some * np.array([0.999, 0.25, 0.002]))
-    low = low if low > middle / 2 and law.atom < 1e-3 else 0
+    low = low if low > middle / 2 and law.atom < _UNSEEN else 0
     return np.linspace(low, min(high, 5 * middle), 400)[1:]
 
 

@@ -6,6 +6,7 @@ import dataclasses
 import inspect
 import math
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from renewalsum._claims import Claims, read_claims
 from renewalsum.model import Exponential, Model, ParameterError, UnsupportedError
 from renewalsum.model._base import Bound, gathered_warnings, real, suggest, value
 from renewalsum.model._base import levels as as_levels
+from renewalsum.model._processes import as_interest
 from renewalsum.numeric import Estimate, Fit
 from renewalsum.numeric._evaluate import if_it_exists
 from renewalsum.numeric._fitting import Remark
@@ -35,12 +37,13 @@ from renewalsum.numeric._simulation import with_progress
 from . import fitting
 from .record import Report
 from .results import Alarm, Measures, forecast_of_model
-from .words import amount
+from .words import amount, chance
 
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|inf|unlimited)"
 _TERM = re.compile(rf"(annual\s+)?{_NUMBER}\s*xs\s*{_NUMBER}|{_NUMBER}\s*%")
-_STEPS = 10
-"""Of the progress bar: four for the fit and the forecast, five for the back-test, and the last."""
+_STEPS = 11
+"""Of the progress bar: five for the fit and the forecast, five for the back-test, and the last."""
+_WORTH_A_WARNING = 0.05
 _SHORT_RECORD = 3
 """In fewer years than this, a trend, a season and a bad year look alike."""
 
@@ -71,8 +74,8 @@ def _treaty(given: Any) -> Treaty | None:
 
 
 def _measures(fit: Fit, horizon: float, age: float, levels: list[float], seed: Any) -> Measures:
-    chance = {} if fit.model.is_time_homogeneous else {"seed": seed}
-    law = numeric.distribution(fit.model, horizon=horizon, age=age, start=fit.start, **chance)
+    draws = {} if fit.model.is_time_homogeneous else {"seed": seed}
+    law = numeric.distribution(fit.model, horizon=horizon, age=age, start=fit.start, **draws)
     return Measures(
         law,
         if_it_exists(law.mean),
@@ -125,6 +128,12 @@ def _cautions(posterior: Posterior, horizon: float, limit_was_given: bool) -> It
             "none is larger, so that is taken as the limit on each claim. Set the limit to inf if "
             "it is not."
         )
+    no_mean = posterior.severity.chance_of_no_mean
+    if cap.limit == math.inf and posterior.has_mean and no_mean > _WORTH_A_WARNING:
+        yield (
+            f"With a chance of {chance(no_mean)}, the amounts have no mean. The forecast leaves "
+            "such tails out, so its TVaR may be far too low. Give a limit on each claim (--limit)."
+        )
     if span < _SHORT_RECORD:
         yield (
             f"The record covers only {span:.2g} years, which is too short to tell a trend from a "
@@ -161,8 +170,7 @@ def report(
     `read_claims` and of `numeric.fit`, such as `date`, `amount` and `discount`. The first `level` is
     the headline one. `reserve` and a yearly `premium` add the probability of ruin. A given `model`
     takes the place of the fit. `seed` serves whatever must be simulated. A `treaty` adds the ceded
-    and the net cost. A progress bar appears on a terminal after two seconds, unless `progress` is
-    True or False.
+    and the net cost. A progress bar appears on a terminal, unless `progress` is True or False.
     """
     reading = set(inspect.signature(read_claims).parameters)
     steering = set(inspect.signature(numeric.fit).parameters) - {"times", "amounts"}
@@ -182,7 +190,8 @@ def report(
     claims = source if isinstance(source, Claims) else read_claims(source, **given)
     steps = _steps(claims, model, options, horizon, levels, reserve, premium, terms, seed)
     with gathered_warnings() as messages:
-        *_, found = with_progress(steps, _STEPS, progress, "Forecasting")
+        shown = sys.stderr.isatty() if progress is None else progress
+        *_, found = with_progress(steps, _STEPS, shown, "Forecasting")
     assert found is not None
     accuracy = dict.fromkeys(f"Accuracy: {x}." for x in messages)
     return dataclasses.replace(found, notes=(*found.notes, *accuracy))
@@ -200,14 +209,11 @@ def _steps(
     seed: Any,
 ) -> Iterator[Report | None]:
     """None after each stretch of the work, and then the report."""
-    force = (
-        None
-        if model
-        else Model(Exponential(1), Exponential(1), options.get("discount", 0)).discount
-    )
+    force = None if model else as_interest("discount", options.get("discount", 0))
     reason = obstacle(horizon, force) if model is None else "the model is given"
     if treaty is not None and reason:
         raise UnsupportedError(f"a treaty applies to the forecast, and there is none: {reason}")
+    yield None
     fit = (
         fitting.fitted(claims, options)
         if model is None
@@ -235,6 +241,8 @@ def _steps(
         window = _window(claims, history, horizon)
         discount = discounting(force, fit.origin, window.start)
         notes += _cautions(posterior, horizon, options.get("limit") is not None)
+        if treaty is not None and treaty.on_total and horizon != 1:
+            notes.append("The treaty's annual terms are applied once, to the whole period.")
         yield None
         ahead = forecast(posterior, window, discount, levels, treaty, seed)
         yield None
@@ -243,7 +251,7 @@ def _steps(
             yield None
     elif model is None:
         notes.append(f"The uncertainty of the fit is not in the figures, since {reason}.")
-    notes.append(Remark("This model takes its parameters as known, and its errors are numerical."))
+    notes.append(Remark("This model takes its parameters as known."))
     backtest = Backtest(tuple(tested))
     notes[:0] = _alarms(aged.mean, ahead, backtest)
     yield Report(

@@ -94,7 +94,7 @@ def _compared(
 def _past(report: Results, found: Findings) -> Iterator[Block]:
     forecast = report.forecast
     rows = [
-        [words.period(report._past_dates(x)), amount(total)]
+        [words.period(report._past_dates(x)), words.total(total, forecast)]
         for x, total in list(found.past.items())[-_MOST_IN_A_TABLE:]
     ]
     ahead = f"{rounded(forecast.mean, forecast)} ({words.span(forecast)})"
@@ -128,7 +128,7 @@ def _forecast(report: Results) -> Iterator[Block]:
 
 def _tail(report: Results, tail: Tail) -> Iterator[Block]:
     count = len(report.claims)
-    places = [np.sum(tail.shares >= x) - 1 for x in _TAIL_RANKS if x * count >= 3]
+    places = [int(np.sum(tail.shares >= x)) - 1 for x in _TAIL_RANKS if x * count >= 3]
     cells = [["Claims of at least", "in the data", *map(words.family_name, tail.curves)]]
     for place in dict.fromkeys([*places, len(tail.values) - 1]):
         value = tail.values[place]
@@ -151,13 +151,16 @@ def _uncertainty(report: Results) -> Iterator[Block]:
     yield Heading("Where the uncertainty comes from")
     yield Text(
         f"Of the spread, {shares['chance']} comes from chance, {shares['parameters']} from the "
-        f"parameters, and {shares['families']} from the choice of family and of trends. These are "
-        "shares of the square of the range; the last two columns show what each does to the tail. "
-        "A row takes in those above it."
+        f"parameters, and {shares['families']} from the choice of family and of trends, by how far "
+        "each moves the square of the range. Each row takes in those above it."
     )
     yield _compared(report, {_SOURCES[name]: x for name, x in forecast.sources.items()}, forecast)
     if forecast.families:
-        yield Text("If the family of the amounts were known:")
+        tails = sorted(x.tvar[report.level] for x in forecast.families.values())
+        yield Text(
+            "If the family of the amounts were known, the TVaR would be anything from "
+            f"{rounded(tails[0], forecast)} to {rounded(tails[-1], forecast)}:"
+        )
         named = {words.family_name(name): x for name, x in forecast.families.items()}
         weights = [words.chance(forecast.weights[x]) for x in forecast.families]
         yield _compared(report, named, forecast, weight=weights)
@@ -185,7 +188,7 @@ def _backtest(report: Results) -> Iterator[Block]:
             words.period(report._past_dates(x)),
             rounded(x.mean, x),
             words.span(x),
-            amount(x.outcome),
+            words.total(x.outcome, x),
             words.chance(x.level),
             "inside" if x.inside else "below" if x.level < 0.5 else "above",
         ]
@@ -195,18 +198,18 @@ def _backtest(report: Results) -> Iterator[Block]:
     yield Table([["Period", "mean", "90% range", "outcome", "fell at", ""], *rows])
 
 
-def _measures(report: Results) -> Table:
+def _measures(report: Results) -> Iterator[Block]:
     both, forecast = (report.risk, report.without_age), report.forecast
     rows = {"Mean": [x.mean for x in both], "Standard deviation": [x.std for x in both]}
     for level in report.risk.tvar:
         rows[f"VaR {level_name(level)}"] = [x.value_at_risk[level] for x in both]
         rows[f"TVaR {level_name(level)}"] = [x.tvar[level] for x in both]
-    kind = "standard error" if report.risk.law.method == "simulation" else "numerical error"
     show = amount if forecast.findings is None else partial(rounded, among=forecast)
-    cells = [
-        [name, show(x), show(y), f"{max(x.error, y.error):.0e}"] for name, (x, y) in rows.items()
-    ]
-    return Table([["", "given the age", "at age 0", kind], *cells])
+    cells = [[name, *map(show, pair)] for name, pair in rows.items()]
+    yield Table([["This model alone", "given the age", "at age 0"], *cells])
+    kind = "standard error" if report.risk.law.method == "simulation" else "numerical error"
+    worst = max(x.error for pair in rows.values() for x in pair)
+    yield Text(f"Before rounding, the {kind} of each is at most {worst:.1g}.")
 
 
 def _fit(report: Results) -> Iterator[Block]:
@@ -217,10 +220,13 @@ def _fit(report: Results) -> Iterator[Block]:
         ]
         yield Table([["Parameter", "estimate ± standard error", "method"], *rows], False)
     for name, ranking in fit.rankings.items():
-        yield Heading(f"Fit of the {name}", minor=True)
+        yield Heading(f"Fit of the {words.part_name(name)}", minor=True)
         yield Table(ranking._cells(), False)
         if name != "trend" and ranking.best._levels is not None:
-            yield Chart(f"A quantile plot of the {name}", partial(charts.scores, ranking.best))
+            yield Chart(
+                f"A quantile plot of the {words.part_name(name)}",
+                partial(charts.scores, ranking.best),
+            )
     yield Chart("The rate of claims over time", partial(charts.rate, fit))
 
 
@@ -229,7 +235,7 @@ def _model(report: Results) -> Iterator[Block]:
     yield Heading(f"The formula{fitted}")
     yield Points([*words.model_parts(report), *(x for x in report.notes if isinstance(x, Remark))])
     yield Mean(report)
-    yield _measures(report)
+    yield from _measures(report)
     if report.ruin is not None and report.reserve is not None and report.premium is not None:
         yield Text(
             f"With a reserve of {amount(report.reserve)} and a premium of {amount(report.premium)} "

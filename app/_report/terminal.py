@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import io
 import textwrap
 from collections.abc import Iterator
 
+import rich.table
+import rich.text
+from rich.console import Console
+
 from renewalsum.derive._printing import text as in_text
-from renewalsum.model._base import aligned
 
 from .results import Results
 from .sections import Block, Chart, Details, Heading, Mean, Points, Table, Text, blocks
@@ -14,19 +18,22 @@ from .sections import Block, Chart, Details, Heading, Mean, Points, Table, Text,
 _WIDTH, _MOST_ROWS = 100, 10
 
 
-def _wrapped(line: str, lead: str = "  ", hanging: int | None = None) -> str:
-    indent = " " * (len(lead) if hanging is None else hanging)
+def _wrapped(line: str, lead: str = "  ") -> str:
+    indent = " " * len(lead)
     return textwrap.fill(
         line, _WIDTH, initial_indent=lead, subsequent_indent=indent, break_on_hyphens=False
     )
 
 
 def _rows(table: Table) -> Iterator[str]:
-    cells = table.cells
-    if table.of_figures:
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        cells = [[row[0], *map(str.rjust, row[1:], widths[1:])] for row in cells]
-    return (_wrapped(x, hanging=6) for x in aligned(cells))
+    grid = rich.table.Table.grid(padding=(0, 2))
+    for place in range(len(table.cells[0])):
+        grid.add_column(justify="right" if table.of_figures and place else "left", overflow="fold")
+    for row in table.cells:
+        grid.add_row(*map(rich.text.Text, row))  # as text, so that nothing is read as markup
+    console = Console(file=io.StringIO(), width=_WIDTH - 2, force_jupyter=False)
+    for line in console.render_lines(grid):
+        yield f"  {''.join(x.text for x in line)}".rstrip()
 
 
 def _lines(block: Block) -> Iterator[str]:

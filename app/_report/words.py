@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from renewalsum.derive._printing import described
+from renewalsum.model import Cost, Delayed
 from renewalsum.model._base import Record, real
 from renewalsum.model._processes import varies
 from renewalsum.numeric import Candidate
@@ -23,7 +24,10 @@ _STEPS_IN_A_RANGE = 20
 _LIKELY, _POSSIBLE = 0.9, 0.3
 _SLIGHT = 0.15
 """A season whose months differ by less than this share is not worth a sentence."""
+_SMALLEST_FIXED = 1e-3
+"""Smaller figures are written with an exponent."""
 _LONGEST_PART = 160
+_PARTS = ("gaps", "trend", "claims", "report delay", "settle delay")
 _TRENDS = {"exponential": "at a steady pace", "power": "as a power of time"}
 _FAMILIES = {
     "TransformedGamma": "transformed gamma",
@@ -51,6 +55,19 @@ def rounded(number: float, among: Figures | Trial) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+def _money(number: float) -> str:
+    """A sum that a reader may reconcile with the file, so it keeps its cents."""
+    return f"{number:,.2f}".removesuffix(".00") if 100 <= abs(number) < 1e15 else f"{number:.6g}"
+
+
+def total(number: float, among: Figures | Trial) -> str:
+    """A known total, with as many decimals as the others in its column."""
+    if not among.high > _SMALLEST_FIXED:
+        return amount(number)
+    decimals = max(3 - math.floor(math.log10(among.high)), 0)
+    return f"{number:,.{decimals * (not float(number).is_integer())}f}"
+
+
 def percent(share: float) -> str:
     return f"{share:.0%}" if abs(share) >= 0.095 or share == 0 else f"{100 * share:.2g}%"
 
@@ -65,6 +82,11 @@ def level_name(level: float) -> str:
 
 def family_name(name: str) -> str:
     return _FAMILIES.get(name, name if name in ("Pareto", "Weibull") else name.lower())
+
+
+def part_name(name: str) -> str:
+    """A ranking is of a part of the model, or of a cost that the user has named."""
+    return name if name in _PARTS else f"amounts in {name}"
 
 
 def span(figures: Figures | Trial) -> str:
@@ -102,7 +124,7 @@ def treaty_terms(treaty: Treaty) -> str:
         terms.append(f"{layer(treaty.limit, treaty.deductible)} of each claim")
     if treaty.on_total:
         terms.append(
-            f"{layer(treaty.annual_limit, treaty.annual_deductible)} of the period's total"
+            f"{layer(treaty.annual_limit, treaty.annual_deductible)} of the period's present value"
         )
     if treaty.share < 1:
         terms.append(f"a share of {level_name(treaty.share)}")
@@ -188,12 +210,12 @@ def _amounts(found: Findings, forecast: Forecast) -> Iterator[str]:
 
 def assumptions(report: Results) -> Iterator[str]:
     claims, label, found = report.claims, report.claims.calendar.label, report.forecast.findings
-    total = ""
+    worth = ""
     if claims.amounts is not None:
-        total = f", which total {claims.amounts.sum():,.10g} ({' + '.join(claims.costs)})"
+        worth = f", which total {_money(claims.amounts.sum())} ({' + '.join(claims.costs)})"
     yield (
         f"The data hold {len(claims):,} claims from {label(claims.times.min())} to "
-        f"{label(claims.times.max())}{total}. They are taken to run until {label(claims.until)}."
+        f"{label(claims.times.max())}{worth}. They are taken to run until {label(claims.until)}."
     )
     if found is None:
         yield "The figures are those of the model below, whose parameters are taken as known."
@@ -222,7 +244,7 @@ def set_aside(report: Results, most: int) -> Iterator[str]:
         listed = ", ".join(f'{row} ("{text}")' if text else str(row) for row, text in rows[:most])
         more = f", and {len(rows) - most:,} more that the JSON lists" if len(rows) > most else ""
         money = report.claims.money_set_aside.get(reason)
-        worth = f", worth {money:,.10g}" if money else ""
+        worth = f", worth {_money(money)}" if money else ""
         where = "rows" if len(rows) > 1 else "row"
         yield f"{reason.capitalize()}: {len(rows):,}{worth}, in {where} {listed}{more}"
 
@@ -244,6 +266,12 @@ def _part(entry: object) -> str:
     return text.replace("**", "^").replace("*", " ")
 
 
+def _cost(cost: Cost) -> str:
+    power = f", times one plus the time to settle to the power {_part(cost.delay_power)}"
+    force = "" if cost.discount is None else f"; its net force is {_part(cost.discount)}"
+    return f"Cost: {_part(cost.law)}{power * (cost.delay_power != 0)}{force}."
+
+
 def model_parts(report: Results) -> Iterator[str]:
     model, fit = report.model, report.fit
     titles = {"discount": "Net force of interest", "trend": "Clock of the gaps"}
@@ -253,6 +281,12 @@ def model_parts(report: Results) -> Iterator[str]:
             top = model.claims.ppf(1)
             capped = f", capped at {amount(top)}" * (top < math.inf)
             yield f"Claims: {_fitted(fit.rankings[name].best)}{above}{capped}."
+        elif isinstance(entry, Delayed):
+            yield f"Delay to the report: {_part(entry.report)}."
+            yield f"Delay from the report to the settlement: {_part(entry.settle)}."
+            yield from (_cost(x) for x in entry.costs)
+            if entry.coverage != "occurrence":
+                yield f"Coverage: {_part(entry.coverage)}."
         elif entry is not None:
             yield f"{titles.get(name, name.capitalize())}: {_part(entry)}."
     yield f"Age: {fit.age:.3g} years since the last claim."

@@ -4,7 +4,6 @@ It gives the one best model of each verb, and lends its likelihoods to the forec
 layers `model` and `derive`, and of this one only `_evaluate` and `_renewal`.
 """
 
-from . import families
 from .amounts import Amounts, Cap, Totals, checked_inflation, floor_sinks, has_few_values
 from .arrivals import trend_names
 from .closed_claims import fit_closed_claims
@@ -13,22 +12,24 @@ from .families import FAMILIES, GAMMA, Family
 from .fitted import REJECTED, Fit, Remark
 from .laws import CLAIM_FAMILIES, SAME, fit_law, to_try
 from .likelihood import (
+    EXTREME,
     TINY,
     Candidate,
     Ranking,
     Solution,
-    p_text,
     principal_axes,
     significant,
     with_error,
 )
 from .season import PHASES, Cells, Season, find_season, phase_of, year_of
-from .verbs import fit, fit_counts, is_empirical, resolution_of
+from .verbs import NEARLY_WHOLE, fit, fit_counts, is_empirical, resolution_of
 
 __all__ = [
     "CLAIM_FAMILIES",
+    "EXTREME",
     "FAMILIES",
     "GAMMA",
+    "NEARLY_WHOLE",
     "PHASES",
     "REJECTED",
     "SAME",
@@ -47,7 +48,6 @@ __all__ = [
     "Solution",
     "Totals",
     "checked_inflation",
-    "families",
     "find_season",
     "fit",
     "fit_closed_claims",
@@ -56,7 +56,6 @@ __all__ = [
     "floor_sinks",
     "has_few_values",
     "is_empirical",
-    "p_text",
     "phase_of",
     "principal_axes",
     "resolution_of",

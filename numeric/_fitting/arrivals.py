@@ -17,15 +17,20 @@ from renewalsum.model._base import Array, Expr
 from renewalsum.numeric._evaluate import Estimate
 from renewalsum.numeric._renewal import curve
 
-from .families import GAMMA, Family, names_of, rounded_log_chance, rounded_sf, tidy
+from .families import GAMMA, Family, names_of, tidy
 from .fitted import REJECTED, Remark
 from .laws import rank, require_enough
 from .likelihood import TINY, Candidate, Range, Ranking, Solution, candidate, slopes
+from .rounding import rounded_log_chance, rounded_sf
 
 GAP_FAMILIES = ("Exponential", "Gamma", "Erlang", "Weibull", "Lognormal", "Hyperexponential")
 _FEWEST_FOR_A_TREND = 20
 _LEAST_SCATTER = 1e-3
 """Counts that are all alike are taken to have this variance for each claim, and not none."""
+_FEWEST_EXPECTED = 0.05
+"""A period that expects fewer claims would take over Pearson's statistic with a single one."""
+_DISPERSIONS = (0.01, 1e4)
+"""The squared coefficients of variation that fitted gaps may have, so that they can be solved."""
 _SEASON_POINTS = 2049
 """A seasonal clock is tabulated at several points a day, since a likelihood reads it often."""
 _SLOPE_STEP = 1e-5
@@ -258,7 +263,7 @@ def from_counts(
         """Pearson's ratio of variance to mean, and its degrees of freedom."""
         expected = means(name, solutions[name].vector)
         freedom = len(counts) - len(solutions[name].vector)
-        squares = (counts - expected) ** 2 / np.maximum(expected, 0.05)
+        squares = (counts - expected) ** 2 / np.maximum(expected, _FEWEST_EXPECTED)
         return float(squares.sum()) / freedom, freedom
 
     names = trend_names(trends, counts.sum())
@@ -297,7 +302,7 @@ def from_counts(
     spread = whole = 1 + (ratio - 1) / share  # hiding claims at random makes counts more Poisson
     for _ in range(3):
         excess = (1 - min(spread, 2) ** 2) / (6 * max(counts.mean() / share, 2))
-        spread = float(np.clip(whole - excess, 0.01, 1e4))
+        spread = float(np.clip(whole - excess, *_DISPERSIONS))
     shape = Estimate(1 / spread, ratio * math.sqrt(2 / freedom) / share / spread**2, "moments")
     gaps = Exponential(tidy(rate)) if chance >= REJECTED else Gamma(tidy(shape), tidy(shape * rate))
     note = Remark(

@@ -13,9 +13,10 @@ from renewalsum.model._base import Array, Indices
 from renewalsum.numeric._evaluate import Estimate
 
 from . import arrivals
-from .families import FAMILIES, GAMMA, Family, rounded_log_chance
-from .laws import rank, to_try
+from .families import FAMILIES, GAMMA, Family
+from .laws import SAME, rank, to_try
 from .likelihood import TINY, Candidate, Range, Ranking, Solution, candidate, principal_axes
+from .rounding import rounded_log_chance
 
 DELAY_FAMILIES = ("Exponential", "Gamma", "Weibull", "TransformedGamma", "Lognormal")
 DELAY_NAMES = ("report", "settle")
@@ -48,11 +49,9 @@ class Delays:
     """
 
     def __init__(self, dates: Array, window: Array, step: float, most_steps: int = 1024) -> None:
-        self.step = (
-            max(step * math.ceil(window[1] / step / most_steps), step)
-            if step
-            else window[1] / (most_steps - 1e-6)
-        )
+        self.step = window[1] / most_steps * (1 + SAME)  # so the last date is inside the last step
+        if step:
+            self.step = step * max(math.ceil(window[1] / step / most_steps), 1)
         ticks, self._ends = (
             np.floor((x + step / 2) / self.step).astype(int) for x in (dates, window)
         )

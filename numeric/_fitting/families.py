@@ -12,12 +12,11 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-import scipy
 from scipy import special
 
 from renewalsum import model
 from renewalsum.model import Law, ParameterError
-from renewalsum.model._base import Array, Reals, suggest
+from renewalsum.model._base import Array, suggest
 
 from .likelihood import TINY, Range
 
@@ -25,6 +24,8 @@ _FAR = 30.0
 """The most e-folds between a scale and the data."""
 _NARROWEST = math.log(0.02)
 """Of a mixture's component, which would otherwise collapse onto tied values."""
+_LEAST_SPREAD = 1e-3
+"""Of the logs of values that are nearly alike, so that a search has a finite start."""
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _EM_STEPS, _EM_GAIN = 300, 1e-7
 """EM only finds a start for the search, so it stops once an observation gains this little."""
@@ -35,7 +36,7 @@ def tidy(number: float) -> float:
     return float(f"{number:.7g}")
 
 
-def _log_sum(logs: list[Array]) -> Array:
+def log_sum(logs: list[Array]) -> Array:
     """As `np.logaddexp`, which takes several times as long."""
     top = np.maximum(reduce(np.maximum, logs), -np.finfo(float).max)
     return top + np.log(sum(np.exp(x - top) for x in logs))
@@ -66,7 +67,8 @@ class Family:
 
 def _log_moments(x: Array, weights: Array) -> tuple[float, float]:
     centre = np.average(np.log(x), weights=weights)
-    return centre, max(math.sqrt(np.average((np.log(x) - centre) ** 2, weights=weights)), 1e-3)
+    spread = math.sqrt(np.average((np.log(x) - centre) ** 2, weights=weights))
+    return centre, max(spread, _LEAST_SPREAD)
 
 
 class Powered(Family):
@@ -83,7 +85,7 @@ class Powered(Family):
     def ranges(self, x: Array, weights: Array) -> list[Range]:
         (centre, spread), mean = _log_moments(x, weights), math.log(np.average(x, weights=weights))
         if self._fixed[1]:  # Thom's estimate of a gamma shape
-            location, shape = mean, (-math.log(2 * max(mean - centre, 1e-6)), -4, 12)
+            location, shape = mean, (-math.log(2 * max(mean - centre, _LEAST_SPREAD**2)), -4, 12)
         else:  # the moments of the logarithm of a Weibull variable
             location, shape = centre + 0.45 * spread, (0.0, -4, 5)
         free = [shape, (math.log(1.28 / spread), -2.5, 5)]
@@ -271,10 +273,10 @@ class Mixed(Family):
         return list(zip(odds - np.logaddexp.reduce(odds), parts, strict=True))
 
     def log_pdf(self, vector: Array, x: Array) -> Array:
-        return _log_sum([w + self._base.log_pdf(part, x) for w, part in self._split(vector)])
+        return log_sum([w + self._base.log_pdf(part, x) for w, part in self._split(vector)])
 
     def log_sf(self, vector: Array, x: Array) -> Array:
-        return _log_sum([w + self._base.log_sf(part, x) for w, part in self._split(vector)])
+        return log_sum([w + self._base.log_sf(part, x) for w, part in self._split(vector)])
 
     def named(self, vector: Array, unit: float) -> dict[str, float]:
         return {
@@ -327,47 +329,3 @@ def names_of(given: Any, known: Sequence[str], what: str) -> list[str]:
     if not found:
         raise ParameterError(f"{what} is empty; give at least one name")
     return list(dict.fromkeys(found))
-
-
-def rounded_log_chance(family: Family, vector: Array, ticks: Array, step: Reals) -> Array:
-    """The log chance that a duration parts two dates by `ticks`, once each is rounded to `step`.
-
-    The first date is anywhere in its step, so the density is averaged over a triangle.
-    """
-    step = step * np.ones(len(ticks))
-    near = ticks <= 4  # further out, two points integrate the density well enough
-    found = np.empty(len(ticks))
-    sides = (
-        family.log_pdf(vector, (ticks[~near] + x) * step[~near]) for x in (-(6**-0.5), 6**-0.5)
-    )
-    found[~near] = _log_sum(list(sides)) + np.log(step[~near] / 2)
-
-    def exactly(ticks: Array, step: Array) -> Array:
-        before, after = (rounded_sf(family, vector, ticks - x, step) for x in (1, 0))
-        return np.log(np.maximum(before - after, 0) + 1e-14 * before + TINY)
-
-    places = np.log(step[near]) / _KNOTS_APART
-    low, high = (places.min(), places.max()) if near.any() else (0, 0)
-    if len(places) < 200 or not 5 * (high - low) < len(places):  # also if a step is infinite
-        found[near] = exactly(ticks[near], step[near])
-        return found
-    # Under a trend each gap has its own step, and the chance of its ticks is smooth in that.
-    knots = np.arange(np.floor(low) - 2, high + 3)
-    table = exactly(np.tile(np.arange(5.0), len(knots)), np.repeat(np.exp(knots * _KNOTS_APART), 5))
-    cubics = scipy.interpolate.CubicSpline(
-        knots, np.nan_to_num(table, nan=math.log(TINY)).reshape(-1, 5)
-    ).c
-    within, cells = np.modf(places - knots[0])
-    found[near] = np.polyval(cubics[:, cells.astype(int), ticks[near].astype(int)], within)
-    return found
-
-
-_KNOTS_APART = 0.02
-"""In the log of the step. A spline is then good to 1e-7, far below what moves a likelihood."""
-_ROOTS, _SHARES = (np.array(x) for x in special.roots_sh_legendre(6))
-
-
-def rounded_sf(family: Family, vector: Array, ticks: Array, step: Array) -> Array:
-    """The chance of more than `ticks`."""
-    points = (np.maximum(ticks, 0)[:, None] + _ROOTS**2) * np.reshape(step, (-1, 1))
-    return np.where(ticks < 0, 1.0, np.exp(family.log_sf(vector, points)) @ (2 * _ROOTS * _SHARES))

@@ -27,6 +27,8 @@ from .season import Cells, find_season
 
 MOST_GAPS, MOST_PER_STEP = 20_000, 2
 """Beyond either, the arrivals are fitted to counts."""
+NEARLY_WHOLE = 1e-3
+"""A number of steps is whole to within this, since times in years are often written to few digits."""
 METHODS = ("likelihood", "least-squares")
 
 
@@ -38,11 +40,8 @@ def resolution_of(times: Array, given: float | None) -> float:
     if not gaps.size:
         return 0.0
     for step in gaps.min() / np.arange(1, 8):
-        if (
-            step > 1e-9 * np.ptp(times)
-            and np.abs(gaps / step - np.rint(gaps / step)).max() < 1e-3
-            and (len(gaps) > 10)
-        ):
+        whole = np.abs(gaps / step - np.rint(gaps / step)).max() < NEARLY_WHOLE
+        if whole and step > SAME * np.ptp(times) and len(gaps) > 10:
             return float(gaps.sum() / np.rint(gaps / step).sum())
     return float(gaps.min()) if len(gaps) < len(times) - 1 else 0.0
 

@@ -13,7 +13,7 @@ from scipy import special
 
 from renewalsum.model import RenewalSumError
 from renewalsum.numeric._evaluate import if_it_exists
-from renewalsum.numeric._fitting import REJECTED
+from renewalsum.numeric._fitting import EXTREME, REJECTED
 from renewalsum.numeric._verbs import distribution
 
 from .cost import Cost, Posterior
@@ -26,8 +26,6 @@ _MOST_TRIALS, _LEAD = 5, 2
 _FEWEST_CLAIMS, _FEWEST_ROWS = 10, 4
 _SHORT_RECORD = 3
 """A record of fewer years than this is cut into six periods, in place of years."""
-_EXTREME = 1e-9
-"""A level is not known more closely than this, and its normal score must be finite."""
 
 
 class Trial(NamedTuple):
@@ -65,7 +63,7 @@ class Backtest:
         """Of a sound forecast doing this badly, by far misses or by many. NaN without trials."""
         if not (count := len(self.trials)):
             return math.nan
-        scores = special.ndtri(np.clip([x.level for x in self.trials], _EXTREME, 1 - _EXTREME))
+        scores = special.ndtri(np.clip([x.level for x in self.trials], EXTREME, 1 - EXTREME))
         far = special.chdtrc(count, scores @ scores)
         many = special.bdtrc(self.outside - 1, count, 1 - RANGE[1] + RANGE[0])
         return float(min(far, many))
@@ -107,7 +105,7 @@ def trials(posterior: Posterior, windows: list[Window]) -> Iterator[Trial | None
             law = distribution(Cost(earlier, window, np.zeros_like).risk())
             low, high = map(float, law.ppf(RANGE))
             # An outcome at an atom, such as no claims at all, takes the mildest level it covers.
-            below, through = law.cdf([outcome * (1 - _EXTREME) - _EXTREME**2, outcome])
+            below, through = law.cdf([outcome * (1 - EXTREME) - EXTREME**2, outcome])
         except RenewalSumError:
             yield None
         else:

@@ -15,9 +15,9 @@ import numpy as np
 from renewalsum.model import Compound, Constant
 from renewalsum.model._base import Array, Indices, Mask
 from renewalsum.model._risks import RiskMixture, Subject
-from renewalsum.numeric._fitting import TINY
+from renewalsum.numeric._fitting import SAME, TINY
 
-from .draws import Doubt
+from .draws import NO_WEIGHT, Doubt
 from .frequency import Frequency
 from .history import Given, History, Window
 from .lags import Lags, fit_lags
@@ -36,6 +36,10 @@ _STEP, _FINEST, _MOST_NODES = 0.04, 0.002, 300
 """Of the basis, in logs. A step of 0.04 adds about 1 part in 800 to the second moment of a claim."""
 _FARTHEST = 1e25
 """Amounts are tabulated up to this many times the largest seen."""
+_LANDMARKS = (1e-3, 0.16, 0.5, 0.84, 1 - 1e-7)
+"""Nodes are close between the outer levels of a claim, and the inner ones measure its spread."""
+_TRACE = 1e-30
+"""Every date and delay keeps this much chance, so that no group of them is empty."""
 _STRATA = 20
 """Scenarios with about the same mean claim are merged, which keeps the law of a single claim."""
 
@@ -135,9 +139,9 @@ class Cost:
         dates = np.repeat(dates, lags.nodes.shape[1])
         known = dates + report + settle
         inside = ((known > window.after) & (known <= window.by)).reshape(-1, lags.nodes.shape[1])
-        chances = np.array([x.masses for x in lags.draws])[:, None] * (inside + 1e-12) + 1e-30
-        chances *= np.bincount(blocks, wanted / wanted.sum())[:, None] + 1e-30
-        chances /= (np.array([x.masses for x in lags.draws]) @ (inside + 1e-12).T)[..., None]
+        chances = (np.array([x.masses for x in lags.draws])[:, None] + _TRACE) * (inside + _TRACE)
+        chances /= chances.sum(axis=2, keepdims=True)
+        chances *= np.bincount(blocks, wanted / wanted.sum())[:, None] + _TRACE
         paid = dates if history.settled is None else known
         columns = covariates(history, dates, report, settle)
         return columns, discount(paid), chances.reshape(len(chances), -1)
@@ -184,15 +188,15 @@ class Cost:
         return found if found.any() else self.weights == self.weights.max()
 
     def strata(self, chosen: Mask, count: float) -> Strata:
-        """Merge by the mean of the claims that a period is likely to have."""
+        """Merge by the mean of the claims that a period with `count` of them is likely to have."""
         weights = (self.weights + TINY) * chosen
         weights /= weights.sum()
         above = np.cumsum((weights @ self.masses.sum(axis=1))[::-1])[::-1]
         keys = np.log(self._means(self.amounts[np.sum(above * max(count, 2) > 1) - 1]))
         scores = keys - weights @ keys
-        scores /= math.sqrt(weights @ scores**2) + 1e-9
+        scores /= math.sqrt(weights @ scores**2) + SAME
         cells = np.rint(np.clip(scores / 7, -0.5, 0.5) * _STRATA)
-        members = (cells == np.unique(cells[weights > 1e-9])[:, None]) * weights
+        members = (cells == np.unique(cells[weights > NO_WEIGHT])[:, None]) * weights
         indices = np.array([x.tail_index for x in self._scenarios])
         totals = members.sum(axis=1)
         return Strata(
@@ -213,7 +217,7 @@ class Cost:
         values = np.outer(self.discounts, paid).ravel()
         masses = masses.reshape(len(weights), -1)
         overall = weights @ masses
-        possible = values[overall > 1e-200]
+        possible = values[overall > math.sqrt(TINY)]
         if not possible.any():
             return Constant(0)
         if np.ptp(possible) == 0 and len(self._scenarios) == 1:
@@ -234,9 +238,7 @@ def _basis(values: Array, masses: Array, capped: bool) -> Basis:
     order = np.argsort(values)[np.sum(values <= 0) :]
     values, masses = values[order], masses[order] + TINY
     levels = np.cumsum(masses) / masses.sum()
-    low, under, middle, over, high = values[
-        np.searchsorted(levels, [1e-3, 0.16, 0.5, 0.84, 1 - 1e-7])
-    ]
+    low, under, middle, over, high = values[np.searchsorted(levels, _LANDMARKS)]
     low = max(low, middle / 200)
     step = min(_STEP, max(math.log(over / under) / 12, _FINEST))
     step = max(step, math.log(high / low) / _MOST_NODES)

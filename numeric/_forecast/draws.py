@@ -14,6 +14,8 @@ from renewalsum.numeric._fitting import Solution, principal_axes
 
 NEGLIGIBLE = 1e-3
 """A model with less weight than this is left out."""
+NO_WEIGHT = 1e-9
+"""A single scenario with less weight than this moves no figure that is shown."""
 _MOST_CORRECTION = 2.0
 """The log of the most that one draw may gain, so that no draw on a plateau takes over."""
 

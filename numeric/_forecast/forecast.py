@@ -81,9 +81,9 @@ class Forecast(Figures):
 
     @property
     def shares(self) -> dict[str, float]:
-        """Of each source in the spread: what it adds to the square of the range, as to a variance."""
+        """Of each source in the spread: how far it moves the square of the range, either way."""
         squares = np.array([(x.high - x.low) ** 2 for x in self.sources.values()])
-        added = np.maximum(np.diff(squares, prepend=0), 0)
+        added = np.abs(np.diff(squares, prepend=0))
         shares = added / added.sum() if added.any() else np.arange(len(added)) == 0
         return dict(zip(self.sources, map(float, shares), strict=True))
 

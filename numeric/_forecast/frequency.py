@@ -33,7 +33,7 @@ from renewalsum.numeric._fitting import (
 from renewalsum.numeric._verbs import moment
 
 from .draws import Doubt
-from .history import Given, History, Window
+from .history import SLACK, Given, History, Window
 from .lags import Lags
 from .tables import CountMixture
 
@@ -41,6 +41,10 @@ _SPREADS = np.append(1e-4, np.geomspace(0.02, 1.6, 14))
 """Coefficients of variation of a year's factor. The first stands for none."""
 _STEADY, _TYPICAL_SPREAD = 0.7, 0.35
 """Beforehand: the chance that years do not differ, and the mean spread if they do."""
+_NO_SLOPE = 1e-6
+"""The spread of a slope that is held at zero."""
+_OLDEST = 1e-6
+"""An age is cut where only this share of the gaps lasts so long."""
 _MOST_BREAKS = 12
 _NEWTON_STEPS = 12
 """The log likelihood is concave, and the start is near, so this is ample."""
@@ -62,7 +66,7 @@ class Trend(NamedTuple):
 def _trends(history: History, given: Given) -> list[Trend]:
     origin, span = history.cells.edges[0], history.cells.span
     trends = [
-        Trend("none", 0.5, 1e-6, np.zeros_like),
+        Trend("none", 0.5, _NO_SLOPE, np.zeros_like),
         Trend("exponential", 0.2, 0.05, lambda x: x - origin),
         Trend("exponential", 0.15, 0.3, lambda x: x - origin),
         Trend("power", 0.05, 0.7, lambda x: np.log(x - origin + span / 100)),
@@ -72,8 +76,11 @@ def _trends(history: History, given: Given) -> list[Trend]:
         return [x for x in trends if x.name in names] or trends
     years = np.arange(math.ceil(origin + 0.5), history.end - 0.5)
     breaks = years[:: -(len(years) // _MOST_BREAKS + 1)]
-    steps = (partial(np.digitize, bins=[x]) for x in breaks)
-    return trends + [Trend("break", 0.1 / len(breaks), 0.7, x) for x in steps]
+    return trends + [Trend("break", 0.1 / len(breaks), 0.7, partial(_since, x)) for x in breaks]
+
+
+def _since(year: float, times: Array) -> Array:
+    return np.where(times >= year, 1.0, 0.0)
 
 
 def _log_priors_of_spreads() -> Array:
@@ -237,13 +244,13 @@ class Frequency:
         gini = 1 - minimum(gaps).mean() / gaps.mean() if coupling else 0.0
         dispersion = max(self.dispersion - 2 * coupling * gini, self.dispersion / 4)
         dated = history.counts is None and history.reported is None
-        adjoins = abs(window.start - history.end) <= history.step + 1e-6
+        adjoins = abs(window.start - history.end) <= history.step + SLACK
         if not (dated and adjoins and mean < 100 * _FORGOTTEN) or self.dispersion == 1:
             return 1.0, dispersion
         near = min(mean, _FORGOTTEN)
         age = (history.end - history.times.max()) * mean / (window.end - window.start)
         counting = Model(gaps, Constant(1))
-        times = {"horizon": near * gaps.mean(), "age": min(age * gaps.mean(), gaps.isf(1e-6))}
+        times = {"horizon": near * gaps.mean(), "age": min(age * gaps.mean(), gaps.isf(_OLDEST))}
         first, second = (float(moment(counting, n, **times)) for n in (1, 2))
         aged = max(mean + first - near, mean / 100)
         variance = dispersion * mean + (second - first**2) - self.dispersion * near

@@ -11,12 +11,12 @@ import numpy as np
 
 from renewalsum.model import Law
 from renewalsum.model._base import Array, Mask
-from renewalsum.numeric._fitting import Cap, Cells
+from renewalsum.numeric._fitting import NEARLY_WHOLE, Cap, Cells
 
 _COLUMNS = ("times", "amounts", "reported", "settled", "counts")
 _EPOCH, _DAYS = 1970, 365.25
 """A date's time is the first, plus its days since that year began over the second."""
-_SLACK = 1e-7
+SLACK = 1e-7
 """Three seconds, so that rounding does not move a date across the end of a period."""
 
 
@@ -63,7 +63,7 @@ class History:
     def shifted(self, time: float, years: float) -> float:
         """If the data are in days, whole years keep the day of the month, leap years or not."""
         days = (time - _EPOCH) * _DAYS
-        in_days = math.isclose(self.step * _DAYS, 1) and abs(days - round(days)) < 1e-3
+        in_days = math.isclose(self.step * _DAYS, 1) and abs(days - round(days)) < NEARLY_WHOLE
         if not in_days or years % 1:
             return time + years
         day = np.datetime64(round(days), "D")
@@ -82,7 +82,7 @@ class History:
     def total(self, start: float, end: float, limit: float = math.inf) -> float:
         """Of the claims that occurred in a period, each capped at the limit."""
         middles = self.times + self.step / 2
-        amounts = self.amounts[(middles >= start + _SLACK) & (middles < end + _SLACK)]
+        amounts = self.amounts[(middles >= start + SLACK) & (middles < end + SLACK)]
         return float(np.minimum(amounts, limit if self.counts is None else math.inf).sum())
 
 

@@ -33,6 +33,8 @@ from .draws import NEGLIGIBLE, Doubt, draw, log_evidence
 from .history import Given, History
 
 _PAIRS, _RESAMPLES = 128, 64
+_LANDMARKS = np.array([0.999, 0.84, 0.5, 0.16, 1e-4])
+"""The tail chances at which a given law shows its reach, its spread and its median."""
 _CONTENDING = 8.0
 """A family whose log evidence is further than this below the best is not tried in a back-test."""
 _FEWEST_FOR_SLOPES = 12
@@ -85,9 +87,15 @@ class Severity(NamedTuple):
     evidence: dict[str, float]
 
     @property
+    def chance_of_no_mean(self) -> float:
+        """Before any cap."""
+        lacking = sum(x.weight for x in self.scenarios if x.tail_index <= 1)
+        return lacking / sum(x.weight for x in self.scenarios)
+
+    @property
     def has_mean(self) -> bool:
         """Whether the amounts, before any cap, more likely than not have a mean."""
-        return sum(x.weight * (1 if x.tail_index > 1 else -1) for x in self.scenarios) > 0
+        return self.chance_of_no_mean < 0.5
 
     @property
     def contenders(self) -> list[str]:
@@ -117,7 +125,7 @@ def _of_law(law: Law, name: str, slopes: Array) -> Severity:
     def log_sf(x: Array) -> Array:
         return np.log(law.sf(x) + TINY)
 
-    values = law.isf(law.sf(0) * np.array([0.999, 0.84, 0.5, 0.16, 1e-4]))
+    values = law.isf(law.sf(0) * _LANDMARKS)
     only = Scenario(1.0, Doubt.CHANCE, name, True, log_sf, real(law._tail_index), 0.0, slopes)
     return Severity([only], values, math.log(values[3] / values[1]) / 2, law._atoms[0], {})
 

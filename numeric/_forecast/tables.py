@@ -28,6 +28,8 @@ from renewalsum.model._base import (
 )
 from renewalsum.model._laws import Count
 
+from .draws import NO_WEIGHT
+
 _STRATA = np.array([0.1, 0.35, 0.65, 0.88, 0.97])
 """Counts are merged between these cumulative weights, which are closest in the upper tail."""
 _NEARLY_POISSON = 1e-6
@@ -38,6 +40,8 @@ _AT_A_CAP = 0.004
 """The relative spread that stands for an atom at the largest payment."""
 _NO_ECHO = 45
 """exp(-45) is below the rounding of 1."""
+_ROUNDING = 1e-12
+"""Masses that fall short of 1 by less than this leave no atom at zero."""
 _KEPT_LINES = 8
 
 
@@ -123,7 +127,7 @@ class GammaMixture(Law):
     @cached_property
     def _atoms(self) -> tuple[Array, Array]:
         zero = np.array([1 - self.masses.sum()])
-        return np.zeros(1)[zero > 1e-12], zero[zero > 1e-12]
+        return np.zeros(1)[zero > _ROUNDING], zero[zero > _ROUNDING]
 
     @property
     def _edges(self) -> Array:
@@ -190,7 +194,7 @@ class CountMixture(Count):
     def matching(cls, weights: Array, means: Array, variances: Array) -> CountMixture:
         """A few laws in place of many. Like ones are merged, and keep their first two moments."""
         order = np.argsort(means + 2 * np.sqrt(variances))
-        order = order[weights[order] > 1e-9]
+        order = order[weights[order] > NO_WEIGHT]
         weights, means, variances = weights[order], means[order], variances[order]
         strata = np.searchsorted(_STRATA, np.cumsum(weights) - weights / 2)
         strata = np.unique(strata, return_inverse=True)[1]

@@ -12,7 +12,7 @@ from scipy import stats
 
 import renewalsum as rs
 from renewalsum import numeric
-from renewalsum.numeric._fitting import families
+from renewalsum.numeric._fitting import families, rounding
 
 DAY = 1 / 365.25
 
@@ -210,9 +210,9 @@ def test_interpolated_chances_of_short_gaps_are_the_direct_ones(name):
     """Many gaps are interpolated in their step, and a few are integrated one by one."""
     ticks, steps = np.resize(np.arange(5.0), 3000), np.geomspace(0.01, 0.7, 3000)
     family, vector = families.FAMILIES[name], np.array([0.1, -0.3])
-    together = families.rounded_log_chance(family, vector, ticks, steps)
+    together = rounding.rounded_log_chance(family, vector, ticks, steps)
     parts = zip(np.split(ticks, 20), np.split(steps, 20), strict=True)
-    direct = np.concatenate([families.rounded_log_chance(family, vector, *x) for x in parts])
+    direct = np.concatenate([rounding.rounded_log_chance(family, vector, *x) for x in parts])
     # A direct chance is a difference of numbers near 1, so it is itself only good to 1e-15.
     assert np.exp(together) == pytest.approx(np.exp(direct), rel=1e-7, abs=1e-15)
 

@@ -10,7 +10,7 @@ import pytest
 import renewalsum as rs
 from renewalsum import numeric
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "simulated-claims.csv"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "simulated-claims.csv"
 QUICK = "--gaps Erlang --claims Lognormal --trend none"
 
 
