@@ -17,11 +17,17 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import numpy as np  # noqa: E402
 
-from renewalsum import numeric  # noqa: E402
 from renewalsum.numeric._fitting import Cap  # noqa: E402
-from renewalsum.numeric._forecast import Cost, Given, History, Posterior, Window  # noqa: E402
+from renewalsum.numeric._forecast import (  # noqa: E402
+    Cost,
+    Given,
+    History,
+    Posterior,
+    Window,
+    law_of,
+)
 
-START, DAY, FUTURES = 2015, 1 / 365.25, 100_000
+START, DAY, FUTURES = 2015, 1 / 365.25, 50_000
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 
 
@@ -119,7 +125,7 @@ def row(name: str, seeds: int) -> str:
         history = book.history(np.random.default_rng([seed, *name.encode()]))
         posterior = Posterior.of(history, Given(Cap.of(history.amounts, None)))
         window = Window(history.end, history.end + book.horizon)
-        law = numeric.distribution(Cost(posterior, window, np.zeros_like).risk())
+        law = law_of(Cost(posterior, window, np.zeros_like).risk())
         low, high, top = law.ppf([0.05, 0.95, 0.99])
         mean = law.mean() if posterior.has_mean else math.inf
         found.append(

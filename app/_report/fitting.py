@@ -78,7 +78,8 @@ def fitted(claims: Claims, options: dict[str, Any]) -> Fit:
         verb, known = numeric.fit_counts, {"period": np.append(lengths, np.median(lengths))}
         given = [claims.counts[order], None if claims.amounts is None else claims.amounts[order]]
     else:
-        known |= {"until": claims.until, "reported": claims.reported, "season": True}
+        known |= {"until": claims.until, "reported": claims.reported}
+        known |= {"season": True, "inflation": None}  # both are tested
     for name in options.keys() - inspect.signature(verb).parameters:
         raise ParameterError(
             f"{name} does not apply to {verb.__name__.replace('_', ' ')}; leave it out"

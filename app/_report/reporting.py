@@ -44,6 +44,9 @@ _TERM = re.compile(rf"(annual\s+)?{_NUMBER}\s*xs\s*{_NUMBER}|{_NUMBER}\s*%")
 _STEPS = 11
 """Of the progress bar: five for the fit and the forecast, five for the back-test, and the last."""
 _WORTH_A_WARNING = 0.05
+"""Of the chance that the amounts have no mean."""
+_ODD_FORCE = 0.5
+"""A force of interest this large is more likely a percentage."""
 _SHORT_RECORD = 3
 """In fewer years than this, a trend, a season and a bad year look alike."""
 
@@ -220,6 +223,11 @@ def _steps(
         else fitting.as_given(claims, model, options)
     )
     notes = [*fit.notes, *claims.notes]
+    if isinstance(force, int | float) and abs(force) >= _ODD_FORCE:
+        notes.append(
+            f"The discount is a force of {force:.0%} a year. If you meant {force:g}%, write it "
+            "with that sign."
+        )
     yield None
 
     aged = _measures(fit, horizon, fit.age, levels, seed)

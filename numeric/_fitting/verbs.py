@@ -201,7 +201,7 @@ def fit(
     resolution: float | None = None,
     method: str = "likelihood",
     criterion: str = "bic",
-    inflation: float | None = None,
+    inflation: float | None = 0,
     limit: float | None = None,
     until: float | None = None,
     reported: ArrayLike | None = None,
@@ -217,11 +217,11 @@ def fit(
     `resolution` the step to which times are rounded; both are found from the data by default.
     `method="least-squares"` fits the arrivals to counts in periods, as Hamel (2018) does.
 
-    `inflation` is the force at which amounts grow, and is tested by default. The claims are then in
-    the money of the valuation, and the model's discount is net of it. `limit` caps each claim; by
-    default it is where the amounts pile up, if they do. `until` ends the data before the valuation.
-    With `reported` dates, claims not yet reported are allowed for, and `delays` names the families
-    to try. `season=True` says that times are in years, and tests for a season.
+    `inflation` is the force at which amounts grow, or None to test and fit it. The claims are then
+    in the money of the valuation, and the model's discount is net of it. `limit` caps each claim;
+    by default it is where the amounts pile up, if they do. `until` ends the data before the
+    valuation. With `reported` dates, claims not yet reported are allowed for, and `delays` names
+    the families to try. `season=True` says that times are in years, and tests for a season.
 
     >>> import renewalsum as rs
     >>> book = rs.Model(rs.Erlang(2, 50), rs.Lognormal(7, 1))

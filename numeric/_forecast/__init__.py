@@ -5,7 +5,7 @@ sums for the ordinary verbs. It imports the fitting and the verbs, and has no en
 """
 
 from .backtest import RANGE, Backtest, Trial, periods_to_test, trials
-from .cost import Cost, Posterior
+from .cost import Cost, Posterior, law_of
 from .findings import Effect, Findings, Tail
 from .forecast import Figures, Forecast, discounting, forecast, obstacle
 from .history import Given, History, Window
@@ -29,6 +29,7 @@ __all__ = [
     "Window",
     "discounting",
     "forecast",
+    "law_of",
     "obstacle",
     "periods_to_test",
     "trials",

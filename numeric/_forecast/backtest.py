@@ -14,9 +14,8 @@ from scipy import special
 from renewalsum.model import RenewalSumError
 from renewalsum.numeric._evaluate import if_it_exists
 from renewalsum.numeric._fitting import EXTREME, REJECTED
-from renewalsum.numeric._verbs import distribution
 
-from .cost import Cost, Posterior
+from .cost import Cost, Posterior, law_of
 from .history import History, Window
 
 RANGE = (0.05, 0.95)
@@ -102,7 +101,7 @@ def trials(posterior: Posterior, windows: list[Window]) -> Iterator[Trial | None
         outcome = history.total(window.start, window.end, limit)
         try:
             earlier = Posterior.of(history.before(window.start), given)
-            law = distribution(Cost(earlier, window, np.zeros_like).risk())
+            law = law_of(Cost(earlier, window, np.zeros_like).risk())
             low, high = map(float, law.ppf(RANGE))
             # An outcome at an atom, such as no claims at all, takes the mildest level it covers.
             below, through = law.cdf([outcome * (1 - EXTREME) - EXTREME**2, outcome])

@@ -15,7 +15,9 @@ import numpy as np
 from renewalsum.model import Compound, Constant
 from renewalsum.model._base import Array, Indices, Mask
 from renewalsum.model._risks import RiskMixture, Subject
+from renewalsum.numeric._distributions import Distribution
 from renewalsum.numeric._fitting import SAME, TINY
+from renewalsum.numeric._verbs import distribution
 
 from .draws import NO_WEIGHT, Doubt
 from .frequency import Frequency
@@ -34,6 +36,8 @@ _DATES, _MOST_GROUPS, _GROUP_WIDTH = 24, 12, 0.15
 most 1 part in 500 off the second moment of a claim, unless the limit on groups widens them."""
 _STEP, _FINEST, _MOST_NODES = 0.04, 0.002, 300
 """Of the basis, in logs. A step of 0.04 adds about 1 part in 800 to the second moment of a claim."""
+_ENOUGH = 1e-4
+"""The relative error that is asked of the inversion: a tenth of that of the tables."""
 _FARTHEST = 1e25
 """Amounts are tabulated up to this many times the largest seen."""
 _LANDMARKS = (1e-3, 0.16, 0.5, 0.84, 1 - 1e-7)
@@ -63,6 +67,10 @@ class Posterior(NamedTuple):
     @property
     def has_mean(self) -> bool:
         return self.given.cap.limit < math.inf or self.severity.has_mean
+
+
+def law_of(risk: Subject) -> Distribution:
+    return distribution(risk, rtol=_ENOUGH)
 
 
 class Strata(NamedTuple):
@@ -116,12 +124,19 @@ class Cost:
             [masses(x, chances[n % len(chances) * (x.doubt > 0)]) for n, x in enumerate(scenarios)]
         )
         self.weights = np.array([x.weight for x in scenarios])
-        # A scenario is weighted by the share of its mean that lies below the largest claim seen.
-        # Otherwise a tail that the data barely allow, with a vast mean, would decide the forecast.
         if posterior.severity.evidence and posterior.severity.has_mean:
-            largest = posterior.severity.values.max() * max(rise, 1)
-            self.weights *= self._means(largest) / self._means(math.inf)
+            self.weights *= self._credibility(posterior.severity.values.max() * max(rise, 1))
         self.weights /= self.weights.sum()
+
+    def _credibility(self, largest: float) -> Array:
+        """A factor on the weight of each scenario, so that vast means do not decide the forecast.
+
+        It is the share of the scenario's mean that lies below the `largest` claim seen, over the
+        root of that mean. If the log of the mean is uncertain and normal, the root makes the
+        forecast's mean as likely to be too low as too high.
+        """
+        means = self._means(math.inf)
+        return self._means(largest) / means / np.sqrt(means / means.max())
 
     def _dates(self, discount: Discount) -> tuple[Array, Array, Array]:
         """For each date and pair of delays: its covariates, its log discount, and its chance under
@@ -215,7 +230,7 @@ class Cost:
         weights, masses, indices = self.strata(self.chosen(doubt, family), counts._typical)
         paid = payment(self.amounts)
         values = np.outer(self.discounts, paid).ravel()
-        masses = masses.reshape(len(weights), -1)
+        tops, masses = masses[..., paid == paid[-1]], masses.reshape(len(weights), -1)
         overall = weights @ masses
         possible = values[overall > math.sqrt(TINY)]
         if not possible.any():
@@ -223,7 +238,8 @@ class Cost:
         if np.ptp(possible) == 0 and len(self._scenarios) == 1:
             return Compound(counts, Constant(float(possible[0])))
         unlimited = self._posterior.given.cap.limit == math.inf and paid[-1] > paid[-2]
-        basis = _basis(values, overall, not unlimited)
+        at_the_cap = counts._typical * float(weights @ np.sum(tops, axis=(1, 2)))
+        basis = _basis(values, overall, None if unlimited else at_the_cap)
         tables = masses @ basis.spreading(values)
         laws = [
             GammaMixture(basis, x / max(x.sum(), 1), float(index) if unlimited else math.inf)
@@ -232,7 +248,7 @@ class Cost:
         return RiskMixture(tuple(weights.tolist()), tuple(Compound(counts, x) for x in laws))
 
 
-def _basis(values: Array, masses: Array, capped: bool) -> Basis:
+def _basis(values: Array, masses: Array, at_the_cap: float | None) -> Basis:
     """Nodes that are close wherever the positive values are likely."""
     top = values.max()
     order = np.argsort(values)[np.sum(values <= 0) :]
@@ -242,4 +258,4 @@ def _basis(values: Array, masses: Array, capped: bool) -> Basis:
     low = max(low, middle / 200)
     step = min(_STEP, max(math.log(over / under) / 12, _FINEST))
     step = max(step, math.log(high / low) / _MOST_NODES)
-    return Basis(log_grid(low, high, step, top, 1.15, 1.2), capped)
+    return Basis(log_grid(low, high, step, top, 1.15, 1.2), at_the_cap)

@@ -16,10 +16,9 @@ from renewalsum.model._risks import Subject
 from renewalsum.numeric._distributions import Distribution
 from renewalsum.numeric._evaluate import if_it_exists
 from renewalsum.numeric._renewal import curve
-from renewalsum.numeric._verbs import distribution
 
 from .backtest import RANGE
-from .cost import Cost, Discount, Posterior
+from .cost import Cost, Discount, Posterior, law_of
 from .draws import Doubt
 from .findings import Findings, findings_of
 from .history import Window
@@ -123,9 +122,9 @@ def forecast(
     history, cost = posterior.history, Cost(posterior, window, discount)
 
     def figures(risk: Subject) -> Figures:
-        return Figures.of(distribution(risk), levels[:1])
+        return Figures.of(law_of(risk), levels[:1])
 
-    law = distribution(cost.risk())
+    law = law_of(cost.risk())
     whole = Figures.of(law, levels[:1])
     sources = {x.name.lower(): figures(cost.risk(x)) for x in (Doubt.CHANCE, Doubt.PARAMETERS)}
     weights = cost.families

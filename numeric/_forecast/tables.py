@@ -38,6 +38,9 @@ _OVERLAP = 0.8
 """A node's spread over its distance from the next. Their densities then ripple by under 1e-5."""
 _AT_A_CAP = 0.004
 """The relative spread that stands for an atom at the largest payment."""
+_BLUR, _MOST_BLUR = 1e-3, 0.03
+"""With many claims at the cap, the steps of their total are small and costly to resolve. So the
+spread grows by the first for each such claim, until it adds 1 part in 1,000 to the variance."""
 _NO_ECHO = 45
 """exp(-45) is below the rounding of 1."""
 _ROUNDING = 1e-12
@@ -62,13 +65,16 @@ def log_grid(low: float, high: float, step: float, top: float, growth: float, mo
 
 
 class Basis:
-    """Narrow gamma laws with the given means. Their transforms are shared by all that mix them."""
+    """Narrow gamma laws with the given means. Their transforms are shared by all that mix them.
 
-    def __init__(self, means: Array, capped: bool) -> None:
+    `at_the_cap` is the number of claims that are expected to pay the largest amount, if any can.
+    """
+
+    def __init__(self, means: Array, at_the_cap: float | None) -> None:
         spreads = np.minimum(_OVERLAP * np.gradient(np.log(means)), 1)
-        if capped:  # the nodes near the cap must not reach far over it
-            room = np.log(means[-1] / means) / 4
-            spreads = np.minimum(spreads, np.maximum(room, _AT_A_CAP))
+        if at_the_cap is not None:  # the nodes near the cap must not reach far over it
+            room, blur = np.log(means[-1] / means) / 4, min(_BLUR * at_the_cap, _MOST_BLUR)
+            spreads = np.maximum(np.minimum(spreads, np.maximum(room, _AT_A_CAP)), blur)
         self.means, self.shapes = means, spreads**-2.0
         self.scales = means / self.shapes
         self._lines: dict[bytes, tuple[Numbers, int]] = {}

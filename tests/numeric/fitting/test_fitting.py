@@ -227,14 +227,14 @@ def test_common_trends_are_no_dependence():
     times, amounts, _ = _dated()
     options = {"valuation": 10, "discount": 0.04, "gaps": "Exponential", "claims": "Lognormal"}
     amounts = amounts * np.exp(0.2 * (times - 10))
-    found = numeric.fit(times, amounts, **options)
+    found = numeric.fit(times, amounts, inflation=None, **options)
     assert_recovers(
         found.parameters, {"claims.inflation": 0.2, "claims.mu": 7, "claims.sigma": 0.9}
     )
     assert found.model.dependence is None
     assert found.model.discount == pytest.approx(0.04 - found.parameters["claims.inflation"])
     assert numeric.fit(times, amounts, inflation=0.2, **options).model.discount == -0.16
-    blind = numeric.fit(times, amounts, inflation=0, trend="none", **options)
+    blind = numeric.fit(times, amounts, trend="none", **options)
     assert blind.model.dependence is not None
 
 
@@ -253,7 +253,7 @@ def test_a_threshold_in_restated_money_is_no_deflation():
     times, _, rng = _dated()
     amounts = 1 + rng.pareto(1.5, len(times))
     kept = amounts > np.exp(0.05 * (10 - times))
-    found = numeric.fit(times[kept], amounts[kept], gaps="Exponential", threshold=1)
+    found = numeric.fit(times[kept], amounts[kept], gaps="Exponential", threshold=1, inflation=None)
     assert found.model.discount == 0
 
 

@@ -163,6 +163,9 @@ def test_a_tail_that_is_barely_allowed_does_not_decide_the_forecast():
     "treaty",
     [
         rs.Treaty(300, 500),
+        rs.Treaty(share=0.3),
+        rs.Treaty(annual_deductible=2500, annual_limit=1000),
+        rs.Treaty(200, 600, 300, 900, 0.8),
     ],
 )
 def test_treaties_against_a_plain_simulation(treaty):
