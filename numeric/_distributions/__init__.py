@@ -9,7 +9,7 @@ It imports `model`, `derive`, and the folders `_evaluate`, `_renewal`, `_simulat
 from .approximate import Normal, Subexponential
 from .base import WARN_ABOVE, Distribution
 from .ceded import OfTreaty
-from .contributions import contributions
+from .contributions import contributions, shares_by_pool
 from .exact import OfLaw
 from .expectations import weighted_areas, weighted_tail
 from .hooks import Found, Quantiles
@@ -35,4 +35,5 @@ __all__ = [
     "inverted_law",
     "weighted_areas",
     "weighted_tail",
+    "shares_by_pool",
 ]

@@ -232,7 +232,8 @@ class Distribution(Hooks):
 
     def tvar(self, level: ArrayLike) -> Any:
         """The mean of the quantiles above `level`: VaR + E (Z - VaR)+ / (1 - level)."""
-        self.mean()
+        if self._tail_index <= 1:
+            self.mean()  # it refuses, and says why
         return self._mean_of_quantiles("the TVaR", level, upper=True)
 
     def lower_tvar(self, level: ArrayLike) -> Any:

@@ -90,6 +90,11 @@ class Hooks:
     def _mean(self) -> Estimate:
         return self._statistic("moment", [1])
 
+    @property
+    def _finite_mean(self) -> Estimate:
+        """The mean by whatever way is quickest. A subclass gives 0 where it is infinite."""
+        return self._mean
+
     # The same at any real amounts and levels, in arrays of any shape.
 
     def _inside(self, x: Array, outside: Found, hook: Callable[[Array], Found]) -> Found:
@@ -140,7 +145,9 @@ class Hooks:
 
     def _areas(self, x: Array, upper: bool, allowance: Array | float = 0.0) -> Found:
         beyond = self._beyond_support(x)
-        mean = self._mean if upper or beyond.any() else Estimate(0.0)
+        mean = Estimate(0.0)
+        if upper or beyond.any():
+            mean = self._finite_mean if self._tail_index > 1 else self._mean  # which refuses
         if upper:
             outside = np.where(beyond, 0.0, mean - np.clip(x, -1e300, 1e300)), mean.error * ~beyond
         else:

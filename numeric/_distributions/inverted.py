@@ -53,8 +53,9 @@ class Inverted(Distribution):
 
     @property
     def _finite_mean(self) -> Estimate:
-        """The mean, or 0 if it is infinite."""
-        return self._mean if self._tail_index > 1 else Estimate(0.0, error=0.0)
+        if self._tail_index <= 1:
+            return Estimate(0.0, error=0.0)
+        return (self._source.mean if self._atom.some else None) or self._mean
 
     def _octaves(self) -> tuple[float, float]:
         with self._windows.lock:

@@ -14,6 +14,7 @@ from .biased import Biased, Parts, Slopes
 from .combined import Mixed, Sum
 from .compound_source import CompoundSource, SingleSource
 from .delayed_source import source_of
+from .pool import Pool
 from .source import AtZero, Source, Support
 from .window import Crossing, Goal, Order, Values
 from .windows import BELOW_FLOOR, Octaves, Saddles
@@ -26,17 +27,18 @@ __all__ = [
     "Atoms",
     "Band",
     "Biased",
-    "Parts",
-    "Slopes",
     "CompoundSource",
     "Crossing",
     "Goal",
     "Mixed",
     "Octaves",
     "Order",
+    "Parts",
+    "Pool",
     "Saddles",
     "Search",
     "SingleSource",
+    "Slopes",
     "Source",
     "Sum",
     "Support",

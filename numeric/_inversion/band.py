@@ -21,11 +21,11 @@ from .source import Source, Transform
 from .window import Crossing, Goal, Order, Values, Window
 
 _FIRST_TERMS, _MOST_TERMS = 256, 2**19
-_CHEAP, _DEAR = 3e5, 4e6
+_CHEAP, _DEAR = 1e5, 4e6
 """Work after which a band stops refining: towards its aim, and at all."""
 _SMALL_LATTICE, _LARGE_LATTICE = 2**13, 2**20
 """Terms of a lattice that is summed at once, and of one that is summed as a last resort."""
-_PAIRS_PER_TERM, _MOST_PAIRS = 128, 2**22
+_PAIRS_PER_TERM, _PAIRS_PER_WORK, _FIRST_PAIRS, _MOST_PAIRS = 128, 6, 2**18, 2**22
 """The search for atoms grows with the series, so that neither costs much more than the other."""
 _LOCAL = 1 / 8
 """The share of the period beyond which an atom does not disturb even the shortest series."""
@@ -102,7 +102,10 @@ class Band:
         window = self.window
         if self._atoms is None or self._atoms.lost > COMPLETE:
             reach = _LOCAL * window.period
-            search = Search(window.high + reach, min(_PAIRS_PER_TERM * terms, _MOST_PAIRS))
+            afforded = _FIRST_PAIRS + round(_PAIRS_PER_WORK * self._work.done)
+            search = Search(
+                window.high + reach, min(_PAIRS_PER_TERM * terms, afforded, _MOST_PAIRS)
+            )
             found = self._source.atoms(search)
             lowest = max(window.low - reach, 0.0) if window.log_unit else window.origin
             found = found[found.points > lowest]

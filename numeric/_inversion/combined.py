@@ -12,7 +12,7 @@ from scipy import special
 
 from renewalsum.model._base import Array, Complexes, log_mixture
 from renewalsum.model._laws import Points
-from renewalsum.numeric._evaluate import EPSILON
+from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._mixtures import Mixing, Weighted
 from renewalsum.numeric._renewal import tick
 
@@ -74,6 +74,15 @@ class Sum(_Combined):
     @cached_property
     def moments(self) -> Moments:
         return Moments(*sum(n * np.array(x.moments) for n, x in self._paying) + np.zeros(2))
+
+    @cached_property
+    def mean(self) -> Estimate | None:
+        total = error = 0.0
+        for n, part in self._paying:
+            if part.mean is None:
+                return None
+            total, error = total + n * part.mean, error + n * part.mean.error
+        return Estimate(total, error=error + EPSILON * total)
 
     def cumulants(self, tilts: Array, far: bool = False) -> Array:
         return sum((n * x.cumulants(tilts, far) for n, x in self._paying), np.zeros(len(tilts)))

@@ -9,19 +9,24 @@ import numpy as np
 from scipy import special
 
 from renewalsum.model import Compound, Law, Mixture, Poisson
-from renewalsum.model._base import Array, Complexes, Numbers, real
-from renewalsum.numeric._evaluate import EPSILON
+from renewalsum.model._base import NODES, Array, Complexes, Numbers, real
+from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import log_laplace, tick
 
 from .atoms import NEGLIGIBLE, Atoms, Counts, Search, compounded, counts_from, heaviest_sums
 from .fourier import Line, law_gain
 from .grain import Grain, grain_of
 from .source import AtZero, Moments, Source, Support, Transform, Walk
+from .tabulated import Tabulated, misfit_of
 
 NEAR_LIMIT = {False: 0.93, True: 0.999}
 """How close to the end of an MGF a tilt may come: as a rule, and for a far tail."""
 MOST_FOLDS = 30
 """A transform that is found as 1 plus a gain has no digits left this many e-folds from 1."""
+_FEWER_NODES, _ALL_DIGITS = 13, 1e-13
+"""A rule with fewer nodes shows the error of a mean, which must be below this share of it."""
+_BEYOND_THE_RULE = 1e3
+"""What lies beyond a rule adds at most so many times the share of its last octave to a mean."""
 _MOST_COUNT_WORK = 4e5
 """For the chances of the numbers of claims at atoms, in rough microseconds."""
 
@@ -57,6 +62,21 @@ class SingleSource(Source):
         mean = float(weights @ nodes)
         return Moments(mean, float((weights * (nodes - mean)) @ (nodes - mean)))
 
+    @cached_property
+    def mean(self) -> Estimate | None:
+        """By the quick formula of a basic family, or by the law's rule if that holds all of it."""
+        law = self._law
+        if law._broadcasts:
+            return Estimate(law.mean(), error=4 * EPSILON * law.mean())
+        if not (law._support[1] < math.inf or isinstance(law, Tabulated)):
+            return None
+        found, rough = (float(np.dot(*law._rule(count=n))) for n in (NODES, _FEWER_NODES))
+        error = abs(found - rough) + (8 * EPSILON + misfit_of(law)) * found
+        if law._support[1] == math.inf:
+            half = law._edges[-1] / 2
+            error += _BEYOND_THE_RULE * half * law.sf(half)
+        return Estimate(found, error=error) if error <= _ALL_DIGITS * found else None
+
     def largest_claim(self, chance: Array) -> Array:
         return self._law.isf(np.minimum(chance / self._count, 1))
 
@@ -78,7 +98,7 @@ class SingleSource(Source):
         gains = law_gain(self._law, line, walk.work)
         with np.errstate(divide="ignore"):
             logs = walk.floored(special.log1p(gains))
-        error = 8 * EPSILON * np.abs(gains).max() * math.exp(-walk.size)
+        error = (8 * EPSILON + misfit_of(self._law)) * np.abs(gains).max() * math.exp(-walk.size)
         return Transform.plain(logs, np.full(len(logs), error))
 
     def _atoms(self, search: Search) -> Atoms:
@@ -118,6 +138,13 @@ class CompoundSource(Source):
     def moments(self) -> Moments:
         (mean, variance), count = self._claim.moments, self._counts._typical
         return Moments(count * mean, count * variance + self._counts._variance * mean**2)
+
+    @cached_property
+    def mean(self) -> Estimate | None:
+        if real(self._counts._radius) <= 1 or (claim := self._claim.mean) is None:
+            return None
+        count = real(self._counts._factorial_cumulants(1)[0])
+        return Estimate(count * claim, error=count * claim.error)
 
     @cached_property
     def grain(self) -> Grain:

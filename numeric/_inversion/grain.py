@@ -14,7 +14,8 @@ import numpy as np
 from renewalsum.model import Law, Mixture
 from renewalsum.model._base import Array, Complexes
 
-from .fourier import Line, Work, exponential_sums, law_gain
+from .fourier import RADIANS, Line, exponential_sums
+from .tabulated import Tabulated
 
 FEW_CLAIMS = 3
 """With no more claims than this, the transform of the sum does not die away."""
@@ -26,6 +27,8 @@ _LOW_PEAK = 0.3
 """A claim's transform that comes back less far makes no steps that a series would miss."""
 _LAW_TERMS, _ATOM_TERMS, _TERMS_PER_PEAK = 2048, 2**14, 32
 """Frequencies searched for a whole law, and for its atoms alone, which cost far less."""
+_RARE, _NODES = 1e-5, 8
+"""The chance of the claims that the search leaves out, and the nodes that give it four digits."""
 _SEEN, _NOTICED = 0.4, (0.18, 0.55)
 """Shares of a series: up to which it follows a wave, and between which its error shows one."""
 
@@ -84,8 +87,10 @@ def _peaks_along(values: Complexes, atomic: Complexes, period: float) -> Peaks:
 
 
 def _is_wide(law: Law) -> bool:
+    if isinstance(law, Mixture):
+        return all(part._support[1] == 0 or _is_wide(part) for _, part in law._parts)
     low, middle, high = law.isf(law.sf(0) * np.array([0.75, 0.5, 0.25]))
-    return bool(high - low > middle / 2) and not isinstance(law, Mixture)
+    return bool(high - low > middle / 2) and not (law._all_atoms or isinstance(law, Tabulated))
 
 
 @lru_cache(maxsize=256)
@@ -97,13 +102,17 @@ def peaks_of(law: Law) -> Peaks:
     middle, high = law.isf(some * np.array([0.5, 0.02]))
 
     def of_atoms(line: Line) -> Complexes:
-        weights = masses * np.exp(-line.damping * points)
-        return exponential_sums(points / line.period, weights[:, None], 0, line.stop)[0]
+        return exponential_sums(points / line.period, masses[:, None], 0, line.stop)[0]
 
     found, reached = [], math.inf
     if not law._all_atoms:
-        line = Line(0.02 / high, 2 * _TERMS_PER_PEAK * middle, 0, _LAW_TERMS)
-        values = some + law_gain(law, line, Work())
+        line = Line(0.0, 2 * _TERMS_PER_PEAK * middle, 0, _LAW_TERMS)
+        upper = min(law.isf(some * _RARE), line.period)
+        amounts, weights = law._rule(np.arange(0, upper, RADIANS / line.furthest), upper, _NODES)
+        smooth = len(amounts) - np.count_nonzero(law._atoms[0] <= upper)
+        amounts, weights = np.append(amounts[:smooth], points), np.append(weights[:smooth], masses)
+        # The rare claims beyond are left out, as if they kept step with the others.
+        values = exponential_sums(amounts / line.period, weights[:, None], 0, line.stop)[0]
         found.append(_peaks_along(values / values[0], of_atoms(line) / values[0], line.period))
         reached = line.period / line.stop
     if len(points) > 1 or law._all_atoms:

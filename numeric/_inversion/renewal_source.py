@@ -12,21 +12,23 @@ import numpy as np
 from scipy import fft, special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import Law, Layer, LimitError
+from renewalsum.model import Constant, Law, Layer, LimitError
+from renewalsum.model import Moments as KnownMoments
 from renewalsum.model._base import Array, Complexes, Indices, real
 from renewalsum.model._processes import varies
-from renewalsum.numeric._evaluate import EPSILON
+from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import Factors, Frame, frame_of, log_laplace, tick
 from renewalsum.numeric._routes import answer
 
-from .atoms import Atoms, Search
+from .atoms import NEGLIGIBLE, Atoms, Search
 from .claim_line import ClaimLine
-from .compound_source import MOST_FOLDS, NEAR_LIMIT, usual_top
+from .compound_source import MOST_FOLDS, NEAR_LIMIT, SingleSource, usual_top
 from .fourier import Line, Work, law_gain
 from .grain import Grain, grain_of
 from .renewal_atoms import ON_TIME, Counted, Mark, Worth, by_arrival_times
 from .renewal_solver import Solver
 from .source import AtZero, Moments, Source, Transform, Walk
+from .tabulated import Tabulated, discounted, misfit_of
 
 MOST_CLAIMS = 3_000_000
 _MANY_CLAIMS = 50
@@ -44,6 +46,10 @@ _HARMFUL, _PATIENCE = 2e-5, 2e6
 _SAMPLE = 300
 """Of more frequencies than this, a sample chooses the mesh."""
 _HOMOGENEOUS_TOLERANCE = 2e-12
+_LAST_AMOUNT = 1e250
+"""Claims that may pass this are beyond a table of their present value."""
+_LARGEST_SPREAD = 1e150
+"""Its square is still a float, and is refused as too large."""
 
 
 class Claims(NamedTuple):
@@ -193,9 +199,34 @@ class RenewalSource(Source):
 
     @cached_property
     def moments(self) -> Moments:
-        question = self._without_extremes()
-        mean, variance = question._with(orders=[1]), question._with(kind="variance")
-        return Moments(float(answer(mean)), float(answer(variance)))
+        if self._claim is None:
+            question, size = self._without_extremes(), 1.0
+            mean = answer(question._with(orders=[1]))
+        else:
+            (size, variance), mean = self._claim.moments, self._worth_of_units
+            question = self._with_claims(KnownMoments(1, 1 + variance / size / size))
+        spread = math.sqrt(answer(question._with(kind="variance")))
+        return Moments(mean * size, min(spread * size, _LARGEST_SPREAD) ** 2)
+
+    @cached_property
+    def _claim(self) -> SingleSource | None:
+        """One claim, if the claims are of one law and independent of all else."""
+        plain = self._model.is_time_homogeneous and self._model.arrivals.separable
+        return SingleSource(self._laws[0], self._count) if plain and len(self._laws) == 1 else None
+
+    def _with_claims(self, claims: Law) -> Quantity:
+        return self._question._with(model=dataclasses.replace(self._model, claims=claims))
+
+    @cached_property
+    def _worth_of_units(self) -> Estimate:
+        return answer(self._with_claims(Constant(1))._with(orders=[1]))
+
+    @cached_property
+    def mean(self) -> Estimate | None:
+        if self._claim is None or (size := self._claim.mean) is None:
+            return None
+        units = self._worth_of_units
+        return Estimate(units * size, error=units * size.error + units.error * size)
 
     def _capped(self, law: Law) -> Law:
         return law if varies(law) else Layer(law, limit=usual_top(law, self._count))
@@ -203,8 +234,7 @@ class RenewalSource(Source):
     def _without_extremes(self) -> Quantity:
         if self.mgf_limit:
             return self._question
-        claims = self._model.claims._each(self._capped)
-        return self._question._with(model=dataclasses.replace(self._model, claims=claims))
+        return self._with_claims(self._model.claims._each(self._capped))
 
     def _largest_factors(self) -> list[float]:
         """For each of the typical laws, the most that multiplies it."""
@@ -212,6 +242,9 @@ class RenewalSource(Source):
 
     def cumulants(self, tilts: Array, far: bool = False) -> Array:
         found, is_poisson = np.full(len(tilts), math.inf), self._solver.is_poisson
+        if is_poisson and isinstance(claim := self._present_value, Tabulated):
+            logs = SingleSource(claim, self._count).log_mgf(tilts, far)
+            return special.expm1(logs) * (self._frame.span / self._arrivals.typical_gap)
         usable = np.flatnonzero((tilts < 0) | (tilts < NEAR_LIMIT[far] * self.mgf_limit))
         with np.errstate(all="ignore"):
             each = [
@@ -318,14 +351,27 @@ class RenewalSource(Source):
             walk.at_real_point = sampled[:, :1]
         return np.abs(sampled - walk.at_real_point).mean(axis=0)
 
+    @cached_property
+    def _present_value(self) -> Law | None:
+        """The law of each claim's present value, if those are independent given their number."""
+        if len(self._laws) != 1:
+            return None
+        if self._frame.steady:
+            return self._laws[0]
+        law, uniform = self._laws[0], self._solver.is_poisson and self._claim is not None
+        has_formula = not law._atoms[0].size and law._log_laplace(np.zeros(1)) is not None
+        if not uniform or has_formula or self._worth.is_narrow or law.sf(_LAST_AMOUNT) > NEGLIGIBLE:
+            return None
+        return discounted(law, self._frame.growth)
+
     def _through_the_count(self, line: Line, walk: Walk) -> Transform | None:
-        """Without interest or dependence, the transform is the count's generating function of g."""
+        """The count's generating function, at the transform of a claim's present value."""
         count, is_poisson = line.stop - line.first, self._solver.is_poisson
         # The chances of the counts are known to rounding, which a tilt would magnify.
         cheaper = count > 2000 and self._count < 30 and 0 < line.damping * line.period < 30
-        if not (self._frame.steady and len(self._laws) == 1 and (is_poisson or cheaper)):
+        if (claim := self._present_value) is None or not (is_poisson or cheaper):
             return None
-        gains = law_gain(self._laws[0], line, walk.work)
+        gains = law_gain(claim, line, walk.work)
         with np.errstate(all="ignore"):
             if is_poisson:
                 logs = gains * (self._frame.span / self._arrivals.typical_gap)
@@ -333,7 +379,7 @@ class RenewalSource(Source):
                 walk.work.done += 0.004 * count * len(self._beyond)
                 logs = special.log1p(gains * np.polyval(self._beyond[::-1], 1 + gains))
         logs = walk.floored(logs)
-        errors = 4 * EPSILON * np.abs(logs) * np.exp(logs.real - walk.size)
+        errors = (4 * EPSILON + misfit_of(claim)) * np.abs(logs) * np.exp(logs.real - walk.size)
         return Transform.plain(logs, errors)
 
     @cached_property

@@ -11,6 +11,7 @@ import numpy as np
 
 from renewalsum.model import AccuracyError, Law, LimitError
 from renewalsum.model._base import Array, Complexes
+from renewalsum.numeric._evaluate import Estimate
 
 from .atoms import Atoms, Search
 from .fourier import Line, Work
@@ -106,6 +107,11 @@ class Source:
     @cached_property
     def moments(self) -> Moments:
         raise NotImplementedError
+
+    @cached_property
+    def mean(self) -> Estimate | None:
+        """The mean, if the source can give all its digits sooner than the moment routes."""
+        return None
 
     def on_line(self, line: Line, walk: Walk) -> Transform:
         """The transform on a stretch of a line. `walk` keeps what lasts along the whole line."""

@@ -5,14 +5,17 @@ There is one file for each kind, and importing it registers it. It imports the e
 
 from . import ceded, compound, contract, law, mixture, period, portfolio  # noqa: F401
 from .period import renewal_source
+from .portfolio import Pooled, pooled
 from .requests import Place, answers, source
 from .solving import drawback, inverted, probability, simulated, simulated_parts, statistic
 
 __all__ = [
     "Place",
+    "Pooled",
     "answers",
     "drawback",
     "inverted",
+    "pooled",
     "probability",
     "renewal_source",
     "simulated",

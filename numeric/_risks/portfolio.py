@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._closed import MOST_ORDER
 from renewalsum.derive._quantities import TRANSFORMS
-from renewalsum.model import Factor, Period, Portfolio
+from renewalsum.model import Compound, Factor, Period, Poisson, Portfolio
 from renewalsum.model._base import Array, Value, real
 from renewalsum.model._risks import parts_of
-from renewalsum.numeric._inversion import Source, Sum
+from renewalsum.numeric._inversion import Pool, Source, Sum
 from renewalsum.numeric._mixtures import Mixing, is_discrete
 
 from .mixture import OfMixture
@@ -31,6 +31,8 @@ from .requests import (
     sums_of_draws,
 )
 
+_LEAST_POOLED = 8
+"""Fewer risks are as quick to take one by one."""
 _REBUILDING = 20_000
 """The cost, in claims, of building a risk again for one path's value of a factor."""
 
@@ -38,6 +40,34 @@ _REBUILDING = 20_000
 @answers.register
 def _(risk: Portfolio) -> Answers:
     return OfSum(risk) if risk.factor is None else OfFactor(risk, risk.factor)
+
+
+class Pooled(NamedTuple):
+    pools: dict[Pool, list[Any]]
+    """Each with the kinds of risk that are in it."""
+    others: dict[Any, float]
+    """The other kinds, with their copies."""
+
+
+def pooled(risk: Portfolio) -> Pooled:
+    """Many compound Poisson risks make one: a pool of event tables, and a pool of the rest."""
+    found = Pooled({}, {kind: real(copies) for kind, copies in risk._kinds.items()})
+    members: dict[bool, list[Compound]] = {True: [], False: []}
+    for kind in found.others:
+        if (
+            isinstance(kind, Compound)
+            and isinstance(kind.counts, Poisson)
+            and kind.counts.mean != 0
+        ):
+            members[kind.claims._all_atoms].append(kind)
+    for kinds in members.values():
+        if len(kinds) >= _LEAST_POOLED:
+            rates = [real(x.counts.mean) * found.others[x] for x in kinds]
+            if (pool := Pool(rates, [x.claims for x in kinds])).is_feasible:
+                found.pools[pool] = kinds
+                for kind in kinds:
+                    del found.others[kind]
+    return found
 
 
 def columns(
@@ -69,11 +99,12 @@ class OfSum(Answers[Portfolio]):
         return self._added(lambda x: x.log_mgf(tilt, by_formula))
 
     def source(self, place: Place) -> Source:
-        kinds = self._kinds()
-        peers = place.peers * len(kinds)
-        return Sum(
-            [(n, source(x.risk, Place(place.copies * n, peers, place.built))) for n, x in kinds]
-        )
+        pools, others = pooled(self.risk)
+        peers = place.peers * (len(pools) + len(others))
+        parts: list[tuple[float, Source]] = [(1, x.source(place.copies, peers)) for x in pools]
+        for kind, n in others.items():
+            parts.append((n, source(kind, Place(place.copies * n, peers, place.built))))
+        return Sum(parts)
 
     def drawback(self, question: Quantity) -> str | None:
         return next(filter(None, (answers(x).drawback(question) for x in self.risk._parts)), None)

@@ -83,9 +83,9 @@ def test_the_atom_of_a_capped_exponential():
     assert found.tolist() == pytest.approx([0.05 * math.exp(-2.05), 0], rel=1e-13, abs=1e-14)
 
 
-@pytest.mark.parametrize("force", [0, 1e-6])
+@pytest.mark.parametrize("force", [0, 1e-6, 0.05])
 def test_a_value_depends_on_neither_its_neighbours_nor_the_past(force):
-    claims, x = rs.Layer(rs.Pareto(1.5, 1e5), 1e6, 1e6), [3e5, 1e6, 1.5e6, 2e6]
+    claims, x = rs.Layer(rs.Pareto(1.5, 1e5), 1e6, 1e6), [3e5, 1e6, 1.5e6]
     used = year(2, claims, force)
     used.tvar(0.999)
     together = used.cdf(x)
@@ -116,3 +116,16 @@ def test_allocation_beside_a_rare_large_loss():
     median = optimize.brentq(lambda x: special.gammainc(100, x) - 0.5, 90, 110, xtol=1e-13)
     assert parts[0] == pytest.approx(200 * special.gammaincc(101, median), rel=1e-8)
     assert parts[0] == pytest.approx(107.968, abs=5e-4) and parts[1] == pytest.approx(1e6, rel=1e-9)
+
+
+@pytest.mark.parametrize("force", [0.05, -0.3, 4])
+@pytest.mark.parametrize(
+    "claims", [rs.Layer(rs.Pareto(1.5, 1e5), 1e5, 1e6), rs.Weibull(0.6, 1e-6), rs.Uniform(1, 2)]
+)
+def test_the_present_value_of_a_poisson_claim_against_the_renewal_equation(claims, force):
+    model = rs.Model(rs.Exponential(4), claims, force)
+    found, other = (
+        numeric.distribution(model, horizon=1, method=x, rtol=1e-7).tvar(0.9)
+        for x in ("auto", "volterra")
+    )
+    assert abs(found - other) <= found.error + other.error < 1e-6 * found

@@ -1,0 +1,102 @@
+"""Many compound Poisson risks as one, whose claim is drawn from the pool of all their claims.
+
+The densities are added up once, on panels that they share, so each risk costs a few array
+operations, and no transform of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from renewalsum.model import Compound, Law, Poisson
+from renewalsum.model._base import SMALLEST, Array
+from renewalsum.model._laws import Points
+
+from .compound_source import CompoundSource
+from .tabulated import Tabulated, fitted
+
+_LADDER = np.exp2(np.arange(-990.0, 991, 30))
+"""Amounts that first show where the claims lie."""
+_BELOW, _BEYOND = 1e-17, {True: 1e-100, False: 1e-36}
+"""The chances that the panels leave out: below them, and beyond them for a light or a heavy tail."""
+
+
+class Pool:
+    """The claims of several risks, each with the expected number of them."""
+
+    def __init__(self, rates: Sequence[float], laws: Sequence[Law]) -> None:
+        self.rates, self.laws = np.array(rates), laws
+
+    @np.errstate(all="ignore")
+    def _mixed(self, function: Callable[[Law, Array], Array], x: Array) -> Array:
+        found = np.zeros(x.shape)
+        for rate, law in zip(self.rates.tolist(), self.laws, strict=True):
+            found += rate * function(law, x)
+        return found / self.rates.sum()
+
+    def _density(self, x: Array) -> Array:
+        return self._mixed(lambda law, y: law._pdf(y), x)
+
+    def _above(self, x: Array) -> Array:
+        return self._mixed(lambda law, y: law._sf(y), x)
+
+    @cached_property
+    def _atoms(self) -> tuple[Array, Array]:
+        pairs = zip(self.rates, (law._atoms for law in self.laws), strict=True)
+        parts = [
+            np.array([points, rate * masses]) for rate, (points, masses) in pairs if points.size
+        ]
+        points, masses = np.hstack([np.empty((2, 0)), *parts])
+        points, places = np.unique(points, return_inverse=True)
+        return points, np.bincount(places, masses, len(points)) / self.rates.sum()
+
+    def _octaves(self, beyond: float) -> Array | None:
+        """From below nearly all positive claims to above them, unless no float is that large."""
+        below = self._mixed(lambda law, y: law._cdf(y), np.append(0, _LADDER))
+        above = self._above(_LADDER)
+        if not above[-1] <= beyond:
+            return None
+        first = max(np.count_nonzero(below[1:] - below[0] <= _BELOW) - 1, 0)
+        octaves = np.exp2(
+            np.arange(*np.log2(_LADDER[[first, np.argmax(above <= beyond)]]) + [0, 1])
+        )
+        alive = self._mixed(lambda law, y: law._cdf(y), octaves) - below[0] > _BELOW
+        ended = self._above(octaves) <= beyond
+        return octaves[max(np.argmax(alive) - 1, 0) : np.argmax(ended) + 1]
+
+    @property
+    def is_feasible(self) -> bool:
+        """Whether a table can hold the claims."""
+        return self._claim is not None
+
+    @property
+    def claim(self) -> Law:
+        assert self._claim is not None
+        return self._claim
+
+    @cached_property
+    def _claim(self) -> Law | None:
+        points, masses = self._atoms
+        if all(law._all_atoms for law in self.laws):
+            return Points(tuple(points.tolist()), tuple(masses.tolist()))
+        limit = min(law._mgf_limit for law in self.laws)
+        if (octaves := self._octaves(beyond := _BEYOND[limit > 0])) is None:
+            return None
+        corners = [x for law in self.laws for x in law._corners]
+        edges = np.unique(np.concatenate([[0], octaves, corners]))
+        later = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+
+        def mass_between(left: Array, right: Array) -> Array:
+            x, places = np.unique([left, right], return_inverse=True)
+            tails = self._above(x) - later[np.searchsorted(points, x, side="right")]
+            return -np.diff(tails[places.reshape(2, -1)], axis=0)[0]
+
+        table = fitted(self._density, edges, max(beyond, SMALLEST), mass_between)
+        lows, highs = zip(*(law._support for law in self.laws), strict=True)
+        return Tabulated(table, (points, masses), (min(lows), max(highs)), (limit,))
+
+    def source(self, copies: float, peers: int) -> CompoundSource:
+        return CompoundSource(Compound(Poisson(float(self.rates.sum())), self.claim), copies, peers)
