@@ -27,7 +27,6 @@ def by_chain(skeleton: Expr, quantities: Mapping[Expr, Quantity]) -> Named | Non
     """The skeleton with each placeholder filled by its quantity, or None if one has no such form."""
     if not all(map(_has_chain, quantities.values())):
         return None
-    order = max(1, *(x._degree for x in quantities.values()))
     is_plain = skeleton in quantities and quantities[skeleton].kind == "moment"
     calls: dict[Expr, Expr] = {}
 
@@ -36,14 +35,14 @@ def by_chain(skeleton: Expr, quantities: Mapping[Expr, Quantity]) -> Named | Non
 
     def statistic(quantity: Quantity) -> Expr:
         model = quantity.summed
+        order = max(1, *(x._degree for x in quantities.values() if x.summed == model))
         setting = [exact(x) for x in (quantity.horizons[0], model.discount, quantity.age)]
         start = named("start", sp.Tuple(*model.arrivals.markov.chain.initial))
         rows = []
         for old, new, rate, kind in _moves(model):
-            sizes = [sp.S.Zero] * order
-            for n in range(1, max(quantity._degree, 1) + 1 if kind is not None else 0):
-                size = model.arrivals.moments(n)[kind]
-                sizes[n - 1] = size if size.is_Atom else named(f"claim_{n}", size)
+            orders = range(1, order + 1)
+            sizes = [sp.S.Zero if kind is None else model.arrivals.moments(n)[kind] for n in orders]
+            sizes = [x if x.is_Atom else named(f"claim_{n}", x) for n, x in enumerate(sizes, 1)]
             rows.append(sp.Tuple(old, new, rate, int(kind is not None), *sizes))
         moves = named("moves", sp.Tuple(*rows))
 

@@ -14,7 +14,7 @@ def annuity(term: float, *forces: complex) -> complex:
     Entry (i, j) of the table convolves exp(-r t) over nodes i to j. It starts as a Taylor series
     over a short step, which is then doubled, so zero and equal forces need no special case.
     """
-    nodes = [0.0, *forces]
+    nodes: list[complex] = [0.0, *forces]
     size = len(nodes)
     doublings = max(0, math.frexp(2 * term * max(map(abs, nodes)))[1])
     step = math.ldexp(term, -doublings)

@@ -7,17 +7,16 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from renewalsum.derive._algebra import AnnuityCertain
 from renewalsum.model import ParameterError, UnsupportedError
-from renewalsum.model._base import suggest
+from renewalsum.model._base import pieces, suggest
 
 from .languages import LANGUAGES
 from .program import Named, Program, Request, program_of, without_differences
 from .trial import require_accuracy
 
 TOLERANCE = 1e-10
-_MOST_READABLE_ANNUITIES = 40
-"""Beyond about a page of them, the Markov form makes shorter code."""
+_MOST_READABLE_PIECES = 120
+"""Beyond about a page, the Markov form makes shorter code."""
 
 
 def source(request: Request, language: str, name: str) -> str:
@@ -53,14 +52,13 @@ def _safe_program(request: Request) -> Program:
 
 def _candidates(request: Request) -> Iterator[Named]:
     """The formula as it is written comes first, if it is short and real."""
-    written = without_differences(request.written)
-    everything = sp.Tuple(written[0], *written[1].values())
-    has_roots = any(not x.exp.is_Integer for y in written[1].values() for x in y.atoms(sp.Pow))
-    is_long = len(everything.atoms(AnnuityCertain)) > _MOST_READABLE_ANNUITIES
-    is_plain = not (is_long or has_roots or everything.has(sp.I))
+    body, names = request.written
+    parts = pieces(sp.Tuple(body, *names.values()))
+    has_roots = any(x.is_Pow and not x.exp.is_Integer for x in pieces(sp.Tuple(*names.values())))
+    is_plain = len(parts) <= _MOST_READABLE_PIECES and not has_roots and sp.I not in parts
     if is_plain:
-        yield written
+        yield without_differences(request.written)
     if (chain := request.by_chain()) is not None:
         yield chain
     if not is_plain:
-        yield written
+        yield without_differences(request.written)

@@ -7,6 +7,7 @@ import math
 import random
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -31,6 +32,8 @@ _MOST_DRAWS = 500
 _ORDINARY_SCALES = (1, 1, 5, 20)
 """Some ordinary values are larger, so that a domain such as shape > 4 is met too."""
 _UNDERFLOW = 1e-290
+_annuity = lru_cache(maxsize=4096)(helpers.annuity)
+"""From one point to the next, most annuities stay as they are."""
 Point = dict[Expr, float]
 
 _SLOPES: dict[Any, tuple[Callable[[Any], Any], Callable[[Any], float]]] = {
@@ -133,11 +136,18 @@ def _poles(program: Program, point: Point) -> Iterator[tuple[Expr, float]]:
 
 def _run(program: Program, point: Point) -> Rounded:
     known = {x: Rounded(at) for x, at in point.items()}
+    moments = [x for x, y in program.assignments.items() if isinstance(y, ChainMoment)]
+    uses = sp.Tuple(
+        program.result,
+        *(x for x in program.assignments.values() if x not in program.calls(ChainMoment)),
+    )
+    is_product = moments and not any(x.has(*moments) for x in uses.atoms(sp.Add, sp.Function))
     for name, expr in program.assignments.items():
-        if name == program.result and isinstance(expr, ChainMoment):
-            # Nothing is done with the value, so only the accuracy of its inputs matters.
-            return Rounded(1.0, _HELPER_ERROR + sum(_value(x, known).relative for x in expr.args))
-        known[name] = _value(expr, known)
+        if is_product and isinstance(expr, ChainMoment):
+            # Nothing can cancel, so only the accuracy of its table matters, and not its value.
+            known[name] = Rounded(1.0, _HELPER_ERROR + known[expr.args[-1]].relative)
+        else:
+            known[name] = _value(expr, known)
     return _value(program.result, known)
 
 
@@ -166,7 +176,7 @@ def _value(node: Expr, known: Mapping[Expr, Rounded]) -> Rounded:
     if node.is_Pow:
         return _power(*parts)
     if isinstance(node, AnnuityCertain):
-        found = helpers.annuity(*values)
+        found = _annuity(*values)
         term, *rates = parts
         # A rate weighs on the value for as long as the term, or until it has died away.
         reach = (abs(term.value) / max(1, x.value.real * term.value) for x in rates)

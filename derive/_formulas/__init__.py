@@ -8,16 +8,18 @@ from .budget import within_budget
 from .equations import Equations
 from .forms import Form, equation, on_both_sides
 from .formula import Formula
-from .steps import Section, Step
+from .steps import Passage, Section, Step, kept_apart
 from .waves import waves
 
 __all__ = [
     "Equations",
     "Form",
     "Formula",
+    "Passage",
     "Section",
     "Step",
     "equation",
+    "kept_apart",
     "on_both_sides",
     "waves",
     "within_budget",

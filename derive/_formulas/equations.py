@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import sympy as sp
 
@@ -30,7 +30,7 @@ class Equations(Formula):
         *,
         shown: Sequence[Expr] | None = None,
         names: Mapping[Expr, Expr] | None = None,
-        derive: Callable[[Quantity], Formula] | None = None,
+        derive: Callable[[Quantity], Self] | None = None,
         explain: Callable[[], Iterable[Step]] = tuple,
     ) -> None:
         """`shown` is what is printed in place of the equations, and may use `names`."""
@@ -78,7 +78,11 @@ class Equations(Formula):
         return Equations([on_both_sides(x, change) for x in self.equations])
 
     def _substituted(self, table: Mapping[Expr, Expr]) -> Equations:
+        self._require_valid(table)
         return self._changed(lambda side: side.subs(table, simultaneous=True))
+
+    def _require_valid(self, table: Mapping[Expr, Expr]) -> None:
+        """Refuse values at which the equations are known not to hold."""
 
     def _differentiated(self, symbols: Sequence[Expr]) -> Equations:
         if not all(isinstance(x, sp.Eq) for x in self.equations):

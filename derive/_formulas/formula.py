@@ -49,7 +49,7 @@ def _arithmetic(
 ) -> Callable[[Formula, Any], Formula]:
     def method(self: Formula, other: Any) -> Formula:
         if isinstance(other, bool) or not isinstance(other, _OPERANDS):
-            return NotImplemented  # type: ignore[no-any-return]
+            return NotImplemented
         left, parts = self._operand()
         if isinstance(other, Formula):
             right, more = other._operand()

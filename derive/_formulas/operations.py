@@ -16,7 +16,7 @@ from renewalsum.derive._algebra import AnnuityCertain
 from renewalsum.derive._printing import Name, listed, printers, sentence
 from renewalsum.derive._quantities import TRANSFORMS, Quantity
 from renewalsum.model import DoesNotExistError, ParameterError
-from renewalsum.model._base import Expr, pieces, resolved, substitute
+from renewalsum.model._base import Expr, exact, pieces, resolved, substitute
 
 from . import calculus
 from .comparing import is_singular
@@ -136,12 +136,10 @@ class Operable(Shown):
         late = {x: y for x, y in table.items() if ({x} | y.free_symbols) & set(self._variables)}
         quantity = self.quantity.subs({x: y for x, y in table.items() if x not in late})
         variables = list(self._variables)
-        order = variables.count(quantity.s)
-        if order and late.get(quantity.s) == 0 and (moment := _moment_behind(quantity, order)):
-            formula = self._derive(moment)._differentiated(
-                [x for x in variables if x != quantity.s]
-            )
-            del late[quantity.s]
+        order = variables.count(tilt := exact(quantity.s))
+        if order and late.get(tilt) == 0 and (moment := _moment_behind(quantity, order)):
+            formula = self._derive(moment)._differentiated([x for x in variables if x != tilt])
+            del late[tilt]
             formula = formula._with_values(late) if late else formula
             if quantity.kind == "mgf" or order % 2 == 0:
                 return formula

@@ -24,13 +24,12 @@ from renewalsum.model._base import Expr, pieces, substitute, suggest
 
 from .forms import Form, singularities
 from .pickling import reduced
-from .steps import Section, Step, display, kept_apart, typeset, whole_document
+from .steps import Passage, Section, Step, display, kept_apart, shared_meanings, whole_document
 
 ANNUITY, EXPONENTIAL = FORMS = ("annuity", "exponential")
 _ENVIRONMENTS = ("aligned", "align*")
 _LEAST_WIDTH = 200
 """In points. A narrower column holds too little of a term for the layout to work."""
-_NOTEBOOK_WIDTH = 460
 
 
 class Shown:
@@ -120,8 +119,9 @@ class Shown:
         return tuple(dict.fromkeys((*own, *self._extra_conditions)))
 
     @cached_property
-    def steps(self) -> tuple[Step, ...]:
-        return kept_apart(self._explain(), self._symbols, self.quantity)
+    def steps(self) -> Passage[Step]:
+        shared = shared_meanings(self.quantity) if self.quantity else set()
+        return kept_apart(self._explain(), self._symbols, shared)
 
     def form(self, name: str) -> Self:
         """The same quantity, with `expr` and the display in the "annuity" or "exponential" form."""
@@ -183,7 +183,7 @@ class Shown:
         return display(shown._rows(medium), environment)
 
     def _document(self, medium: layout.Medium) -> list[str]:
-        parts = typeset(Section("Derivation", self.steps), medium)
+        parts = Section("Derivation", self.steps)._typeset(medium)
         parts += [r"\section*{Result}", display(self._rows(medium), "align*")]
         if conditions := [f"${printers.latex(c)}$" for c in self._shown_conditions]:
             parts.append(f"This holds for {', '.join(conditions)}.")
@@ -193,7 +193,7 @@ class Shown:
         return self.text()
 
     def _repr_latex_(self) -> str:
-        return f"$${self.latex(width=_NOTEBOOK_WIDTH)}$$"
+        return f"$${self.latex(width=layout.NOTEBOOK.width)}$$"
 
     # SymPy's own functions and printers see the expression.
 

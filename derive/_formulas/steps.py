@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import sympy as sp
 
@@ -12,6 +12,7 @@ from renewalsum.derive._printing import (
     for_terminal,
     functions_apart,
     in_latex,
+    in_markdown,
     layout,
     own_symbol,
     with_functions,
@@ -25,6 +26,15 @@ from .forms import on_both_sides
 _LATEX_SIGNS = {"==": "=", "<=": r"\leq", ">=": r"\geq", "!=": r"\neq"}
 
 
+class Printable(Protocol):
+    def _typeset(self, medium: layout.Medium) -> list[str]: ...
+
+    def _repr_markdown_(self) -> str: ...
+
+
+Item = TypeVar("Item", bound=Printable)
+
+
 class Step(NamedTuple):
     """One step of a derivation: a sentence, and the equations that it leads to."""
 
@@ -36,12 +46,49 @@ class Step(NamedTuple):
         words = textwrap.fill(self.text, int(layout.TERMINAL.width))
         return "\n".join([words, *(f"  {for_terminal(row)}" for row in rows)])
 
+    def _typeset(self, medium: layout.Medium) -> list[str]:
+        rows = layout.lines(sides(self.equations, medium), {}, medium)
+        return [in_latex(self.text), display(rows, "align*") if rows else ""]
+
+    def _repr_markdown_(self) -> str:
+        rows = layout.lines(sides(self.equations, layout.NOTEBOOK), {}, layout.NOTEBOOK)
+        return in_markdown(self.text) + (f"\n\n$${display(rows, 'aligned')}$$" if rows else "")
+
 
 class Section(NamedTuple):
     """Some steps under a heading."""
 
     heading: str
-    steps: Sequence[Step]
+    steps: Sequence[Printable]
+
+    def __str__(self) -> str:
+        return "\n".join([self.heading, "-" * len(self.heading), *map(str, self.steps), ""])
+
+    def _typeset(self, medium: layout.Medium) -> list[str]:
+        lines = Passage(self.steps)._typeset(medium)
+        return [rf"\section*{{{self.heading}}}", *lines] if lines else []
+
+    def _repr_markdown_(self) -> str:
+        return f"**{self.heading}**\n\n{Passage(self.steps)._repr_markdown_()}"
+
+
+class Passage(tuple[Item, ...]):
+    """A tuple of steps, hypotheses or sections, which prints as text, as LaTeX and in a notebook."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self)).rstrip()
+
+    def latex(self) -> str:
+        """Paragraphs and displays for the body of a document. They need `amsmath`."""
+        return "\n".join(self._typeset(layout.PAGE))
+
+    def _typeset(self, medium: layout.Medium) -> list[str]:
+        return [line for item in self for line in item._typeset(medium)]
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(item._repr_markdown_() for item in self)
 
 
 def sides(equations: Iterable[Expr], medium: layout.Medium) -> list[layout.Row]:
@@ -57,30 +104,17 @@ def display(rows: Sequence[str], environment: str) -> str:
     return f"\\begin{{{environment}}}\n{body}\n\\end{{{environment}}}"
 
 
-def typeset(section: Section, medium: layout.Medium) -> list[str]:
-    """The lines of LaTeX of a section, or none if it is empty."""
-    parts = [rf"\section*{{{section.heading}}}"] if section.steps else []
-    for step in section.steps:
-        parts.append(in_latex(step.text))
-        rows = layout.lines(sides(step.equations, medium), {}, medium)
-        parts.append(display(rows, "align*") if rows else "")
-    return parts
-
-
 def whole_document(parts: Sequence[str], width: float) -> str:
     preamble = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\allowdisplaybreaks"]
     preamble += [rf"\setlength{{\textwidth}}{{{width:g}pt}}", r"\begin{document}", r"\raggedright"]
     return "\n".join([*preamble, *parts, r"\end{document}", ""])
 
 
-def kept_apart(
-    steps: Iterable[Step], users: frozenset[Expr], quantity: Quantity | None
-) -> tuple[Step, ...]:
-    """The steps, with each of our symbols renamed if a user's symbol of another meaning is alike."""
+def kept_apart(steps: Iterable[Step], users: frozenset[Expr], shared: set[str]) -> Passage[Step]:
+    """The steps, with each of our symbols renamed if a user's is alike, unless its name is `shared`."""
     steps = list(steps)
     equations = [x for step in steps for x in step.equations]
     functions = functions_apart(equations, users)
-    shared = _shared_meanings(quantity) if quantity else set()
 
     def renamed(relation: Expr) -> Expr:
         symbols = {x for x in pieces(relation) if x.is_Symbol}
@@ -91,10 +125,10 @@ def kept_apart(
             relation = on_both_sides(relation, lambda side: side.xreplace(table))
         return with_functions(relation, functions)
 
-    return tuple(Step(text, tuple(map(renamed, found))) for text, found in steps)
+    return Passage(Step(text, tuple(map(renamed, found))) for text, found in steps)
 
 
-def _shared_meanings(quantity: Quantity) -> set[str]:
+def shared_meanings(quantity: Quantity) -> set[str]:
     """The names that the user has given to the same things as the theorems do."""
     model = quantity.model
     meanings = [

@@ -11,8 +11,10 @@ from .notation import (
     E,
     F,
     L,
+    R,
     S,
     a,
+    c,
     delta,
     dm,
     f,
@@ -20,10 +22,10 @@ from .notation import (
     i,
     j,
     k,
+    kappa,
     m,
     mu,
     n,
-    omega,
     p,
     q,
     r,
@@ -39,9 +41,7 @@ from .notation import (
 from .printers import Notation, text
 from .symbols import Reserved, functions_apart, own_symbol, with_functions
 from .terminal import for_terminal, shows_unicode, with_unicode
-from .words import Sentence, described, in_latex, listed, sentence
-
-_cleared, _terms = cleared, ordered_terms
+from .words import Sentence, described, in_latex, in_markdown, listed, prose, sentence
 
 __all__ = [
     "D",
@@ -50,10 +50,12 @@ __all__ = [
     "L",
     "Name",
     "Notation",
+    "R",
     "Reserved",
     "S",
     "Sentence",
     "a",
+    "c",
     "cleared",
     "delta",
     "described",
@@ -64,8 +66,10 @@ __all__ = [
     "h",
     "i",
     "in_latex",
+    "in_markdown",
     "j",
     "k",
+    "kappa",
     "layout",
     "listed",
     "m",
@@ -73,11 +77,11 @@ __all__ = [
     "n",
     "name_of",
     "notation",
-    "omega",
     "ordered_terms",
     "own_symbol",
     "p",
     "printers",
+    "prose",
     "q",
     "r",
     "s",

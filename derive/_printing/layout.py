@@ -74,6 +74,7 @@ PAGE = Medium(
     [(r"\Bigl[", r"\Bigr]"), (r"\Bigl(", r"\Bigr)")],
 )
 """345 points is the text width of LaTeX's article class, which is narrower than most journals'."""
+NOTEBOOK = PAGE._replace(width=460)
 TERMINAL = Medium(printers.text, len, 88, "    ", "where ", "      ", 2, False, [("(", ")")] * 2)
 
 

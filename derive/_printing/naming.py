@@ -6,11 +6,15 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+import sympy as sp
+
 from renewalsum.derive._quantities import CDF, RUIN, Quantity
-from renewalsum.model._base import Expr, exact
-from renewalsum.model._processes import coverage_name
+from renewalsum.model import Law
+from renewalsum.model._base import Expr, Value, exact
+from renewalsum.model._processes import coverage_name, is_stationary
 
 from .printers import Notation, latex, text
+from .symbols import own_symbol
 
 _OPERATORS = {
     "variance": "Var",
@@ -85,17 +89,27 @@ def name_of(quantity: Quantity) -> Name:
     return Name(_name(quantity, True), _name(quantity, False))
 
 
-def shown(entry: Expr, tex: bool) -> str:
+def shown(entry: Value | None, tex: bool) -> str:
+    assert entry is not None
     if isinstance(entry, float) and "e" not in (digits := repr(entry)) and digits != "inf":
         return digits
     return (latex if tex else text)(exact(entry))
+
+
+def _age(quantity: Quantity, tex: bool) -> str:
+    """A random age is A, and that of the stationary process is e, for equilibrium."""
+    if not isinstance(quantity.age, Law):
+        return shown(quantity.age, tex)
+    if is_stationary(quantity.age, quantity.model.gaps):
+        return r"\mathrm{e}" if tex else "e"
+    return shown(own_symbol(sp.Symbol("A"), quantity.free_symbols), tex)
 
 
 def sum_name(quantity: Quantity, tex: bool, index: int = 0, letter: str = "Z") -> str:
     """Z_a(h), or Z_a(h; start) if the date matters."""
     if quantity.has_own_period:
         return quantity._letter
-    age = shown(quantity.age, tex)
+    age = _age(quantity, tex)
     aged = "" if quantity.age == 0 else f"_{{{age}}}" if tex else f"_{age}"
     dated = (
         ""
@@ -109,13 +123,13 @@ def sum_name(quantity: Quantity, tex: bool, index: int = 0, letter: str = "Z") -
 
 
 def _name(quantity: Quantity, tex: bool) -> str:
-    def show(entry: Expr) -> str:
+    def show(entry: Value | None) -> str:
         return shown(entry, tex)
 
     def sub(body: str) -> str:
         return f"_{{{body}}}" if tex else f"_{body}"
 
-    aged = "" if quantity.age == 0 else sub(show(quantity.age))
+    aged = "" if quantity.age == 0 else sub(_age(quantity, tex))
     if quantity.has_own_period and quantity.kind in (CDF, RUIN):
         sign = ">" if quantity.kind == RUIN else r"\leq" if tex else "<="
         chance = r"\mathrm{P}" if tex else "P"
@@ -127,17 +141,18 @@ def _name(quantity: Quantity, tex: bool) -> str:
         return sum_name(quantity, tex, letter="m")
     sums, given = [sum_name(quantity, tex, n) for n in range(len(quantity.horizons) or 1)], ""
     if quantity.observed is not None:
-        sums = [f"Z({show(exact(quantity.start) + exact(x))})" for x in quantity.horizons]
+        sums = [f"Z({show(exact(quantity._start) + exact(x))})" for x in quantity.horizons]
         bar, age = (r" \mid ", r"\text{age }") if tex else (" | ", "age ")
-        given = (
-            f"{bar}Z({show(quantity.start)}) = {show(quantity.observed)}, {age}{show(quantity.age)}"
-        )
+        given = f"{bar}Z({show(quantity.start)}) = {show(quantity.observed)}, {age}{_age(quantity, tex)}"
     if quantity.kind in ("mgf", "laplace"):
         return f"{quantity.kind[0].upper()}{sub(sums[0])}({show(quantity.s)})"
     if quantity.kind.endswith("premium"):
         principle = {"e": "EV", "v": "Var", "s": "SD"}[quantity.kind[0]]
         symbol = rf"\Pi_{{\mathrm{{{principle}}}}}" if tex else f"Premium_{principle}"
         return f"{symbol}[{sums[0]}; {show(quantity.loading)}]"
+    if quantity.kind == "cumulant":
+        letter = r"\kappa" if tex else "kappa"
+        return f"{letter}{sub(show(quantity.orders[0]))}[{sums[0]}{given}]"
     if quantity.orders:
         powers = ("" if n == 1 else f"^{{{n}}}" if tex else f"**{n}" for n in quantity.orders)
         operator, body = "E", " ".join(x + n for x, n in zip(sums, powers, strict=True))

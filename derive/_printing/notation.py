@@ -1,5 +1,7 @@
 """The symbols and abstract functions in which the theorems are written, and how each prints."""
 
+from collections.abc import Callable
+
 import sympy as sp
 
 from renewalsum.model._base import Expr
@@ -9,7 +11,9 @@ a, z = sp.symbols("a z", nonnegative=True)
 delta, omega, s = sp.symbols("delta omega s", real=True)
 n, k, p, q, i, j = sp.symbols("n k p q i j", integer=True, nonnegative=True)
 
-PRINTED: dict[Expr, tuple[str, str]] = {}
+Function = Callable[..., Expr]
+
+PRINTED: dict[Function, tuple[str, str]] = {}
 """The LaTeX and the plain text of each function. #1, #2, ... stand for its arguments, and ^#1 for
 a power that is left out when it is 1."""
 
@@ -17,8 +21,8 @@ GENERAL: set[Expr] = set()
 """The equations of the theorems. Each of their symbols is ours, even if a user has its twin."""
 
 
-def _function(name: str, latex: str, text: str) -> Expr:
-    function = sp.Function(name)
+def _function(name: str, latex: str, text: str) -> Function:
+    function: Function = sp.Function(name)
     PRINTED[function] = latex, text
     return function
 
@@ -114,8 +118,42 @@ pair_worth = _function("B_of", "B(#1, #2, #3, #4)", "B(#1, #2, #3, #4)")
 both_coverages = _function(
     "E_occ_cm", r"\mathrm{E}[Z_{\mathrm{occ}}(#1) Z_{\mathrm{cm}}(#1)]", "E[Z_occ(#1) Z_cm(#1)]"
 )
+poisson_sum_mgf = _function("M_Z_hat", r"M_{\hat{Z}(#1)}(#2)", "M_Zhat(#1)(#2)")
+ladder_tail = _function("G_bar", r"\bar{G}_{#1}(#2)", "Gbar_#1(#2)")
+yearly_ruin = _function("psi_d", r"\psi_{\mathrm{d}}(#1)", "psi_d(#1)")
+
+kappa = sp.Symbol("kappa", positive=True)
+count_mean = _function("E_N", r"\mathrm{E}[N]", "E[N]")
+count_spread = _function("V_N", r"\mathrm{Var}[N]", "Var[N]")
+count_mass = _function("P_count", r"\mathrm{P}(N = #1)", "P(N = #1)")
+count_pgf = _function("P_pgf", "P_N(#1)", "P_N(#1)")
+level_density = _function("f_Theta", r"f_\Theta(#1)", "f_Theta(#1)")
+level_variance = _function("V_Theta", r"\mathrm{Var}[\Theta]", "Var[Theta]")
+total_mean = _function("E_Y", r"\mathrm{E}[Y]", "E[Y]")
+total_variance = _function("V_Y", r"\mathrm{Var}[Y]", "Var[Y]")
+total_laplace = _function("L_Y", "L_Y(#1)", "L_Y(#1)")
+total_mgf = _function("M_Y", "M_Y(#1)", "M_Y(#1)")
+total_survival = _function("S_Y", "S_Y(#1)", "S_Y(#1)")
+claims_survival = _function(
+    "S_Xs", r"\mathrm{P}(X_1 + \dots + X_{#1} > #2)", "P(X_1 + ... + X_#1 > #2)"
+)
+part_rate = _function("lambda_of", r"\lambda_{#1}", "lambda_#1")
+part_laplace = _function("L_part", "L_{X_{#1}}(#2)", "L_X[#1](#2)")
+part_covariance = _function("Cov_part", r"\mathrm{Cov}[Y_{#1}, Y]", "Cov[Y_#1, Y]")
+part_in_tail = _function("E_part", r"\mathrm{E}[Y_{#1} \mid Y > #2]", "E[Y_#1 | Y > #2]")
+mean_given = _function("E_given", r"\mathrm{E}[Y_{#1} \mid \Theta = #2]", "E[Y_#1 | Theta = #2]")
+variance_given = _function(
+    "V_given", r"\mathrm{Var}[Y_{#1} \mid \Theta = #2]", "Var[Y_#1 | Theta = #2]"
+)
+value_at_risk = _function("VaR", r"\mathrm{VaR}_{#1}[Y]", "VaR_#1[Y]")
+tail_value = _function("TVaR", r"\mathrm{TVaR}_{#1}[Y]", "TVaR_#1[Y]")
+spread_share = _function("C_SD", r"C^{\mathrm{SD}}_{#1}", "C_SD[#1]")
+tail_share = _function("C_TVaR", r"C^{\mathrm{TVaR}}_{#1}", "C_TVaR[#1]")
+insurance = _function("A_bar", r"\bar{A}^{\,1}_{#1:\overline{#2}|}", "Abar(#1, #2)")
+life_annuity = _function("a_life", r"\bar{a}_{#1:\overline{#2}|}", "annuity(#1, #2)")
 
 
 def dm(point: Expr) -> Expr:
     """The renewal density."""
-    return sp.Derivative(m(point), point)
+    density: Expr = sp.Derivative(m(point), point)
+    return density

@@ -38,7 +38,8 @@ class Reserved:
 
         All of them are reserved from then on. Variables that are `bound` may look alike.
         """
-        clashes, free = [], []
+        clashes: list[Expr] = []
+        free: list[Expr] = []
         for symbol in dict.fromkeys(ours):
             (clashes if symbol in self else free).append(symbol)
             if not bound:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import re
+from collections.abc import Mapping
 from functools import singledispatch
 
 import numpy as np
 import sympy as sp
+from sympy.printing.latex import greek_letters_set
 
 from renewalsum.model._base import Record
 
 from .naming import shown
-from .printers import escape
+from .printers import escape, latex
 
 _MOST_LISTED = 8
 """A longer list, such as a sample or a life table, is only counted."""
@@ -26,6 +28,15 @@ _SPELLINGS = {
     "Moments": "of a law",
     "Mixture": "a mixture",
     "Streams": "the sum of streams",
+}
+_SIGNS = {"<=": r"\leq ", ">=": r"\geq ", "...": r"\dots ", "log": r"\ln "}
+_IN_MARKDOWN = {
+    r"\textbackslash{}": "&#92;",
+    r"\textasciicircum{}": "^",
+    r"\textasciitilde{}": "&#126;",
+    r"\textless{}": "&lt;",
+    r"\textgreater{}": "&gt;",
+    r"\textbar{}": "&#124;",
 }
 
 
@@ -49,6 +60,33 @@ def sentence(template: str, *entries: object) -> Sentence:
     found = Sentence("".join(before + part for before, part in pairs))
     found.latex = "".join(escape(before) + in_latex(part) for before, part in pairs)
     return found
+
+
+def prose(written: str, renamed: Mapping[str, str] | None = None) -> Sentence:
+    """Our own text, with simple mathematics between dollar signs, whose letters may be `renamed`.
+
+    >>> said = prose("It needs $u <= v$.", {"u": "rho"})
+    >>> print(said, said.latex)
+    It needs rho <= v. It needs $\\rho \\leq  v$.
+    """
+
+    def typeset(match: re.Match[str]) -> str:
+        word = match[0]
+        is_letter = word.lower() in greek_letters_set or word.endswith("tilde")
+        return _SIGNS.get(word) or (latex(sp.Symbol(word)) if is_letter else word)
+
+    parts, names = written.split("$"), renamed or {}
+    parts[1::2] = [re.sub("[A-Za-z]+", lambda x: names.get(x[0], x[0]), x) for x in parts[1::2]]
+    found = Sentence("".join(parts))
+    parts[::2] = map(escape, parts[::2])
+    parts[1::2] = [re.sub(r"[<>]=|\.{3}|[A-Za-z]+", typeset, x) for x in parts[1::2]]
+    found.latex = "$".join(parts)
+    return found
+
+
+def in_markdown(words: str) -> str:
+    """Markdown shares its dollar signs and most of its escapes with LaTeX."""
+    return re.sub(r"\\text[a-z]+\{\}", lambda x: _IN_MARKDOWN[x[0]], in_latex(words))
 
 
 def in_latex(words: str) -> str:

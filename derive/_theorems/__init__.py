@@ -3,8 +3,7 @@
 It imports only the layers before this one, and the folders before it here.
 """
 
-from . import catalogue
-from .catalogue import Theorem, applied, specialised, stated, theorem, theorems, written_out
+from .catalogue import Theorem, theorem, theorems
 from .clock import (
     claim_factors,
     claim_moment,
@@ -14,11 +13,12 @@ from .clock import (
     reading,
     require_known,
 )
+from .specialising import specialised
+from .statements import applied, stated, written_out
 
 __all__ = [
     "Theorem",
     "applied",
-    "catalogue",
     "claim_factors",
     "claim_moment",
     "clock_age",

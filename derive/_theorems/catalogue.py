@@ -3,307 +3,332 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from renewalsum.derive._formulas import Equations, Step, equation, on_both_sides
+from renewalsum.derive._formulas import (
+    Equations,
+    Passage,
+    Section,
+    Step,
+    equation,
+    kept_apart,
+    on_both_sides,
+    within_budget,
+)
+from renewalsum.derive._printing import functions_apart, layout, prose, sentence, with_functions
 from renewalsum.derive._printing import notation as N
-from renewalsum.derive._quantities import Quantity
-from renewalsum.derive._residues import closed_form
-from renewalsum.model import Constant, Delayed, Model, ParameterError, UnsupportedError, t
-from renewalsum.model._base import (
-    Bound,
-    Expr,
-    Record,
-    by_symbol,
-    exact,
-    needs_numbers,
-    real,
-    substitute,
-    suggest,
-    whole,
+from renewalsum.model import (
+    DoesNotExistError,
+    Law,
+    Model,
+    NoClosedFormError,
+    ParameterError,
+    UnsupportedError,
 )
-from renewalsum.model._processes import renewal, varies
+from renewalsum.model._base import Bound, Expr, Value, needs_numbers, real, suggest, value, whole
+from renewalsum.model._processes import renewal
+from renewalsum.model._risks import Risk, Subject
 
-from . import (
-    of_delay,  # noqa: F401  (they register their statements)
-    of_trend,  # noqa: F401  (they register their statements)
-)
-from .clock import date_at, discounts, factors_at, reading
-from .of_renewal import STATEMENTS
+from . import of_arrivals, of_delay, of_moments, of_poisson, of_ruin, of_totals, of_trend
+from .hypotheses import BREACHES, FINITE_MOMENTS, NET_PROFIT, Hypothesis
+from .integrals import bounded
+from .specialising import parameters, specialised, stand_ins, with_moments
+from .statements import STATEMENTS, applied, proof_of, stated, written_out
 
+_CHAPTERS = [
+    x.__name__
+    for x in (of_arrivals, of_moments, of_ruin, of_totals, of_poisson, of_trend, of_delay)
+]
+"""Importing these registers their statements. They are listed in this order."""
+for _number, _key in {"H1": "arrival times", "H2": "2.2", "T4": "finite ruin"}.items():
+    STATEMENTS[_number] = STATEMENTS[_key]
 
-@cache
-def stated(key: str) -> tuple[Expr, ...]:
-    return tuple(STATEMENTS[key].build())
-
-
-def written_out(expr: Expr, indices: Mapping[Expr, int]) -> Expr:
-    """The expression at the given indices, with each finite sum written as its terms."""
-
-    def terms(total: Expr) -> Expr:
-        *inner, (index, first, last) = total.limits
-        if not (first.is_Integer and last.is_Integer):
-            return total
-        body = sp.Sum(total.function, *inner) if inner else total.function
-        return sp.Add(*(written_out(body, {index: n}) for n in range(first, last + 1)))
-
-    expr = expr.subs(indices).replace(lambda x: isinstance(x, sp.Sum), terms)
-    return (
-        expr.replace(
-            N.joint,
-            lambda p, q, u, v: (
-                N.moment(q, v) if p == 0 else N.moment(p, u) if q == 0 else N.joint(p, q, u, v)
-            ),
-        )
-        .replace(N.moment, lambda n, h: sp.S.One if n == 0 else N.moment(n, h))
-        .replace(N.moment_from, lambda n, *times: sp.S.One if n == 0 else N.moment_from(n, *times))
-        .replace(N.mu_given, lambda n, x: sp.S.One if n == 0 else N.mu_given(n, x))
-        .xreplace({N.mu(0): sp.S.One})
-    )
-
-
-def applied(expr: Expr, definition: Expr) -> Expr:
-    """The expression with a function replaced by its definition."""
-    left, right = definition.args
-    return expr.replace(
-        left.func, lambda *args: right.xreplace(dict(zip(left.args, args, strict=True)))
-    )
+_ROLES = {"age": N.a, "horizon": N.h}
+"""Names that always mean our symbols, unless the model has a symbol of that very name."""
+_MOST_SUGGESTED = 5
 
 
 class Theorem(Equations):
-    """A theorem of the catalogue, in general form or specialised to a model."""
+    """A theorem of the catalogue, in general form or specialised to a model.
 
-    def __init__(self, key: str, equations: Sequence[Expr], model: Model | None = None) -> None:
+    It has a `title`, its `hypotheses`, its statement in `equations`, its `source`, and the steps of
+    its `proof`. `print` shows the statement, and `in_full` all of it.
+
+    >>> print(theorem("renewal transform").hypotheses)
+    (renewal) the gaps are positive, independent and identically distributed.
+    (gap density) the gaps have a density.
+    (no trend) the gaps are measured in calendar time.
+    """
+
+    def __init__(self, key: str, equations: Sequence[Expr], model: Subject | None = None) -> None:
         super().__init__(equations)
-        self.key, self.title, self.model = key, STATEMENTS[key].title, model
+        self.key, self.model = key, model
+        self.source: str = STATEMENTS[key].source
         self._general = tuple(equations)
-        self._explain = lambda: [Step(f"{self.title}.", stated(key) if model else ())]
+        """The equations with their indices fixed, before the model is put in."""
 
-    def specialise(self, model: Model, **indices: int) -> Theorem:
+    @property
+    def _users(self) -> frozenset[Expr]:
+        return self.model.free_symbols if self.model else frozenset()
+
+    @cached_property
+    def _symbols(self) -> frozenset[Expr]:
+        return self.free_symbols | self._users
+
+    @cached_property
+    def _shared(self) -> set[str]:
+        """The names that the model gives to the same things as the theorem does."""
+        given = parameters(self.model) if self.model else {}
+        return {ours.name for ours, theirs in given.items() if str(theirs) == ours.name}
+
+    @cached_property
+    def _renamed(self) -> dict[str, str]:
+        """What our letters are called here, where the model has symbols like them."""
+        general = [*stated(self.key), *(x for step in proof_of(self.key) for x in step.equations)]
+        table = stand_ins(general, self._users) | functions_apart(general, self._users)
+        return {old.name: new.name for old, new in table.items() if old.name not in self._shared}
+
+    @cached_property
+    def title(self) -> str:
+        return prose(STATEMENTS[self.key].title, self._renamed)
+
+    @cached_property
+    def hypotheses(self) -> Passage[Hypothesis]:
+        """What the theorem assumes. Each has a `name` and a `text`."""
+        assumed = STATEMENTS[self.key].hypotheses
+        return Passage(x._replace(text=prose(x.text, self._renamed)) for x in assumed)
+
+    @cached_property
+    def proof(self) -> Passage[Step]:
+        """The steps of the proof of the general statement."""
+        steps = (x._replace(text=prose(x.text, self._renamed)) for x in proof_of(self.key))
+        return kept_apart(steps, self._users, self._shared)
+
+    @cached_property
+    def steps(self) -> Passage[Step]:
+        """The title, the general statement if this one is specialised, and then the proof."""
+        opening = Step(sentence("{}.", self.title), stated(self.key) if self.model else ())
+        return Passage((*kept_apart([opening], self._users, self._shared), *self.proof))
+
+    def in_full(self) -> Passage[Section]:
+        """The hypotheses, the statement, the proof and the source, to print or to typeset."""
+        statement = [self.steps[0]._replace(equations=self.steps[0].equations or self.equations)]
+        if self.model is not None:
+            table = functions_apart(self.equations, self._users)
+            special = tuple(with_functions(x, table) for x in self.equations)
+            statement.append(Step(sentence("For {}, this reads:", _subject(self.model)), special))
+        sections = [
+            Section("Hypotheses", self.hypotheses),
+            Section("Statement", Passage(statement)),
+            Section("Proof", self.proof),
+            Section("Source", Passage([Step(f"{self.source}.")])),
+        ]
+        return Passage(sections)
+
+    def _document(self, medium: layout.Medium) -> list[str]:
+        return self.in_full()._typeset(medium)
+
+    def specialise(self, model: Subject, **indices: int) -> Theorem:
         """The theorem with the model's density, renewal function, moments and interest put in.
 
         Keywords fix its indices, as in `specialise(model, n=3)`. A function that has no closed
-        form for this model stays abstract.
+        form for this model stays abstract. Where the model has a symbol that looks like one of the
+        theorem's, the theorem's gives way: the age becomes a_0. A model that breaks a hypothesis
+        is refused, with the name of that hypothesis.
         """
-        if renewal(model)._omega != 0 and not STATEMENTS[self.key].dependent:
-            raise UnsupportedError(
-                f"theorem {self.key} assumes that claims and gaps are independent; use '3.6' "
-                "or 'lemma 3.1'"
-            )
-        _require_covered(self.key, model)
-        known = {str(x): x for x in self.free_symbols if x.is_integer}
+        known = {str(x): x for y in self._general for x in y.free_symbols if x.is_integer}
         for name in indices.keys() - known:
             raise ParameterError(
                 f"theorem {self.key} has no index {name!r}; {suggest(name, sorted(known))}"
             )
         table = {known[name]: whole(name, n) for name, n in indices.items()}
         general = [on_both_sides(x, lambda side: written_out(side, table)) for x in self._general]
-        result = Theorem(
-            self.key,
-            [
-                x.func(
-                    x.lhs.xreplace({N.delta: _force(model)}),
-                    specialised(x.rhs, model),
-                    evaluate=False,
-                )
-                for x in general
-            ],
-            model,
-        )
+        if STATEMENTS[self.key].is_of_model or not isinstance(model, Risk | Law):
+            renewal(model)
+        _require_hypotheses(self.key, model, general)
+        if isinstance(model, Model) and not STATEMENTS[self.key].is_of_model:
+            return self  # It holds no function of the model.
+        given = parameters(model)
+        names = stand_ins(general, model.free_symbols, given) | given
+        equations = [
+            x.func(x.lhs.xreplace(names), specialised(x.rhs, model), evaluate=False)
+            for x in general
+        ]
+        result = Theorem(self.key, equations, model)
         result._general = tuple(general)
         return result
 
-    def _at(self, given: Mapping[Any, Any], number: int) -> tuple[Model, Expr, dict[Expr, float]]:
+    def _require_valid(self, table: Mapping[Expr, Expr]) -> None:
+        if self.model is not None and (theirs := {x: table[x] for x in self._users & table.keys()}):
+            _require_hypotheses(self.key, self.model.subs(theirs), self._general)
+
+    def doit(self, **_: Any) -> Equations:
+        """The equations with their integrals carried out, as they are for phase-type gaps."""
+        model = self.model
+        if model is None:
+            return super().doit()
+
+        def done(side: Expr) -> Expr:
+            if isinstance(model, Model) and model.is_time_homogeneous:
+                side = bounded(with_moments(side, model))
+            return _done(side)
+
+        def work() -> list[Expr]:
+            return [
+                x.func(x.lhs, done(self._with_definitions(x.rhs)), evaluate=False)
+                for x in self.equations
+            ]
+
+        remedy = "numeric.quadrature gives their values"
+        rows = within_budget(work, f"carrying out the integrals of theorem {self.key}", remedy)
+        left = [
+            x.rhs.has(sp.Integral)
+            for x, y in zip(rows, self.equations, strict=True)
+            if y.rhs.has(sp.Integral)
+        ]
+        if left and all(left):
+            raise NoClosedFormError(
+                f"the integrals of theorem {self.key} have no closed form here: that needs "
+                f"phase-type gaps and fixed indices; {remedy}"
+            )
+        return Equations(rows)._with(_symbols=self._symbols)
+
+    def _with_definitions(self, side: Expr) -> Expr:
+        """The worth of one delayed claim and of a pair have equations of their own."""
+        for row in self.equations:
+            if row.lhs.func in (N.claim_worth, N.pair_worth):
+                side = applied(side, row)
+        return side
+
+    @property
+    def _is_tabulated(self) -> bool:
+        """Whether quadrature fills its functions from their equations, and needs no closed form."""
+        chapter = STATEMENTS[self.key].build.__module__
+        return self.key == "H7" or (chapter in _CHAPTERS[:2] and self.key != "T1")
+
+    def _at(self, given: Mapping[Any, Any], number: int) -> tuple[Any, Expr, dict[Expr, float]]:
         """The model, one general equation with its indices fixed, and the values of the rest."""
         assert self.model is not None
-        if STATEMENTS[self.key] not in (x for key, x in STATEMENTS.items() if key[0] != "H"):
-            raise UnsupportedError(
-                f"theorem {self.key} is not integrated as it stands; use the verbs of "
-                "renewalsum.numeric"
-            )
         if number not in range(len(self._general)):
             raise ParameterError(
                 f"theorem {self.key} has equations 0 to {len(self._general) - 1}, not {number}"
             )
-        general = self._general[number]
-        own = {str(x): x for side in stated(self.key)[number].args for x in side.free_symbols} | {
-            "a": N.a
-        }
-        own = {name: x for name, x in own.items() if x not in (N.delta, N.omega)}
-        table = {
-            str(x): entry
-            for x, entry in by_symbol(given, [*own.values(), *self.model.free_symbols]).items()
-        }
-        model = self.model.subs(
-            {x: table[str(x)] for x in self.model.free_symbols if str(x) in table}
-        )
-        point = {N.a: 0.0} | {x: real(table[name]) for name, x in own.items() if name in table}
+        ours = {N.a, *sp.Tuple(*stated(self.key)[number].args).free_symbols} - parameters(
+            self.model
+        ).keys()
+        theirs, values = _sorted_out(given, ours, self._users)
+        model = self.model.subs(theirs)
+        _require_hypotheses(self.key, model, self._general[number : number + 1])
+        point = {} if N.a in parameters(model) else {N.a: 0.0}
+        point |= {x: real(entry) for x, entry in values.items()}
         for symbol, entry in point.items():
             if symbol != N.s:
                 Bound(str(symbol), entry, ">=").check()
+        if NET_PROFIT in STATEMENTS[self.key].hypotheses and N.c in point:
+            _require_profit(self.key, model, point[N.c])
         indices = {x: whole(str(x), point.pop(x)) for x in list(point) if x.is_integer}
-        general = equation(*(written_out(side, indices) for side in general.args))
-        if missing := general.rhs.free_symbols - {*point, N.delta, N.omega}:
-            raise needs_numbers(missing)
+        general = equation(*(written_out(side, indices) for side in self._general[number].args))
+        if missing := general.rhs.free_symbols - {*point, *parameters(self.model)}:
+            shown = stand_ins(missing, self._users)
+            raise needs_numbers(shown.get(x, x) for x in missing)
         return model, general, point
 
 
-def _require_covered(key: str, model: Model) -> None:
-    statement = STATEMENTS[key]
-    if "delays" in statement.allows and not 0 < len(getattr(model._delayed, "costs", ())) <= 2:
-        raise UnsupportedError(f"theorem {key} needs Delayed claims with one or two costs; see H16")
-    features = {
-        "delays": (model._delayed is not None, "delays"),
-        "trend": (model.trend is not None, "a trend"),
-        "interest": (
-            isinstance(model.discount, Record) or varies(model.discount),
-            "a force that changes",
-        ),
-        "dated": (
-            any(varies(law) for law, _ in model._streams),
-            "claims that depend on their date",
-        ),
-        "streams": (len(model._streams) > 1, "two streams of cost"),
-    }
-    for name, (present, words) in features.items():
-        if present and name not in statement.allows:
-            others = [other for other, x in STATEMENTS.items() if name in x.allows]
-            raise UnsupportedError(
-                f"theorem {key} does not cover {words}; see {', '.join(others[-6:])}"
-            )
-    if statement.poisson and model._states != 1:
-        raise UnsupportedError(f"theorem {key} needs exponential gaps; see H16 and H18")
-    if key == "H corollary 2" and len(model._streams) == 1:
-        raise UnsupportedError(f"theorem {key} needs claims that are Streams; see H18")
-    if isinstance(model.trend, Record) and key not in ("H13", "H14"):
-        raise UnsupportedError(f"theorem {key} holds given the trend; fix it, or see H13")
-    if isinstance(model.discount, Record) and not any(x.has(N.E) for x in stated(key)):
-        raise UnsupportedError(f"theorem {key} holds given the interest; fix it, or see H17")
+def _subject(model: Subject) -> str:
+    if not isinstance(model, Model):
+        return sentence("the risk that is {}", model)
+    return sentence("gaps that are {}, and claims that are {}", model.gaps, model.claims)
 
 
-def _force(model: Model) -> Expr:
-    return N.delta if isinstance(model.discount, Record) else exact(model.discount)
+def _done(side: Expr) -> Expr:
+    """Sums of symbolic length and derivatives of unknown functions are left as they are."""
+    outermost = {x: x.doit() for x in _outermost(side)}
+    done: Expr = side.xreplace(outermost)
+    return done
 
 
-def _by_calendar(model: Model) -> dict[Expr, Callable[..., Expr]]:
-    """The functions of time that are known for this model."""
-    formulas: dict[Expr, Callable[..., Expr]] = {
-        N.dated_moment: lambda n, date: substitute(model.claims.exact_moment(int(n)), {t: date}),
-        N.dated_mgf: lambda s, date: substitute(model.claims.transform(-N.s), {N.s: s, t: date}),
-    }
-    if isinstance(model.trend, sp.Basic | None):
-        trend = t if model.trend is None else exact(model.trend)
-        formulas[N.trend_inverse] = lambda x: date_at(trend, sp.S.Zero, x)
-        formulas[N.trend] = lambda x: reading(trend, sp.S.Zero, x)
-        formulas[N.trend_rate] = lambda x: substitute(trend.diff(t), {t: x})
-    if not (isinstance(model.discount, Record) or model._random_interest):
-        zero = sp.S.Zero
-        formulas[N.D] = lambda x: discounts(model, zero, x)[0]
-        formulas[N.stream_discount] = lambda n, x: discounts(model, zero, x)[
-            min(n, len(model._streams)) - 1
-        ]
-        formulas[N.streams_mgf] = lambda u, v, date: factors_at(model, [u, v], date)[0]
-    return formulas | (_by_delays(model._delayed) if model._delayed else {})
+def _outermost(expr: Expr) -> list[Expr]:
+    if isinstance(expr, sp.Integral):
+        return [expr]
+    return [x for arg in expr.args for x in _outermost(arg)]
 
 
-def _by_delays(claims: Delayed) -> dict[Expr, Callable[..., Expr]]:
-    def moment(first: Expr, second: Expr, delay: Expr) -> Expr:
-        pairs = zip(claims.costs, (first, second), strict=False)
-        parts = (
-            x.law.exact_moment(int(n)) * (1 + delay) ** (n * exact(x.delay_power)) for x, n in pairs
+def _sorted_out(
+    given: Mapping[Any, Any], ours: set[Expr], users: frozenset[Expr]
+) -> tuple[dict[Expr, Value], dict[Expr, Value]]:
+    """The values of the model's symbols, and those of the theorem's own.
+
+    A name that both have is the model's, unless the model's symbol is among the keys itself.
+    """
+    shown = stand_ins(ours, users)
+    own = {name: x for name, x in _ROLES.items() if x in ours}
+    own |= {x.name: x for x in ours} | {new.name: old for old, new in shown.items()}
+    named = {x.name: x for x in users if x not in given}
+    theirs, values = {}, {}
+    for key, entry in given.items():
+        name = str(key)
+        if key in users or name in named:
+            theirs[key if key in users else named[name]] = value(name, entry, infinite=True)
+        elif name in own:
+            values[own[name]] = value(name, entry, infinite=True)
+        elif not isinstance(key, sp.Symbol):
+            choices = sorted({*own, *(x.name for x in users)})
+            raise ParameterError(f"there is no symbol {key!r}; {suggest(key, choices)}")
+    return theirs, values
+
+
+def _broken(key: str, model: Subject, equations: Sequence[Expr]) -> list[Hypothesis]:
+    hypotheses = STATEMENTS[key].hypotheses
+    return [x for x in hypotheses if x in BREACHES and BREACHES[x][1](model, equations)]
+
+
+def _require_hypotheses(key: str, model: Subject, equations: Sequence[Expr]) -> None:
+    broken = _broken(key, model, equations)
+    if not broken:
+        return
+    causes = (
+        f"does not cover {BREACHES[x][0]}: it assumes that {prose(x.text)} (hypothesis {x.name!r})"
+        for x in broken
+    )
+    message = f"theorem {key} {'; and it '.join(causes)}"
+    if broken == [FINITE_MOMENTS]:
+        raise DoesNotExistError(f"{message}; take a lower order, or cap the claims with Layer")
+    # The nearest theorems are those that share the most hypotheses with this one.
+    own = set(STATEMENTS[key].hypotheses)
+    alike = (x for x in theorems() if STATEMENTS[x].is_of_model == isinstance(model, Model))
+    others = [x for x in alike if not _broken(x, model, ())]
+    others.sort(key=lambda x: -len(own & set(STATEMENTS[x].hypotheses)))
+    listed = ", ".join(map(repr, others[:_MOST_SUGGESTED]))
+    raise UnsupportedError(f"{message}; see {listed or 'the verbs of renewalsum.numeric'}")
+
+
+def _require_profit(key: str, model: Subject, premium: float) -> None:
+    """With interest the premiums of a gap are worth more, and this test would be too strict."""
+    if not isinstance(model, Model) or model.free_symbols or model.discount != 0:
+        return
+    if premium <= (cost := model.arrivals.mean_claim / model.arrivals.mean_gap):
+        raise UnsupportedError(
+            f"theorem {key} does not cover a premium rate of {premium:g}: it assumes that "
+            f"{NET_PROFIT.text} (hypothesis {NET_PROFIT.name!r}); give more than {cost:g}"
         )
-        return sp.S.Zero if second and len(claims.costs) == 1 else sp.Mul(*parts)
-
-    def covered(u: Expr, v: Expr, w: Expr, h: Expr, coverage: Any = claims.coverage) -> Expr:
-        if coverage == "occurrence":
-            return sp.S.One
-        if not isinstance(coverage, str):
-            raise UnsupportedError("ddr coverage is a mixture of two others, so I stays abstract")
-        room = h - u - v - (w if coverage == "claims-paid" else 0)
-        return sp.Heaviside(-room if coverage == "tail" else room)
-
-    return {
-        N.report_density: claims.report.density,
-        N.settle_density: claims.settle.density,
-        N.costs_moment: moment,
-        N.covered: covered,
-        N.made: lambda u, v, h: covered(u, v, 0, h, "claims-made"),
-    }
-
-
-def specialised(expr: Expr, model: Model, point: Mapping[Expr, Expr] | None = None) -> Expr:
-    """The expression at `point`, with each abstract function replaced by the model's formula."""
-    time, force = sp.Dummy("x", positive=True), _force(model)
-
-    @cache
-    def renewal() -> Expr:
-        return closed_form(Quantity("renewal_function", Model(model.gaps, Constant(1)), (time,)))[0]
-
-    def optional(function: Expr, formula: Callable[..., Expr]) -> Callable[..., Expr]:
-        def attempt(*args: Any) -> Expr:
-            try:
-                return (
-                    formula(*args)
-                    if function not in (N.mu, N.mu_min, N.dated_moment) or args[0].is_Integer
-                    else function(*args)
-                )
-            except UnsupportedError:
-                return function(*args)
-
-        return attempt
-
-    formulas: dict[Expr, Callable[..., Expr]] = {
-        N.m: lambda x: substitute(renewal(), {time: x}),
-        N.renewal_density: lambda x: substitute(renewal().diff(time), {time: x}),
-        N.f: model.gaps.density,
-        N.S: model.gaps.survival,
-        N.F: lambda x: 1 - model.gaps.survival(x),
-        N.L: model.gaps.transform,
-        N.mu: lambda n: model.claims.exact_moment(int(n)),
-        N.mu_min: lambda n: (
-            model._smaller.exact_moment(int(n)) if model._omega != 0 else N.mu_min(n)
-        ),
-        N.accumulated: lambda x: (sp.exp(force * x) - 1) / force if force != 0 else x,
-        N.claim_density: model.claims.density,
-        N.claim_survival: model.claims.survival,
-        N.claim_laplace: model.claims.transform,
-        N.claim_mgf: lambda s: model.claims.transform(-s),
-        N.min_laplace: lambda s: (
-            model._smaller.transform(s) if model._omega != 0 else N.min_laplace(s)
-        ),
-    }
-
-    for definition in (*stated("fgm"), *stated("residual")[::-1]):
-        expr = applied(expr, definition)
-    # The caller's own symbols must not be captured by a variable of integration.
-    table = {N.delta: force, N.omega: model._omega, **(point or {})}
-    if model._states == 1:
-        table[N.poisson_rate] = model._chain.exits[0][0]
-    taken = {str(x) for x in model.free_symbols.union(*(x.free_symbols for x in table.values()))}
-    bound = {x for part in expr.atoms(sp.Integral, sp.Sum) for x in part.variables}
-    table |= {x: sp.Symbol(f"{x}_0", **x.assumptions0) for x in bound if str(x) in taken}
-    expr = expr.xreplace(table)
-    for function, formula in (formulas | _by_calendar(model)).items():
-        expr = expr.replace(function, optional(function, formula))
-    if not isinstance(model.trend, Record):
-        expr = expr.replace(
-            N.E,
-            lambda x: N.E(x) if x.has(N.D, N.sum_from, N.stream_discount) or x.has(N.theta) else x,
-        )
-    return expr.replace(lambda x: isinstance(x, sp.Derivative), lambda x: x.doit(deep=False))
 
 
 def theorems() -> dict[str, str]:
     """The key and the title of each theorem."""
-    order = sorted(STATEMENTS, key=lambda key: "delays" in STATEMENTS[key].allows)
-    return {key: STATEMENTS[key].title for key in order}
+
+    def place(key: str) -> tuple[bool, int, int]:
+        """The keys of Hamel's thesis come last, by their numbers."""
+        number = int(key[1:]) if re.fullmatch(r"H\d+", key) else len(STATEMENTS)
+        return key[0] == "H", number, _CHAPTERS.index(STATEMENTS[key].build.__module__)
+
+    return {key: str(prose(STATEMENTS[key].title)) for key in sorted(STATEMENTS, key=place)}
 
 
-def theorem(key: str, model: Model | None = None, **indices: int) -> Theorem:
+def theorem(key: str, model: Subject | None = None, **indices: int) -> Theorem:
     """A theorem by its key, such as "3.2", "corollary 3.1", "H16" or "renewal"; see `theorems`.
 
     With a model, it is specialised: see `Theorem.specialise`.
@@ -311,10 +336,8 @@ def theorem(key: str, model: Model | None = None, **indices: int) -> Theorem:
     >>> theorem("renewal transform").expr.rhs
     L(s)/(1 - L(s))
     """
-    name = " ".join(str(key).lower().replace("-", " ").replace("_", " ").split()).removeprefix(
-        "theorem "
-    )
-    name = re.sub(r"^h ?(?=\d)|^h(?= )", "H", name)
+    name = " ".join(re.split(r"[-_\s]+", str(key).lower().strip())).removeprefix("theorem ")
+    name = re.sub(r"^([ht]) ?(?=\d)|^h(?= )", lambda x: x[0][0].upper(), name)
     if name not in STATEMENTS:
         raise ParameterError(f"there is no theorem {key!r}; {suggest(name, STATEMENTS)}")
     general = Theorem(name, stated(name))

@@ -62,9 +62,9 @@ def _by_exit(
 ) -> list[Any]:
     parts = [
         [part(law, factor, n) for n, law in enumerate(laws)]
-        for laws, factor in zip(model._laws, factors, strict=True)
+        for laws, factor in zip(model.arrivals.laws, factors, strict=True)
     ]
-    return model._joined(parts, product, exact)
+    return model.arrivals.by_kind(parts, product, exact)
 
 
 def claim_factors(

@@ -13,10 +13,37 @@ from renewalsum.derive._printing import E, h, trend, u, v
 from renewalsum.derive._printing import notation as N
 from renewalsum.model._base import Expr
 
-from .of_renewal import integral, states
+from .hypotheses import (
+    DELAYED,
+    DENSITY,
+    FINITE_MOMENTS,
+    GIVEN_TREND,
+    INDEPENDENCE,
+    INDEPENDENT_FORCE,
+    LIKE_CLAIMS,
+    RENEWAL,
+)
+from .statements import Built, hamel, integral, proof, states
 
 w, u2, v2, w2 = sp.symbols("w u_2 v_2 w_2", positive=True)
-_ALLOWS = "trend interest streams delays"
+_ASSUMED = (
+    RENEWAL,
+    DENSITY,
+    INDEPENDENCE,
+    GIVEN_TREND,
+    INDEPENDENT_FORCE,
+    DELAYED,
+    LIKE_CLAIMS,
+    FINITE_MOMENTS,
+)
+_ONE_CLAIM = (
+    "A claim occurs at $u$, is reported $v$ later, and is paid $w$ after that. $I$ is 1 if it is "
+    "covered. Claims occur at the renewal density on the clock of the trend, times the clock's rate."
+)
+_PAIRS = (
+    "The process starts afresh at the earlier claim of a pair, and each claim has its own delays. "
+    "$A$ is the mean square of a claim's present value, and $B$ the mean product of two."
+)
 
 
 def _delays(body: Expr, report: Expr, settle: Expr) -> Expr:
@@ -56,23 +83,45 @@ def _worths() -> list[Expr]:
     ]
 
 
-@states("H24", "The mean of delayed claims under a coverage", allows=_ALLOWS)
-def _() -> list[Expr]:
+@states("H24", "The mean of delayed claims under a coverage", hamel("theorem 24"), *_ASSUMED)
+def _() -> Built:
     worth = sum(
         N.costs_moment(2 - i, i - 1, w) * E(N.stream_discount(i, u + v + w)) for i in (1, 2)
     )
-    return [equation(N.moment(1, h), _one_claim(N.covered(u, v, w, h) * worth))]
+    return [equation(N.moment(1, h), _one_claim(N.covered(u, v, w, h) * worth))], proof(
+        _ONE_CLAIM,
+        "Its costs depend on the delay of settlement, and are discounted from the date of "
+        "payment. Average over both delays, and add up the claims.",
+    )
 
 
-@states("H25", "The second moment of delayed claims under a coverage", allows=_ALLOWS)
-def _() -> list[Expr]:
+@states(
+    "H25", "The second moment of delayed claims under a coverage", hamel("theorem 25"), *_ASSUMED
+)
+def _() -> Built:
     first, second = N.covered(u, v, w, h), N.covered(u2, v2, w2, h)
     total = _one_claim(first * N.claim_worth(u + v + w, w)) + 2 * _two_claims(first * second)
-    return [equation(N.moment(2, h), total), *_worths()]
+    return [equation(N.moment(2, h), total), *_worths()], proof(
+        _ONE_CLAIM,
+        "The square of the sum holds the square of each covered claim, and twice the product of "
+        "each covered pair.",
+        _PAIRS,
+    )
 
 
-@states("H lemma 2", "The joint moment of occurrence and claims-made coverage", allows=_ALLOWS)
-def _() -> list[Expr]:
+@states(
+    "H lemma 2",
+    "The joint moment of occurrence and claims-made coverage",
+    hamel("lemma 2"),
+    *_ASSUMED,
+)
+def _() -> Built:
     first, second = N.made(u, v, h), N.made(u2, v2, h)
     total = _one_claim(first * N.claim_worth(u + v + w, w)) + _two_claims(first + second)
-    return [equation(N.both_coverages(h), total), *_worths()]
+    return [equation(N.both_coverages(h), total), *_worths()], proof(
+        _ONE_CLAIM,
+        "Occurrence coverage takes every claim within the horizon. So the product of the two sums "
+        "holds the square of each claim that is reported in time, and each pair once for each of "
+        "its claims that is.",
+        _PAIRS,
+    )

@@ -1,4 +1,4 @@
-"""Theorems 1 to 23 of Hamel (2018), on trends, Cox arrivals and random interest.
+"""The theorems of Hamel (2018) on renewal arrivals under a trend and a changing force of interest.
 
 D is the discount factor and Lambda the cumulative trend. The renewal function m belongs to the
 gaps on the trend's clock, and Z(r, v) is the sum up to the reading r after a claim at the reading v.
@@ -7,22 +7,47 @@ gaps on the trend's clock, and Z(r, v) is the sum up to the reading r after a cl
 from __future__ import annotations
 
 import sympy as sp
-from sympy import Sum, binomial, exp
+from sympy import Sum, binomial
 
-from renewalsum.derive._formulas import equation
-from renewalsum.derive._printing import D, E, S, dm, h, j, k, mu, n, r, s, t, trend, u, v, x
+from renewalsum.derive._formulas import Step, equation
+from renewalsum.derive._printing import D, E, dm, h, j, k, mu, n, r, s, t, trend, u, v, x
 from renewalsum.derive._printing import notation as N
 from renewalsum.model._base import Expr
 
-from .of_renewal import STATEMENTS, integral, states
+from .hypotheses import (
+    DENSITY,
+    FINITE_MOMENTS,
+    FINITE_TRANSFORM,
+    GIVEN_FORCE,
+    GIVEN_TREND,
+    INDEPENDENCE,
+    INDEPENDENT_FORCE,
+    NO_TREND,
+    ONE_COST,
+    PAID_AT_ONCE,
+    PLAIN_CLAIMS,
+    RENEWAL,
+    TWO_COSTS,
+    Hypothesis,
+)
+from .statements import Built, hamel, integral, proof, states
 
-
-def _at_most(left: Expr, right: Expr) -> Expr:
-    return sp.Le(left, right, evaluate=False)
-
-
-def _rate(date: Expr) -> Expr:
-    return sp.Derivative(trend(date), date)
+_ARRIVALS = (RENEWAL, DENSITY, INDEPENDENCE)
+_GIVEN = (*_ARRIVALS, GIVEN_TREND, GIVEN_FORCE)
+_ON_THE_CLOCK = (
+    "On the clock of the trend the arrivals are an ordinary renewal process, and a claim at a given "
+    "reading has the discount factor of its date."
+)
+_BY_DATE = "A claim's date is known from its reading, so it may have the law of that date."
+_POWERS = (
+    "A power of the sum adds up, over the claims, the change in that power when the claim joins all "
+    "the later ones. Expand each change by the binomial theorem."
+)
+_PRODUCTS = (
+    "The exponential of the sum is a product with one factor for each claim. That product is 1 plus "
+    "the sum, over the claims, of the claim's factor less 1 times all the {} factors."
+)
+_AFRESH = "Claims come at the mean rate $m'$, and the process starts afresh at each."
 
 
 def _factor(reading: Expr) -> Expr:
@@ -35,10 +60,6 @@ def _claim(reading: Expr) -> Expr:
 
 def _dated_claim(reading: Expr) -> Expr:
     return N.dated_mgf(s * _factor(reading), N.trend_inverse(reading))
-
-
-def _poisson(claim: Expr, rate: Expr) -> list[Expr]:
-    return [equation(N.mgf(h, s), E(exp(integral((claim - 1) * rate, v, h))))]
 
 
 def _recursion(size: Expr) -> Expr:
@@ -62,134 +83,93 @@ def _forward(claim: Expr) -> list[Expr]:
     ]
 
 
-STATEMENTS["H1"], STATEMENTS["H2"] = STATEMENTS["arrival times"], STATEMENTS["2.2"]
+def _forward_proof() -> list[Step]:
+    return proof(
+        _PRODUCTS.format("earlier"),
+        "Let $rho$ be the rate of claims, with each path weighted by the product of its earlier "
+        "factors. Taking expectations gives the generating function from $rho$.",
+        "Expand that weight in the same way. The process starts afresh at each earlier claim, which "
+        "gives the equation of $rho$.",
+    )
 
 
-@states("H3", "The first two moments under a random force of interest", allows="interest")
-def _() -> list[Expr]:
+@states(
+    "H3",
+    "The first two moments under a random force of interest",
+    hamel("theorem 3"),
+    *_ARRIVALS,
+    NO_TREND,
+    INDEPENDENT_FORCE,
+    *PLAIN_CLAIMS,
+    FINITE_MOMENTS,
+)
+def _() -> Built:
     pairs = integral(integral(E(D(v) * D(u + v)) * dm(u), u, h - v) * dm(v), v, h)
     return [
         equation(N.moment(1, h), mu(1) * integral(E(D(v)) * dm(v), v, h)),
         equation(
             N.moment(2, h), mu(2) * integral(E(D(v) ** 2) * dm(v), v, h) + 2 * mu(1) ** 2 * pairs
         ),
-    ]
+    ], proof(
+        "Fix the path of the interest, and add up single claims and pairs as in theorem 2.1.",
+        "Take the expectation over the interest, which passes inside the integrals.",
+    )
 
 
 @states(
     "H4",
-    "The slope of the MGF in the horizon. For phase-type gaps m' is a matrix exponential",
-    allows="interest",
+    "The slope of the MGF in the horizon. For phase-type gaps $m'$ is a matrix exponential",
+    hamel("theorem 4, which is written for phase-type gaps"),
+    *_ARRIVALS,
+    NO_TREND,
+    GIVEN_FORCE,
+    *PLAIN_CLAIMS,
+    FINITE_TRANSFORM,
 )
-def _() -> list[Expr]:
+def _() -> Built:
     gain = N.claim_mgf(s * D(h)) - 1
     return [
         equation(sp.Derivative(N.mgf(h, s), h), gain * N.weighted_rate(h)),
         _forward(N.claim_mgf(s * D(u)))[1].xreplace({r: h}),
-    ]
+    ], [*_forward_proof(), Step("Differentiate the generating function in the horizon.")]
 
 
 @states(
     "H5",
-    "The variance V / n of a quasi-likelihood estimate of theta from n observations with "
-    "mean g and variance Omega. C is the natural parameter of the family that is fitted",
+    "The variance $V / n$ of a quasi-likelihood estimate of $theta$ from $n$ observations with "
+    "mean $g$ and variance $Omega$. $C$ is the natural parameter of the family that is fitted",
+    hamel("theorem 5, here for one parameter"),
+    Hypothesis("independent data", "the observations are independent, given their covariates"),
+    Hypothesis("right mean", "their mean $x$ is $g$ at the true parameter, and $g$ is smooth"),
+    Hypothesis(
+        "exponential family", "the likelihood that is fitted is of a linear exponential family"
+    ),
 )
-def _() -> list[Expr]:
+def _() -> Built:
     variance, outer, inner, spread = sp.symbols("V J I Omega", positive=True)
     slope, link = sp.Function("g")(N.theta).diff(N.theta), sp.Function("C")(x).diff(x)
     return [
         equation(variance, inner / outer**2),
         equation(inner, E(slope**2 * link**2 * spread)),
         equation(outer, E(slope**2 * link)),
-    ]
-
-
-@states(
-    "H6", "NBU gaps give fewer claims than a Poisson law with mean -log S(h). NWU gaps give more"
-)
-def _() -> list[Expr]:
-    poisson = Sum((-sp.log(S(h))) ** j / sp.factorial(j), (j, 0, n - 1)) * S(h)
-    return [sp.Ge(N.fewer(n, h), poisson, evaluate=False)]
-
-
-@states("H7", "NBU gaps give a count that is underdispersed. For NWU gaps it is overdispersed")
-def _() -> list[Expr]:
-    return [_at_most(N.count_variance(h), N.m(h))]
-
-
-@states(
-    "H8", "Given their number, Poisson arrival times are an ordered uniform sample", poisson=True
-)
-def _() -> list[Expr]:
-    return [equation(N.all_arrivals(n, t), sp.factorial(n) / t**n)]
-
-
-@states(
-    "H9",
-    "The MGF for Poisson arrivals at a rate lambda, with random interest",
-    allows="interest",
-    poisson=True,
-)
-def _() -> list[Expr]:
-    return _poisson(N.claim_mgf(s * D(v)), N.poisson_rate)
-
-
-@states(
-    "H10",
-    "Given their number, Poisson arrival times under a trend are an ordered sample",
-    allows="trend",
-    poisson=True,
-)
-def _() -> list[Expr]:
-    density = sp.Product(N.trend_rate(N.date(j)) / trend(t), (j, 1, n))
-    return [equation(N.all_arrivals(n, t), sp.factorial(n) * density)]
-
-
-@states(
-    "H11",
-    "The MGF for Poisson arrivals under a trend, with random interest",
-    allows="trend interest",
-    poisson=True,
-)
-def _() -> list[Expr]:
-    return _poisson(N.claim_mgf(s * D(v)), N.poisson_rate * _rate(v))
-
-
-@states(
-    "H12",
-    "Moments for Poisson arrivals under a trend, with deterministic interest",
-    allows="trend interest",
-    poisson=True,
-)
-def _() -> list[Expr]:
-    cumulant = N.poisson_rate * mu(n - k) * integral(D(u) ** (n - k) * _rate(u), u, h)
-    return [
-        equation(N.moment(n, h), Sum(binomial(n - 1, k) * N.moment(k, h) * cumulant, (k, 0, n - 1)))
-    ]
-
-
-STATEMENTS["H13"] = STATEMENTS["H11"]._replace(
-    title="The MGF for Cox arrivals: the expectation is also over the trend"
-)
-
-
-@states(
-    "H14",
-    "The MGF for Poisson arrivals, with claims that depend on their date",
-    allows="trend interest dated",
-    poisson=True,
-)
-def _() -> list[Expr]:
-    return _poisson(N.dated_mgf(s * D(v), v), N.poisson_rate * _rate(v))
+    ], proof(
+        "The score of an observation is $g' C'$ times its distance from the mean. At the true "
+        "parameter it has the mean 0, the variance $I$ and the mean slope $-J$.",
+        "The estimate makes the total score zero. To first order, its error is the mean score "
+        "divided by $J$, and the central limit theorem applies to that mean.",
+    )
 
 
 @states(
     "H15",
-    "The density of the times of claims number i_1 < ... < i_k given the count, where i_0 = "
-    "t_0 = 0. The source omits the rate of the trend",
-    allows="trend",
+    "The density of the times of claims number $i_1 < ... < i_k$ given the count, where $i_0 = "
+    "t_0 = 0$. The source omits the rate of the trend",
+    hamel("theorem 15"),
+    RENEWAL,
+    DENSITY,
+    GIVEN_TREND,
 )
-def _() -> list[Expr]:
+def _() -> Built:
     date, number = N.date, N.number
     step = N.arrival(number(j) - number(j - 1), trend(date(j)) - trend(date(j - 1)))
     rest = N.clock_count(n - number(k), trend(t) - trend(date(k))) / N.clock_count(n, trend(t))
@@ -197,84 +177,116 @@ def _() -> list[Expr]:
         equation(
             N.some_arrivals(k, n, t), rest * sp.Product(N.trend_rate(date(j)) * step, (j, 1, k))
         )
-    ]
+    ], proof(
+        "On the clock of the trend, start afresh at each of these claims, as in theorem H1.",
+        "Going back to calendar time multiplies the density by the rate of the trend at each.",
+    )
 
 
 @states(
     "H16",
-    "Moments under a trend. Z(r, v) runs from a claim at v to r on its clock",
-    allows="trend interest",
+    "Moments under a trend. $Z(r, v)$ runs from a claim at $v$ to $r$ on its clock",
+    hamel("theorem 16"),
+    *_GIVEN,
+    *PLAIN_CLAIMS,
+    FINITE_MOMENTS,
 )
-def _() -> list[Expr]:
-    return [_recursion(mu(n - k)), equation(N.moment(n, h), N.moment_from(n, trend(h), 0))]
+def _() -> Built:
+    return [
+        _recursion(mu(n - k)),
+        equation(N.moment(n, h), N.moment_from(n, trend(h), 0)),
+    ], proof(_ON_THE_CLOCK, _POWERS, _AFRESH)
 
 
-@states("H17", "Moments under a trend and random interest", allows="trend interest")
-def _() -> list[Expr]:
+@states(
+    "H17",
+    "Moments under a trend and random interest",
+    hamel("theorem 17"),
+    *_ARRIVALS,
+    GIVEN_TREND,
+    INDEPENDENT_FORCE,
+    *PLAIN_CLAIMS,
+    FINITE_MOMENTS,
+)
+def _() -> Built:
     later = integral(E(_factor(u) ** (n - k) * N.sum_from(trend(h), u) ** k) * dm(u), u, trend(h))
-    return [equation(N.moment(n, h), Sum(binomial(n, k) * mu(n - k) * later, (k, 0, n - 1)))]
+    return [
+        equation(N.moment(n, h), Sum(binomial(n, k) * mu(n - k) * later, (k, 0, n - 1)))
+    ], proof(
+        "Fix the path of the interest, and apply theorem H16.",
+        "Take the expectation over the interest. The discount factor and the later sum share that "
+        "path, so they stay inside one expectation.",
+    )
 
 
-@states("H18", "The MGF under a trend", allows="trend interest")
-def _() -> list[Expr]:
-    return [_backward(_claim(v + u)), equation(N.mgf(h, s), N.mgf_from(trend(h), 0, s))]
+@states(
+    "H18", "The MGF under a trend", hamel("theorem 18"), *_GIVEN, *PLAIN_CLAIMS, FINITE_TRANSFORM
+)
+def _() -> Built:
+    return [
+        _backward(_claim(v + u)),
+        equation(N.mgf(h, s), N.mgf_from(trend(h), 0, s)),
+    ], proof(_ON_THE_CLOCK, _PRODUCTS.format("later"), _AFRESH)
 
 
-@states("H19", "The MGF under a trend, forward in time", allows="trend interest")
-def _() -> list[Expr]:
-    return _forward(_claim(u))
+@states(
+    "H19",
+    "The MGF under a trend, forward in time",
+    hamel("theorem 19"),
+    *_GIVEN,
+    *PLAIN_CLAIMS,
+    FINITE_TRANSFORM,
+)
+def _() -> Built:
+    return _forward(_claim(u)), [Step(_ON_THE_CLOCK), *_forward_proof()]
 
 
 @states(
     "H20",
     "Moments and the MGF under a trend, with claims that depend on their date",
-    allows="trend interest dated",
+    hamel("theorem 20"),
+    *_GIVEN,
+    ONE_COST,
+    PAID_AT_ONCE,
+    FINITE_MOMENTS,
 )
-def _() -> list[Expr]:
+def _() -> Built:
     return [
         _recursion(N.dated_moment(n - k, N.trend_inverse(v + u))),
         _backward(_dated_claim(v + u)),
-    ]
+    ], proof(_ON_THE_CLOCK, _BY_DATE, "The rest is as in theorems H16 and H18.")
 
 
 @states(
     "H corollary 2",
-    "The MGF under a trend, for two streams U and V with their own forces",
-    allows="trend dated interest streams",
+    "The MGF under a trend, for two streams $U$ and $V$ with their own forces",
+    hamel("corollary 2"),
+    *_GIVEN,
+    TWO_COSTS,
+    PAID_AT_ONCE,
+    FINITE_TRANSFORM,
 )
-def _() -> list[Expr]:
+def _() -> Built:
     date = N.trend_inverse(v + u)
     return [
         _backward(
             N.streams_mgf(s * N.stream_discount(1, date), s * N.stream_discount(2, date), date)
         )
-    ]
+    ], proof(
+        "The present value of a claim is the sum of its two costs, each with its own discount factor. "
+        "Its generating function is their joint one, at two arguments.",
+        "That value depends only on the claim's date, so theorem H20 applies to it.",
+    )
 
 
 @states(
     "H21",
     "The MGF under a trend, forward in time, with claims that depend on their date",
-    allows="trend interest dated",
+    hamel("theorem 21"),
+    *_GIVEN,
+    ONE_COST,
+    PAID_AT_ONCE,
+    FINITE_TRANSFORM,
 )
-def _() -> list[Expr]:
-    return _forward(_dated_claim(u))
-
-
-@states(
-    "H22",
-    "NBU gaps bring each claim later than Poisson arrivals with the trend -log S do. NWU "
-    "gaps bring it sooner",
-)
-def _() -> list[Expr]:
-    return [_at_most(N.arrived(n, h), N.poisson_arrived(n, h))]
-
-
-@states(
-    "H23",
-    "With NBU gaps, independent claims and a force that is never negative, the sum is "
-    "stochastically smaller than under Poisson arrivals with the trend -log S(Lambda). With "
-    "NWU gaps it is larger",
-    allows="trend interest",
-)
-def _() -> list[Expr]:
-    return [_at_most(N.tail(h, x), N.poisson_tail(h, x))]
+def _() -> Built:
+    return _forward(_dated_claim(u)), [Step(_ON_THE_CLOCK), Step(_BY_DATE), *_forward_proof()]

@@ -5,10 +5,12 @@ solver.
 """
 
 from . import cubature, perpetuity, theorems
+from .explicit import explicit_side
 from .theorems import right_side
 
 __all__ = [
     "cubature",
+    "explicit_side",
     "perpetuity",
     "theorems",
     "right_side",

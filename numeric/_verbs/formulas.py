@@ -11,7 +11,7 @@ from renewalsum.model import ParameterError, UnsupportedError
 from renewalsum.model._base import Expr
 from renewalsum.numeric import _evaluate
 from renewalsum.numeric._evaluate import Engine, Estimate, Estimates
-from renewalsum.numeric._quadrature import right_side
+from renewalsum.numeric._quadrature import explicit_side, right_side
 from renewalsum.numeric._routes import answer
 
 
@@ -57,5 +57,5 @@ def quadrature(theorem: Theorem, at: Mapping[Any, Any], *, equation: int = 0) ->
         raise ParameterError(
             "quadrature needs a theorem and a model, as in derive.theorem('3.2', model)"
         )
-    found = right_side(*theorem._at(at, equation))
+    found = (right_side if theorem._is_tabulated else explicit_side)(*theorem._at(at, equation))
     return Estimate(found, found.error, "quadrature", Engine.QUADRATURE)

@@ -5,7 +5,7 @@ import sympy as sp
 
 import renewalsum as rs
 from renewalsum import derive, identities, numeric
-from renewalsum.derive._theorems import catalogue
+from renewalsum.derive._theorems import stated
 from renewalsum.numeric._quadrature import equations
 
 lam, theta, delta, h, a = sp.symbols("lambda theta delta h a", positive=True)
@@ -71,9 +71,7 @@ def test_a_wrong_formula_fails_and_shows_by_how_much():
 
 def test_quadrature_evaluates_the_stated_theorem(monkeypatch):
     def misprinted(key):
-        return tuple(
-            x.func(x.lhs, x.rhs * (2 if key == "3.2" else 1)) for x in catalogue.stated(key)
-        )
+        return tuple(x.func(x.lhs, x.rhs * (2 if key == "3.2" else 1)) for x in stated(key))
 
     monkeypatch.setattr(equations, "stated", misprinted)
     assert identities.check(SECOND, at=AT).comparisons[0].reference == pytest.approx(
