@@ -10,7 +10,7 @@ nav:
       - trend.md
       - delays.md
       - portfolios.md
-      - fitting.md
+      - forecast.md
       - files.md
       - command-line.md
   - Look up:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from renewalsum.model._base import Array
 from renewalsum.numeric import Candidate, Fit
 from renewalsum.numeric._forecast import Tail
 
@@ -37,6 +38,13 @@ def _money_by_year(ax: Any, report: Results, label: str) -> None:
     ax.legend(**_ABOVE)
 
 
+def _places(starts: Array, length: float) -> Array:
+    """The middles of periods, except that a calendar year stands over its own number."""
+    years = np.rint(starts)
+    whole = math.isclose(length, 1, rel_tol=_LEAP) and np.all(np.abs(starts - years) < _LEAP)
+    return years if whole else starts + length / 2
+
+
 def past(report: Results, ax: Any) -> None:
     forecast = report.forecast
     assert forecast.findings is not None
@@ -44,9 +52,10 @@ def past(report: Results, ax: Any) -> None:
     starts = np.array([x.start for x in totals])
     length = next((x.end - x.start for x in totals), report.horizon)
     stride = np.diff(starts).min(initial=1) if length < 1 - _LEAP else length
-    ax.bar(starts + length / 2, list(totals.values()), 0.8 * stride, color=_DATA)
+    *places, place = _places(np.append(starts, forecast.start), length)
+    ax.bar(places, list(totals.values()), 0.8 * stride, color=_DATA)
     # A forecast of another length is shown pro rata.
-    scale, place = length / report.horizon, forecast.start + length / 2
+    scale = length / report.horizon
     scale = 1 if math.isclose(scale, 1, rel_tol=_LEAP) else scale
     low, high = scale * forecast.low, scale * forecast.high
     ax.bar(place, high - low, 0.8 * stride, low, color=_FORECAST, alpha=0.3, label="90% range")
@@ -65,7 +74,7 @@ def past(report: Results, ax: Any) -> None:
 def backtest(report: Results, ax: Any) -> None:
     trials = report.backtest.trials
     starts, ends, _, lows, highs, outcomes, _ = np.transpose(trials)
-    places, inside = (starts + ends) / 2, np.array([x.inside for x in trials])
+    places, inside = _places(starts, ends[0] - starts[0]), np.array([x.inside for x in trials])
     widths = 0.5 * (ends - starts)
     ax.bar(places, highs - lows, widths, lows, color=_FORECAST, alpha=0.3, label="90% range")
     for chosen, style, colour, label in (

@@ -82,17 +82,22 @@ def _formula(report: Results) -> str:
     )
 
 
+def _dated(html: str) -> str:
+    """A browser would break a date at its hyphens."""
+    return re.sub(r"\d{4}-\d\d(-\d\d)?", r"<time>\g<0></time>", html)
+
+
 def _html(block: Block) -> str:
     match block:
         case Heading(title, minor):
             return f"<h{2 + minor}>{escape(title)}</h{2 + minor}>"
         case Text(line, style):
-            return f'<p class="{style}">{escape(line)}</p>'
+            return f'<p class="{style}">{_dated(escape(line))}</p>'
         case Points(lines, style):
-            return f'<ul class="{style}">{"".join(f"<li>{escape(x)}</li>" for x in lines)}</ul>'
+            items = "".join(f"<li>{escape(x)}</li>" for x in lines)
+            return f'<ul class="{style}">{_dated(items)}</ul>'
         case Table(cells, of_figures):
-            # A browser would break a date at its hyphens.
-            table = re.sub(r"\d{4}-\d\d(-\d\d)?", r"<time>\g<0></time>", html_table(cells))
+            table = _dated(html_table(cells))
             return f'<div class="wide{" figures" * of_figures}">{table}</div>'
         case Chart():
             return _chart(block)

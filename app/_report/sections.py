@@ -147,7 +147,8 @@ def _tail(report: Results, tail: Tail) -> Iterator[Block]:
 
 def _uncertainty(report: Results) -> Iterator[Block]:
     forecast = report.forecast
-    shares = {name: words.percent(round(x, 2)) for name, x in forecast.shares.items()}
+    reached = np.round(np.cumsum([0, *forecast.shares.values()]), 2)  # so that they add up
+    shares = {name: f"{x:.0%}" for name, x in zip(forecast.shares, np.diff(reached), strict=True)}
     yield Heading("Where the uncertainty comes from")
     yield Text(
         f"Of the spread, {shares['chance']} comes from chance, {shares['parameters']} from the "

@@ -15,7 +15,7 @@ from renewalsum.model import Cost, Delayed
 from renewalsum.model._base import Record, real
 from renewalsum.model._processes import varies
 from renewalsum.numeric import Candidate
-from renewalsum.numeric._forecast import PATHS, Figures, Findings, Forecast, Treaty, Trial
+from renewalsum.numeric._forecast import NOTABLE, PATHS, Figures, Findings, Forecast, Treaty, Trial
 
 from .results import Results
 
@@ -181,7 +181,7 @@ def _season(found: Findings) -> Iterator[str]:
 
 
 def _amounts(found: Findings, forecast: Forecast) -> Iterator[str]:
-    weights = [(family_name(x), y) for x, y in forecast.weights.items() if y >= 0.005]
+    weights = [(family_name(x), y) for x, y in forecast.weights.items() if y >= NOTABLE]
     if len(weights) == 1:
         yield f"The amounts are {weights[0][0]}."
     else:

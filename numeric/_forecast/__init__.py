@@ -6,12 +6,13 @@ sums for the ordinary verbs. It imports the fitting and the verbs, and has no en
 
 from .backtest import RANGE, Backtest, Trial, periods_to_test, trials
 from .cost import Cost, Posterior, law_of
-from .findings import Effect, Findings, Tail
+from .findings import NOTABLE, Effect, Findings, Tail
 from .forecast import Figures, Forecast, discounting, forecast, obstacle
 from .history import Given, History, Window
 from .treaty import PATHS, Treaty
 
 __all__ = [
+    "NOTABLE",
     "PATHS",
     "RANGE",
     "Backtest",

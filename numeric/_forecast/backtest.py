@@ -78,7 +78,7 @@ def periods_to_test(history: History) -> list[Window]:
     length = 1.0 if span >= _SHORT_RECORD else span / 6
     if step > length / 50:  # coarse dates must not be split
         length = step * max(round(length / step), 1)
-    edges = [history.shifted(history.end, -n * length) for n in range(_MOST_TRIALS, -1, -1)]
+    edges = [history.shifted(history.anniversary, -n * length) for n in range(_MOST_TRIALS, -1, -1)]
     by = math.inf if history.reported is None else history.end
     return [
         Window(start, end, by=by)

@@ -16,6 +16,8 @@ from .history import History, Window
 from .severity import Scenario, covariates_of_claims
 
 _MOST_PAST, _MOST_CURVES, _DATES_IN_A_CURVE = 30, 3, 32
+NOTABLE = 0.005
+"""A family with less weight than this is not named."""
 
 
 class Effect(NamedTuple):
@@ -65,7 +67,7 @@ def _past(history: History, window: Window, limit: float) -> dict[Window, float]
     """Whole years, or for a shorter forecast the same part of each year."""
     length = window.end - window.start
     length = 1.0 if length > 0.99 else length  # a year may be a leap day short
-    stride, anchor = 1.0, window.start if length < 1 else history.end
+    stride, anchor = 1.0, window.start if length < 1 else history.anniversary
     if history.cells.span < 2 or history.step > length:
         length = stride = max(min(length, history.cells.span / 2), history.step)
         anchor = history.end
@@ -122,5 +124,5 @@ def findings_of(posterior: Posterior, window: Window, cost: Cost) -> Findings:
         given.threshold,
         lag.step * int(np.searchsorted(lag.below, 0.5)),
         _past(history, window, given.cap.limit),
-        _tail(posterior, list(cost.families)),
+        _tail(posterior, [name for name, x in cost.families.items() if x >= NOTABLE]),
     )

@@ -60,13 +60,22 @@ class History:
         order = np.argsort(self.times)
         return Cells(np.append(self.times[order], self.end), self.counts[order])
 
-    def shifted(self, time: float, years: float) -> float:
-        """If the data are in days, whole years keep the day of the month, leap years or not."""
+    def _day(self, time: float) -> np.datetime64 | None:
+        """The day that starts at this time, if the data are in days."""
         days = (time - _EPOCH) * _DAYS
         in_days = math.isclose(self.step * _DAYS, 1) and abs(days - round(days)) < NEARLY_WHOLE
-        if not in_days or years % 1:
+        return np.datetime64(round(days), "D") if in_days else None
+
+    @property
+    def anniversary(self) -> float:
+        """Where past years end: with the data, or a day sooner if their last day starts a month."""
+        last = self._day(self.end - self.step)
+        return self.end - self.step * (last is not None and last == last.astype("M8[M]"))
+
+    def shifted(self, time: float, years: float) -> float:
+        """If the data are in days, whole years keep the day of the month, leap years or not."""
+        if years % 1 or (day := self._day(time)) is None:
             return time + years
-        day = np.datetime64(round(days), "D")
         month = day.astype("M8[M]")
         moved = month + np.timedelta64(12 * round(years), "M") + (day - month)
         return _EPOCH + int(moved.astype(int)) / _DAYS
