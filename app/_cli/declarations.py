@@ -284,6 +284,9 @@ def verify(
     identities: Annotated[
         bool, option(QUESTION, "Test the catalogue of identities instead.", "--identities")
     ] = False,
+    thorough: Annotated[
+        bool, option(QUESTION, "Also confirm by simulation, which takes minutes.", "--thorough")
+    ] = False,
     markdown: Annotated[bool, option(OUTPUT, "Print the errata page.", "--markdown")] = False,
     json: flags.Json = False,
 ) -> None:

@@ -135,7 +135,7 @@ def verify(options: Options) -> int:
             row = {"identity": report.title, "cases": len(report.comparisons)}
             rows.append(row | {"verdict": report.verdict, "regression": not report.passed})
     else:
-        findings = rs.identities.verify(options["table"])
+        findings = rs.identities.verify(options["table"], thorough=options["thorough"])
         printed = ("source", "table", "label", "printed")
         computed = ("computed", "confirmed", "verdict", "regression")
         for finding in findings:

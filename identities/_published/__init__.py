@@ -1,18 +1,10 @@
-"""Published figures, and the verdict on each.
+"""Published figures as records, their recomputation, and the page of errata.
 
-It imports only the layers before this one, and the folders before it here.
+It may import the layers before this one, and every other folder of this layer.
 """
 
-from . import findings, one_factor
+from .errata_page import errata
 from .figure import Figure, Finding
-from .findings import errata, figures, verify
+from .findings import figures, verify
 
-__all__ = [
-    "Figure",
-    "Finding",
-    "errata",
-    "figures",
-    "findings",
-    "one_factor",
-    "verify",
-]
+__all__ = ["Figure", "Finding", "errata", "figures", "verify"]

@@ -13,6 +13,13 @@ from renewalsum.model._base import Array, gauss
 from renewalsum.numeric import Estimate
 
 METHOD = "the source's transform"
+_ENGINE = "Talbot's contour"
+_NODES = (20, 26)
+"""On the contour. The difference between the two rules is the error."""
+_ROUNDING = 1e-11
+"""Talbot's sum cancels: its terms reach exp(0.4 nodes), which is 1e5 times the result."""
+_STEEPNESS = 100
+"""One over the density at the highest quantile, by which an error of the cdf moves it."""
 
 
 def _spread(speed: float, volatility: float, time: Array) -> Array:
@@ -45,12 +52,12 @@ def _cdf(case: int, x: float, count: int) -> float:
 
 
 def cdf(case: int, x: float) -> Estimate:
-    rough, fine = _cdf(case, x, 20), _cdf(case, x, 26)
-    return Estimate(fine, abs(fine - rough) + 1e-11, METHOD)
+    rough, fine = (_cdf(case, x, n) for n in _NODES)
+    return Estimate(fine, abs(fine - rough) + _ROUNDING, METHOD, _ENGINE)
 
 
 def quantile(case: int, level: float) -> Estimate:
     rough, fine = (
-        scipy.optimize.brentq(lambda x, n=n: _cdf(case, x, n) - level, 1, 20) for n in (20, 26)
+        scipy.optimize.brentq(lambda x, n=n: _cdf(case, x, n) - level, 1, 20) for n in _NODES
     )
-    return Estimate(fine, abs(fine - rough) + 1e-9, METHOD)
+    return Estimate(fine, abs(fine - rough) + _ROUNDING * _STEEPNESS, METHOD, _ENGINE)

@@ -12,11 +12,12 @@ from renewalsum.identities._checks import NOTES
 from renewalsum.model import Empirical
 from renewalsum.numeric import Estimate
 
-from .figure import Figure
+from .figure import Cell, Figure
 
 _SCENARIOS = np.array([[20, 400], [200, 150], [320, 180], [40, 120], [210, 30]])
-_PRINTED = {"value_at_risk": ("200", "150"), "tvar": ("170", "290")}
+_PRINTED = {"value_at_risk": (Cell("200"), Cell("150")), "tvar": (Cell("170"), Cell("290"))}
 _STEP = 1e-3
+"""Small enough that the scenarios keep their order."""
 
 
 def _part(measure: str, risk: int, method: str) -> Estimate:
@@ -30,6 +31,6 @@ def _part(measure: str, risk: int, method: str) -> Estimate:
 
 def figures() -> Iterator[Figure]:
     for measure, parts in _PRINTED.items():
-        for risk, printed in enumerate(parts):
+        for risk, cell in enumerate(parts):
             label, compute = f"{measure}, part {risk + 1}", partial(_part, measure, risk)
-            yield Figure(NOTES, "6.1", label, printed, compute, ("scenarios", "derivative"))
+            yield Figure(NOTES, "6.1", label, cell.printed, compute, ("scenarios", "derivative"))
