@@ -6,7 +6,6 @@ import dataclasses
 import math
 from typing import Any
 
-import mpmath
 import scipy
 import sympy as sp
 
@@ -24,6 +23,7 @@ from renewalsum.model import (
     Model,
     Weibull,
 )
+from renewalsum.model._base import working_digits
 from renewalsum.numeric import Estimate
 
 from .records import Sides, holds
@@ -83,8 +83,11 @@ def mgf_derivatives_are_moments(model: Model, n: int) -> Sides:
         numeric.lambdify(derive.mgf(model, s, **_TIMES), [s], precision=80),
         sp.Rational(1, 10**25),
     )
-    with mpmath.workdps(80):  # a difference quotient whose own error is of the order of the step
-        total = sum((-1) ** (n - k) * math.comb(n, k) * mgf((k + 1) * step) for k in range(n + 1))
+    with working_digits(
+        80
+    ) as mp:  # a difference quotient, whose own error is of the order of the step
+        values = [mp.convert(mgf((k + 1) * step)) for k in range(n + 1)]
+        total = sum((-1) ** (n - k) * math.comb(n, k) * x for k, x in enumerate(values))
         return float(total * 10 ** (25 * n)), numeric.moment(model, n, **_TIMES)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ _PLAIN = Model(_WEARING, Erlang(2, 0.8))
 _EARNING = Model(_IMPROVING, Gamma(2.5, 1), 0.07)
 _TIED = Model(Erlang(2, 8), Exponential(0.4), 0.07, FGM(-0.8))
 _WHERE: dict[str, Any] = {"reserve": 9, "premium": 12.5}
+_NEGLIGIBLE = 1e-16
+"""The chance of a wait beyond the end of an integral, which is then below its rounding."""
 
 
 @holds(
@@ -156,12 +159,23 @@ def the_bound_is_its_formula(model: Model) -> Sides:
     ), numeric.lundberg_bound(model, age=0.3, **_WHERE)
 
 
-def _integrated(expr: Any) -> Estimate:
-    """A constant, or an integral over the gap by a fixed rule that is good to 1e-12 for these models."""
-    if not expr.has(sp.Integral):
-        return Estimate(evaluated(Formula(expr), {}), 1e-12)
-    nodes, weights = composite(np.append(0, np.geomspace(0.02, 24, 20)))
-    return Estimate(np.sum(numeric.lambdify(expr.function, expr.variables)(nodes) * weights), 1e-12)
+def _refined(rule: Callable[[int], float], panels: int) -> Estimate:
+    """A rule on finer panels, with its change from the coarser ones as its error."""
+    rough, fine = rule(panels), rule(panels * 3 // 2)
+    return Estimate(fine, abs(fine - rough))
+
+
+def _integrated(expr: sp.Expr) -> Estimate:
+    """A constant, or an integral over the gap."""
+    if not isinstance(expr, sp.Integral):
+        return evaluated(Formula(expr), {})
+    integrand = numeric.lambdify(expr.function, expr.variables)
+
+    def rule(panels: int) -> float:
+        nodes, weights = composite(np.append(0, np.geomspace(0.02, 24, panels)))
+        return float(np.sum(integrand(nodes) * weights))
+
+    return _refined(rule, 20)
 
 
 @holds(
@@ -182,21 +196,21 @@ def closed_ruin_solves_its_equation(model: Model) -> Sides:
         right.variables,
         inner.limits[0],
     )
-    waits, weights = (
-        x.ravel() for x in composite(np.linspace(0, residual(model.gaps, 0.3).isf(1e-15), 13))
-    )
-    tops, (shares, parts) = (
-        numeric.lambdify(top, [wait])(waits)[:, None],
-        (x.ravel() for x in composite(np.append(0, np.geomspace(1e-3, 1, 9)))),
-    )
+    longest = float(residual(model.arrivals.kernel.gaps, 0.3).isf(_NEGLIGIBLE))
     roots = {x: x.evalf(20) for x in fresh.expr.atoms(derive.RankedRoot)}
     body = sp.lambdify(
         [wait, claim],
         inner.function.xreplace({unknown: fresh.expr.xreplace({u: unknown.args[0]} | roots)}),
         "scipy",
     )
-    survived = (body(waits[:, None], tops * shares) * tops) @ parts
-    outer = numeric.lambdify(right.function.xreplace({inner: u}), [wait, u])(waits, survived)
-    return Estimate(outer @ weights, 1e-10), evaluated(
-        derive.ruin_probability(model, age=0.3, **_WHERE), {}
-    )
+    reserve = numeric.lambdify(top, [wait])
+    outer = numeric.lambdify(right.function.xreplace({inner: u}), [wait, u])
+
+    def rule(panels: int) -> float:
+        waits, weights = (x.ravel() for x in composite(np.linspace(0, longest, panels)))
+        shares, parts = (x.ravel() for x in composite(np.append(0, np.geomspace(1e-3, 1, panels))))
+        tops = reserve(waits)[:, None]
+        survived = (body(waits[:, None], tops * shares) * tops) @ parts
+        return float(outer(waits, survived) @ weights)
+
+    return _refined(rule, 10), evaluated(derive.ruin_probability(model, age=0.3, **_WHERE), {})

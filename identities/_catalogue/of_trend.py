@@ -24,7 +24,6 @@ from renewalsum.model import (
     t,
 )
 from renewalsum.model._base import substitute
-from renewalsum.numeric import Estimate
 
 from .records import Sides, holds
 
@@ -39,18 +38,19 @@ def associated_poisson(model: Model) -> Model:
     >>> associated_poisson(Model(Weibull(2, 1), Exponential(1))).trend
     t**2
     """
-    if not isinstance(model.trend, sp.Basic | None) or model._omega != 0:
+    trend, arrivals = t if model.trend is None else model.trend, model.arrivals
+    if not (isinstance(trend, sp.Expr) and arrivals.independent and arrivals.has_kernel):
         raise ParameterError(
-            "the associated Poisson model needs independent claims, and a trend that is an "
-            "expression or None"
+            "the associated Poisson model needs a law of the gaps, independent claims, and a "
+            "trend that is an expression or None"
         )
     x = sp.Dummy(positive=True)
-    hazard = -sp.expand_log(sp.log(sp.factor(model.gaps.survival(x))))
-    clock = t if model.trend is None else model.trend - substitute(model.trend, {t: sp.S.Zero})
+    hazard = -sp.expand_log(sp.log(sp.factor(arrivals.kernel.gaps.survival(x))))
+    clock = trend - substitute(trend, {t: sp.S.Zero})
     return dataclasses.replace(model, gaps=Exponential(1), trend=substitute(hazard, {x: clock}))
 
 
-def _ordered(gaps: Law, renewal: Estimate, poisson: Estimate) -> Sides:
+def _ordered(gaps: Law, renewal: float, poisson: float) -> Sides:
     """The sides, with the one that should be smaller first."""
     classes = numeric.ageing_classes(gaps)
     if not classes & {"NBU", "NWU"}:
@@ -71,7 +71,7 @@ def _count(gaps: Law, **options: Any) -> numeric.Distribution:
 def ageing_gaps_give_fewer_claims(gaps: Law, n: int) -> Sides:
     """n claims or more are less likely than under a Poisson law with mean -log S(h)."""
     mean = -math.log(gaps.sf(1.7))
-    return _ordered(gaps, _count(gaps).sf(n - 1), Estimate(Gamma(n, 1).cdf(mean), 1e-14))
+    return _ordered(gaps, _count(gaps).sf(n - 1), float(Gamma(n, 1).cdf(mean)))
 
 
 @holds([{"gaps": gaps} for gaps in _GAPS], _AGEING, f"{HAMEL}, theorem 7", "<=")

@@ -23,6 +23,8 @@ _USUAL, _WIDE = (0.2, 4.0), (1e-4, 1e5)
 _NEAR_ONE = 0.2
 """No value is within this of 1 in logarithm, since at 1 a wrong power does not show."""
 _TRIES, _USUAL_TRIES = 300, 40
+_ZERO_RATE = 1e-6
+"""Per mean gap. A repeated eigenvalue of zero comes out as large as the root of the rounding."""
 _GREAT_AGE = 30
 """In mean gaps. The next claim is then long overdue, and no survival function underflows."""
 
@@ -64,7 +66,7 @@ class _Domain:
 
     def _moments(self) -> Point:
         """Symbolic moments are those of some law, which few lists of numbers are."""
-        found = {}
+        found: Point = {}
         for claims in _parts(self.quantity):
             if isinstance(claims, Moments):
                 law = Gamma(self._random.randint(2, 4), self._draw(sp.Dummy(), _USUAL, 0))
@@ -176,7 +178,7 @@ def _edges(quantity: Quantity, usual: Point) -> Iterator[tuple[str, Point]]:
         numbers = arrivals.markov.numbers
         rates = -np.linalg.eigvals(numbers.quiet + numbers.claiming())
         fastest = real(max(np.where(np.isclose(rates.imag, 0), rates.real, 0)))
-        if not math.isclose(fastest, 0, abs_tol=1e-6 / arrivals.typical_gap):
+        if not math.isclose(fastest, 0, abs_tol=_ZERO_RATE / arrivals.typical_gap):
             yield "resonant interest", gaps | dict.fromkeys(forces, sp.Rational(f"{fastest:.12g}"))
 
 

@@ -6,7 +6,8 @@ printing, and closed forms to be proved as lemmas, but nothing of its algebra.
     polynomials, ratios, roots, exponentials, operators    the exact algebra
     signs, piecewise, reading                              from a SymPy expression into it
     dynamics, modes                                        a model's equation, and its solutions
-    moments, transforms, ruin, lemmas                      the argument for each quantity
+    moments, any_gaps, transforms, ruin, contracts         the argument for each quantity
+    lemmas                                                 the choice among those
     refuting, proof, explaining, proving                   the verdict, and its steps
     pinning                                                a formula held fixed in a user's test
 """

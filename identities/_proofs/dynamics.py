@@ -8,12 +8,13 @@ they are defined, and not from the Markov form that the derivation and the solve
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 
-from renewalsum.model import Empirical, Law, Model, NoClosedFormError
+from renewalsum.model import Constant, Empirical, Law, Mixture, Model, NoClosedFormError
 from renewalsum.model._base import Expr, Value, exact, probabilities, substitute
 from renewalsum.model._laws import Chain, minimum
 from renewalsum.model._processes import ClaimsByState, MarkovProcess, gap, is_stationary
@@ -31,7 +32,7 @@ from .operators import (
     transposed,
 )
 from .polynomials import TooLarge, Undecided
-from .ratios import dot
+from .ratios import Ratio, dot, total
 from .reading import Reader
 
 Expectation = Callable[[Law], Expr]
@@ -61,16 +62,16 @@ class Dynamics:
     """D1, if the arrivals are Markovian. Then b(x) is the law of the state with no claim so far."""
 
     def start(self, read: Reader, age: Value | Law) -> Vector:
-        """b(age) / S(age), or its mean over a sample of ages."""
+        """b(age) / S(age), or its mean over a random age."""
         if age == 0 or len(self.initial) == 1:
             return self.initial
-        if isinstance(age, Empirical):
-            starts = [self.start(read, x) for x in age.values]
-            return [x / len(starts) for x in added(*starts)]
+        if parts := _parts(age):
+            starts = [[x * read.ratio(y) for x in self.start(read, part)] for y, part in parts]
+            return added(*starts)
         if is_stationary(age, self.gaps):
             values = self._long_run(read)
         elif isinstance(age, Law):
-            raise Undecided("a random age must be the equilibrium of the gaps, or Empirical")
+            return self._averaged(read, age)
         elif exact(age) is sp.oo:
             values = _leading(read, self.functions())
         else:
@@ -79,12 +80,44 @@ class Dynamics:
         inverse = dot(values, self.survival).inverse()
         return [x * inverse for x in values]
 
+    def _averaged(self, read: Reader, age: Law) -> Vector:
+        """With exponential gaps, b / S is a sum of exponentials, whose means are transforms."""
+        functions, z = self.functions(), sp.Dummy("z", real=True)
+        try:
+            inverse = weighted(read, functions, self.survival) ** -1
+        except NotExponential:
+            raise Undecided(
+                "unless the gaps are exponential, a random age must be their equilibrium, or take "
+                "a few values"
+            ) from None
+
+        def mean(term: Term) -> Ratio:
+            slope = age.transform(-z).diff(z, term.power) / math.factorial(term.power)
+            plain = age.exact_moment(term.power) / math.factorial(term.power)
+            return term.coefficient * read.ratio(
+                slope.subs(z, term.rate.expr()) if term.rate else plain
+            )
+
+        shares = (weighted(read, [x], [read.number(1)]) * inverse for x in functions)
+        return [total(read.ring, map(mean, x.terms())) for x in shares]
+
     def _long_run(self, read: Reader) -> Vector:
         """The integral of b, or the stationary law of a Markov chain."""
         if self.claiming is None:
             return solved(transposed(self.motion), [-x for x in self.initial])
         *balance, _ = transposed(list(map(added, self.motion, self.claiming)))
         return solved([*balance, self.survival], [*[read.number(0)] * len(balance), read.number(1)])
+
+
+def _parts(age: Value | Law) -> list[tuple[Expr, Value | Law]]:
+    """The chance of each value or law that a mixed age takes."""
+    if isinstance(age, Constant):
+        return [(sp.S.One, age.value)]
+    if isinstance(age, Empirical):
+        return [(sp.Rational(1, len(age.values)), x) for x in age.values]
+    if isinstance(age, Mixture):
+        return list(zip(probabilities("weights", age.weights), age.laws, strict=True))
+    return []
 
 
 def dynamics(read: Reader, model: Model, expectations: Sequence[Expectation]) -> Dynamics:

@@ -21,6 +21,7 @@ from .signs import factored
 
 _MOST_TERMS_SHOWN = 80
 """A longer coefficient would fill pages, and tell a reader nothing that the claim does not."""
+_RANKING = "{} The subscripts of {} rank the roots of the last equation by falling real part."
 
 
 class _Letters:
@@ -78,15 +79,14 @@ def with_named_roots(steps: Sequence[Step], users: Iterable[Expr]) -> Iterator[S
     """The steps with a letter for each root of a polynomial, explained where it first appears."""
     reserved, stems = Reserved(users), dict[Expr, Expr]()
     for text, equations in steps:
-        names, definitions = {}, []
+        names, definitions = dict[Expr, Expr](), []
         for root in pieces(sp.Tuple(*equations)):
             if isinstance(root, derive.RankedRoot):
                 polynomial, variable, rank = root.args
                 if (key := polynomial.xreplace({variable: _ORDER})) not in stems:
                     stems[key] = stem = reserved.spare("R", "sigma", "xi", "zeta", indexed=True)
                     definitions.append(equation(sp.S.Zero, key.xreplace({_ORDER: stem})))
-                    remark = "The subscripts of {} rank the roots of the last equation by falling real part."
-                    text = sentence("{} " + remark, text, stem)
+                    text = sentence(_RANKING, text, stem)
                 names[root] = sp.Symbol(f"{stems[key].name}_{rank}")
         named = (
             equation(x.lhs, substitute(x.rhs, names)) if x.is_Equality else x for x in equations
@@ -225,7 +225,7 @@ _ORDER = Name("l", "l").symbol
 
 
 def _matched(formula: ExponentialSum, letter: _Letters) -> Iterator[Step]:
-    clock, rows = formula.clock, []
+    clock, rows = formula.clock, list[Expr]()
     for wave, parts in formula.expanded().items():
         for powers, coefficient in parts.items():
             short = coefficient.cancelled()

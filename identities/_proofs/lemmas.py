@@ -17,8 +17,11 @@ import sympy as sp
 from renewalsum.derive import Quantity
 from renewalsum.derive._closed import formula_for
 from renewalsum.derive._quantities import RUIN, TRANSFORMS
+from renewalsum.model import Gamma
 from renewalsum.model._base import Expr, exact, substitute
 
+from . import any_gaps
+from .contracts import moment_of_contract
 from .explaining import explain_lemma, explain_statistic, said
 from .exponentials import NotExponential
 from .moments import limit_of_moment, moment_system, prove_moment
@@ -50,9 +53,18 @@ def domain(quantity: Quantity) -> list[Expr]:
     return [*quantity._conditions(), *(x for x in extra if x.free_symbols)]
 
 
-def variables(quantity: Quantity) -> Sequence[Expr]:
+def own_variables(quantity: Quantity) -> Sequence[Expr]:
     """What the quantity's equation runs in."""
     return [exact(x) for x in ((quantity.reserve,) if quantity.kind == RUIN else quantity.horizons)]
+
+
+def symbolic_shape(quantity: Quantity) -> Expr | None:
+    """The symbol that stands for the shape of Erlang gaps, where the proof needs their phases."""
+    if quantity.has_own_period or not isinstance(gaps := quantity.model.gaps, Gamma):
+        return None
+    is_perpetual = quantity.kind != RUIN and exact(quantity.horizons[0]) is sp.oo
+    is_served = any_gaps.serves(quantity) or (is_perpetual and quantity.model.arrivals.independent)
+    return gaps.shape if isinstance(gaps.shape, sp.Symbol) and not is_served else None
 
 
 def _is_certain_ruin(quantity: Quantity) -> bool:
@@ -67,9 +79,11 @@ def has_own_equation(quantity: Quantity) -> bool:
     """Whether a formula can be put into an equation: it must be a function of the variables."""
     if quantity.kind not in (*_MOMENTS, *TRANSFORMS, RUIN) or quantity.observed is not None:
         return False
+    if quantity.has_own_period or any_gaps.serves(quantity):
+        return False
     if (quantity.kind in _MOMENTS and not any(quantity.orders)) or _is_certain_ruin(quantity):
         return False
-    free, fixed = list(variables(quantity)), [quantity.model, quantity.s, quantity.premium]
+    free, fixed = list(own_variables(quantity)), [quantity.model, quantity.s, quantity.premium]
     if (
         quantity.kind == RUIN and quantity.age != 0
     ):  # the equation needs the formula at age zero too
@@ -95,6 +109,10 @@ def lemma(quantity: Quantity) -> Lemma:
         return Lemma(sp.S.One, said("The reserve does not drift upwards, so ruin is certain."))
     if quantity.kind != RUIN and not (any(quantity.orders) or quantity.s != 0):
         return Lemma(sp.S.One, said("The quantity is the expectation of the constant one."))
+    if quantity.has_own_period:
+        return moment_of_contract(quantity)
+    if any_gaps.serves(quantity):
+        return any_gaps.moment_for_any_gaps(quantity)
     if quantity.kind == "moment" and exact(quantity.horizons[0]) is sp.oo:
         return limit_of_moment(quantity, Signs(domain(quantity)))
     general, values = _generalised(quantity)
@@ -122,7 +140,7 @@ def _generalised(quantity: Quantity) -> tuple[Quantity, dict[Expr, Expr]]:
         return quantity, {}
     if quantity.kind != RUIN:
         ends = [sp.Dummy(x, positive=True) for x in ("h" if len(quantity.horizons) == 1 else "uv")]
-        return quantity._with(horizons=ends), dict(zip(ends, variables(quantity), strict=True))
+        return quantity._with(horizons=ends), dict(zip(ends, own_variables(quantity), strict=True))
     reserve, model = sp.Dummy("u", nonnegative=True), quantity.model
     general, values = quantity._with(reserve=reserve), {reserve: exact(quantity.reserve)}
     if isinstance(quantity.age, float | int | sp.Expr) and quantity.age != 0:
@@ -144,11 +162,10 @@ def _statistic(quantity: Quantity) -> Lemma:
     used: dict[Quantity, Expr] = {}
 
     def raw(first: int, second: int = 0) -> Expr:
-        pairs = [(x, n) for x, n in zip(quantity.horizons, (first, second), strict=False) if n]
-        if not pairs:
+        if not (orders := [n for n in (first, second) if n]):
             return sp.S.One
-        horizons, orders = zip(*pairs, strict=True)
-        kind = _MOMENTS[len(pairs) - 1]
+        horizons = [x for x, n in zip(quantity.horizons, (first, second), strict=False) if n]
+        kind = _MOMENTS[len(orders) - 1]
         return used.setdefault(
             Quantity(kind, quantity.model, horizons, orders, quantity.age), sp.Dummy(positive=True)
         )
@@ -167,7 +184,7 @@ def _definition(quantity: Quantity, increment: Callable[..., Expr]) -> Expr:
         force, *others = quantity.model._forces
         if others:
             raise Undecided("an observed total needs one force of interest")
-        past, discount = exact(quantity.observed), sp.exp(-exact(force) * exact(quantity.start))
+        past, discount = exact(quantity.observed), sp.exp(-exact(force) * exact(quantity._start))
         terms = (
             math.comb(p, i)
             * math.comb(q, j)
@@ -202,14 +219,14 @@ def _definition(quantity: Quantity, increment: Callable[..., Expr]) -> Expr:
         "variance_premium": lambda: raw(1) + loading * cumulant(2),
         "standard_deviation_premium": lambda: raw(1) + loading * sp.sqrt(cumulant(2)),
     }
-    if quantity.kind not in definitions or any(isinstance(n, sp.Expr) for n in quantity.orders):
+    if quantity.kind not in definitions:
         raise Undecided(f"no proof is known for this {quantity.kind.replace('_', ' ')}")
     return definitions[quantity.kind]()
 
 
 def require_equal(expr: Expr, true: Expr, quantity: Quantity, signs: Signs) -> None:
     """Raise `Differs` unless the two expressions are the same in the exact algebra."""
-    times = sorted({x for end in variables(quantity) for x in end.free_symbols}, key=str)
+    times = sorted({x for end in own_variables(quantity) for x in end.free_symbols}, key=str)
     try:
         read = Reader(signs, times)
         excess = read(expr) - read(true)

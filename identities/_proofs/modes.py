@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import sympy as sp
@@ -67,7 +68,7 @@ class Modes:
         """(D - r)**power Q(D) y at zero, from the derivatives of y there."""
         for factor in self.factors:  # entry k becomes (P div D**(order - k))(D) y at zero
             initial = series_product(initial, factor)
-        found = {}
+        found: dict[Mode, Ratio] = {}
         for place, cofactor in self.cofactors.items():
             values = near(initial, self.clock.rates[place], len(cofactor))
             found |= {Mode(place, n): x for n, x in enumerate(reversed(values))}
@@ -103,7 +104,7 @@ def require_solution(
             if any(x.power >= len(y.cofactors[x.place]) for x, y in zip(term, axes, strict=True)):
                 raise Differs(
                     "the formula has a term that no solution of the equation has",
-                    lambda c=coefficient, w=wave, n=powers: c.expr() * clock.expr(w, n),  # type: ignore[misc]
+                    partial(_term, clock, coefficient, wave, powers),
                 )
             for choice in itertools.product(*map(Modes.of_term, axes, term)):
                 key, value = tuple(mode for mode, _ in choice), coefficient
@@ -116,6 +117,10 @@ def require_solution(
             if any(x.place == _UNMATCHED for x in key):
                 raise _missing(axes, initial)
             raise _wrong_term("a term of the formula has the wrong coefficient", axes, key, excess)
+
+
+def _term(clock: Clock, coefficient: Ratio, wave: Wave, powers: Sequence[int]) -> sp.Expr:
+    return coefficient.expr() * clock.expr(wave, powers)
 
 
 def _isolated(
@@ -144,7 +149,7 @@ def _wrong_term(reason: str, axes: Sequence[Modes], key: Sequence[Mode], excess:
         for axis, mode in zip(axes, key, strict=True):
             coefficient /= axis.cofactors[mode.place][0]
         wave: Wave = tuple(x.place for x in key)
-        return coefficient.expr() * axes[0].clock.expr(wave, [x.power for x in key])
+        return _term(axes[0].clock, coefficient, wave, [x.power for x in key])
 
     return Differs(reason, term)
 

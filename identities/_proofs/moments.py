@@ -225,15 +225,5 @@ def prove_moment(expr: Expr, system: MomentSystem) -> Explanation:
 
 
 def limit_of_moment(quantity: Quantity, signs: Signs) -> Lemma:
-    model, (order,) = quantity.model, quantity.orders
-    if model.arrivals.independent and model.gaps._chain is None and quantity.age == 0:
-        found = [sp.S.One]  # each integral of the theorem is a transform
-        for n in range(1, order + 1):
-            discount = model.gaps.transform(n * exact(model.discount))
-            terms = (
-                math.comb(n, k) * model.claims.exact_moment(n - k) * found[k] for k in range(n)
-            )
-            found.append(sp.Add(*terms) * discount / (1 - discount))
-        return Lemma(found[-1], lambda: explain_limit(quantity, found[-1]))
     value = MomentSystem(quantity, signs, [sp.Dummy("x", nonnegative=True)]).limit().expr()
     return Lemma(value, lambda: explain_limit(quantity, value))

@@ -80,7 +80,7 @@ def divided(operator: Operator, rate: Ratio) -> tuple[Operator, Ratio]:
 
 def near(operator: Operator, rate: Ratio, count: int) -> Vector:
     """The first coefficients of the operator in rising powers of D - rate."""
-    found = []
+    found: Vector = []
     while operator and len(found) < count:
         operator, value = divided(operator, rate)
         found.append(value)

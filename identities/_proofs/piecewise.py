@@ -10,6 +10,7 @@ import sympy as sp
 from renewalsum.model._base import Expr, pieces, substitute
 
 from .polynomials import TooLarge, Undecided
+from .reading import written_out
 
 MOST_CASES = 16
 
@@ -24,11 +25,30 @@ class Case(NamedTuple):
 def cases(expr: Expr) -> list[Case]:
     """One case for each way to answer the tests of every `Piecewise`, possible or not."""
     found = []
-    for case in _split(Case(expr)):
+    for case in _split(Case(_without_bound_cases(expr))):
         found.append(case)
         if len(found) > MOST_CASES:
             raise TooLarge(f"the formula has more than the limit of {MOST_CASES} cases")
     return found
+
+
+def _without_bound_cases(expr: Expr) -> Expr:
+    """A test under a sum has an answer for each term, so such a sum is written out first."""
+    choosing: set[Expr] = set()
+    for part in pieces(expr):
+        if isinstance(part, sp.Piecewise) or any(x in choosing for x in part.args):
+            choosing.add(part)
+        if part in choosing and _binds(part):
+            if (terms := written_out(part)) is None:
+                raise Undecided("the formula has cases under an integral, or under a long sum")
+            return _without_bound_cases(substitute(expr, {part: terms}))
+    return expr
+
+
+def _binds(part: Expr) -> bool:
+    return not all(x.free_symbols <= part.free_symbols for x in part.args) or bool(
+        getattr(part, "bound_symbols", ())
+    )
 
 
 def _split(case: Case) -> Iterator[Case]:

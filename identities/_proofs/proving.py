@@ -6,24 +6,37 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NoReturn
 
 import sympy as sp
 
 from renewalsum.derive import Equations, Formula, Quantity, Step
-from renewalsum.derive._quantities import RUIN, TRANSFORMS
+from renewalsum.derive._quantities import CDF, RUIN, TRANSFORMS
 from renewalsum.identities._checks import as_claim, scattered_points
 from renewalsum.model import DoesNotExistError, ParameterError, UnsupportedError
-from renewalsum.model._base import Expr, pieces
+from renewalsum.model._base import Expr, pieces, substitute
+from renewalsum.model._risks import Contract
 
 from . import explaining
 from .exponentials import NotExponential
-from .lemmas import as_sum, by_own_equation, domain, has_own_equation, lemma, require_equal
+from .lemmas import (
+    as_sum,
+    by_own_equation,
+    domain,
+    has_own_equation,
+    lemma,
+    own_variables,
+    require_equal,
+    symbolic_shape,
+)
 from .moments import moment_system
 from .piecewise import Case, cases
 from .polynomials import TooLarge, Undecided
 from .proof import PROVED, REFUTED, UNDECIDED, Counterexample, Differs, Explanation, Proof
 from .refuting import Truth, as_decimals, counterexample, value_at
 from .signs import Signs
+
+_SHAPES_TRIED = (1, 2, 3, 4)
 
 
 def prove(formula: Formula | Expr | float, quantity: Quantity | Formula | None = None) -> Proof:
@@ -61,6 +74,7 @@ def prove(formula: Formula | Expr | float, quantity: Quantity | Formula | None =
         argument = partial(explaining.explain_refutation, claim, reason, example)
     except (Undecided, UnsupportedError) as obstacle:
         verdict, reason = UNDECIDED, _as_sentence(obstacle)
+        reason += "" if "check" in reason else " Use check to compare it with numbers."
         argument = explaining.said(f"The claim is neither proved nor refuted. {reason}")
 
     def explanation() -> Iterator[Step]:
@@ -77,19 +91,37 @@ class _Refuted(Exception):
 
 
 def _as_sentence(reason: Exception) -> str:
-    return f"{str(reason)[0].upper()}{str(reason)[1:]}."
+    text = str(reason).removesuffix("; use renewalsum.numeric")
+    return f"{text[0].upper()}{text[1:]}."
 
 
 def _require_provable(quantity: Quantity) -> None:
+    if isinstance(quantity.model, Contract) and quantity.kind not in (*TRANSFORMS, RUIN, CDF):
+        return
     if quantity.has_own_period or not quantity.summed.is_time_homogeneous:
         raise Undecided(
-            "the proof needs a renewal Model without a trend, delays or varying interest; "
-            "check compares any formula with numbers"
+            "the proof needs the moments of a life contract, or a renewal Model without a trend, "
+            "delays or varying interest"
         )
+
+
+def _by_shapes(claim: Formula, quantity: Quantity, shape: Expr) -> NoReturn:
+    """No finite algebra holds every number of phases, but a few may refute the claim."""
+    for value in _SHAPES_TRIED:
+        values = {shape: sp.Integer(value)}
+        for case in cases(substitute(claim.expr, values)):
+            case = case._replace(values={**case.values, **values})
+            _decide(case, quantity.subs(case.values), claim._variables)
+    tried = ", ".join(map(str, _SHAPES_TRIED))
+    raise Undecided(
+        f"the shape of the gaps is a symbol; the formula is proved for {shape} = {tried}"
+    )
 
 
 def _by_cases(claim: Formula, quantity: Quantity) -> Explanation:
     """Every case must be proved, and any one may be refuted."""
+    if (shape := symbolic_shape(quantity)) is not None and shape not in claim._variables:
+        _by_shapes(claim, quantity, shape)
     proved, obstacle = [], None
     for case in cases(claim.expr):
         if case.values.keys() & set(claim._variables):
@@ -109,7 +141,9 @@ def _by_cases(claim: Formula, quantity: Quantity) -> Explanation:
 
 def _decide(case: Case, quantity: Quantity, variables: Sequence[Expr]) -> Explanation:
     conditions = [*domain(quantity), *case.conditions]
-    expr, signs = as_decimals(case.expr), Signs(conditions)
+    # The equation is followed from zero, which may lie outside a case that bounds its variable.
+    lasting = (x for x in case.conditions if not x.has(*own_variables(quantity)))
+    expr, signs = as_decimals(case.expr), Signs([*domain(quantity), *lasting])
     is_direct = has_own_equation(quantity) and not variables
     obstacle: Undecided | None = None
     if is_direct:

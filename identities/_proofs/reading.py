@@ -24,7 +24,7 @@ _STEPS = 2**24 * 5**20 * 3**4 * 7**2 * 11 * 13
 """exp(q x) is a whole power of one generator for every decimal q, and for the common fractions."""
 _MOST_EXPANDED_POWER = 40
 """A higher power of a sum is kept whole, as the MGF's power rate / discount must be."""
-_MOST_TERMS_OF_A_SUM = 200
+MOST_TERMS_OF_A_SUM = 240
 
 _WAVES: dict[type, tuple[bool, int, int]] = {
     # Whether the argument is multiplied by i, and the powers of the odd and the even part.
@@ -41,6 +41,17 @@ _WAVES: dict[type, tuple[bool, int, int]] = {
     sp.csc: (True, -1, 0),
     sp.sec: (True, 0, -1),
 }
+
+
+def written_out(expr: Expr) -> Expr | None:
+    """A short `Sum` as its terms, or None for anything else."""
+    if not isinstance(expr, sp.Sum):
+        return None
+    *inner, (index, first, last) = expr.limits
+    if not (count := last - first + 1).is_Integer or not 0 <= count <= MOST_TERMS_OF_A_SUM:
+        return None
+    term = sp.Sum(expr.function, *inner) if inner else expr.function
+    return sp.Add(*(term.subs(index, first + n) for n in range(int(count))))
 
 
 class Reader:
@@ -126,13 +137,10 @@ class Reader:
         if isinstance(expr, sp.RootSum):
             root = sp.Dummy("rho")
             return derive.SumOverRoots(expr.fun(root), root, expr.poly.as_expr(root))
-        if isinstance(expr, sp.Sum):
-            index, first, last = expr.limits[-1]
-            if (last - first).is_Integer and 0 <= last - first < _MOST_TERMS_OF_A_SUM:
-                term = (
-                    sp.Sum(expr.function, *expr.limits[:-1]) if expr.limits[1:] else expr.function
-                )
-                return sp.Add(*(term.subs(index, first + n) for n in range(int(last - first) + 1)))
+        if (terms := written_out(expr)) is not None:
+            return terms
+        if isinstance(expr, sp.Integral):  # so that the name of its variable does not matter
+            return expr.as_dummy()
         if isinstance(expr, sp.lowergamma):
             return sp.gamma(expr.args[0]) - sp.uppergamma(*expr.args)
         if isinstance(expr, sp.factorial):
@@ -146,14 +154,16 @@ class Reader:
 
     def _conjugate(self, expr: Expr) -> Expr | None:
         """The complex conjugate, where changing the sign of i gives it."""
-        for part in pieces(expr):
-            if part.is_Pow:
-                if not (part.exp.is_Integer or self.signs.is_positive(part.base, strict=False)):
-                    return None
-            elif not (part.is_Atom or part.is_Add or part.is_Mul) or isinstance(part, sp.CRootOf):
-                if not isinstance(part, (sp.exp, derive.AnnuityCertain, *_WAVES)):
-                    return None
-        return substitute(expr, {sp.I: -sp.I})
+        return substitute(expr, {sp.I: -sp.I}) if all(map(self._mirrors, pieces(expr))) else None
+
+    def _mirrors(self, part: Expr) -> bool:
+        """Whether conjugating its arguments conjugates it."""
+        if part.is_Pow:
+            return bool(part.exp.is_Integer or self.signs.is_positive(part.base, strict=False))
+        is_plain = bool(part.is_Atom) and not isinstance(part, sp.CRootOf)
+        return is_plain or isinstance(
+            part, (sp.Add, sp.Mul, sp.exp, derive.AnnuityCertain, *_WAVES)
+        )
 
     def at(self, terms: Iterable[Term], time: Ratio) -> ExponentialSum:
         """The sum of the terms at the given time."""
@@ -303,7 +313,9 @@ class Reader:
     def roots_of(self, polynomial: Expr, variable: Expr) -> list[Ratio]:
         """The roots, from the largest real part to the smallest."""
         return self._family(
-            polynomial, variable, lambda rank: derive.RankedRoot(polynomial, variable, rank)
+            polynomial,
+            variable,
+            lambda rank: derive.RankedRoot(polynomial, variable, sp.Integer(rank)),
         )
 
     def _family(self, polynomial: Expr, variable: Expr, name: Callable[[int], Expr]) -> list[Ratio]:

@@ -6,6 +6,7 @@ This is the only part of the prover that computes with floats, and it never lead
 from __future__ import annotations
 
 import itertools
+import math
 import random
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -50,8 +51,14 @@ def value_at(expr: Expr, point: Point, digits: int) -> Expr:
 
 
 def as_decimals(expr: Expr) -> Expr:
-    """Each float as the decimal that it prints as."""
-    return replaced(expr, {x: sp.Rational(str(x)) for x in pieces(expr) if x.is_Float})
+    """Each float as the decimal that stands for it."""
+    return replaced(expr, {x: _decimal(x) for x in pieces(expr) if x.is_Float})
+
+
+def _decimal(number: sp.Float) -> Expr:
+    """SymPy prints a machine float to 15 digits, which would hide an error in the last two."""
+    is_machine = math.isfinite(float(number)) and sp.Rational(number) == sp.Rational(float(number))
+    return sp.Rational(repr(float(number)) if is_machine else str(number))
 
 
 def counterexample(expr: Expr, truth: Truth, points: Iterable[Point]) -> Counterexample | None:

@@ -68,12 +68,12 @@ class Roots:
         for known, known_degree, root in self._radicals:
             if degree == known_degree and base.equals(known):
                 return root
-        root = self._from_conjugate(base) if degree == 2 else None
-        if root is None:
+        found = self._from_conjugate(base) if degree == 2 else None
+        if found is None:
             monic = [*[self._number(0)] * (degree - 1), -base.cancelled()]
-            root, _ = self._adjoined(monic, base.expr() ** sp.Rational(1, degree))
-        self._radicals.append((base, degree, root))
-        return root
+            found, _ = self._adjoined(monic, base.expr() ** sp.Rational(1, degree))
+        self._radicals.append((base, degree, found))
+        return found
 
     def _from_conjugate(self, base: Ratio) -> Ratio | None:
         """Such as the root of 5 - sqrt(5) from that of 5 + sqrt(5), whose product is rational."""

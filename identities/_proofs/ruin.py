@@ -39,10 +39,11 @@ def prove_ruin(expr: Expr, quantity: Quantity, signs: Signs) -> Explanation:
     """For a reserve that is a symbol, and an age that is a symbol or zero."""
     if quantity.model.discount != 0:
         return _with_interest(expr, quantity, signs)
-    model, read = quantity.model, Reader(signs, [quantity.reserve])
+    model, u = quantity.model, exact(quantity.reserve)
+    read = Reader(signs, [u])
     fresh = read(substitute(expr, {quantity.age: sp.S.Zero}) if quantity.age != 0 else expr)
     claim_density, claim_tail = law_of_wait(read, model.claims, "claims")
-    reserve, premium = read.ratio(quantity.reserve), read.ratio(exact(quantity.premium))
+    reserve, premium = read.ratio(u), read.ratio(exact(quantity.premium))
     after_claim = claim_tail + read.at(_convolved(fresh, claim_density), reserve)
     phases = dynamics(read, model, [])
     for age, claimed in {sp.S.Zero: fresh, quantity.age: read(expr)}.items():
@@ -107,7 +108,7 @@ def _require_decay(read: Reader, quantity: Quantity, rates: list[Ratio]) -> Expr
 
 
 def _with_interest(expr: Expr, quantity: Quantity, signs: Signs) -> Explanation:
-    model, u, read = quantity.model, quantity.reserve, Reader(signs)
+    model, u, read = quantity.model, exact(quantity.reserve), Reader(signs)
     if any(law._chain is None or law._chain.size > 1 for law in (model.gaps, model.claims)):
         raise Undecided("with interest, ruin is proved only for exponential gaps and claims")
     arrivals, decay = 1 / model.gaps.exact_moment(1), 1 / model.claims.exact_moment(1)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import sympy as sp
 
 from renewalsum.derive import AnnuityCertain, Quantity
@@ -9,11 +11,11 @@ from renewalsum.model._base import Expr, exact, pieces, substitute
 
 from .dynamics import Dynamics, dynamics
 from .explaining import explain_steady_transform, explain_transform
-from .modes import require_solution
+from .modes import Index, require_solution
 from .operators import Matrix, applied, characteristic, plus_product
 from .polynomials import TooLarge, Undecided
 from .proof import Differs, Explanation
-from .ratios import dot
+from .ratios import Ratio, dot
 from .reading import Reader
 from .signs import Signs
 
@@ -45,7 +47,8 @@ def prove_transform(expr: Expr, quantity: Quantity, signs: Signs) -> Explanation
     matrix = plus_product(system.motion, system.gains[0], system.restarts)
     start = system.start(read, quantity.age)
     if steady:
-        operator, column, initial = characteristic(matrix), system.survival, {}
+        operator, column = characteristic(matrix), system.survival
+        initial: dict[Index, Ratio] = {}
         for n in range(len(matrix)):
             initial[n,], column = dot(start, column), applied(matrix, column)
         formula = read(expr)
@@ -66,11 +69,25 @@ def prove_transform(expr: Expr, quantity: Quantity, signs: Signs) -> Explanation
     flat = Reader(signs)
     if not flat.ring.is_regular(flat.ratio(substitute(coefficients[-1], at_zero)).top):
         raise Undecided("the ODE of the transform is singular at horizon zero")
-    slopes = require_ode(flat, expr, time, coefficients)
+    expr, integrands = _named_integrals(expr, time)
+    slopes = require_ode(flat, expr, time, coefficients, integrands)
+    at_zero |= dict.fromkeys(integrands, sp.S.Zero)
     for slope, value in zip(slopes, values, strict=False):
         if flat(substitute(slope, at_zero) - value):
             raise Differs("the formula does not meet the initial conditions of the ODE")
     return lambda: explain_transform(quantity, system, table, coefficients, values)
+
+
+def _named_integrals(expr: Expr, time: Expr) -> tuple[Expr, dict[Expr, Expr]]:
+    """A symbol in place of each integral from zero to the time, and the derivative of each."""
+    names: dict[Expr, Expr] = {}
+    integrands: dict[Expr, Expr] = {}
+    for part in expr.atoms(sp.Integral):
+        (x, *ends), *more = part.limits
+        if not more and ends == [0, time] and time not in part.function.free_symbols - {x}:
+            names[part] = name = sp.Dummy("I", real=True)
+            integrands[name] = part.function.xreplace({x: time})
+    return expr.xreplace(names), integrands
 
 
 def _derivatives(
@@ -88,20 +105,28 @@ def _derivatives(
     return columns
 
 
-def require_ode(read: Reader, expr: Expr, variable: Expr, coefficients: list[Expr]) -> list[Expr]:
+def require_ode(
+    read: Reader,
+    expr: Expr,
+    variable: Expr,
+    coefficients: Sequence[Expr],
+    integrands: Mapping[Expr, Expr] | None = None,
+) -> list[Expr]:
     """The derivatives of an expression that is analytic, and that solves the linear ODE."""
-    _require_analytic(read, expr, variable)
+    moving = {variable: sp.S.One, **(integrands or {})}
+    for part in (expr, *moving.values()):
+        _require_analytic(read, part, list(moving))
     slopes = [expr]
     for _ in coefficients[1:]:
-        slopes.append(_slope(slopes[-1], variable))
+        slopes.append(_slope(slopes[-1], moving))
     if read.clock.total([read(x) * read(y) for x, y in zip(slopes, coefficients, strict=True)]):
         raise Differs("the formula does not solve the ODE")
     return slopes
 
 
-def _slope(expr: Expr, variable: Expr) -> Expr:
+def _slope(expr: Expr, known: Mapping[Expr, Expr]) -> Expr:
     """The derivative. SymPy's own asks for the sign of each sum, which can take minutes."""
-    found = {variable: sp.S.One}
+    found = dict(known)
     for part in pieces(expr):
         moving = [(n, found[x]) for n, x in enumerate(part.args) if x in found]
         if not moving:
@@ -122,15 +147,16 @@ def _slope(expr: Expr, variable: Expr) -> Expr:
     return found.get(expr, sp.S.Zero)
 
 
-def _require_analytic(read: Reader, expr: Expr, variable: Expr) -> None:
+def _require_analytic(read: Reader, expr: Expr, moving: Sequence[Expr]) -> None:
     """Refuse a function that could pass a branch point, where it could turn into another solution."""
     for part in pieces(expr):
-        if not part.has(variable) or isinstance(part, _MEROMORPHIC):
+        if not part.has(*moving) or isinstance(part, _MEROMORPHIC):
             continue
         if part.is_Pow and part.exp.is_Integer:
             continue
+        fixed: Sequence[Expr] = ()
         if part.is_Pow or isinstance(part, sp.log):
-            distance, fixed = part.args[0], ()
+            distance = part.args[0]
         elif isinstance(part, sp.hyper):
             distance, fixed = 1 - part.argument, (*part.ap, *part.bq)
         elif isinstance(part, sp.uppergamma | sp.lowergamma):
@@ -139,5 +165,5 @@ def _require_analytic(read: Reader, expr: Expr, variable: Expr) -> None:
             raise Undecided(f"the proof knows no differential equation of {type(part).__name__}")
         writings = (distance, read.ratio(distance).expr())
         unsigned = (read.signs.factors(x, strict=True).rest for x in writings)
-        if any(x.has(variable) for x in fixed) or all(x.has(variable) for x in unsigned):
+        if any(x.has(*moving) for x in fixed) or all(x.has(*moving) for x in unsigned):
             raise Undecided(f"the sign of {distance} is not known to stay the same on the domain")

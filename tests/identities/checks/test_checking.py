@@ -6,7 +6,7 @@ import sympy as sp
 import renewalsum as rs
 from renewalsum import derive, identities, numeric
 from renewalsum.derive._theorems import stated
-from renewalsum.numeric._quadrature import equations
+from renewalsum.numeric._quadrature import theorems
 
 lam, theta, delta, h, a = sp.symbols("lambda theta delta h a", positive=True)
 MODEL = rs.Model(rs.Erlang(2, lam), rs.Exponential(theta), delta)
@@ -73,7 +73,7 @@ def test_quadrature_evaluates_the_stated_theorem(monkeypatch):
     def misprinted(key):
         return tuple(x.func(x.lhs, x.rhs * (2 if key == "3.2" else 1)) for x in stated(key))
 
-    monkeypatch.setattr(equations, "stated", misprinted)
+    monkeypatch.setattr(theorems, "stated", misprinted)
     assert identities.check(SECOND, at=AT).comparisons[0].reference == pytest.approx(
         2 * 31.578, rel=1e-4
     )
