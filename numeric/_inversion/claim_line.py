@@ -19,6 +19,12 @@ _MOST_DEGREES = 16
 _SMOOTH = 1e-13
 """A series whose next term would be this small follows the transform to full precision."""
 _PANELS_AT_ONCE = 2**14
+_FADED = 0.1
+"""Above this discount factor, a power series is not worth trying."""
+_UNSEEN = 1e-13
+"""Claims that are this much rarer than one that fills the period do not show beside it."""
+_POWERS = 20
+"""Of the series for exp(z) - 1, which gives every digit for |z| up to 1."""
 
 
 def _projected_atoms(
@@ -53,11 +59,28 @@ def _projected_density(
     law: Law, line: Line, start: float, growth: float, count: int, work: Work
 ) -> Complexes:
     """The same for the continuous part, which is smooth enough in time to be interpolated."""
+    discounts = start * np.exp(-growth * gauss(count)[0])
+    if discounts.max() < _FADED and (series := _by_moments(law, line, discounts)) is not None:
+        return to_legendre(count).T @ series
     gains = []
-    for discount in start * np.exp(-growth * gauss(count)[0]):
+    for discount in discounts:
         amounts, weights = smooth_rule(law, line.scaled(discount))
         gains.append(gains_of(amounts * discount, weights[:, None], line, work)[0])
     return to_legendre(count).T @ np.array(gains)
+
+
+def _by_moments(law: Law, line: Line, discounts: Array) -> Complexes | None:
+    """The gains as power series, if next to no claim is large enough to turn a wave any more."""
+    scaled = line.scaled(largest := float(discounts.max()))
+    amounts, weights = smooth_rule(law, scaled)
+    near = amounts * scaled.furthest <= 1
+    left_out = weights[~near] @ np.exp(-min(scaled.damping, 0) * amounts[~near])
+    if not left_out <= _UNSEEN * law.sf(line.period):
+        return None
+    orders = np.arange(1, _POWERS)
+    moments = weights[near] @ (amounts[near, None] * scaled.furthest) ** orders
+    terms = (discounts[:, None] / largest) ** orders * moments / special.factorial(orders)
+    return terms @ np.vander(-line.points / line.furthest, _POWERS, increasing=True).T[1:]
 
 
 def _first_degrees(growth: float, has_atoms: bool) -> int:
@@ -95,11 +118,16 @@ class ClaimLine:
         has_atoms = law._atoms[0].size > 0
         if not has_atoms and law._log_laplace(self._points[:1]) is not None:
             return
+        count = _first_degrees(growth, has_atoms)
+        if self._listed is not None and not has_atoms and len(self._listed) > 2 * count * pieces > 0:
+            self._project(pieces, count)  # which is cheaper than a transform at each, if it is exact
+            if not self.rough:
+                self._listed = None
+                return
         if self._listed is not None:
-            self._listed = np.sort(self._listed)
+            self._listed, self.rough = np.sort(self._listed), False
             self._series = np.array([law_gain(law, line.scaled(x), work) for x in self._listed])
             return
-        count = _first_degrees(growth, has_atoms)
         self._project(pieces, count)
         while self.rough and settle and not line.first and pieces < 4 * math.ceil(abs(growth)):
             if 2 * pieces * count * len(self._points) > _MOST_ENTRIES:

@@ -17,6 +17,8 @@ _MOST_SOLVES = 1_500_000
 """Panels times frequencies, in one pass over one batch of frequencies."""
 _PANELS_UNDER_A_TREND = 320
 """A singular trend gains little from more."""
+_PANELS_AMONG_ATOMS = 50
+"""Where a mesh cannot follow the atoms of the gaps, a hundred times the work halves the error."""
 _UNSETTLED = 3
 """Changes that shrink slowly add up to about this many times the last."""
 
@@ -92,6 +94,8 @@ class Solver:
                 most = min(most, 4 * least + 2)
             if not (self.frame.model.is_time_homogeneous or self.by_phase):
                 most = min(most, max(_PANELS_UNDER_A_TREND, 8 * least))
+            if self.meshes.is_noisy:
+                most = min(most, max(_PANELS_AMONG_ATOMS, 4 * least))
             logs, error, _ = refine(solve, least, misfit, tolerance, most)
             panels, coarse = history[-2:][0]
             errors = _apart(coarse, logs, logs.real if size is None else size)

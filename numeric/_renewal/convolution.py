@@ -9,9 +9,9 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import DTypeLike
 
-from renewalsum.model import Law
+from renewalsum.model import Constant, Law
 from renewalsum.model._base import Array, Numbers, Reals, gauss, to_legendre
-from renewalsum.model._processes import Age, Arrivals, KernelForm
+from renewalsum.model._processes import Age, Arrivals, KernelForm, Renewal
 
 from .kernels import FORGOTTEN, Mesh, first_moments, moments_by_age, panel_moments
 from .panels import NODES, SLACK, Memory, Response, lagrange
@@ -20,6 +20,8 @@ _MOST_TICKS, _MOST_PRODUCTS = 200_000, 2e9
 """A finer lattice takes over a few seconds, and panels serve it better."""
 _RANGE = 1e100
 """Masses are rescaled when they pass this or its reciprocal."""
+_MOST_KEPT_PANELS = 20
+"""A thousand memories of this size take 25 MB."""
 _SPARE_SLOTS = 4096
 """Room for new claims, so that the past is seldom moved."""
 _SIMPLE, _FINEST, _SAME = 10**7, 10**9, 1e-13
@@ -111,7 +113,7 @@ class PanelMemory(_Convolution):
         kernel, panels, lags = arrivals.kernel, mesh.panels, mesh._replace(origin=0.0)
         self.times = mesh.origin + (np.arange(panels)[:, None] + gauss(NODES)[0]) * mesh.width
         moments = panel_moments(kernel, kernel.gaps, 0.0, lags, 2 * NODES)
-        same, later = np.einsum("kpm,cijm->ckpij", moments, _overlaps(), optimize=True)
+        same, later = np.moveaxis(np.tensordot(moments, _overlaps(), (-1, -1)), 2, 0)
         blocks = np.zeros((len(moments), panels + 1, NODES, NODES))
         blocks[:, :-1] += same
         blocks[:, 1:] += later
@@ -129,6 +131,69 @@ class PanelMemory(_Convolution):
             wait = arrivals.wait(age)
             first, silent = first_at(age) @ to_legendre(NODES).T, wait.sf(mesh.reach(wait))
         super().__init__(blocks, first, kernel.gaps.sf(lags.reach(kernel.gaps)), silent)
+
+    @property
+    def is_finished(self) -> bool:
+        return self._panel == len(self.times)
+
+    def continuing(self, finer: PanelMemory) -> PanelMemory:
+        """A copy at its halfway point, with the past of a finished memory of half its length."""
+        past = finer._past[: finer._filled]
+        past = np.pad(past, ((-len(past) % (2 * NODES), 0), (0, 0)))
+        merged = (_merging() @ past.reshape(-1, 2 * NODES, past.shape[1])).reshape(-1, past.shape[1])
+        running = self.begin(past.shape[1], past.dtype, finer._fed)
+        running.advance(merged[-len(self._waiting) :])
+        running._panel, running._scale = len(self.times) // 2, finer._scale
+        return running
+
+
+def panel_memory(arrivals: Arrivals, age: Age | Array, mesh: Mesh) -> PanelMemory:
+    """Small ones are kept, since the moments and the transform of a sum need the same."""
+    if arrivals.independent and mesh.panels <= _MOST_KEPT_PANELS and not isinstance(age, np.ndarray):
+        return _kept(arrivals.kernel.gaps, age, mesh)
+    return PanelMemory(arrivals, age, mesh)
+
+
+@lru_cache(maxsize=1024)
+def _kept(gaps: Law, age: Age, mesh: Mesh) -> PanelMemory:
+    return PanelMemory(Renewal(Constant(1), gaps), age, mesh)
+
+
+@cache
+def _merging() -> Array:
+    """From the masses of two neighbouring panels to those of the panel that is both."""
+    nodes = gauss(NODES)[0]
+    return lagrange(np.append(nodes, 1 + nodes) / 2).T
+
+
+class WideningMemory(Memory):
+    """Panels that double in width, as interest makes later claims matter less.
+
+    Each stage has as many panels as the one before, and takes its first half over from that.
+    """
+
+    def __init__(self, stages: list[PanelMemory]) -> None:
+        self._stages, half = stages, len(stages[0].times) // 2
+        self.times = np.vstack([stages[0].times, *(x.times[half:] for x in stages[1:])])
+
+    def _reset(self, fed: Array, dtype: DTypeLike) -> None:
+        first, *self._later = self._stages
+        self._running, self.response = first.begin(len(fed), dtype, fed), first.response
+
+    def arrivals(self) -> Numbers:
+        return self._running.arrivals()
+
+    def advance(self, masses: Numbers) -> None:
+        self._running.advance(masses)
+        if self._later and self._running.is_finished:
+            self._running = self._later.pop(0).continuing(self._running)
+            self.response = self._running.response
+
+    def rescale(self) -> Array:
+        return self._running.rescale()
+
+    def survivors(self) -> Numbers:
+        return self._running.survivors()
 
 
 @lru_cache(maxsize=32)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import sparse
 
 from renewalsum.model import Law
 from renewalsum.model._base import Array, Indices, composite
@@ -80,14 +81,17 @@ def panel_moments(kernel: KernelForm, wait: Law, age: float, mesh: Mesh, count: 
     parts = kernel.shares(on_atoms(kernel.gaps, waits + age)) * weights
     panel, places = mesh.place(waits[:, None])
     values = legendre.legvander(places[:, 0], count - 1)
-    moments = [[np.bincount(panel, part * x, mesh.panels) for x in values.T] for part in parts]
-    return np.array(moments).swapaxes(1, 2)
+    shape = mesh.panels, len(waits)
+    columns = np.arange(len(waits) + 1)
+    return np.array([sparse.csc_array((x, panel, columns), shape) @ values for x in parts])
 
 
 def first_moments(arrivals: Arrivals, age: Age, mesh: Mesh) -> Array:
     """Those of the first claim."""
     kernel, gaps = arrivals.kernel, arrivals.kernel.gaps
     if not isinstance(age, Law):
+        if age and not (gaps._corners or arrivals.has_atoms) and gaps.sf(age) > _BULK:
+            return moments_by_age(kernel, np.array([age]), mesh)[0]  # on the panels of the gaps
         return panel_moments(kernel, arrivals.wait(age), age, mesh, NODES)
     if arrivals.independent and arrivals.is_stationary(age):
         return panel_moments(kernel, age, 0.0, mesh, NODES)

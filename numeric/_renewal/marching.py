@@ -17,7 +17,7 @@ from renewalsum.numeric._evaluate import EPSILON, Estimate
 
 from . import profiles
 from .claims import Factors
-from .convolution import LatticeMemory, PanelMemory, common_step, on_lattice
+from .convolution import LatticeMemory, WideningMemory, common_step, on_lattice, panel_memory
 from .delayed_frame import COARSE_NODES, DelayedFrame, frame_of
 from .frame import Frame, expected_count
 from .kernels import FORGOTTEN, Mesh
@@ -29,6 +29,8 @@ MOST_ON_CALENDAR = 600
 """A trend or a delay is singular somewhere, so that a finer mesh gains little."""
 _GROWTH_PER_PANEL, _TURN_PER_PANEL = 5, 10
 """The e-folds of discount, and the radians of a transform, that one polynomial can follow."""
+_WIDENS_FROM = 4
+"""E-folds of interest from which later panels are wider."""
 _MOST_STEPS = 400
 """Over more steps of its atoms, the jumps of a solution have smoothed out."""
 _UNSEEN_ATOM = 1e-3
@@ -62,7 +64,10 @@ class Meshes:
         self._frame, self._by_phase, self.most = frame, by_phase, _MOST_PANELS
         self._built: dict[int, Memory] = {}
         self._step: float | None = None
+        self._stretch, self.is_noisy = frame.span, False
+        """The time that has the narrowest panels, and whether no mesh follows the gaps' atoms."""
         if by_phase:
+            self._stretch = 2 / frame.force if frame.force * frame.span > 3 else frame.span
             return
         kernel = frame.arrivals.kernel
         if on_lattice(kernel.gaps, frame.age, frame.span):
@@ -72,6 +77,12 @@ class Meshes:
         self._step = _step_to_follow(frame)
         if kernel.gaps.sf(frame.span / 30) >= FORGOTTEN:
             self.most = _MOST_WITH_LONG_MEMORY
+        self.is_noisy = kernel.gaps._all_atoms and self._step is None
+        smooth = not (frame.arrivals.has_atoms or kernel.gaps._corners or kernel.corners.size)
+        if smooth and ages is None and frame.horizons[0] == frame.span:
+            if (folds := frame.force * frame.span) >= _WIDENS_FROM:
+                self._stretch /= 2 ** math.floor(math.log2(folds))
+                self.most //= 2
 
     def least(self, claims: Factors, each: bool = True) -> int:
         """Enough panels to follow the growth and the oscillation of every case that matters.
@@ -79,9 +90,7 @@ class Meshes:
         With fewer, the method damps what it cannot follow, and two meshes could agree on zero.
         Unless `each` case counts, those far smaller than the largest do not matter.
         """
-        frame = self._frame
-        widens = self._by_phase and frame.force * frame.span > 3
-        span = 2 / frame.force if widens else frame.span
+        frame, span = self._frame, self._stretch
         growth = abs(frame.growth) * span / frame.span
         least = math.ceil(max(growth / _GROWTH_PER_PANEL, 1 if self._by_phase else 2))
         if self._by_phase and frame.arrivals.states == 1:
@@ -99,8 +108,12 @@ class Meshes:
             if self._by_phase:
                 form = frame.arrivals.markov
                 memory = PhaseMemory(form, frame.age, frame.force, frame.horizons, panels)
+            elif (stages := round(math.log2(frame.span / self._stretch))) > 0:
+                widths = self._stretch / panels * 2.0 ** np.arange(stages)
+                meshes = (Mesh(0.0, width, 2 * panels) for width in widths)
+                memory = WideningMemory([panel_memory(frame.arrivals, self._age, x) for x in meshes])
             else:
-                memory = PanelMemory(frame.arrivals, self._age, self._mesh(panels))
+                memory = panel_memory(frame.arrivals, self._age, self._mesh(panels))
             latest = list(self._built.items())[-7 if panels < 500 else -3 :]
             self._built = dict(latest) | {panels: memory}
         return memory
