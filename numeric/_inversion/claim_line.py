@@ -119,8 +119,14 @@ class ClaimLine:
         if not has_atoms and law._log_laplace(self._points[:1]) is not None:
             return
         count = _first_degrees(growth, has_atoms)
-        if self._listed is not None and not has_atoms and len(self._listed) > 2 * count * pieces > 0:
-            self._project(pieces, count)  # which is cheaper than a transform at each, if it is exact
+        if (
+            self._listed is not None
+            and not has_atoms
+            and len(self._listed) > 2 * count * pieces > 0
+        ):
+            self._project(
+                pieces, count
+            )  # which is cheaper than a transform at each, if it is exact
             if not self.rough:
                 self._listed = None
                 return

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -32,6 +32,8 @@ _MOST_VALUES = 2**21
 """Scenarios times frequencies, beyond which a rule is not refined."""
 _COARSE_SLACK = 8.0
 """Added to a cumulant, since a coarse rule can step over a peak no wider than one of its cells."""
+_LOST = 45
+"""The e-folds below its real point at which a transform is lost in rounding."""
 _LEADING_PARTS, _HARMONICS = 3, 8
 """The parts of a sum whose steps are looked for in the whole, and at how many frequencies."""
 
@@ -88,7 +90,18 @@ class Sum(_Combined):
         return sum((n * x.cumulants(tilts, far) for n, x in self._paying), np.zeros(len(tilts)))
 
     def on_line(self, line: Line, walk: Walk) -> Transform:
-        return self.product(((n, walk.of(x)(line), walk.of(x).size) for n, x in self._paying), line)
+        return self.product(self._factors(line, walk), line)
+
+    def _factors(self, line: Line, walk: Walk) -> Iterator[tuple[float, Transform, float]]:
+        """No part exceeds its value at the real point, so none is asked where the product is lost."""
+        left = np.zeros(count := line.stop - line.first)
+        for n, part in self._paying:
+            own, alive = walk.of(part), 1 + np.flatnonzero(left > -_LOST).max(initial=0)
+            found = own(line._replace(stop=line.first + int(alive)))
+            logs = np.pad(found.logs, (0, count - alive), constant_values=own.size - _LOST)
+            errors, changes = (np.pad(x, (0, count - alive)) for x in found[1:])
+            left += n * (logs.real - own.size)
+            yield n, Transform(logs, errors, changes), own.size
 
     @staticmethod
     def product(factors: Iterable[tuple[float, Transform, float]], line: Line) -> Transform:

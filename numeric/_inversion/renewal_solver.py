@@ -17,8 +17,10 @@ _MOST_SOLVES = 1_500_000
 """Panels times frequencies, in one pass over one batch of frequencies."""
 _PANELS_UNDER_A_TREND = 320
 """A singular trend gains little from more."""
-_PANELS_AMONG_ATOMS = 50
+_PANELS_AMONG_ATOMS = 100
 """Where a mesh cannot follow the atoms of the gaps, a hundred times the work halves the error."""
+_COMPARED = 4
+"""Two meshes among atoms can agree by chance, but hardly this many."""
 _UNSETTLED = 3
 """Changes that shrink slowly add up to about this many times the last."""
 
@@ -29,6 +31,8 @@ class Solved(NamedTuple):
     coarse: int
     fine: int
     """The numbers of panels that were compared."""
+    farthest: Complexes
+    """Of the last few meshes, the logs of the one that differs most."""
 
 
 def _apart(first: Complexes, second: Complexes, size: Array | float) -> Array:
@@ -64,11 +68,13 @@ class Solver:
         size: float | None = None,
         pieces: int = 0,
         frame: Frame | None = None,
+        hasty: bool = False,
     ) -> Solved:
         """With `size`, errors are measured against exp(size), and otherwise against each value.
 
         Factors that are rough polynomials on `pieces` of time gain little from a far finer mesh, and
-        much from one whose panels end where the pieces do.
+        much from one whose panels end where the pieces do. A `hasty` caller can do without the cases
+        that a far finer mesh would need.
         """
         history: list[tuple[int, Complexes]] = []
 
@@ -90,7 +96,7 @@ class Solver:
                 least = max(least, 2)
             cases = claims(np.full(1, self.frame.span)).shape[-1]
             most = min(self.meshes.most, max(_MOST_SOLVES // cases, 8))
-            if pieces:
+            if pieces or hasty:
                 most = min(most, 4 * least + 2)
             if not (self.frame.model.is_time_homogeneous or self.by_phase):
                 most = min(most, max(_PANELS_UNDER_A_TREND, 8 * least))
@@ -100,4 +106,5 @@ class Solver:
             panels, coarse = history[-2:][0]
             errors = _apart(coarse, logs, logs.real if size is None else size)
         safety = 1 if error <= tolerance else _UNSETTLED
-        return Solved(logs, errors * safety, panels, history[-1][0])
+        farthest = max((x for _, x in history[-_COMPARED:]), key=lambda x: misfit(x, logs))
+        return Solved(logs, errors * safety, panels, history[-1][0], farthest)

@@ -257,7 +257,8 @@ class RenewalSource(Source):
                 folds = _BODY_FOLDS if not far or self._count > _FAR_CLAIMS else 10 * _FAR_CLAIMS
                 within &= self._count * (np.expm1(logs) - logs) < folds
         if (usable := usable[within]).size:
-            solved = self._solver.solve(self._frame.real_factors(-tilts[usable]), _ROUGH, Work())
+            claims = self._frame.real_factors(-tilts[usable])
+            solved = self._solver.solve(claims, _ROUGH, Work(), hasty=not far)
             bounds = solved.logs.real + solved.errors * (not far)
             found[usable] = np.where(solved.errors < 0.5, bounds, math.inf)
         return found
@@ -277,7 +278,8 @@ class RenewalSource(Source):
             # Where the arrival density is not smooth either, rough claims need finer pieces.
             size = min(walk.size, MOST_FOLDS if self.atom.none > 1e-13 else 0)
             harmful = _effect(part, values.changes) * math.exp(size) > _HARMFUL * self.atom.some
-            if harmful and walk.fineness < self._most_pieces and walk.work.done < _PATIENCE:
+            finer = walk.fineness < self._most_pieces and not self._solver.meshes.is_noisy
+            if harmful and finer and walk.work.done < _PATIENCE:
                 walk.fineness *= 4
             else:
                 stretches.append(values)
@@ -327,7 +329,7 @@ class RenewalSource(Source):
             # A term of the series is the transform over its frequency, so later ones need fewer digits.
             tolerance = self._tolerance + 2 * EPSILON * self._count
             tolerance *= 1 + (line.first + first) / 128
-            sample = live[:: 1 + len(live) // _SAMPLE]
+            sample = live if solver.meshes.is_noisy else live[:: 1 + len(live) // _SAMPLE]
             solved = solver.solve(claims(sample, False), tolerance, walk.work, walk.size, pieces)
             if len(sample) == len(live):
                 logs[live], errors[live] = solved.logs, solved.errors
@@ -338,6 +340,11 @@ class RenewalSource(Source):
             if rough:
                 coarse = solver.march(solved.coarse, claims(live, True), walk.work)
                 changes[live] = np.exp(coarse - walk.size) - np.exp(logs[live] - walk.size)
+                errors[live] = 0.0
+            if solver.meshes.is_noisy:  # the meshes differ as laws do, and far less in the tails
+                changes[live] += np.exp(solved.farthest - walk.size) - np.exp(
+                    logs[live] - walk.size
+                )
                 errors[live] = 0.0
             if many and len(live) == batch and np.all(logs[live[-16:]].real < walk.size - _DEAD):
                 walk.dead = min(walk.dead, distance[-16:].min())
@@ -369,6 +376,7 @@ class RenewalSource(Source):
         count, is_poisson = line.stop - line.first, self._solver.is_poisson
         # The chances of the counts are known to rounding, which a tilt would magnify.
         cheaper = count > 2000 and self._count < 30 and 0 < line.damping * line.period < 30
+        cheaper &= not self._solver.meshes.is_noisy  # they carry no error of their own
         if (claim := self._present_value) is None or not (is_poisson or cheaper):
             return None
         gains = law_gain(claim, line, walk.work)

@@ -22,6 +22,8 @@ _RANGE = 1e100
 """Masses are rescaled when they pass this or its reciprocal."""
 _MOST_KEPT_PANELS = 20
 """A thousand memories of this size take 25 MB."""
+_BLOCK = 32
+"""Ticks of a lattice that take what they get from earlier ticks together."""
 _SPARE_SLOTS = 4096
 """Room for new claims, so that the past is seldom moved."""
 _SIMPLE, _FINEST, _SAME = 10**7, 10**9, 1e-13
@@ -52,17 +54,20 @@ class _Convolution(Memory):
         self._fed, self._scale = fed, np.zeros(len(fed))
         self._panel = self._filled = 0
 
-    def _recent(self, weights: Array) -> Numbers:
-        reach = min(self._filled, len(self._waiting))
+    def _recent(self, weights: Array, most: float = math.inf) -> Numbers:
+        reach = int(min(self._filled, len(self._waiting), most))
         recent = self._past[self._filled - reach : self._filled]
         return (weights[..., len(self._waiting) - reach :] @ recent.view(float)).view(recent.dtype)
 
     def _source(self, weight: Reals) -> Array:
         return self._fed * np.sign(weight) * np.exp(np.log(np.abs(weight)) - self._scale)
 
+    def _from_the_past(self) -> Numbers:
+        return self._recent(self._earlier)
+
     def arrivals(self) -> Numbers:
         first = self._first[:, self._panel]
-        earlier = self._recent(self._earlier).reshape(*first.shape[:2], -1)
+        earlier = self._from_the_past().reshape(*first.shape[:2], -1)
         if self.starts:
             earlier[..., : first.shape[-1]] += first
             return earlier
@@ -140,7 +145,9 @@ class PanelMemory(_Convolution):
         """A copy at its halfway point, with the past of a finished memory of half its length."""
         past = finer._past[: finer._filled]
         past = np.pad(past, ((-len(past) % (2 * NODES), 0), (0, 0)))
-        merged = (_merging() @ past.reshape(-1, 2 * NODES, past.shape[1])).reshape(-1, past.shape[1])
+        merged = (_merging() @ past.reshape(-1, 2 * NODES, past.shape[1])).reshape(
+            -1, past.shape[1]
+        )
         running = self.begin(past.shape[1], past.dtype, finer._fed)
         running.advance(merged[-len(self._waiting) :])
         running._panel, running._scale = len(self.times) // 2, finer._scale
@@ -149,7 +156,11 @@ class PanelMemory(_Convolution):
 
 def panel_memory(arrivals: Arrivals, age: Age | Array, mesh: Mesh) -> PanelMemory:
     """Small ones are kept, since the moments and the transform of a sum need the same."""
-    if arrivals.independent and mesh.panels <= _MOST_KEPT_PANELS and not isinstance(age, np.ndarray):
+    if (
+        arrivals.independent
+        and mesh.panels <= _MOST_KEPT_PANELS
+        and not isinstance(age, np.ndarray)
+    ):
         return _kept(arrivals.kernel.gaps, age, mesh)
     return PanelMemory(arrivals, age, mesh)
 
@@ -222,6 +233,23 @@ def on_lattice(gaps: Law, age: Age, horizon: float) -> bool:
     return horizon / step <= _MOST_TICKS and horizon / step * remembered <= _MOST_PRODUCTS
 
 
+def between_ticks(
+    arrivals: Arrivals, age: Age, horizons: tuple[float, float]
+) -> tuple[float, float]:
+    """Horizons with the same claims, halfway between the ticks of a lattice that is too fine to solve.
+
+    Polynomials spread each tick's claims to both sides of it, so at any other horizon every mesh
+    would miscount the last tick alike.
+    """
+    if not arrivals.has_atoms or isinstance(age, Law):
+        return horizons
+    gaps = arrivals.kernel.gaps
+    if (step := tick(gaps)) is None or on_lattice(gaps, age, horizons[1]):
+        return horizons
+    first, last = ((math.floor((x * SLACK + age) / step) + 0.5) * step - age for x in horizons)
+    return max(first, 0.0) if horizons[0] else 0.0, last
+
+
 class LatticeMemory(_Convolution):
     """When every gap is a multiple of one step, claims fall on a lattice, and this is exact."""
 
@@ -238,3 +266,19 @@ class LatticeMemory(_Convolution):
         blocks[:, ticks[near], 0, 0] = parts[:, near]
         first[:, ticks[due] - passed - 1, 0] = parts[:, due] / reached
         super().__init__(blocks, first, masses[~near].sum(), masses[later & ~due].sum() / reached)
+        # Row n of this sends the claims before a block of ticks to its tick n.
+        padded, lags = np.pad(self._earlier, ((0, 0), (_BLOCK, 0))), len(self._waiting)
+        self._ahead = np.stack([padded[:, _BLOCK - n :][:, :lags] for n in range(_BLOCK)])
+
+    def _from_the_past(self) -> Numbers:
+        """One product of matrices for a whole block is far quicker than a row for each tick."""
+        if not (done := self._panel % _BLOCK):
+            self._due = self._recent(self._ahead.reshape(-1, len(self._waiting)))
+            self._due = self._due.reshape(_BLOCK, len(self._earlier), -1)
+        return self._due[done] + self._recent(self._earlier, done)
+
+    def rescale(self) -> Array:
+        factor = super().rescale()
+        if (factor != 1).any():
+            self._due = self._due / factor
+        return factor

@@ -37,6 +37,7 @@ from renewalsum.model._processes import (
 
 from .calendar import GRADED, Clock, accrual, curve
 from .claims import Factors, Logs, real_logs
+from .convolution import between_ticks
 from .panels import NODES, Values, lagrange
 from .profiles import Profile, Scope, whole_law
 from .skeleton import skeleton
@@ -112,13 +113,14 @@ class Frame:
         if model.is_time_homogeneous:
             self.force, self.top = real(model.discount), 1.0
             ends = [finite_horizon(model, x) for x in (first, self._length)]
-            self.horizons = ends[0], max(ends)
+            self.horizons = between_ticks(model.arrivals, self.age, (ends[0], max(ends)))
             self.growth = self.force * self.span
             return
         self._clock, self.age = clock_of(quantity)
         require_reachable(quantity, self.age)
         self._origin, *ends = self._clock.reading(self.start + np.array([0, first, self._length]))
-        self.horizons = float(ends[0] - self._origin), float(ends[1] - self._origin)
+        readings = float(ends[0] - self._origin), float(ends[1] - self._origin)
+        self.horizons = between_ticks(model.arrivals, self.age, readings)
         self._accruals = [accrual(force, self.start, self._length) for _, force in model._streams]
         sampled = np.array([x(np.linspace(0, self._length, 257)) for x in self._accruals])
         self.force, self.top, self.growth = 0.0, math.exp(-sampled.min()), float(np.ptp(sampled))

@@ -79,10 +79,10 @@ class Meshes:
             self.most = _MOST_WITH_LONG_MEMORY
         self.is_noisy = kernel.gaps._all_atoms and self._step is None
         smooth = not (frame.arrivals.has_atoms or kernel.gaps._corners or kernel.corners.size)
-        if smooth and ages is None and frame.horizons[0] == frame.span:
-            if (folds := frame.force * frame.span) >= _WIDENS_FROM:
-                self._stretch /= 2 ** math.floor(math.log2(folds))
-                self.most //= 2
+        folds = frame.force * frame.span
+        if smooth and ages is None and frame.horizons[0] == frame.span and folds >= _WIDENS_FROM:
+            self._stretch /= 2 ** math.floor(math.log2(folds))
+            self.most //= 2
 
     def least(self, claims: Factors, each: bool = True) -> int:
         """Enough panels to follow the growth and the oscillation of every case that matters.
@@ -111,7 +111,9 @@ class Meshes:
             elif (stages := round(math.log2(frame.span / self._stretch))) > 0:
                 widths = self._stretch / panels * 2.0 ** np.arange(stages)
                 meshes = (Mesh(0.0, width, 2 * panels) for width in widths)
-                memory = WideningMemory([panel_memory(frame.arrivals, self._age, x) for x in meshes])
+                memory = WideningMemory(
+                    [panel_memory(frame.arrivals, self._age, x) for x in meshes]
+                )
             else:
                 memory = panel_memory(frame.arrivals, self._age, self._mesh(panels))
             latest = list(self._built.items())[-7 if panels < 500 else -3 :]

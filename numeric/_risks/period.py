@@ -58,7 +58,9 @@ class OfPeriod(Answers[Period]):
         own = of_period(self.risk, "moment" if question._degree else "laplace", [question._degree])
         simulated = RENEWAL_STATISTICS.choose(own).engine == Engine.SIMULATION
         if not question._degree and question.kind not in TRANSFORMS:
-            simulated = simulated or bool(obstacles.of_inversion(own))
+            simulated = simulated or bool(
+                obstacles.of_inversion(own) and obstacles.of_inversion_by_kernel(own)
+            )
         return "renewal models that can be solved without simulation" if simulated else None
 
     def plain_draws(self, size: int, rng: np.random.Generator) -> Array:

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import renewalsum as rs
 from renewalsum import numeric
@@ -66,3 +67,34 @@ def test_threads_can_share_a_mesh(by_phase):
     arguments = np.linspace(0.01, 0.3, 8)
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(solve, arguments)) == list(map(solve, arguments))
+
+
+@pytest.mark.parametrize("gaps", [rs.Gamma(0.7, 3), rs.Gamma(30.5, 20)])
+@pytest.mark.parametrize(("horizon", "age"), [(math.inf, 0), (9, 0.4)])
+def test_panels_that_widen_keep_the_past(gaps, horizon, age):
+    model = rs.Model(gaps, rs.Gamma(2, 1), 0.8)
+    for verb, argument in ((numeric.moment, 2), (numeric.laplace, 1.5)):
+        found, other = (
+            verb(model, argument, horizon=horizon, age=age, method=x)
+            for x in ("volterra", "quadrature")
+        )
+        assert abs(found - other) <= found.error + other.error < 1e-9 * other
+
+
+@pytest.mark.filterwarnings("ignore::renewalsum.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("ticks", "sharp"), [(365, 1e-9), pytest.param(2**18, 2e-4, marks=pytest.mark.long)]
+)
+def test_observed_gaps_against_the_law_of_their_count(ticks, sharp):
+    """On the finer lattice no mesh follows the atoms, and the error must show it."""
+    steps = np.ceil(np.random.default_rng(3).weibull(0.9, 200) * 0.25 * ticks).astype(int)
+    one = np.fft.rfft(np.bincount(steps[steps <= ticks]) / 200, 4 * ticks)
+    arrived, at_least = np.ones(1), []
+    while not at_least or at_least[-1] > 1e-13:
+        arrived = np.fft.irfft(np.fft.rfft(arrived, 4 * ticks) * one)[: ticks + 1]
+        at_least.append(arrived.sum())
+    shapes = 2 * np.arange(1, len(at_least) + 1)
+    exact = -np.diff(at_least, append=0) @ stats.gamma.sf(25, shapes)
+    model = rs.Model(rs.Empirical(steps / ticks), rs.Gamma(2, 1))
+    found = numeric.distribution(model, horizon=1 + 0.1 / ticks).sf(25)
+    assert abs(found - exact) <= found.error + 1e-12 and found.error < sharp * exact
