@@ -12,7 +12,7 @@ import numpy as np
 
 from renewalsum.model._base import NODES, Array, Mask, bisected, composite, to_legendre
 from renewalsum.numeric._evaluate import EPSILON
-from renewalsum.numeric._inversion import Order, Pool
+from renewalsum.numeric._inversion import Order, Pool, pool_source
 
 from .hooks import Found, Hooks
 from .shifted import offsets
@@ -59,7 +59,7 @@ def _one(y: Array) -> Found:
 
 
 def pooled_means(pool: Pool) -> Found:
-    if not pool.claim._all_atoms and pool.source(1, 1).mean is None:  # the tail outlasts the table
+    if not pool.claim._all_atoms and pool_source(pool).mean is None:  # the tail outlasts the table
         means = pool.rates * [law.mean() for law in pool.laws]
         return Found(means, 16 * EPSILON * means)
     found = _at_atoms(pool, _one)

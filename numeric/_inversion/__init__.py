@@ -12,7 +12,7 @@ from .atoms import COMPLETE, SAME, Atoms, Search
 from .band import Band
 from .biased import Biased, Parts, Slopes
 from .combined import Mixed, Sum
-from .compound_source import CompoundSource, SingleSource
+from .compound_source import CompoundSource, SingleSource, pool_source
 from .delayed_source import source_of
 from .pool import Pool
 from .source import AtZero, Source, Support
@@ -43,5 +43,6 @@ __all__ = [
     "Sum",
     "Support",
     "Values",
+    "pool_source",
     "source_of",
 ]

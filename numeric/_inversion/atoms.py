@@ -8,15 +8,13 @@ cluster, which is listed in the same way, with the moments of its shape.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
 
-from renewalsum.model._base import Array, Complexes, Indices, Mask
-from renewalsum.numeric._evaluate import EPSILON
+from renewalsum.model._base import Array, Indices, Mask
 
 MOMENTS = 12
 """Of a cluster's shape, from order zero. Higher ones would be lost to rounding."""
@@ -26,8 +24,6 @@ NEGLIGIBLE = 1e-19
 """A mass that cannot change any probability which is known to rounding."""
 COMPLETE = 1e-12
 """A list that has lost less than this is not improved by a longer search."""
-_MOST_COUNTS = 400
-"""Sums are listed for at most this many different numbers of claims."""
 _LEAST_PAIRS = 1024
 """Below this, the time of a convolution is all overhead."""
 _SHAPE_COST = 8
@@ -132,7 +128,7 @@ class Atoms:
         left, right = self[pairs.first[wanted]], other[pairs.second[wanted]]
         points, radii = points[wanted], radii[wanted]
         if clusters:
-            moments = _series_product(left._moments_within(radii), right._moments_within(radii))
+            moments = series_product(left._moments_within(radii), right._moments_within(radii))
         else:
             moments = left.moments * right.moments
         lost = self.lost * (other.masses.sum() + other.lost) + other.lost * self.masses.sum()
@@ -153,7 +149,7 @@ class Atoms:
     def _moments_within(self, radii: Array) -> Array:
         """The moments of each shape, in units of a wider radius."""
         ratios = np.divide(self.radii, radii, out=np.zeros(len(radii)), where=radii > 0)
-        return _padded(self.moments, MOMENTS) * np.vander(ratios, MOMENTS, increasing=True)
+        return padded(self.moments, MOMENTS) * np.vander(ratios, MOMENTS, increasing=True)
 
     def _merged(self) -> Atoms:
         if len(self) < 2:
@@ -175,19 +171,19 @@ def pooled(parts: Sequence[Atoms]) -> Atoms:
     return Atoms(
         np.concatenate([part.points for part in parts]),
         np.concatenate([part.radii for part in parts]),
-        np.concatenate([_padded(part.moments, columns) for part in parts]),
+        np.concatenate([padded(part.moments, columns) for part in parts]),
         np.concatenate([part.shaped for part in parts]),
         sum(part.lost for part in parts),
         max(part.hidden for part in parts),
     )._merged()
 
 
-def _padded(moments: Array, columns: int) -> Array:
+def padded(moments: Array, columns: int) -> Array:
     missing = columns - moments.shape[1]
     return np.hstack([moments, np.zeros((len(moments), missing))]) if missing else moments
 
 
-def _series_product(first: Array, second: Array) -> Array:
+def series_product(first: Array, second: Array) -> Array:
     """The products of power series, row by row."""
     found = first[:, :1] * second
     for order in range(1, MOMENTS):
@@ -224,101 +220,3 @@ def _heaviest_pairs(first: Array, second: Array, most: int, floor: float) -> _Pa
     places = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - len(second), counts)
     lost, cutoff = first @ np.cumsum(below)[starts], (first * below[starts]).max(initial=0.0)
     return _Pairs(rows, order[places], float(lost), float(cutoff))
-
-
-class Counts(NamedTuple):
-    """The chance of each number of claims at atoms and none elsewhere, with an axis for each law."""
-
-    chances: Array
-    error: float
-
-
-def counts_from(
-    pgf: Callable[[Complexes], Complexes], means: Sequence[float], noise: float, most: int
-) -> Counts | None:
-    """The coefficients of a generating function, or None if they number more than `most`.
-
-    `pgf` takes a row for each variable, and its values have the relative error `noise`.
-    """
-    sizes = [fft.next_fast_len(math.ceil(1.3 * (x + 8 * math.sqrt(x)) + 12)) for x in means]
-    while math.prod(sizes) <= most:
-        turns = [np.arange(size) / size for size in sizes]
-        turns[-1] = turns[-1][: sizes[-1] // 2 + 1]
-        marks = np.exp(-2j * np.pi * np.array(np.meshgrid(*turns, indexing="ij")))
-        values = pgf(marks.reshape(len(sizes), -1)).reshape(marks.shape[1:])
-        chances = fft.irfftn(values, sizes)
-        error = (noise + 2 * EPSILON) * float(np.abs(values).mean())
-        ends = [np.moveaxis(chances, n, 0)[-size // 8 :].max() for n, size in enumerate(sizes)]
-        if max(ends) <= error:
-            return Counts(np.where(chances > error, chances, 0.0), error)
-        sizes = [size * (2 if end > error else 1) for size, end in zip(sizes, ends, strict=True)]
-    return None
-
-
-def heaviest_sums(claim: Atoms, most: int) -> Array:
-    """The mode of the multinomial law of the atoms that n claims take, for n from 0 to `most`."""
-    repeats = np.ceil(most * claim.masses / claim.masses.sum()).astype(int) + 1
-    ranks = np.arange(repeats.sum()) - np.repeat(np.cumsum(repeats) - repeats, repeats) + 1
-    gains = np.sort(np.log(np.repeat(claim.masses, repeats) / ranks))[::-1][:most]
-    return np.exp(np.append(0.0, np.cumsum(gains)) + special.gammaln(np.arange(most + 1) + 1))
-
-
-Finish = Callable[[Atoms, Indices], Atoms]
-"""Applied to sums of claims, given the number of claims in each."""
-
-
-def compounded(
-    counts: Counts, claims: Sequence[Atoms], search: Search, finish: Finish = lambda x, _: x
-) -> Atoms:
-    """The atoms of a random sum. Each of `claims` has a total mass of 1, and none of it at zero."""
-    found = _compounded(counts.chances, claims, search, finish)
-    return replace(
-        found, lost=found.lost + 4 * counts.error, hidden=max(found.hidden, counts.error)
-    )
-
-
-def _compounded(table: Array, claims: Sequence[Atoms], search: Search, finish: Finish) -> Atoms:
-    claim, *others = claims
-    smallest = float((claim.points - claim.radii).min())
-    table = table[: int(min(search.top / smallest + 1, len(table)))]
-    chances = table.reshape(len(table), -1).sum(axis=1)
-    numbers = np.flatnonzero(chances)
-    if not numbers.size:
-        return Atoms.zero(0.0)
-    if len(claim) == 1 and not others:
-        return finish(_multiples(claim, numbers, chances[numbers]), numbers)
-    first, last = int(numbers[0]), int(numbers[-1])
-    heaviest = chances[: last + 1] * heaviest_sums(claim, last)
-    if last - first > _MOST_COUNTS or heaviest.max() < NEGLIGIBLE:
-        return Atoms.zero(table.flat[0], float(chances.sum()), float(heaviest[1:].max()))
-    each, claim = search.shared(last - first + 1), claim.up_to(search.top)
-    later, parts = np.cumsum(chances[::-1])[::-1], list[Atoms]()
-    total = claim.times(first, each)
-    for n in range(first, last + 1):
-        if total.lost > 10 * total.masses.sum() and total.lost > 0.5:  # the rest is dust
-            dust = min(heaviest[n:].max(), n * total.heaviest * chances[n:].max())
-            parts.append(Atoms.zero(0.0, float(later[n]), float(dust)))
-            break
-        if chances[n]:
-            part = finish(total, np.array([n])).weighted(chances[n])
-            part = replace(part, hidden=min(n * part.hidden, heaviest[n]))
-            if others:
-                part = part.plus(_compounded(table[n] / chances[n], others, each, finish), each)
-            parts.append(part)
-        if n < last:
-            total = total.plus(claim, each, NEGLIGIBLE / later[n + 1])
-    return pooled(parts)
-
-
-def _multiples(claim: Atoms, numbers: Indices, chances: Array) -> Atoms:
-    """The sums of a claim that has one atom or one cluster."""
-    moments = chances[:, None]
-    if claim.has_clusters:
-        moments, power = _padded(moments, MOMENTS), claim.moments
-        for bit in range(int(numbers[-1]).bit_length()):
-            rows = (numbers >> bit) % 2 == 1
-            moments[rows] = _series_product(moments[rows], power)
-            power = _series_product(power, power)
-        moments /= np.vander(np.maximum(numbers, 1.0), MOMENTS, increasing=True)
-    shaped = chances * claim.shaped[0] ** numbers
-    return Atoms(numbers * claim.points[0], numbers * claim.radii[0], moments, shaped)

@@ -21,7 +21,7 @@ from renewalsum.numeric._evaluate import EPSILON
 from .atoms import Atoms, Search
 from .combined import Sum
 from .fourier import Line, Work
-from .grain import Grain
+from .grain import Grain, Lattice
 from .source import AtZero, Moments, Source, Transform, Walk
 
 _STENCIL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
@@ -131,6 +131,10 @@ class Biased(Source):
     @cached_property
     def grain(self) -> Grain:
         return self._whole.grain
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        return self._whole.lattice
 
     def _atoms(self, search: Search) -> Atoms:
         return self._parts.atoms(self._index, search).weighted(1 / self._unit)

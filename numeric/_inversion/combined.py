@@ -18,7 +18,7 @@ from renewalsum.numeric._renewal import tick
 
 from .atoms import COMPLETE, SAME, Atoms, Search, pooled
 from .fourier import Line, Work
-from .grain import FEW_CLAIMS, Grain, peaks_of
+from .grain import FEW_CLAIMS, Grain, Lattice, peaks_of
 from .source import AtZero, Moments, Source, Support, Transform, Walk
 
 _REACH, _BODY = 7.5, 2.0
@@ -34,6 +34,8 @@ _COARSE_SLACK = 8.0
 """Added to a cumulant, since a coarse rule can step over a peak no wider than one of its cells."""
 _LOST = 45
 """The e-folds below its real point at which a transform is lost in rounding."""
+_FAINT_DAMPING, _PERIODS = 0.1, 64
+"""In the search for steps: the e-folds at the sum's own size, and how far a density is followed."""
 _LEADING_PARTS, _HARMONICS = 3, 8
 """The parts of a sum whose steps are looked for in the whole, and at how many frequencies."""
 
@@ -139,11 +141,16 @@ class Sum(_Combined):
                 candidates |= {float(f"{peaks.spacings[n]:.9g}") for n in (0, strongest)}
         spacings, strengths = np.empty((2, 0))
         for spacing in sorted(candidates):
-            damping = 0.1 / sum(self.scale)
-            logs = self.walk(Work())(Line(damping, spacing, 0, _HARMONICS + 1)).logs.real
+            line = Line(_FAINT_DAMPING / sum(self.scale), spacing, 0, _HARMONICS + 1, _PERIODS)
+            logs = self.walk(Work())(line).logs.real
             spacings = np.append(spacings, spacing / np.arange(1, _HARMONICS + 1))
-            strengths = np.append(strengths, np.exp(logs[1:] - logs[0]))
+            strengths = np.append(strengths, np.exp(np.minimum(logs[1:] + _FAINT_DAMPING, 0)))
         return Grain(spacings, strengths, strengths * self.is_discrete)
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        logs = (n * x.lattice.log_strength for n, x in self._paying if x.lattice)
+        return Lattice.common([x.lattice for x in self._sources], sum(logs))
 
     def separated(self) -> tuple[Sum, Sum] | None:
         """Both have an entry for each of `parts`, which may be an empty sum."""
@@ -200,6 +207,12 @@ class Mixed(_Combined):
         parts = sorted(self.parts(0), key=lambda part: -part[0])[: 4 * _LEADING_PARTS]
         grains = (np.array(x.grain) * [[1], [w], [w]] for w, x in parts if x.atom.some)
         return Grain(*np.hstack([np.empty((3, 0)), *grains]))
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        sources = self._sources if self._exact else [self.typical]
+        logs = (x.lattice.log_strength for x in sources if x.lattice)
+        return Lattice.common([x.lattice for x in sources], max(logs, default=0.0))
 
     def largest_claim(self, chance: Array) -> Array:
         body = self._scenarios(0, _BODY)

@@ -13,9 +13,11 @@ from renewalsum.model._base import NODES, Array, Complexes, Numbers, real
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import log_laplace, tick
 
-from .atoms import NEGLIGIBLE, Atoms, Counts, Search, compounded, counts_from, heaviest_sums
+from .atoms import NEGLIGIBLE, Atoms, Search
 from .fourier import Line, law_gain
-from .grain import Grain, grain_of
+from .grain import Grain, Lattice, grain_of
+from .pool import Pool, merged
+from .random_sums import FEW_LOST, Counts, compounded, counts_from, heaviest_sums, on_lattice
 from .source import AtZero, Moments, Source, Support, Transform, Walk
 from .tabulated import Tabulated, misfit_of
 
@@ -45,6 +47,7 @@ class SingleSource(Source):
     """One draw of a law, among about `count` terms of a sum."""
 
     def __init__(self, law: Law, count: float) -> None:
+        law = merged(law)
         self._law, self._count, self.claims = law, count, [law]
         self.mgf_limit, self.step, self.support = law._mgf_limit, tick(law), Support(*law._support)
         self.has_atoms, self.is_discrete = bool(law._atoms[0].any()), law._all_atoms
@@ -76,6 +79,11 @@ class SingleSource(Source):
             half = law._edges[-1] / 2
             error += _BEYOND_THE_RULE * half * law.sf(half)
         return Estimate(found, error=error) if error <= _ALL_DIGITS * found else None
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        found, mass = Lattice.of(self._law, 1), self._law._atoms[1].sum()
+        return found and found._replace(log_strength=math.log(mass) if mass else -math.inf)
 
     def largest_claim(self, chance: Array) -> Array:
         return self._law.isf(np.minimum(chance / self._count, 1))
@@ -148,7 +156,14 @@ class CompoundSource(Source):
 
     @cached_property
     def grain(self) -> Grain:
-        return grain_of(self._risk.claims, self._counts._typical)
+        return grain_of(self.claims[0], self._counts._typical)
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        found = Lattice.of(self.claims[0], 1)
+        return found and found._replace(
+            log_strength=float(self._log_pgf(np.array([found.log_strength]))[0].real)
+        )
 
     def largest_claim(self, chance: Array) -> Array:
         return self._claim.largest_claim(chance)
@@ -181,7 +196,7 @@ class CompoundSource(Source):
 
     @cached_property
     def _atom_counts(self) -> Counts | None:
-        chance, some = positive_atoms(self._risk.claims).masses.sum(), self._claim.atom.some
+        chance, some = positive_atoms(self.claims[0]).masses.sum(), self._claim.atom.some
         chance = some if self.is_discrete else chance
 
         def pgf(marks: Complexes) -> Complexes:
@@ -194,11 +209,12 @@ class CompoundSource(Source):
         return counts_from(pgf, [mean], 4 * EPSILON * (1 + self._counts._typical * some), most)
 
     def _atoms(self, search: Search) -> Atoms:
-        claim = positive_atoms(self._risk.claims)
+        claim = positive_atoms(self.claims[0])
         claim = claim.weighted(1 / claim.masses.sum())
         if self._atom_counts is None:
             return unlisted(self.atom.none, claim, self._counts._typical * self._claim.atom.some)
-        return compounded(self._atom_counts, [claim], search)
+        found = compounded(self._atom_counts, [claim], search)
+        return (found.lost > FEW_LOST and on_lattice(self._atom_counts, claim, search)) or found
 
     def separated(self) -> tuple[Source, Source] | None:
         """Poisson claims from a mixture are independent sums, one for each of its laws."""
@@ -215,6 +231,10 @@ class CompoundSource(Source):
             risk = Compound(Poisson(counts._typical * share), law)
             found.append(CompoundSource(risk, self._copies, self._peers))
         return found[0], found[1]
+
+
+def pool_source(pool: Pool, copies: float = 1, peers: int = 1) -> CompoundSource:
+    return CompoundSource(Compound(Poisson(float(pool.rates.sum())), pool.claim), copies, peers)
 
 
 def unlisted(none: float, claim: Atoms, count: float) -> Atoms:

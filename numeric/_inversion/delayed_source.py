@@ -16,6 +16,7 @@ from renewalsum.numeric._renewal import DelayedFrame, Factors
 
 from .claim_line import ClaimLine
 from .fourier import Line, Work
+from .pool import merged
 from .renewal_atoms import Mark, Worth
 from .renewal_source import Claims, RenewalSource, RenewalWalk
 from .source import AtZero, Walk
@@ -31,7 +32,12 @@ _ENOUGH_MOMENTS = 4
 
 
 def source_of(question: Quantity, method: str) -> RenewalSource:
-    return (DelayedSource if question.model._delayed else RenewalSource)(question, method)
+    model = question.model
+    if model._delayed:
+        return DelayedSource(question, method)
+    if model.is_time_homogeneous and (claims := model.claims._each(merged)) != model.claims:
+        question = question._with(model=dataclasses.replace(model, claims=claims))
+    return RenewalSource(question, method)
 
 
 class DelayedSource(RenewalSource):

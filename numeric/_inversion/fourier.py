@@ -35,6 +35,8 @@ class Line(NamedTuple):
     period: float
     first: int
     stop: int
+    periods: float = math.inf
+    """For a rough look: beyond so many periods, the waves cancel any density."""
 
     @property
     def points(self) -> Complexes:
@@ -125,7 +127,8 @@ def smooth_rule(law: Law, line: Line) -> tuple[Array, Array]:
     # The tail is cut where it is negligible even beside the chance of reaching the next period.
     least = 1e-19 * max(law.sf(line.period), 1e-25 if line.damping > 0 else 1e-10)
     spent = np.log(law.sf(edges) + 1e-320) - line.damping * edges < math.log(least)
-    upper = min(line.reach, edges[np.argmax(spent) if spent.any() else -1])
+    upper = edges[np.argmax(spent) if spent.any() else -1]
+    upper = min(upper, line.reach, line.periods * line.period)
     amounts, weights = law._rule(np.arange(0, upper, RADIANS / line.furthest), upper)
     smooth = len(amounts) - np.count_nonzero(points <= upper)
     beyond = max(law.sf(upper) - masses[points > upper].sum(), 0.0)

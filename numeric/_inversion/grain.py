@@ -6,6 +6,7 @@ Its transform dies away and then comes back, so a series can seem to have conver
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from renewalsum.model import Law, Mixture
 from renewalsum.model._base import Array, Complexes
+from renewalsum.numeric._renewal import common_step
 
 from .fourier import RADIANS, Line, exponential_sums
 from .tabulated import Tabulated
@@ -39,6 +41,37 @@ class Ripple(NamedTuple):
     spacing: float
 
 
+class Lattice(NamedTuple):
+    """The step that a sum's atoms are multiples of, which may be too fine for any search to find."""
+
+    step: float
+    """It is 0 if there is no atom above zero."""
+    log_strength: float
+    """Of the transform at the frequency of that step."""
+    listed: bool = True
+    """Whether the steps go when the atoms are taken out."""
+
+    @classmethod
+    def of(cls, law: Law, count: float, growth: float = 0, listed: bool = True) -> Lattice | None:
+        """Of about `count` claims, which discounting by up to exp(-growth) smears."""
+        points, masses = law._atoms
+        if not points.any():
+            return cls(0.0, -count * law.sf(0))
+        if (step := common_step(points)) is None:
+            return None
+        in_step = float(masses @ np.abs(np.sinc(growth * points / step)))
+        return cls(step, -count * (1 - in_step), listed)
+
+    @classmethod
+    def common(cls, parts: Sequence[Lattice | None], log_strength: float) -> Lattice | None:
+        known = [x for x in parts if x is not None]
+        steps = np.unique([x.step for x in known])
+        step = common_step(steps) if steps.any() else 0.0
+        if len(known) < len(parts) or step is None:
+            return None
+        return cls(step, log_strength, all(x.listed for x in known))
+
+
 class Grain(NamedTuple):
     """The spacings of steps in a cdf, and the size of the transform at their frequencies."""
 
@@ -50,6 +83,12 @@ class Grain(NamedTuple):
     @classmethod
     def smooth(cls) -> Grain:
         return cls(*np.empty((3, 0)))
+
+    def with_steps(self, lattice: Lattice | None) -> Grain:
+        if not (lattice and lattice.step and lattice.log_strength > math.log(_FAINT)):
+            return self
+        strength = math.exp(lattice.log_strength)
+        return Grain(*np.column_stack([self, [lattice.step, strength, strength * lattice.listed]]))
 
     def unseen(self, resolution: float, lost: float, step: float | None) -> Ripple:
         """What a series misses, if its last wave has this length and its atoms lack this mass."""

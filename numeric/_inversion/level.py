@@ -175,7 +175,9 @@ class SeriesLevel(Level):
         self._atoms, self._spread = atoms, source.scale.spread
         self._frequency = 2 * math.pi * terms / window.period
         step = source.step if atoms.lost > COMPLETE else None
-        self._ripple = source.grain.unseen(window.period / terms, atoms.lost, step)
+        self._ripple = source.grain.with_steps(source.lattice).unseen(
+            window.period / terms, atoms.lost, step
+        )
         self.steps = Steps(atoms, window) if len(atoms) else None
         if self.steps:
             amounts, weights = self.steps.nodes(self._frequency)
@@ -307,7 +309,8 @@ class SeriesLevel(Level):
             atoms = self.steps.sharp.points
             edges = [atoms, atoms * (1 - 3 * SAME)]
             if clusters := self.steps.clusters:
-                edges += [clusters.points + side * clusters.radii for side in (-1, 1)]
+                starts = (clusters.points - clusters.radii) * (1 - 3 * SAME)
+                edges += [starts, clusters.points + clusters.radii]
             more = np.concatenate(edges)
             x = np.union1d(x, more[(more > x[0]) & (more < x[-1])])
             # A point of the grid that rounds to an atom would take its place.

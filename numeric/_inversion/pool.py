@@ -7,19 +7,20 @@ operations, and no transform of its own.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from renewalsum.model import Compound, Law, Poisson
-from renewalsum.model._base import SMALLEST, Array
+from renewalsum.model import Law, Mixture
+from renewalsum.model._base import SMALLEST, Array, real
 from renewalsum.model._laws import Points
 
-from .compound_source import CompoundSource
 from .tabulated import Tabulated, fitted
 
 _LADDER = np.exp2(np.arange(-990.0, 991, 30))
 """Amounts that first show where the claims lie."""
+_MANY_PARTS = 3
+"""A mixture of so many laws is quicker as a table."""
 _BELOW, _BEYOND = 1e-17, {True: 1e-100, False: 1e-36}
 """The chances that the panels leave out: below them, and beyond them for a light or a heavy tail."""
 
@@ -96,7 +97,16 @@ class Pool:
 
         table = fitted(self._density, edges, max(beyond, SMALLEST), mass_between)
         lows, highs = zip(*(law._support for law in self.laws), strict=True)
-        return Tabulated(table, (points, masses), (min(lows), max(highs)), (limit,))
+        index = min(real(law._tail_index) for law in self.laws)
+        return Tabulated(table, (points, masses), (min(lows), max(highs)), limit, index)
 
-    def source(self, copies: float, peers: int) -> CompoundSource:
-        return CompoundSource(Compound(Poisson(float(self.rates.sum())), self.claim), copies, peers)
+
+@lru_cache(maxsize=64)
+def merged(law: Law) -> Law:
+    """A mixture of many laws as a single one, unless its transform has a formula."""
+    if not isinstance(law, Mixture) or len(law.laws) < _MANY_PARTS or law.free_symbols:
+        return law
+    if not law._atoms[0].size and law._log_laplace(np.zeros(1)) is not None:
+        return law
+    pool = Pool(law._floats, [part for _, part in law._parts])
+    return pool.claim if pool.is_feasible else law

@@ -22,9 +22,10 @@ from renewalsum.model._base import Array, Complexes, Indices
 from renewalsum.numeric._evaluate import EPSILON
 from renewalsum.numeric._renewal import Factors, Frame
 
-from .atoms import MOMENTS, NEGLIGIBLE, SAME, Atoms, Counts, Search, compounded, counts_from, pooled
+from .atoms import MOMENTS, NEGLIGIBLE, SAME, Atoms, Search, pooled
 from .compound_source import positive_atoms, unlisted
 from .fourier import Work
+from .random_sums import FEW_LOST, Counts, compounded, counts_from, on_lattice
 from .renewal_solver import Solver
 
 NARROW = 3e-3
@@ -41,6 +42,8 @@ _MOST_TIMES, _MOST_MOVES = 500, 6000
 _TURNS, _RADIUS = 32, 3.0
 """Cauchy's integral for the moments of a shape: its points, and its radius times the claims."""
 _CIRCLE = np.exp(2j * np.pi * np.arange(_TURNS) / _TURNS)
+_MOST_SHAPES = {True: 32, False: 4}
+"""The numbers of claims whose shapes are worth their cost: if all are of one size, and if not."""
 _TOLERANCE = 1e-13
 _FLAT = (np.arange(MOMENTS) % 2 == 0) / special.factorial(np.arange(MOMENTS) + 1)
 """The shape of a uniform law, which stands in where rounding hides the true one."""
@@ -170,6 +173,7 @@ class Counted:
         size = sum(chances.shape)
         shapes = np.tile(_FLAT, (size, 1))
         numbers = np.argwhere(chances > 1e4 * self._counts.error).sum(axis=1)
+        numbers = numbers[numbers < _MOST_SHAPES[len(self._claims) == len(self._claims[0]) == 1]]
         turns = np.exp(2j * np.pi * np.arange(size) / size)
         for octave in np.unique(np.floor(np.log2(numbers[numbers > 0]))).astype(int):
             n = np.intersect1d(numbers, np.arange(2**octave, 2 ** (octave + 1)))
@@ -184,6 +188,17 @@ class Counted:
     def atoms(self, none: float, search: Search) -> Atoms:
         if self._counts is None:
             return unlisted(none, self._claims[0], float(self._means.sum()))
+        found, (centre, radius) = self._listed(search), self._worth
+        if found.lost < FEW_LOST or len(self._claims) > 1:
+            return found
+        # Without their shapes, many more sums of claims on a lattice can be listed.
+        nominal = search._replace(top=search.top / (centre - radius))
+        if (dense := on_lattice(self._counts, self._claims[0], nominal)) is None:
+            return found
+        return dense.smeared(centre, radius, _FLAT, False) if radius else dense.scaled(centre)
+
+    def _listed(self, search: Search) -> Atoms:
+        assert self._counts is not None
         centre, radius = self._worth
         if not radius or not self._counts.chances.any():
             return compounded(self._counts, [x.scaled(centre) for x in self._claims], search)

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import fft, special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import Constant, Law, Layer, LimitError
+from renewalsum.model import Constant, Law, Layer, LimitError, Mixture
 from renewalsum.model import Moments as KnownMoments
 from renewalsum.model._base import Array, Complexes, Indices, real
-from renewalsum.model._processes import varies
+from renewalsum.model._processes import holds_gap, varies
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import Factors, Frame, frame_of, log_laplace, tick
 from renewalsum.numeric._routes import answer
@@ -24,7 +24,7 @@ from .atoms import NEGLIGIBLE, Atoms, Search
 from .claim_line import ClaimLine
 from .compound_source import MOST_FOLDS, NEAR_LIMIT, SingleSource, usual_top
 from .fourier import Line, Work, law_gain
-from .grain import Grain, grain_of
+from .grain import Grain, Lattice, grain_of
 from .renewal_atoms import ON_TIME, Counted, Mark, Worth, by_arrival_times
 from .renewal_solver import Solver
 from .source import AtZero, Moments, Source, Transform, Walk
@@ -136,6 +136,13 @@ class RenewalSource(Source):
         spread = math.log((worth.centre + worth.radius) / max(worth.centre - worth.radius, 1e-300))
         return grain_of(self.claims[0], self._count, spread, worth.is_narrow)
 
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        if not self._model.is_time_homogeneous:
+            return None
+        each = [Lattice.of(x, self._count, self._frame.growth, self.has_atoms) for x in self._laws]
+        return Lattice.common(each, max((x.log_strength for x in each if x), default=0.0))
+
     def largest_claim(self, chance: Array) -> Array:
         return np.max([law.isf(np.minimum(chance / self._count, 1)) for law in self.claims], axis=0)
 
@@ -229,7 +236,12 @@ class RenewalSource(Source):
         return Estimate(units * size, error=units * size.error + units.error * size)
 
     def _capped(self, law: Law) -> Law:
-        return law if varies(law) else Layer(law, limit=usual_top(law, self._count))
+        if varies(law):
+            return law
+        if isinstance(law, Mixture) and holds_gap(law):
+            return Mixture(law.weights, tuple(map(self._capped, law.laws)))
+        typical = self.claims[0] if holds_gap(law) else law
+        return Layer(law, limit=usual_top(typical, self._count) or math.inf)
 
     def _without_extremes(self) -> Quantity:
         if self.mgf_limit:

@@ -15,7 +15,7 @@ from renewalsum.numeric._evaluate import Estimate
 
 from .atoms import Atoms, Search
 from .fourier import Line, Work
-from .grain import Grain
+from .grain import Grain, Lattice
 
 _LARGEST_MEAN, _LARGEST_VARIANCE = 1e140, 1e290
 """Beyond these, the squares of the amounts in a tail overflow."""
@@ -139,6 +139,10 @@ class Source:
     @cached_property
     def grain(self) -> Grain:
         return Grain.smooth()
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        return None
 
     def separated(self) -> tuple[Source, Source] | None:
         """Independent parts that add up to the sum, if the first is all atoms and the other not."""

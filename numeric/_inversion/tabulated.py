@@ -16,7 +16,16 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from renewalsum.model import Law
-from renewalsum.model._base import NODES, SMALLEST, Array, Curve, Indices, composite, to_legendre
+from renewalsum.model._base import (
+    NODES,
+    SMALLEST,
+    Array,
+    Curve,
+    Indices,
+    composite,
+    real,
+    to_legendre,
+)
 from renewalsum.numeric._evaluate import EPSILON
 
 _SMOOTH = 1e-13
@@ -89,8 +98,8 @@ class Tabulated(Law):
     table: Fitted
     atoms: tuple[Array, Array]
     ends: tuple[float, float]
-    rates: tuple[float, ...]
-    """The rates at which its tail decays."""
+    mgf_limit: float
+    tail_index: float
 
     def __eq__(self, other: object) -> bool:
         return self is other
@@ -114,7 +123,11 @@ class Tabulated(Law):
 
     @property
     def _decay_rates(self) -> tuple[float, ...]:
-        return self.rates
+        return (self.mgf_limit,) if self.mgf_limit < math.inf else ()
+
+    @property
+    def _tail_index(self) -> float:
+        return self.tail_index
 
     @cached_property
     def _edges(self) -> Array:
@@ -148,7 +161,7 @@ class Tabulated(Law):
         (points, masses), (panel, place) = self.atoms, self._located(x)
         smooth = legendre.legval(place, self._to_the_right[:, panel], tensor=False)
         later = np.append(np.cumsum(masses[::-1])[::-1], 0.0)[np.searchsorted(points, x, "right")]
-        return np.clip(smooth * (x < self.table.edges[-1]) + later, 0, 1)
+        return np.clip(np.where(x < self.table.edges[-1], smooth, 0.0) + later, 0, 1).astype(float)
 
     def _cdf(self, x: Array) -> Array:
         return np.where(x > 0, 1 - self._sf(x), self._atoms_up_to(x))
@@ -192,5 +205,9 @@ def discounted(law: Law, growth: float) -> Tabulated:
     none, (first, last) = law.cdf(0), law._support
     atoms = np.array([[0.0], [none]]) if none else np.empty((2, 0))
     return Tabulated(
-        table, (atoms[0], atoms[1]), (first / high, last / low), (law._mgf_limit * low,)
+        table,
+        (atoms[0], atoms[1]),
+        (first / high, last / low),
+        law._mgf_limit * low,
+        real(law._tail_index),
     )

@@ -10,7 +10,7 @@ from .averaging import Compared, averaged, inherited, orders_of
 from .calendar import Clock, accrual, curve
 from .certainty import without_variation
 from .claims import Factors, in_pieces, log_laplace, series_at
-from .convolution import tick
+from .convolution import common_step, tick
 from .delayed_frame import DelayedFrame, frame_of
 from .frame import Frame, clock_of, expected_count, finite_horizon, require_reachable
 from .marching import Meshes, march, refine
@@ -29,6 +29,7 @@ __all__ = [
     "accrual",
     "averaged",
     "clock_of",
+    "common_step",
     "curve",
     "expected_count",
     "finite_horizon",

@@ -13,7 +13,7 @@ from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.model import Compound, Factor, Period, Poisson, Portfolio
 from renewalsum.model._base import Array, Value, real
 from renewalsum.model._risks import parts_of
-from renewalsum.numeric._inversion import Pool, Source, Sum
+from renewalsum.numeric._inversion import Pool, Source, Sum, pool_source
 from renewalsum.numeric._mixtures import Mixing, is_discrete
 
 from .mixture import OfMixture
@@ -53,16 +53,18 @@ def pooled(risk: Portfolio) -> Pooled:
     """Many compound Poisson risks make one: a pool of event tables, and a pool of the rest."""
     found = Pooled({}, {kind: real(copies) for kind, copies in risk._kinds.items()})
     members: dict[bool, list[Compound]] = {True: [], False: []}
+    means = {}
     for kind in found.others:
         if (
             isinstance(kind, Compound)
             and isinstance(kind.counts, Poisson)
             and kind.counts.mean != 0
         ):
+            means[kind] = real(kind.counts.mean)
             members[kind.claims._all_atoms].append(kind)
     for kinds in members.values():
         if len(kinds) >= _LEAST_POOLED:
-            rates = [real(x.counts.mean) * found.others[x] for x in kinds]
+            rates = [means[x] * found.others[x] for x in kinds]
             if (pool := Pool(rates, [x.claims for x in kinds])).is_feasible:
                 found.pools[pool] = kinds
                 for kind in kinds:
@@ -101,7 +103,9 @@ class OfSum(Answers[Portfolio]):
     def source(self, place: Place) -> Source:
         pools, others = pooled(self.risk)
         peers = place.peers * (len(pools) + len(others))
-        parts: list[tuple[float, Source]] = [(1, x.source(place.copies, peers)) for x in pools]
+        parts: list[tuple[float, Source]] = [
+            (1, pool_source(x, place.copies, peers)) for x in pools
+        ]
         for kind, n in others.items():
             parts.append((n, source(kind, Place(place.copies * n, peers, place.built))))
         return Sum(parts)

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy import optimize, special, stats
 
 import renewalsum as rs
@@ -129,3 +130,30 @@ def test_the_present_value_of_a_poisson_claim_against_the_renewal_equation(claim
         for x in ("auto", "volterra")
     )
     assert abs(found - other) <= found.error + other.error < 1e-6 * found
+
+
+def test_many_claims_on_a_fine_lattice_under_a_small_force():
+    sizes = np.arange(1, 30) ** 2
+    masses = np.fft.irfft(np.exp(40 * (np.fft.rfft(np.bincount(sizes) / 29, 2**16) - 1)))
+    law, cdf = year(40, rs.Empirical(sizes), 1e-6), np.cumsum(masses)
+    atom = np.searchsorted(cdf, 0.99)
+    assert atom * (1 - 1e-6) <= law.ppf(0.99) <= atom
+    assert law.cdf([atom - 0.1, atom]) == pytest.approx(cdf[atom - 1 : atom + 1], abs=1e-10)
+
+
+def test_a_quantile_within_a_band_of_unknown_shape_stays_in_that_band():
+    claims = rs.Empirical([3e5, 5e5, 8e5, 14e5, 15e5, 108e5])
+    laws = [
+        numeric.distribution(rs.Model(rs.Erlang(2, 1.26), claims, x), horizon=1) for x in (0, 1e-6)
+    ]
+    levels = np.linspace(0.7, 0.99, 30)
+    bound, found = (law.ppf(levels) for law in laws)
+    assert np.all((found <= bound) & (bound - found < 1e-6 * bound) & (found.error < 2e-6 * bound))
+
+
+def test_heavy_claims_that_are_chosen_by_the_gap():
+    chance = sp.exp(-7.4 * rs.gap)
+    claims = rs.Mixture([chance, 1 - chance], [rs.Pareto(1.5, 50), rs.Pareto(1.5, 50.0000001)])
+    assert year(3.9, claims).tvar(0.99) == pytest.approx(
+        year(3.9, claims.laws[0]).tvar(0.99), rel=1e-7
+    )
