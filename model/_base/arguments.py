@@ -21,8 +21,10 @@ _WEIGHT_ROUNDING = 1e-9
 """How far from 1 weights may add up: those typed to ten places pass, and a slip does not."""
 
 
-def _refuse_times(name: str, given: object) -> None:
-    """NumPy counts a span of time as an integer, whatever its unit."""
+def _refuse_lookalikes(name: str, given: object) -> None:
+    """NumPy counts a span of time as an integer, whatever its unit, and reads through a mask."""
+    if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
+        raise ParameterError(f"{name} has masked values; remove or fill in the missing values")
     is_time = isinstance(given, datetime.timedelta | datetime.date | datetime.time)
     if is_time or getattr(getattr(given, "dtype", None), "kind", "") in ("m", "M"):
         raise ParameterError(
@@ -35,7 +37,7 @@ def value(name: str, given: object, *, infinite: bool = False) -> Value:
     """Check that `given` is a real number or a SymPy expression. Text is never evaluated."""
     if type(given) is int or (type(given) is float and math.isfinite(given)):
         return given
-    _refuse_times(name, given)
+    _refuse_lookalikes(name, given)
     if isinstance(given, np.ndarray) and given.ndim == 0:
         given = given.item()
     result: Value
@@ -107,10 +109,18 @@ def by_symbol(given: Mapping[Any, Any], symbols: Iterable[Expr]) -> dict[Expr, V
     return found
 
 
+def _total(terms: Sequence[Expr]) -> Expr:
+    """SymPy reduces a sum of fractions after each term, which is slow for hundreds of weights."""
+    if not all(x.is_Rational for x in terms):
+        return sp.Add(*terms)
+    denominator = math.lcm(*(x.q for x in terms))
+    return sp.Rational(sum(x.p * (denominator // x.q) for x in terms), denominator)
+
+
 def probabilities(name: str, weights: Sequence[Value]) -> tuple[Expr, ...]:
     """Exact weights that add up to one: the last takes up rounding, or an implied constraint."""
     entries = [exact(weight) for weight in weights]
-    slack = sp.expand(1 - sum(entries))
+    slack = sp.expand(1 - _total(entries))
     if slack.is_number and abs(slack) > _WEIGHT_ROUNDING:
         raise ParameterError(f"{name} must add up to 1, not {float(1 - slack):.12g}; rescale them")
     if slack != 0 and sp.cancel(slack) != 0:
@@ -121,10 +131,13 @@ def probabilities(name: str, weights: Sequence[Value]) -> tuple[Expr, ...]:
 
 def floats(name: str, given: object) -> Array:
     """An array of real numbers, none of them NaN."""
+    if type(given) is np.ndarray and given.dtype == float and not np.isnan(given).any():
+        return given
+    _refuse_lookalikes(name, given)
     try:
         entries = np.asarray(given)
         for entry in entries.flat if entries.dtype.kind == "O" else [entries]:
-            _refuse_times(name, entry)
+            _refuse_lookalikes(name, entry)
         if entries.dtype.kind not in "iufO":
             raise TypeError
         array = np.asarray(entries, dtype=float)

@@ -123,10 +123,17 @@ def is_symbolic(given: object) -> bool:
 
 def real(given: Value) -> float:
     """The float of a value that has no symbols left."""
-    if isinstance(given, sp.Rational):
-        return given.p / given.q
-    if not isinstance(given, sp.Basic):
-        return float(given)
+    if given is sp.oo:
+        return math.inf
+    try:
+        if isinstance(given, sp.Rational):
+            return given.p / given.q
+        if not isinstance(given, sp.Basic):
+            return float(given)
+    except OverflowError:
+        raise ParameterError(
+            "a number is too large for a float (1e308); use larger units"
+        ) from None
     if given.free_symbols:
         raise needs_numbers(given.free_symbols)
     with SYMPY_PRECISION:

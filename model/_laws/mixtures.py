@@ -28,6 +28,7 @@ from renewalsum.model._base import (
     items,
     probabilities,
     real,
+    smooth_panels,
     value,
     values,
 )
@@ -37,9 +38,16 @@ from .chain import Chain
 from .coercion import as_amount
 from .law import Law
 from .panels import Computed
+from .parts import FromParts
 from .payments import Shifted
 from .phase_type import as_phase_type
+from .pooling import Weighted, pooled, thinned_edges
 from .truncated import AtMost
+
+_FEW_PARTS = 3
+"""So few parts cost less one by one than gathered."""
+_MOST_CUT_PARTS = 8
+"""The exact moment of more layers than this fills pages, and takes far longer than their rule."""
 
 
 @dataclass(frozen=True)
@@ -72,9 +80,14 @@ class _Blend(Law):
             terms.append(weight * known)
         return sp.Add(*terms)
 
+    @cached_property
+    def _pooled(self) -> list[Weighted]:
+        """Fewer parts with the same numbers."""
+        parts = [(real(weight), law) for weight, law in self._parts]
+        return pooled(parts) if len(parts) > _FEW_PARTS else parts
+
     def _blend(self, of: Callable[[Law], Array]) -> Array:
-        pairs = zip(self._floats, self._parts, strict=True)
-        return np.asarray(sum(weight * of(law) for weight, (_, law) in pairs))
+        return np.asarray(sum(weight * of(law) for weight, law in self._pooled))
 
     def _survival(self, x: Expr) -> Expr | None:
         return self._formula(lambda law: law._survival(x))
@@ -83,6 +96,9 @@ class _Blend(Law):
         return self._formula(lambda law: law._transform(s))
 
     def _moment(self, order: Expr) -> Expr | None:
+        cut = sum(isinstance(law, FromParts) for _, law in self._parts)
+        if cut > _MOST_CUT_PARTS and order.is_number and not self.free_symbols:
+            return None
         return self._formula(lambda law: law._moment(order))
 
     def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr | None:
@@ -101,37 +117,45 @@ class _Blend(Law):
             return None
         return Chain.parallel([weight for weight, _ in self._parts], chains)
 
-    @property
+    @cached_property
     def _tail_index(self) -> Value:
-        return sp.Min(*(exact(law._tail_index) for _, law in self._parts))
+        return sp.Min(*map(exact, {law._tail_index for _, law in self._parts}))
 
     @property
     def _decay_rates(self) -> tuple[Value, ...]:
         return tuple(rate for _, law in self._parts for rate in law._decay_rates)
 
-    @property
+    @cached_property
     def _support(self) -> tuple[float, float]:
         lows, highs = zip(*(law._support for _, law in self._parts), strict=True)
         return min(lows), max(highs)
 
     @cached_property
     def _atoms(self) -> tuple[Array, Array]:
-        points = [law._atoms[0] for _, law in self._parts]
-        masses = [real(weight) * law._atoms[1] for weight, law in self._parts]
+        points = [law._atoms[0] for _, law in self._pooled]
+        masses = [weight * law._atoms[1] for weight, law in self._pooled]
         return merged(np.concatenate(points), np.concatenate(masses))
 
     @property
     def _all_atoms(self) -> bool:
-        return all(law._all_atoms for _, law in self._parts)
+        return all(law._all_atoms for _, law in self._pooled)
 
-    @property
+    @cached_property
     def _corners(self) -> tuple[float, ...]:
-        return tuple(x for _, law in self._parts for x in law._corners)
+        return tuple(dict.fromkeys(x for _, law in self._parts for x in law._corners))
 
     @cached_property
     def _edges(self) -> Array:
-        edges = np.concatenate([law._edges for _, law in self._parts])
-        return np.unique(np.append(edges, self._atoms[0])) if edges.size else edges
+        laws = [law for _, law in self._pooled if law._edges.size]
+        if not laws:
+            return np.empty(0)
+        if len(laws) <= _FEW_PARTS:
+            return np.unique(np.concatenate([self._atoms[0], *(law._edges for law in laws)]))
+        # A law may start with a pole, so its first panel is kept whole.
+        heads = [law._edges[:2] for law in laws]
+        edges = thinned_edges(laws, np.concatenate([self._atoms[0], self._corners, *heads]))
+        with np.errstate(all="ignore"):
+            return smooth_panels(self._pdf, self._nearer_tail, edges, 0.0, self._continuous_mass)
 
     def _pdf(self, x: Array) -> Array:
         return self._blend(lambda law: law._pdf(x))

@@ -180,11 +180,11 @@ class Numerics(Record):
         alive = (self._sf(ladder) > SMALLEST) | (self._pdf(ladder) > SMALLEST)
         edges = first_edges(ladder, self._between(low, ladder), alive, marks)
         corner = min((x for x in (*self._corners, *points[:2]) if x > low), default=math.inf)
+        most = MOST_PANELS + len(marks)
+        return smooth_panels(self._pdf, self._nearer_tail, edges, corner, mass_between, most)
 
-        def tail(x: Array) -> Array:
-            return np.clip(np.minimum(self._cdf(x), self._sf(x)), 0, 1)
-
-        return smooth_panels(self._pdf, tail, edges, corner, mass_between, MOST_PANELS + len(marks))
+    def _nearer_tail(self, x: Array) -> Array:
+        return np.clip(np.minimum(self._cdf(x), self._sf(x)), 0, 1)
 
     def _missed_mass(self, edges: Array) -> Array:
         """On each panel, what the cdf gains and the density does not."""

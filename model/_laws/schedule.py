@@ -63,6 +63,12 @@ class Schedule:
         )
         return ends[(ends > 0) & (ends < math.inf)]
 
+    @cached_property
+    def _floats(self) -> tuple[list[float], list[float], list[float]]:
+        """The starts, the slopes and the levels."""
+        starts, slopes = [x.start for x in self.stretches], [x.slope for x in self.stretches]
+        return [*map(real, starts)], [*map(real, slopes)], [*map(real, self.levels)]
+
     @property
     def final_slope(self) -> Expr:
         """The share of a very large amount that is paid."""
@@ -96,15 +102,15 @@ class Schedule:
     def largest_amount(self, paid: Reals) -> Array:
         """The largest amount that pays no more than `paid`: -inf if none does, inf if all do."""
         amount = np.full(np.shape(paid), -math.inf)
-        for stretch, level in zip(self.stretches, map(real, self.levels), strict=False):
-            rising = real(stretch.start) + (paid - level) / real(stretch.slope)
-            amount = np.where(paid >= level, rising, amount)
-        return np.where(paid >= real(self.levels[-1]), math.inf, amount)
+        starts, slopes, levels = self._floats
+        for start, slope, level in zip(starts, slopes, levels, strict=False):
+            amount = np.where(paid >= level, start + (paid - level) / slope, amount)
+        return np.where(paid >= levels[-1], math.inf, amount)
 
     def slope_at(self, paid: Array) -> Array:
         """The slope just above each payment, or 0 outside their range."""
-        slopes = np.array([0.0, *(real(x.slope) for x in self.stretches), 0.0])
-        return slopes[np.searchsorted([real(x) for x in self.levels], paid, side="right")]
+        _, slopes, levels = self._floats
+        return np.array([0.0, *slopes, 0.0])[np.searchsorted(levels, paid, side="right")]
 
     def after(self, inner: Schedule) -> Schedule:
         """This schedule, applied to what `inner` pays. Both start from a payment of zero."""
