@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft, sparse, special
 
 from renewalsum.model import Law, Mixture
-from renewalsum.model._base import Array, Complexes, real
+from renewalsum.model._base import Array, Complexes
 
 _SPREAD, _OVERSAMPLING = 14, 3
 """Together these give full double precision."""
@@ -165,4 +165,4 @@ def parts_of(law: Law) -> list[tuple[float, Law]]:
     """The laws of a mixture with their weights, or else the law itself."""
     if not isinstance(law, Mixture) or law._all_atoms:
         return [(1.0, law)]
-    return [(real(weight), part) for weight, part in law._parts]
+    return law._pooled
