@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -25,11 +26,13 @@ from renewalsum.model._base import (
     Number,
     ParameterError,
     Reals,
+    RenewalSumError,
     UnsupportedError,
     Value,
     evaluated,
     exact,
     floats,
+    gathered_warnings,
     levels,
     measured,
     plain,
@@ -265,6 +268,18 @@ class Law(Numerics):
         if not order or self.free_symbols or self._moment(exact(order)) is not None:
             return 0.0
         return self._ruled_moment(order).error
+
+    def _moment_doubt(self, order: int) -> float:
+        """The largest relative error among the cumulants that exist, up to this order."""
+        orders = [n for n in range(1, order + 1) if n < real(self._tail_index)]
+        with gathered_warnings(), suppress(RenewalSumError):  # whoever needs that moment is told
+            worst = max(
+                (self._moment_error(n) / (self.moment(n) + SMALLEST) for n in orders), default=0
+            )
+            if worst and len(orders) > 1 and (variance := self.var()):
+                return worst * (self.moment(2) / variance)
+            return worst
+        return 0.0
 
     def _ruled_moment(self, order: float, centre: float = 0.0) -> Computed:
         """E (X - centre)**order by the law's rule."""

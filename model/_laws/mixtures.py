@@ -47,7 +47,7 @@ from .truncated import AtMost
 _FEW_PARTS = 3
 """So few parts cost less one by one than gathered."""
 _MOST_CUT_PARTS = 8
-"""The exact moment of more layers than this fills pages, and takes far longer than their rule."""
+"""The exact moment of more cut laws than this fills pages, and takes far longer than their rule."""
 
 
 @dataclass(frozen=True)
@@ -96,13 +96,18 @@ class _Blend(Law):
         return self._formula(lambda law: law._transform(s))
 
     def _moment(self, order: Expr) -> Expr | None:
-        cut = sum(isinstance(law, FromParts) for _, law in self._parts)
-        if cut > _MOST_CUT_PARTS and order.is_number and not self.free_symbols:
-            return None
-        return self._formula(lambda law: law._moment(order))
+        is_long = order.is_number and self._has_many(FromParts)
+        return None if is_long else self._formula(lambda law: law._moment(order))
 
     def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr | None:
-        return self._formula(lambda law: law._part(order, s, low, high))
+        is_number = s == 0 and low.is_number and high.is_number
+        is_long = is_number and self._has_many(Law) and not self._all_atoms
+        return None if is_long else self._formula(lambda law: law._part(order, s, low, high))
+
+    def _has_many(self, kind: type[Law]) -> bool:
+        """Whether it has only numbers, and more parts of this kind than a formula should list."""
+        count = sum(isinstance(law, kind) for _, law in self._parts)
+        return count > _MOST_CUT_PARTS and not self.free_symbols
 
     def _minimum(self) -> Law | None:
         return None if self._chain is None else as_phase_type(self._chain)._minimum()

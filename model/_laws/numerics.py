@@ -266,14 +266,16 @@ class Numerics(Record):
         sums, masses = [], []
         for count in (NODES, _CHECKING_NODES):
             nodes, weights = self._rule(cuts, tail.start if tail else math.inf, count)
-            sums.append(float(weighted_powers(base(nodes), order, weights).sum()))
+            terms = weighted_powers(base(nodes), order, weights)
+            sums.append(float(terms.sum()))
             masses.append(float(weights.sum()))
         rest = Computed(0.0, 0.0)
         if tail:
             rest = tail.mean_power(base, order)
             masses[0] += tail.integral().value
-        lost = abs(masses[0] - 1) + (4 + order) * EPSILON
-        error = 2 * abs(sums[0] - sums[1]) + lost * abs(sums[0]) + rest.error
+        # Each weight is rounded, and so is each factor of a power.
+        lost = abs(masses[0] - 1) + (4 + order + math.sqrt(len(terms))) * EPSILON
+        error = 2 * abs(sums[0] - sums[1]) + lost * float(np.abs(terms).sum()) + rest.error
         if self._tail_rounding:
             error += self._tail_rounding * float(np.abs(base(self._edges[-1:]))[0]) ** order
         return Computed(sums[0] + rest.value, error)

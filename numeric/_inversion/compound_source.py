@@ -221,11 +221,11 @@ class CompoundSource(Source):
         claims, counts = self._risk.claims, self._counts
         if not (isinstance(counts, Poisson) and isinstance(claims, Mixture)):
             return None
+        if len({law._all_atoms for _, law in claims._parts}) == 1:
+            return None
         found: list[Source] = []
         for discrete in (True, False):
             parts = [(real(w), law) for w, law in claims._parts if law._all_atoms == discrete]
-            if not parts:
-                return None
             share = sum(w for w, _ in parts)
             law = Mixture(tuple(w / share for w, _ in parts), tuple(law for _, law in parts))
             risk = Compound(Poisson(counts._typical * share), law)

@@ -6,10 +6,11 @@ There is one file for each kind, and importing it registers it. It imports the e
 from . import ceded, compound, contract, law, mixture, period, portfolio  # noqa: F401
 from .period import renewal_source
 from .portfolio import Pooled, pooled
-from .requests import Place, answers, source
+from .requests import Place, answers, measured_error, source
 from .solving import drawback, inverted, probability, simulated, simulated_parts, statistic
 
 __all__ = [
+    "measured_error",
     "Place",
     "Pooled",
     "answers",

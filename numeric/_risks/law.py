@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from renewalsum.model import Law, UnsupportedError
-from renewalsum.model._base import Array, Number, Reals, Value, exact, is_symbolic, real
+from renewalsum.model._base import (
+    SMALLEST,
+    Array,
+    Number,
+    Reals,
+    Value,
+    exact,
+    is_symbolic,
+    real,
+    to_cumulants,
+)
 from renewalsum.numeric._evaluate import EPSILON, Engine
 from renewalsum.numeric._inversion import SingleSource, Source
 from renewalsum.numeric._renewal import curve, log_laplace
 
-from .requests import BY_RULE, RULE, Answers, Levels, Place, Values, answers, mixed_cumulants
+from .requests import BY_RULE, RULE, Answers, Levels, Place, Values, answers, sizes_of
 
 _DECADES_OF_AMOUNT, _DECADES_OF_CHANCE = 140, 290
 """A law's rule ends at an amount of about 1e150, or at a chance of 1e-300."""
@@ -56,13 +67,15 @@ class OfOneLaw(Answers[Any]):
         known = self.exact_cumulants(order) if by_formula and self.has_formula else None
         if known and not known.engines & BY_RULE:
             return known
-        nodes, weights, error = moment_rule(self.law(), order)
-        found = mixed_cumulants(weights, np.outer(nodes, np.arange(order) == 0))
+        law, no_kinks = self.law(), np.empty(0)
+        mean, shift = law._mean_power(lambda x: x, 1, no_kinks)
+        central = [law._mean_power(lambda x: x - mean, n, no_kinks) for n in range(2, order + 1)]
+        found = np.array([mean, *to_cumulants([0.0, *(x.value for x in central)])[1:]])
+        errors = np.array([shift, *(x.error for x in central)])
+        error = float(np.max(errors / (sizes_of(found) + SMALLEST)))
         if order > 1 and found[1] > 0:
             # The nodes of a narrow law have lost digits of their distance from the mean.
-            apart = np.abs(nodes - found[0])
-            lost = found[0] * (weights @ (apart * (apart > 4 * EPSILON * found[0]))) / found[1]
-            error += 2 * min(EPSILON * lost, 1)
+            error += 2 * min((EPSILON * mean + shift * (order > 2)) / math.sqrt(found[1]), 1)
         return Values(found, error, BY_RULE)
 
     def log_mgf(self, tilt: float, by_formula: bool) -> Values:

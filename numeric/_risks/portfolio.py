@@ -18,7 +18,6 @@ from renewalsum.numeric._mixtures import Mixing, is_discrete
 
 from .mixture import OfMixture
 from .requests import (
-    MEASURED,
     Answers,
     Levels,
     Place,
@@ -27,6 +26,7 @@ from .requests import (
     answers,
     combined,
     draws,
+    measured_error,
     source,
     sums_of_draws,
 )
@@ -134,7 +134,8 @@ class OfFactor(OfMixture[Portfolio]):
         inner = (x for x in parts_of(self.risk) if not isinstance(x, Portfolio))
         simple = order <= MOST_ORDER and all(answers(x).has_formula for x in inner)
         if by_formula and simple and (known := self.exact_cumulants(order)):
-            return known._replace(relative_error=MEASURED)  # the factor's moments may be by a rule
+            # The factor's moments may be by a rule.
+            return combined(known.values, [known], measured_error(self._factor, order))
         return super().cumulants(order, by_formula)
 
     def drawback(self, question: Quantity) -> str | None:

@@ -12,7 +12,7 @@ import numpy as np
 from renewalsum.derive import Quantity
 from renewalsum.derive._closed import Derivation, formula_for
 from renewalsum.model import Law, NoClosedFormError, ParameterError
-from renewalsum.model._base import Array, Expr, Indices, to_cumulants, to_moments
+from renewalsum.model._base import Array, Expr, Indices, Record, to_cumulants, to_moments
 from renewalsum.numeric._distributions import Distribution, OfLaw, inverted_law
 from renewalsum.numeric._evaluate import EPSILON, Engine
 from renewalsum.numeric._inversion import Source
@@ -121,14 +121,22 @@ class Answers(Generic[Kind]):
         except NoClosedFormError:
             return None
         if work.measured:
-            return Values(found, MEASURED, frozenset({Engine.FORMULA, Engine.QUADRATURE}))
+            return Values(found, measured_error(self.risk, order), BY_RULE | {Engine.FORMULA})
         return Values(found, EPSILON, frozenset({Engine.FORMULA}))
 
 
-MEASURED = 1e-11
 RULE = 1e-12
 """The relative error of a law's quadrature rule."""
 BY_RULE = frozenset({Engine.QUADRATURE})
+
+
+def measured_error(part: object, order: int) -> float:
+    """The relative error that a formula takes over from those moments of its laws that have none."""
+    if not isinstance(part, Record):
+        return 0.0
+    if not isinstance(part, Law) or part.free_symbols or getattr(part, "_of_total", False):
+        return max((measured_error(x, order) for x in part._leaves()), default=0.0)
+    return part._moment_doubt(order)
 
 
 @singledispatch

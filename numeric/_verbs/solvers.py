@@ -12,22 +12,19 @@ from renewalsum.derive._closed import formula_for
 from renewalsum.numeric._distributions import Distribution, Inverted, Normal, Subexponential, Thiele
 from renewalsum.numeric._evaluate import EPSILON, Estimate, lambdify
 from renewalsum.numeric._renewal import volterra
-from renewalsum.numeric._risks import renewal_source, simulated
+from renewalsum.numeric._risks import measured_error, renewal_source, simulated
 from renewalsum.numeric._routes import answer, statistics
 from renewalsum.numeric._simulation import from_draws
 
 from .distributions import law_of, sample
 
-_MEASURED = 1e-11
-"""The relative error of a formula that holds a moment found by quadrature."""
-
 
 def closed_form(question: Quantity) -> Estimate:
     formula = formula_for(question)
     found = float(lambdify(formula, [], precision=17)())
-    return Estimate(
-        found, error=abs(found) * (_MEASURED if formula.expr.has(sp.Float) else EPSILON)
-    )
+    order = max(question._degree, 1)
+    inherited = order * measured_error(question.risk, order) if formula.expr.has(sp.Float) else 0.0
+    return Estimate(found, error=abs(found) * (EPSILON + inherited))
 
 
 def simulated_statistic(question: Quantity, **options: Any) -> Estimate:

@@ -10,6 +10,7 @@ import pytest
 from scipy import special, stats
 
 import renewalsum as rs
+from renewalsum import numeric
 from renewalsum.model._laws import as_count, as_law
 
 
@@ -109,6 +110,34 @@ def test_a_moment_is_right_to_its_stated_error(source, order, expected):
     x = law.ppf([0.3, 0.9])
     shares = (law.rvs(4000, random_state=2)[:, None] <= x).mean(axis=0)
     assert shares == pytest.approx(law.cdf(x), abs=4.5 * 0.5 / 63)
+
+
+@pytest.mark.parametrize(("source", "order", "expected"), MOMENTS, ids=range(len(MOMENTS)))
+def test_the_same_as_claims_of_a_poisson_sum(source, order, expected):
+    model = rs.Model(rs.Exponential(1), source)
+    compound = rs.Compound(rs.Poisson(1), model.claims)
+    for found in (
+        numeric.cumulant(model, order, horizon=1),
+        numeric.cumulant(compound, order),
+        numeric.moment(model.claims, order),
+    ):
+        assert abs(found - expected) <= found.error + 2e-13 * expected
+        assert found.error < 1e-7 * expected
+
+
+@pytest.mark.parametrize("shape", [1.01, 2.01])
+def test_the_tvar_of_a_tail_that_outlasts_the_floats(shape):
+    expected = 0.1 ** (-1 / shape) * shape / (shape - 1) - 1
+    assert numeric.distribution(stats.lomax(shape)).tvar(0.9) == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("family", [Exposure, ExposureWithDensity])
+def test_a_jump_in_the_claims_is_an_atom_of_the_sum(family):
+    law = numeric.distribution(rs.Compound(rs.Poisson(0.5), family(a=0, b=1)(scale=2e6)))
+    expected = [math.exp(-0.5) * (0.5 * math.exp(-3)) ** n / math.factorial(n) for n in (1, 2)]
+    assert law.pmf([2e6, 4e6]) == pytest.approx(expected, rel=1e-10)
+    same = rs.Compound(rs.Poisson(0.5), rs.Layer(rs.Exponential(1.5e-6), 0, 2e6))
+    assert law.tvar(0.99) == pytest.approx(numeric.distribution(same).tvar(0.99), rel=1e-8)
 
 
 def test_jumps_and_corners_are_found():
