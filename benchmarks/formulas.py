@@ -13,36 +13,52 @@ SYMBOLS = lam, theta, delta, h, a = sp.symbols("lambda theta delta h a", positiv
 POINT = (10, 1, 0.05, 1, 0.15)
 
 MAXIMA = """display2d: false$ assume(l > d, d > 0, h > 0, a > 0, b > 0)$
-t0: elapsed_real_time()$
 upto(e, x, b) := INTEGRAL$
 dm(v) := l/2*(1 - exp(-2*l*v))$
-one: upto(exp(-d*v)*dm(v), v, b)$
-two: upto(exp(-2*d*v)*dm(v), v, b)$
-pairs: upto(exp(-2*d*u)*dm(u)*subst(b - u, b, one), u, b)$
-later: subst(h - x, b, 1 + two + one + pairs)$
-second: 2/t^2*l^2/(1 + l*a)*upto(exp(-2*d*x - l*x)*(x + a)*later, x, h)$
-t1: elapsed_real_time()$
-print("RESULT", t1 - t0, float(subst([l = 10, t = 1, d = 1/20, h = 1, a = 3/20], second)))$
+task() := block([one, two, pairs, later],
+  one: upto(exp(-d*v)*dm(v), v, b),
+  two: upto(exp(-2*d*v)*dm(v), v, b),
+  pairs: upto(exp(-2*d*u)*dm(u)*subst(b - u, b, one), u, b),
+  later: subst(h - x, b, 1 + two + one + pairs),
+  2/t^2*l^2/(1 + l*a)*upto(exp(-2*d*x - l*x)*(x + a)*later, x, h))$
+found: task()$ calls: 0$ started: elapsed_run_time()$
+while elapsed_run_time() - started < 1 do (found: task(), calls: calls + 1)$
+spent: (elapsed_run_time() - started)/calls$
+print("RESULT", spent, float(subst([l = 10, t = 1, d = 1/20, h = 1, a = 3/20], found)))$
 """
+"""Its clock counts hundredths of a second, so it repeats for a second. The first call is not timed."""
+MOST_SECONDS, MOST_MEGABYTES = 1, 300
 
 
-def symbolic(shape: int, order: int, dependent: bool = False) -> sp.Expr:
+def symbolic(shape: int, order: int, dependent: bool = False) -> derive.Formula:
     dependence = rs.FGM(sp.Symbol("omega")) if dependent else None
     model = rs.Model(rs.Erlang(shape, lam), rs.Exponential(theta), delta, dependence)
-    return derive.moment(model, order, horizon=h, age=a).expr
+    return derive.moment(model, order, horizon=h, age=a)
 
 
 def maxima() -> Rows:
-    ours = timed(lambda: symbolic(2, 2), 15)
-    ways = {
-        "Maxima, definite integrals": "integrate(expand(e), x, 0, b)",
-        # This spares Maxima its search for poles.
-        "Maxima, by antiderivatives": "(e: integrate(expand(e), x), subst(b, x, e) - subst(0, x, e))",
-    }
-    for name, way in ways.items():
-        theirs = external(["maxima", "--very-quiet"], MAXIMA.replace("INTEGRAL", way), "maxima")
+    # Antiderivatives spare Maxima the search for poles that its definite integrals make.
+    tuned = "(e: integrate(expand(e), x), subst(b, x, e) - subst(0, x, e))"
+    theirs = external(["maxima", "--very-quiet"], MAXIMA.replace("INTEGRAL", tuned), "maxima")
+    forms = {"annuities": lambda: symbolic(2, 2), "exponentials": lambda: symbolic(2, 2).expr}
+    for form, task in forms.items():
+        ours = timed(task)
         assert abs(numeric.lambdify(ours.result, SYMBOLS)(*POINT) / theirs.result[0] - 1) < 1e-8
-        yield Row("Symbolic Erlang(2) second moment", name, ours.seconds, theirs.seconds, 3)
+        name = f"Symbolic Erlang(2) second moment, in {form}"
+        yield Row(name, "Maxima, by antiderivatives", ours.seconds, theirs.seconds, 10)
+
+
+def high_orders() -> Rows:
+    """Each is derived in both forms."""
+    for shape, order in ((5, 4), (2, 10)):
+        memory = peak_megabytes(
+            f"import sys; sys.path[:0] = {sys.path[:1]}; import formulas\n"
+            f"formulas.symbolic({shape}, {order}).expr"
+        )
+        assert memory < MOST_MEGABYTES
+        ours = timed(lambda shape=shape, order=order: symbolic(shape, order).expr)
+        task = f"Symbolic Erlang({shape}), order {order} ({memory:.0f} MB, of {MOST_MEGABYTES})"
+        yield Row(task, "one second", ours.seconds, MOST_SECONDS, 1)
 
 
 def sympy_integrate() -> Rows:
@@ -54,23 +70,14 @@ def sympy_integrate() -> Rows:
         wait = lam**2 * (x + a) * sp.exp(-lam * x) / (1 + lam * a)
         return sp.integrate(sp.exp(-delta * x) * (1 + inner) * wait, (x, 0, h)) / theta
 
-    theirs = timed(mean, 1)
+    theirs = timed(mean)
     for task, case in {
         "Erlang(2), order 6": (2, 6, False),
         "Erlang(5), order 2": (5, 2, False),
         "Erlang(2) with FGM, order 2": (2, 2, True),
     }.items():
-        memory = peak_megabytes(
-            f"import sys; sys.path[:0] = {sys.path[:1]}; import formulas; formulas.symbolic{case}"
-        )
-        ours = timed(lambda case=case: symbolic(*case), 3)
-        yield Row(
-            f"Symbolic {task} ({memory:.0f} MB)",
-            "`sympy.integrate`, the mean",
-            ours.seconds,
-            theirs.seconds,
-            5,
-        )
+        ours = timed(lambda case=case: symbolic(*case).expr)
+        yield Row(f"Symbolic {task}", "`sympy.integrate`, the mean", ours.seconds, theirs.seconds, 5)
 
 
 def million_points() -> Rows:
@@ -116,9 +123,9 @@ def relife() -> Rows:
             )[-1]
         )
 
-    exact, ours = mean("closed"), timed(mean, 30)
+    exact, ours = mean("closed"), timed(mean)
     steps = next(n for n in range(2000, 40_000, 2000) if abs(peer(n) - exact) < 1e-8)
-    theirs = timed(lambda: peer(steps), 3)
+    theirs = timed(lambda: peer(steps))
     errors = (abs(run.result - exact) for run in (ours, theirs))
     yield Row(
         "Aged discounted mean",
@@ -130,4 +137,4 @@ def relife() -> Rows:
     )
 
 
-ALL = (maxima, sympy_integrate, million_points, relife)
+ALL = (maxima, high_orders, sympy_integrate, million_points, relife)
