@@ -77,7 +77,9 @@ def sympy_integrate() -> Rows:
         "Erlang(2) with FGM, order 2": (2, 2, True),
     }.items():
         ours = timed(lambda case=case: symbolic(*case).expr)
-        yield Row(f"Symbolic {task}", "`sympy.integrate`, the mean", ours.seconds, theirs.seconds, 5)
+        yield Row(
+            f"Symbolic {task}", "`sympy.integrate`, the mean", ours.seconds, theirs.seconds, 5
+        )
 
 
 def million_points() -> Rows:

@@ -13,9 +13,11 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from renewalsum.model import LimitError
-from renewalsum.model._base import SYMPY_PRECISION, Expr
+from renewalsum.model._base import Expr, working_digits
 
+from .annuity import elementary
 from .divided import Precise
+from .summation import compiled
 
 _MOST_EVALUATIONS = 400_000
 """About a minute of mpmath."""
@@ -56,21 +58,25 @@ class Definite(sp.Integral):
 
 @lru_cache(maxsize=256)
 def _value(integral: Definite, bits: int) -> Precise:
-    with SYMPY_PRECISION, mpmath.workprec(bits + 2 * _SPARE_BITS):
-        tolerance = mpmath.ldexp(1, -bits - _SPARE_BITS)
-        return mpmath.re(_Nested(integral.function, integral.limits[::-1], tolerance).integral())
+    with working_digits(math.ceil((bits + 2 * _SPARE_BITS) * math.log10(2))) as mp:
+        tolerance = mp.ldexp(1, -bits - _SPARE_BITS)
+        nested = _Nested(mp, elementary(integral.function), integral.limits[::-1], tolerance)
+        return mpmath.mpmathify(mp.re(nested.integral()))
 
 
 class _Nested:
     def __init__(
-        self, function: Expr, limits: Sequence[Sequence[Expr]], tolerance: Precise
+        self,
+        mp: mpmath.MPContext,
+        function: Expr,
+        limits: Sequence[Sequence[Expr]],
+        tolerance: Precise,
     ) -> None:
         """The limits run from the outermost to the innermost."""
         variables = [x[0] for x in limits]
-        # Only numbers and our own variables are left, so no text of a user's is compiled.
-        self._function = sp.lambdify(variables, function, "mpmath", cse=True)
+        self._mp, self._function = mp, compiled(mp, variables, function)
         self._ranges = [
-            sp.lambdify(variables[:n], [low, high, *_kinks(function, x)], "mpmath")
+            compiled(mp, variables[:n], [low, high, *_kinks(function, x)])
             for n, (x, low, high) in enumerate(limits)
         ]
         self._fastest = max((abs(x) for y in variables for x in _rates(function, y)), default=0)
@@ -80,18 +86,18 @@ class _Nested:
         if len(outer) == len(self._ranges):
             if next(self._evaluations) > _MOST_EVALUATIONS:
                 raise LimitError("the integral converges too slowly; use renewalsum.numeric")
-            with mpmath.extraprec(_GUARD_BITS):
+            with self._mp.extraprec(_GUARD_BITS):
                 return self._function(*outer)
-        low, high, *kinks = map(mpmath.mpmathify, self._ranges[len(outer)](*outer))
+        low, high, *kinks = map(self._mp.convert, self._ranges[len(outer)](*outer))
         kinks = sorted(x for x in kinks if low < x < high)
-        total = mpmath.mpf(0)
+        total = self._mp.mpf(0)
         for left, right in itertools.pairwise(self._edges(low, high, kinks)):
             # One variable can afford the rule that copes with anything at the ends.
             is_end = len(self._ranges) == 1 and bool({left, right} & {low, high, *kinks})
             rule = "tanh-sinh" if is_end else "gauss-legendre"
             part = self._panel(lambda x: self.integral(*outer, x), left, right, abs(total), rule)
             total += part
-            is_past_kinks = mpmath.isinf(high) and left >= max(kinks, default=low)
+            is_past_kinks = self._mp.isinf(high) and left >= max(kinks, default=low)
             is_tail = abs(part) < self._tolerance * abs(total) or (
                 not total and 1 / right < self._tolerance
             )
@@ -102,7 +108,7 @@ class _Nested:
     def _edges(self, low: Precise, high: Precise, kinks: list[Precise]) -> Iterator[Precise]:
         """Panels that grow from the lower end, where a fast exponential has its weight."""
         width = _SMOOTH_EXPONENT / float(self._fastest) if self._fastest else high - low
-        width, edge = mpmath.mpf(_FIRST_PANEL if mpmath.isinf(high) else width), low
+        width, edge = self._mp.mpf(_FIRST_PANEL if self._mp.isinf(high) else width), low
         while edge < high:
             yield edge
             edge = min(low + width, high, *(x for x in kinks if x > edge))
@@ -115,7 +121,7 @@ class _Nested:
         """mpmath's tolerance is absolute, so the panel is scaled to a size of about one."""
         width = right - left
         scale = max(total, *(abs(function(left + width * n / 4)) * width for n in (1, 2, 3))) or 1
-        value, error = mpmath.quad(
+        value, error = self._mp.quad(
             lambda x: function(left + width * x) * width / scale,
             [0, 1],
             method=rule,

@@ -33,14 +33,14 @@ def _digits(bits: int) -> int:
     return math.ceil(bits * math.log10(2)) + _GUARD_DIGITS
 
 
-def _compiled(
+def compiled(
     mp: mpmath.MPContext, variables: Sequence[Expr], expr: object
 ) -> Callable[..., Precise]:
     """A function that computes in the context `mp`.
 
     Only numbers and our own variables are left in `expr`, so no text of a user's is compiled.
     """
-    function = sp.lambdify(variables, expr, "mpmath")
+    function = sp.lambdify(variables, expr, "mpmath", cse=True)
     names = function.__code__.co_names
     function.__globals__.update({name: getattr(mp, name) for name in names if hasattr(mp, name)})
     return function
@@ -63,8 +63,8 @@ class Summation(sp.Sum):
     def _added(self, mp: mpmath.MPContext, tolerance: Precise) -> Precise:
         limits, counter = self.limits[::-1], itertools.count()
         indices = [x[0] for x in limits]
-        term = _compiled(mp, indices, self.function)
-        ends = [_compiled(mp, indices[:n], x[1:]) for n, x in enumerate(limits)]
+        term = compiled(mp, indices, self.function)
+        ends = [compiled(mp, indices[:n], x[1:]) for n, x in enumerate(limits)]
 
         def add(*outer: Precise) -> Precise:
             if len(outer) == len(limits):
@@ -123,8 +123,8 @@ class Integration(sp.Integral):
             return None
         ((time, _, end),) = self.limits
         with working_digits(_digits(prec)) as mp:
-            term, tolerance = _compiled(mp, [time], self.function), mp.ldexp(1, -prec - _GUARD_BITS)
-            last, *kinks = map(mp.convert, _compiled(mp, [], [end, *self._kinks()])())
+            term, tolerance = compiled(mp, [time], self.function), mp.ldexp(1, -prec - _GUARD_BITS)
+            last, *kinks = map(mp.convert, compiled(mp, [], [end, *self._kinks()])())
             total, left = mp.zero, mp.zero
             for _ in range(_MOST_STRETCHES):
                 doubled = max(2 * left, mp.mpf(_FIRST_STRETCH))

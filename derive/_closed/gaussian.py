@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive._algebra import AnnuityCertain, Definite, elementary
+from renewalsum.derive._algebra import AnnuityCertain, Definite
 from renewalsum.derive._formulas import Formula, Step, equation
 from renewalsum.derive._printing import notation as N
 from renewalsum.derive._quantities import TRANSFORMS, Quantity
@@ -41,10 +41,8 @@ class _Force(NamedTuple):
         return self.level * time + reverting + self.drift * time**2 / 2
 
     def variance(self, time: Expr) -> Expr:
-        if self.speed == 0:
-            return self.volatility**2 * time**3 / 3
-        left = time - self._memory(time) - self.speed * self._memory(time) ** 2 / 2
-        return (self.volatility / self.speed) ** 2 * left
+        """It is the volatility squared, times the integral of the square of `_memory`."""
+        return 2 * self.volatility**2 * AnnuityCertain(time, 0, self.speed, 2 * self.speed)
 
     def covariance(self, earlier: Expr, later: Expr) -> Expr:
         carried = self._memory(earlier) ** 2 * self._memory(later - earlier) / 2
@@ -62,7 +60,7 @@ class _Force(NamedTuple):
         )
 
     def _memory(self, time: Expr) -> Expr:
-        return elementary(AnnuityCertain(time, self.speed))
+        return AnnuityCertain(time, self.speed)
 
 
 @singledispatch

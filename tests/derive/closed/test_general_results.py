@@ -84,7 +84,9 @@ def test_cumulants():
     assert compound.expr == 120 * lam / theta**5
 
 
-@pytest.mark.parametrize(("claims", "trend"), [(CLAIMS, None), (CLAIMS, rs.t**2)])
+@pytest.mark.parametrize(
+    ("claims", "trend"), [(CLAIMS, None), (rs.Pareto(7, theta), None), (CLAIMS, rs.t**2)]
+)
 def test_a_cumulant_of_any_order(claims, trend):
     model = rs.Model(rs.Exponential(lam), claims, delta, trend=trend)
     general = derive.cumulant(model, n, horizon=h)
