@@ -16,7 +16,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from renewalsum.model._base import Expr
 
-from .polynomials import ROOT, Poly, Polynomials
+from .polynomials import ROOT, Poly, Polynomials, expression
 from .real_form import Roots
 
 Matrix = dict[tuple[int, int], Expr]
@@ -100,6 +100,13 @@ class Resolvent:
                 found.append((roots, count))
         for factor, count in rest.factor_list()[1] if rest.degree(z) > 0 else ():
             found.append((Roots(factor / factor.coeff_wrt(z, factor.degree(z)), real=real), count))
+        if self._size == 2 and (pair := found[0][0]).degree == 2:
+            # The rates between two states are not negative, so this shows that the roots are real.
+            a, b, c, d = (self._rows[i].get(j, z.ring.zero) for i in (0, 1) for j in (0, 1))
+            pair.discriminant, pair.real = (
+                expression(a - d) ** 2 + 4 * expression(b) * expression(c),
+                True,
+            )
         return tuple(found)
 
     def ratio(self, left: Sequence[Expr], right: Sequence[Expr]) -> Ratio:

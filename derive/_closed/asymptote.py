@@ -18,7 +18,7 @@ from renewalsum.derive._algebra import (
 from renewalsum.derive._formulas import Form, Formula, Step
 from renewalsum.derive._printing import Name, name_of, sentence, shown
 from renewalsum.derive._quantities import Quantity
-from renewalsum.derive._residues import Statistic, wait_moment
+from renewalsum.derive._residues import Statistic, long_gap_conditions, wait_moment
 from renewalsum.model import DoesNotExistError, Law, ParameterError
 from renewalsum.model._base import Expr, by_symbol, exact, pieces, resolved, substitute
 
@@ -126,7 +126,8 @@ def _lasting(form: Form, time: Expr, of_moments: bool) -> tuple[Form, list[Expr]
 
 def _without_interest(quantity: Quantity, time: Expr) -> Formula:
     """In the long run, only the pole at zero of each moment's transform is left."""
-    arrivals, conditions = quantity.summed.arrivals, list(quantity._conditions())
+    arrivals = quantity.summed.arrivals
+    conditions = [*quantity._conditions(), *long_gap_conditions(quantity, endless=True)]
     text = "In the long run only the pole at zero of each moment's transform is left."
     if arrivals.independent and (arrivals.states or math.inf) > _FEW_PHASES:
         gaps, length = arrivals.kernel.gaps, max(quantity._degree, 1) + 1

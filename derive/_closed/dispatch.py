@@ -55,7 +55,7 @@ def _of_steady_moments(quantity: Quantity) -> Derivation:
     if (
         quantity._degree <= 1
         and len(quantity.horizons) == 1
-        and is_stationary(quantity.age, model.gaps)
+        and is_stationary(quantity.age, model.arrivals.kernel.gaps)
     ):
         return stationary_mean
     return any_shape if has_symbolic_shape(model) else markov_moments

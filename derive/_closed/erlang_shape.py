@@ -17,7 +17,7 @@ from .steps import Derive, closing, setting
 
 
 def has_symbolic_shape(model: Model) -> bool:
-    gaps = model.gaps
+    gaps = model.arrivals.kernel.gaps
     if not isinstance(gaps, Gamma) or not is_symbolic(gaps.shape):
         return False
     return isinstance(gaps, Erlang) or bool(exact(gaps.shape).is_integer)
@@ -28,7 +28,7 @@ def any_shape(quantity: Quantity, derive: Derive) -> Formula:
 
     From a later phase i, each term has a further factor w**i.
     """
-    model, gaps = quantity.summed, quantity.summed.gaps
+    model, gaps = quantity.summed, quantity.summed.arrivals.kernel.gaps
     assert isinstance(gaps, Gamma)
     if quantity._degree > 1 or not model.arrivals.independent or isinstance(quantity.age, Law):
         raise NoClosedFormError(

@@ -11,7 +11,13 @@ from renewalsum.derive._formulas import Formula, Step, equation
 from renewalsum.derive._printing import notation as N
 from renewalsum.derive._printing import own_symbol, sentence
 from renewalsum.derive._quantities import Quantity
-from renewalsum.derive._residues import MomentSystem, Statistic, Vector, exit_transform
+from renewalsum.derive._residues import (
+    MomentSystem,
+    Statistic,
+    Vector,
+    exit_transform,
+    long_gap_conditions,
+)
 from renewalsum.derive._theorems import stated
 from renewalsum.model import Law
 from renewalsum.model._base import Expr, exact, resolved, substitute
@@ -21,6 +27,7 @@ from .steps import Derive, closing, setting
 
 
 def markov_moments(quantity: Quantity, derive: Derive) -> Formula:
+    conditions = long_gap_conditions(quantity, exact(quantity.horizons[-1]) is sp.oo)
     statistic = Statistic(quantity)
     compact = statistic.with_annuities()
     body, names = compact or statistic.with_exponentials()
@@ -31,6 +38,7 @@ def markov_moments(quantity: Quantity, derive: Derive) -> Formula:
         derive,
         lambda: _steps(quantity, statistic.system, in_annuities=compact is not None),
         elementary=statistic.with_exponentials if compact else None,
+        conditions=conditions,
     )
 
 
@@ -114,7 +122,10 @@ def _by_state(quantity: Quantity, system: MomentSystem) -> Iterator[Step]:
         "Keep a moment for each starting state, and condition on the first move of the chain. In "
         "the Laplace transforms of these vectors that is a linear system, whose matrices are the "
         "generator, the forces of interest, and the rates of claims times their moments.",
-        (equation((s + n * forces - generator) * moments(n, s), earlier),),
+        (
+            equation(moments(0, s), 1 / s),
+            equation((s + n * forces - generator) * moments(n, s), earlier),
+        ),
     )
     data = [equation(generator, matrix(linear.generator))]
     data.append(equation(forces, matrix({(i, i): x for i, x in enumerate(linear.forces)})))
@@ -124,7 +135,9 @@ def _by_state(quantity: Quantity, system: MomentSystem) -> Iterator[Step]:
         data.append(equation(claims(order), weighted))
     data.append(equation(initial, sp.ImmutableMatrix([system.start.weights])))
     data += [equation(*pair) for pair in system.start.names.items()]
-    yield Step("The age sets the law of the starting state, which weighs the vector.", tuple(data))
+    data.append(equation(N.moment_transform(n, s), initial * moments(n, s)))
+    text = "These are the matrices. The age sets the law of the starting state, which weighs the vector."
+    yield Step(text, tuple(data))
 
 
 def _cumulants(quantity: Quantity, system: MomentSystem) -> Step:

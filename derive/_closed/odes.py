@@ -21,6 +21,7 @@ from renewalsum.derive._theorems import (
 )
 from renewalsum.model import Model, NoClosedFormError, ParameterError
 from renewalsum.model._base import Expr, exact, substitute
+from renewalsum.model._processes import holds_gap
 
 from .steps import age_on_clock, given_age, setting
 
@@ -65,9 +66,9 @@ def _at_zero(expr: Expr, time: Expr) -> Expr:
 
 def erlang_rate(model: Model) -> Expr | None:
     """The rate of the gaps, if they are Erlang and the claims are independent of them."""
-    if not model.arrivals.independent:
-        return None
-    return model.gaps._chain.erlang_rate if model.gaps._chain else None
+    arrivals = model.arrivals
+    chain = arrivals.kernel.gaps._chain if arrivals.independent else None
+    return None if chain is None else chain.erlang_rate
 
 
 def _prepared(quantity: Quantity) -> tuple[Expr, list[Expr], tuple[Expr, ...], dict[Expr, Expr]]:
@@ -81,7 +82,16 @@ def _prepared(quantity: Quantity) -> tuple[Expr, list[Expr], tuple[Expr, ...], d
     return time, factors, weights, dict(zip(factors, meanings, strict=True)) | names
 
 
+def require_one_force(model: Model) -> None:
+    if len(model._forces) > 1:
+        raise NoClosedFormError(
+            "with a force of interest by state there are formulas for moments only; use "
+            "derive.moment, or renewalsum.numeric"
+        )
+
+
 def _variable(quantity: Quantity) -> Expr:
+    require_one_force(quantity.model)
     require_known(quantity.model)
     if quantity.model.trend is not None:
         return own_symbol(sp.Symbol("tau", positive=True), quantity.free_symbols)
@@ -113,15 +123,21 @@ def _calendar_equation(quantity: Quantity) -> Equations:
     """The MGF's integral equation on the trend's clock. Z(r, v) follows a claim at the reading v."""
     model, first, s = quantity.model, exact(quantity._start), exact(quantity.s)
     require_known(model)
+    if holds_gap(model.claims):
+        raise NoClosedFormError(
+            "claims that hold the gap have this equation only where nothing depends on the "
+            "calendar; use numeric.mgf"
+        )
+    gaps = model.arrivals.kernel.gaps
     v, x = sp.Dummy("v", nonnegative=True), sp.Dummy("x", positive=True)
     end = reading(model.trend, first, first + exact(quantity.horizons[0]))
     factors = claim_factors(model, s, first, date_at(model.trend, first, v + x))
 
     def right(age: Expr) -> Expr:
-        survival = model.gaps.survival
+        survival = gaps.survival
         claim = survival(age + x) * factors[0] + (1 - survival(age + x)) * factors[-1]
         body = (claim if len(factors) > 1 else factors[0]) * N.mgf_from(end, v + x, s)
-        later = sp.Integral(body * model.gaps.density(age + x), (x, 0, end - v))
+        later = sp.Integral(body * gaps.density(age + x), (x, 0, end - v))
         return (survival(age + end - v) + later) / (survival(age) if age != 0 else 1)
 
     now = N.mgf_aged(exact(quantity.horizons[0]), s, exact(quantity.age))

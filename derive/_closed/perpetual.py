@@ -16,7 +16,13 @@ from renewalsum.derive._formulas import Formula, Step, equation
 from renewalsum.derive._printing import notation as N
 from renewalsum.derive._printing import own_symbol
 from renewalsum.derive._quantities import Quantity
-from renewalsum.derive._residues import expectation, exponential_terms, wait_moment, wait_transform
+from renewalsum.derive._residues import (
+    expectation,
+    exponential_terms,
+    long_gap_conditions,
+    wait_moment,
+    wait_transform,
+)
 from renewalsum.derive._theorems import stated
 from renewalsum.model import Law, residual
 from renewalsum.model._base import Expr, exact
@@ -82,6 +88,7 @@ def _from_age(quantity: Quantity, order: int, s: Expr) -> Terms:
 def perpetual(quantity: Quantity, derive: Derive) -> Formula:
     model = quantity.summed
     delta, names = exact(model.discount), dict[Expr, Expr]()
+    conditions = long_gap_conditions(quantity, endless=True)
 
     @cache
     def named(meaning: Expr, stem: str) -> Expr:
@@ -124,7 +131,9 @@ def perpetual(quantity: Quantity, derive: Derive) -> Formula:
     body = quantity._from_moments(raw, *quantity._constants)
     names = dict(reversed(names.items()))
     body = names.pop(body, body)
-    return Formula._derived(body, names, quantity, derive, lambda: _perpetual_steps(quantity))
+    return Formula._derived(
+        body, names, quantity, derive, lambda: _perpetual_steps(quantity), conditions=conditions
+    )
 
 
 def _perpetual_steps(quantity: Quantity) -> list[Step]:
@@ -150,6 +159,7 @@ def _perpetual_steps(quantity: Quantity) -> list[Step]:
 
 def stationary_mean(quantity: Quantity, derive: Derive) -> Formula:
     model, zero = quantity.summed, sp.S.Zero
+    conditions = long_gap_conditions(quantity, endless=False)
     claim = _total(_first_claim(model.arrivals, 1, zero, zero))
     annuity = AnnuityCertain(exact(quantity.horizons[0]), exact(model.discount))
     mean = claim * annuity / model.arrivals.kernel.gaps.exact_moment(1)
@@ -158,5 +168,10 @@ def stationary_mean(quantity: Quantity, derive: Derive) -> Formula:
         "In the stationary process claims come at a constant rate, which is one over the mean gap."
     )
     return Formula._derived(
-        body, {}, quantity, derive, lambda: [setting(quantity), step, *closing(quantity)]
+        body,
+        {},
+        quantity,
+        derive,
+        lambda: [setting(quantity), step, *closing(quantity)],
+        conditions=conditions,
     )

@@ -26,6 +26,7 @@ from renewalsum.model._laws import Chain
 from renewalsum.model._processes import MarkovForm, renewal
 
 from .legendre import MOST_ELEMENTARY_DEGREE
+from .odes import require_one_force
 from .steps import Derive, Solution, given_age, setting
 
 _MOST_PHASES = 10
@@ -61,7 +62,7 @@ def ruin(quantity: Quantity, derive: Derive) -> Formula:
         )
     closed_claims(model, MOST_STATES if arrivals.is_poisson else _MOST_PHASES)
     if model.discount == 0:
-        fair = model.claims.exact_moment(1) / model.gaps.exact_moment(1)
+        fair = model.claims.exact_moment(1) / _mean_gap(model)
         profitable = Bound("premium", exact(quantity.premium), ">", fair)
     else:
         profitable = Bound("discount", exact(model.discount), ">")
@@ -83,10 +84,14 @@ def ruin(quantity: Quantity, derive: Derive) -> Formula:
     return Formula._derived(*solution.form, quantity, derive, explain, conditions=conditions)
 
 
+def _mean_gap(model: Model) -> Expr:
+    return model.arrivals.kernel.gaps.exact_moment(1)
+
+
 def _with_interest(quantity: Quantity) -> Solution:
     model, delta = quantity.model, exact(quantity.model.discount)
     kappa, level = sp.Dummy("kappa", positive=True), sp.Dummy("y", positive=True)
-    rate, ratio = 1 / model.claims.exact_moment(1), 1 / (model.gaps.exact_moment(1) * delta)
+    rate, ratio = 1 / model.claims.exact_moment(1), 1 / (_mean_gap(model) * delta)
     reserve, names = rate * exact(quantity.reserve), {level: rate * exact(quantity.premium) / delta}
     step = Step(
         "With exponential laws this becomes an ODE in the reserve, of first order in its "
@@ -106,7 +111,7 @@ def _with_interest(quantity: Quantity) -> Solution:
 
 def _poisson(quantity: Quantity, claims: Chain) -> Solution:
     """The deepest deficit is phase-type: a geometric sum of draws from the claims' integrated tail."""
-    income = quantity.model.gaps.exact_moment(1) * exact(quantity.premium)
+    income = _mean_gap(quantity.model) * exact(quantity.premium)
     ladder = tuple(map(sp.cancel, -sp.Matrix([claims.initial]) * claims.matrix().inv() / income))
     deficit = MarkovForm.renewing(quantity.model.claims, Chain(ladder, claims.moves, claims.exits))
     resolvent = Resolvent.of(deficit.generator([1]), deficit.size, ladder)
@@ -128,7 +133,10 @@ def _by_roots(quantity: Quantity, claims: Chain) -> Solution:
     """One exponential for each root of Lundberg's equation that has a positive real part."""
     model, premium, r = quantity.model, exact(quantity.premium), sp.Dummy("r")
     wait, names = _first_wait(closed_markov(model, _COST_AS_ORDER), quantity.age, premium * r)
-    claim, gap = sp.factor(model.claims.transform(-r)), sp.factor(model.gaps.transform(premium * r))
+    claim, gap = (
+        sp.factor(model.claims.transform(-r)),
+        sp.factor(model.arrivals.kernel.gaps.transform(premium * r)),
+    )
     poles = sp.denom(claim)
     polynomial = sp.Poly(sp.cancel(sp.numer(sp.together(claim * gap - 1)) / r), r)
     count = int(sp.degree(poles, r))
@@ -194,7 +202,7 @@ def adjustment_equation(model: Model, *, premium: Value) -> Equations:
     right = None
     if model.discount == 0 and model.arrivals.independent:
         claim = model.claims._transform(-rate)
-        gap = model.gaps._transform(exact(quantity.premium) * rate)
+        gap = model.arrivals.kernel.gaps._transform(exact(quantity.premium) * rate)
         right = None if claim is None or gap is None else claim * gap
     return Equations([equation(sp.S.One, right or _at("adjustment", quantity, rate))], quantity)
 
@@ -210,6 +218,7 @@ def lundberg_bound(
     """An upper bound of the probability of ruin at this age, in the adjustment `coefficient`."""
     quantity = ruin_quantity(model, reserve, premium, age=age)
     require_mgf(model)
+    require_one_force(model)
     Bound("for the bound to hold, the discount", model.discount, ">=").check()
     if coefficient is _ANY_COEFFICIENT:
         coefficient = own_symbol(N.R, quantity.free_symbols)

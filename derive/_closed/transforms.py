@@ -16,7 +16,7 @@ from renewalsum.model import LimitError, NoClosedFormError
 from renewalsum.model._base import Expr, exact, raised
 
 from .legendre import erlang_transform
-from .odes import erlang_rate, scalar_ode
+from .odes import erlang_rate, require_one_force, scalar_ode
 from .poisson_integrals import log_transform
 from .steps import Derive, Solution, setting
 
@@ -27,6 +27,7 @@ _COST_AS_ORDER = 6
 def transform(quantity: Quantity, derive: Derive) -> Formula:
     model, solution = quantity.model, _solved(quantity)
     if solution is None:
+        require_one_force(model)
         route = "mgf_equation" if model.arrivals.states is None else "mgf_system"
         route = route if erlang_rate(model) is None else "mgf_ode"
         raise NoClosedFormError(

@@ -22,6 +22,7 @@ from renewalsum.model import LimitError, Model, NoClosedFormError
 from renewalsum.model._base import Bound, Expr, Value, exact, substitute, value, whole
 from renewalsum.model._processes import renewal, varies
 
+from .odes import require_one_force
 from .steps import age_on_clock, setting
 
 MOST_TERMS = 60
@@ -49,6 +50,7 @@ def _lost(quantity: Quantity, terms: int) -> list[Expr]:
 def _weights(quantity: Quantity, terms: int) -> tuple[list[Expr], Expr, dict[Expr, Expr]]:
     """The coefficient of each power of r, the claims' rate, and the named pieces."""
     model, terms = quantity.model, whole("terms", terms, 2)
+    require_one_force(model)
     require_known(model)
     markov, claims = closed_markov(model), model.claims._chain
     plain = model.arrivals.independent and not varies(model.claims)

@@ -6,6 +6,7 @@ It imports `_algebra`, which inverts the transforms, `_quantities`, `_printing` 
 from .ageing import Start, Vector, start
 from .cumulants import from_cumulants, partitions
 from .expectations import expectation, exponential_terms, wait_moment, wait_transform
+from .growth import long_gap_conditions
 from .limits import MOST_STATES, closed_claims, closed_markov
 from .linear import linear_system
 from .moments import MomentSystem, exit_transform
@@ -25,6 +26,7 @@ __all__ = [
     "exponential_terms",
     "from_cumulants",
     "linear_system",
+    "long_gap_conditions",
     "partitions",
     "start",
     "wait_moment",

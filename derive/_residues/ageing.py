@@ -90,7 +90,11 @@ def averaged(at_age: Callable[[Expr], Start], law: Law, chances: Vector) -> Star
     given = at_age(age)
     meanings = resolved(given.names)
     later = [
-        named(names, f"p_{i}", expectation(law, substitute(x, meanings), age))
+        named(
+            names,
+            "p" if len(chances) == 2 else f"p_{i}",
+            expectation(law, substitute(x, meanings), age),
+        )
         for i, x in enumerate(given.weights)
         if i
     ]

@@ -8,7 +8,7 @@ from functools import singledispatch
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from renewalsum.derive._algebra import Definite
+from renewalsum.derive._algebra import Definite, tidy
 from renewalsum.derive._printing import notation as N
 from renewalsum.model import Constant, Law, Mixture, NoClosedFormError, Uniform, residual
 from renewalsum.model._base import Expr, Value, exact, substitute
@@ -49,7 +49,7 @@ def expectation(law: Law, function: Expr, x: Expr) -> Expr:
         return function
     if function.has(sp.Piecewise, sp.Heaviside, sp.floor, sp.ceiling, sp.Integral):
         raise NoClosedFormError(f"the average over {law} has no closed form; use numeric")
-    size, slope = sp.factor_terms(function.diff(x)).as_independent(x, as_Add=False)
+    size, slope = sp.factor_terms(tidy(function.diff(x))).as_independent(x, as_Add=False)
     return function.subs(x, 0) + size * Definite(sp.powsimp(slope * law.survival(x)), (x, 0, sp.oo))
 
 

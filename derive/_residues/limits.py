@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from renewalsum.model import LimitError, Model, NoClosedFormError
 from renewalsum.model._laws import Chain
-from renewalsum.model._processes import MarkovForm
+from renewalsum.model._processes import MarkovForm, holds_gap
 
 MOST_STATES, MOST_WORK = 30, 60
 """Of the states, and of states times order. At either limit a derivation takes about a minute."""
@@ -15,6 +15,12 @@ MOST_JOINT_ORDER = 10
 
 def closed_markov(model: Model, order: int = 1) -> MarkovForm:
     """The model's Markov form, if it has one and a formula of this order would be of usable size."""
+    if model.arrivals.states is None and holds_gap(model.claims):
+        raise NoClosedFormError(
+            "claims that hold the gap have this with phase-type gaps, and the gap only in mixing "
+            "weights such as exp(-b * gap); derive.moment gives their moments, derive.mgf_equation "
+            "the integral equation, and renewalsum.numeric values"
+        )
     require_usable_size(model, model.arrivals.states, order)
     return model.arrivals.markov
 
@@ -24,7 +30,8 @@ def require_usable_size(model: Model, states: int | None, order: int) -> None:
         raise NoClosedFormError(
             f"closed forms need phase-type gaps (exponential, Erlang, hyper- or hypoexponential, "
             f"PhaseType), not {model.gaps}; derive.theorem gives the integrals, and "
-            "renewalsum.numeric their values"
+            "renewalsum.numeric their values. Other gaps have formulas over an infinite horizon, "
+            "for the stationary mean, and from derive.asymptote"
         )
     if states > MOST_STATES or states * order > MOST_WORK:
         raise LimitError(

@@ -67,7 +67,7 @@ class MomentSystem:
         parallel = markov.renews and all(i == j for i, j in markov.chain.moves)
         rate = phase.erlang_rate
         erlang = None if rate is None else (phase.size, rate)
-        return Resolvent(generator, self.size, self.ring, erlang, parallel or self.size == 2)
+        return Resolvent(generator, self.size, self.ring, erlang, parallel)
 
     def ratio(self, left: Vector, right: Vector, level: int = 0) -> Ratio:
         return self._ratio(left, right, level if self.by_state else 0)

@@ -1,0 +1,88 @@
+"""Claims that depend on the gap, random ages and Markovian arrivals, against numeric routes."""
+
+import pytest
+import sympy as sp
+
+import renewalsum as rs
+from renewalsum import derive, numeric
+
+lam, theta, delta, h, a, b, u, w = sp.symbols("lambda theta delta h a b u w", positive=True)
+AT = {lam: 3.7, theta: 0.45, delta: 0.13, h: 1.7, a: 0.35, b: 0.8, u: 0.6, w: 0.3}
+ERLANG, HYPER = rs.Erlang(2, lam), rs.Hyperexponential([w, 1 - w], [lam, 2])
+REPAIR = rs.Constant(2 + theta * rs.gap)
+QUIET = sp.exp(-b * rs.gap)
+SHOCK = rs.Mixture([QUIET, 1 - QUIET], [rs.Exponential(theta), rs.Gamma(3, 0.2)])
+WEATHER = rs.Modulated([[-b, b], [w, -w]], [lam, 0.5], [1, 0])
+
+
+def assert_agrees(formula):
+    """Both forms, within the stated error of the numeric layer, which must itself be small."""
+    point = {x: sp.Rational(str(y)) for x, y in AT.items()}
+    expected = numeric._routes.answer(formula.quantity.subs(AT))
+    assert expected.engine != "formula" and expected.error < 1e-7 * abs(expected)
+    for expr in (formula.expr, formula._written.written_out()):
+        found = complex(expr.xreplace(point).evalf(20))
+        assert found == pytest.approx(float(expected), rel=1e-13, abs=3 * expected.error)
+    assert formula.steps and formula.latex(document=True)
+
+
+@pytest.mark.parametrize("claims", [REPAIR, SHOCK, rs.Exponential(1 / (rs.gap * QUIET))])
+@pytest.mark.parametrize("gaps", [rs.Exponential(lam), ERLANG])
+def test_claims_that_depend_on_the_gap(gaps, claims):
+    model = rs.Model(gaps, claims, delta)
+    assert_agrees(derive.moment(model, 2, horizon=h, age=a))
+    assert_agrees(derive.covariance(model, horizons=(u, h), age=a))
+
+
+def test_a_gap_that_leaves_no_rational_transform():
+    model = rs.Model(ERLANG, rs.Constant(sp.sqrt(rs.gap)), delta)
+    with pytest.raises(rs.NoClosedFormError, match="powers of the gap"):
+        derive.moment(model, 1, horizon=h)
+    assert_agrees(derive.moment(model, 2, horizon=sp.oo))
+    assert_agrees(
+        derive.moment(rs.Model(rs.Gamma(1.5, lam), REPAIR, delta), 2, horizon=sp.oo, age=a)
+    )
+
+
+@pytest.mark.parametrize("gaps", [rs.Erlang(3, lam), HYPER, rs.Weibull(2, lam)])
+def test_the_stationary_mean_is_one_annuity(gaps):
+    model = rs.Model(gaps, rs.Exponential(theta), delta)
+    mean = derive.moment(model, 1, horizon=h, age=rs.equilibrium(gaps))._written.written_out()
+    known = derive.AnnuityCertain(h, delta) / theta / gaps.exact_moment(1)
+    assert sp.simplify(mean / known) == 1
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rs.Model(HYPER, rs.Exponential(theta), delta),
+        rs.Model(ERLANG, rs.Exponential(theta), delta, rs.FGM(-w)),
+        rs.Model(ERLANG, REPAIR, delta),
+    ],
+)
+def test_random_ages(model):
+    fleet = rs.Mixture([w, 1 - w], [rs.Constant(a), rs.Uniform(1, 2)])
+    for age in (rs.equilibrium(model.gaps), rs.Exponential(b), fleet):
+        assert_agrees(derive.variance(model, horizon=h, age=age))
+
+
+def test_a_stationary_perpetuity_for_any_gaps():
+    model = rs.Model(rs.Gamma(1.5, lam), REPAIR, delta)
+    assert_agrees(derive.moment(model, 2, horizon=sp.oo, age=rs.equilibrium(model.gaps)))
+
+
+@pytest.mark.parametrize("discount", [delta, [delta, 0.05]])
+def test_markovian_arrivals(discount):
+    model = rs.Model(WEATHER, [rs.Exponential(theta), rs.Gamma(2, 3)], discount)
+    assert_agrees(derive.moment(model, 2, horizon=h, age=a))
+    assert_agrees(derive.covariance(model, horizons=(u, h)))
+    assert_agrees(derive.variance(model, horizon=sp.oo, age=rs.equilibrium(WEATHER)))
+
+
+def test_phase_type_gaps_as_markovian_arrivals_give_the_same_formula():
+    same = rs.MarkovArrivals([[-lam, lam], [0, -lam]], [[0, 0], [lam, 0]], [1, 0])
+    ours, plain = (
+        derive.moment(rs.Model(gaps, rs.Exponential(theta), delta), 2, horizon=h, age=a)
+        for gaps in (same, ERLANG)
+    )
+    assert ours._written.written_out() == plain._written.written_out()
