@@ -9,15 +9,17 @@ from .annuity_form import Annuities
 from .definite import Definite
 from .divided import annuity_value
 from .exppoly import ExpPoly, exponential, nodes, tidy
+from .finite_sum import MOST_SUMMED, FiniteSum
 from .inversion import Algebra, T, Transform, by_residues, inverse
 from .polynomials import ROOT, Polynomials, in_powers
 from .real_form import angles
 from .resolvent import Matrix, Ratio, Resolvent
-from .roots import FiniteSum, RankedRoot, SumOverRoots
+from .roots import RankedRoot, SumOverRoots
 from .series import Series, combine
 from .summation import Integration, Summation
 
 __all__ = [
+    "MOST_SUMMED",
     "ROOT",
     "Algebra",
     "Annuities",

@@ -150,4 +150,7 @@ def _product(polynomial: Poly) -> Expr:
     ):
         return polynomial.as_expr()
     number, factors = polynomial.factor_list()
+    odd = next((n for n, (y, power) in enumerate(factors) if len(y) > 1 and power % 2), None)
+    if number < 0 and odd is not None:  # The minus sign goes inside a bracket.
+        number, factors[odd] = -number, (-factors[odd][0], factors[odd][1])
     return sp.Mul(polynomial.ring.domain.to_sympy(number), *(y.as_expr() ** n for y, n in factors))

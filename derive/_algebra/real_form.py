@@ -25,14 +25,14 @@ class Roots:
     """The roots of a monic polynomial, each written as centre + ROOT with minimal(ROOT) = 0.
 
     `circle` is the rate and the order of `on_circle`, and `real` says that no root is complex.
-    `discriminant` is that of a quadratic, where it is known in a short form.
+    `square` is ROOT**2 for a quadratic, where it is known in a short form.
     """
 
     def __init__(
         self, polynomial: Poly, circle: tuple[Poly, int] | None = None, real: bool = False
     ) -> None:
         self.polynomial, self.circle, self.real = polynomial, circle, real
-        self.discriminant: Expr | None = None
+        self.square: Expr | None = None
         self._z = polynomial.ring.gens[0]
         self.degree: int = polynomial.degree()
         if self.degree <= 2:
@@ -93,8 +93,8 @@ def real_terms(roots: Roots, centre: Expr, principal: Sequence[Expr]) -> Iterato
 
 def square_root(roots: Roots) -> Pair:
     """For a quadratic, ROOT is plus or minus outside * sqrt(inside). This gives those two."""
-    if roots.discriminant is not None:
-        return sp.S.Half, roots.discriminant
+    if roots.square is not None:
+        return sp.S.One, roots.square
     square = -coefficients(roots.minimal)[0]
     number, factors = square.factor_list()
     outside = sp.Mul(*(x.as_expr() ** (n // 2) for x, n in factors))
@@ -105,7 +105,7 @@ def square_root(roots: Roots) -> Pair:
 def _quadratic(roots: Roots, residue: Expr) -> Iterator[tuple[Expr, Expr, Expr]]:
     outside, inside = square_root(roots)
     square = (-coefficients(roots.minimal)[0]).as_expr()
-    square = square if roots.discriminant is None else inside / 4
+    square = square if roots.square is None else roots.square
     parts = _split(residue, lambda n: _quadratic_power(square, n), square)
     even, odd = map(tidy, parts)
     time, one = CLOCKS[0], sp.S.One

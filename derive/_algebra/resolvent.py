@@ -103,10 +103,8 @@ class Resolvent:
         if self._size == 2 and (pair := found[0][0]).degree == 2:
             # The rates between two states are not negative, so this shows that the roots are real.
             a, b, c, d = (self._rows[i].get(j, z.ring.zero) for i in (0, 1) for j in (0, 1))
-            pair.discriminant, pair.real = (
-                expression(a - d) ** 2 + 4 * expression(b) * expression(c),
-                True,
-            )
+            pair.square = expression(a - d) ** 2 / 4 + expression(b) * expression(c)
+            pair.real = True
         return tuple(found)
 
     def ratio(self, left: Sequence[Expr], right: Sequence[Expr]) -> Ratio:

@@ -12,7 +12,6 @@ from typing import Any
 
 import sympy as sp
 
-from renewalsum.model import ParameterError
 from renewalsum.model._base import Expr, working_digits
 
 from .divided import Precise
@@ -135,25 +134,3 @@ def _digits(prec: int) -> int:
     They are rounded up, because SymPy asks again and again for a few more.
     """
     return (math.ceil(2 * prec * math.log10(2) / _SPARE_DIGITS) + 1) * _SPARE_DIGITS
-
-
-class FiniteSum(sp.Sum):
-    """A sum that is evaluated term by term once its limits are numbers.
-
-    SymPy would extrapolate a long sum of complex terms, or look for a closed form of it.
-    """
-
-    def doit(self, **hints: Any) -> Expr:
-        ((index, first, last),) = self.limits
-        if not (last - first).is_number:
-            return self
-        if not (last - first).is_Integer and (last - first) % 1:
-            raise ParameterError(f"the number of terms must be whole, not {last - first + 1}")
-        indices = range(int(first), int(last) + 1)
-        terms = (self.function.xreplace({index: sp.Integer(n)}) for n in indices)
-        return sp.Add(
-            *(x.replace(lambda y: isinstance(y, FiniteSum), FiniteSum.doit) for x in terms)
-        )
-
-    def _eval_evalf(self, prec: int) -> Expr | None:
-        return None if self.free_symbols else self.doit().evalf(_digits(prec), chop=True)

@@ -27,6 +27,7 @@ _GUARD_DIGITS = 18
 _FIRST_STRETCH = 2.0**-4
 _MOST_STRETCHES, _MOST_PANELS = 2000, 2000
 _LEAST_INTERVALS = 64
+_FUNCTIONS = {name for name in dir(mpmath.mp) if not name.startswith("_")}
 
 
 def _digits(bits: int) -> int:
@@ -40,9 +41,11 @@ def compiled(
 
     Only numbers and our own variables are left in `expr`, so no text of a user's is compiled.
     """
-    function = sp.lambdify(variables, expr, "mpmath", cse=True)
-    names = function.__code__.co_names
-    function.__globals__.update({name: getattr(mp, name) for name in names if hasattr(mp, name)})
+    # A common subexpression must not be lifted out of the sum or integral that binds its variable.
+    is_flat = isinstance(expr, sp.Expr) and not expr.has(sp.Sum, sp.Integral)
+    function = sp.lambdify(variables, expr, "mpmath", cse=is_flat)
+    known = function.__globals__
+    known.update({name: getattr(mp, name) for name in known.keys() & _FUNCTIONS})
     return function
 
 

@@ -169,9 +169,9 @@ def _by_moments_of_gaps(
     gaps = model.arrivals.kernel.gaps
 
     def signed(letter: str, moments: dict[int, Expr]) -> tuple[Expr, ...]:
-        """Terms of a transform's series. A moment that is more than a product gets a name."""
+        """Terms of a transform's series. A moment that is more than a short product gets a name."""
         for n, x in moments.items():
-            if x.has(sp.Add, sp.Function, sp.Integral):
+            if x.is_Add or x.has(sp.Function, sp.Integral):
                 moments[n] = sp.Dummy(f"{letter}_{n}", positive=True)
                 names[moments[n]] = x
         return tuple((-1) ** n * x / math.factorial(n) for n, x in moments.items())

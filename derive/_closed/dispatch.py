@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 from renewalsum.derive._formulas import Formula
 from renewalsum.derive._quantities import RUIN, TRANSFORMS, Quantity
@@ -16,11 +15,9 @@ from .markov_moments import markov_moments
 from .perpetual import perpetual, stationary_mean
 from .risk_formulas import risk_formula
 from .ruin import ruin
-from .steps import Derive
+from .steps import Derivation
 from .transforms import transform
 from .trended import trended
-
-Derivation = Callable[[Quantity, Derive], Formula]
 
 
 def formula_for(quantity: Quantity) -> Formula:
@@ -47,15 +44,12 @@ def _derivation(quantity: Quantity) -> Derivation:
 
 
 def _of_steady_moments(quantity: Quantity) -> Derivation:
-    model = quantity.summed
-    if model.arrivals.states is not None or not model.arrivals.has_kernel:
+    arrivals = quantity.summed.arrivals
+    if not arrivals.has_kernel or arrivals.states is not None:
         return markov_moments
     if quantity.horizons[0] == math.inf:
         return perpetual
-    if (
-        quantity._degree <= 1
-        and len(quantity.horizons) == 1
-        and is_stationary(quantity.age, model.arrivals.kernel.gaps)
-    ):
+    is_mean = quantity._degree <= 1 and len(quantity.horizons) == 1
+    if is_mean and is_stationary(quantity.age, arrivals.kernel.gaps):
         return stationary_mean
-    return any_shape if has_symbolic_shape(model) else markov_moments
+    return any_shape if has_symbolic_shape(arrivals.kernel.gaps) else markov_moments

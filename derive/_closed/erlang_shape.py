@@ -10,14 +10,13 @@ from renewalsum.derive._printing import notation as N
 from renewalsum.derive._printing import own_symbol, sentence
 from renewalsum.derive._quantities import Quantity
 from renewalsum.derive._theorems import stated
-from renewalsum.model import Erlang, Gamma, Law, Model, NoClosedFormError
+from renewalsum.model import Erlang, Gamma, Law, NoClosedFormError
 from renewalsum.model._base import Expr, exact, is_symbolic
 
-from .steps import Derive, closing, setting
+from .steps import Derive, closing, or_else, setting
 
 
-def has_symbolic_shape(model: Model) -> bool:
-    gaps = model.arrivals.kernel.gaps
+def has_symbolic_shape(gaps: Law) -> bool:
     if not isinstance(gaps, Gamma) or not is_symbolic(gaps.shape):
         return False
     return isinstance(gaps, Erlang) or bool(exact(gaps.shape).is_integer)
@@ -62,7 +61,7 @@ def any_shape(quantity: Quantity, derive: Derive) -> Formula:
             *closing(quantity),
         ]
 
-    return Formula._derived(body, names, quantity, derive, explain)
+    return Formula._derived(body, names, quantity, or_else(derive, any_shape), explain)
 
 
 def _phases(root: Expr, shape: Expr, stages: Expr) -> tuple[Expr, dict[Expr, Expr]]:

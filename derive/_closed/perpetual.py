@@ -30,7 +30,7 @@ from renewalsum.model._laws import minimum
 from renewalsum.model._processes import Arrivals, GapArrivals, gap, is_stationary
 from renewalsum.model._processes.fgm_arrivals import FGMArrivals
 
-from .steps import Derive, closing, setting
+from .steps import Derive, closing, or_else, setting
 
 Terms = list[tuple[Expr, Expr]]
 """A sum of size * transform, where only the transforms depend on the argument."""
@@ -132,7 +132,12 @@ def perpetual(quantity: Quantity, derive: Derive) -> Formula:
     names = dict(reversed(names.items()))
     body = names.pop(body, body)
     return Formula._derived(
-        body, names, quantity, derive, lambda: _perpetual_steps(quantity), conditions=conditions
+        body,
+        names,
+        quantity,
+        or_else(derive, perpetual),
+        lambda: _perpetual_steps(quantity),
+        conditions=conditions,
     )
 
 

@@ -23,7 +23,7 @@ from renewalsum.derive._theorems import specialised, stated
 from renewalsum.model import DoesNotExistError, Law, Model, NoClosedFormError
 from renewalsum.model._base import Bound, Expr, Value, evaluated, exact, is_symbolic, value
 from renewalsum.model._laws import Chain
-from renewalsum.model._processes import MarkovForm, renewal
+from renewalsum.model._processes import MarkovForm, gap, renewal
 
 from .legendre import MOST_ELEMENTARY_DEGREE
 from .odes import require_one_force
@@ -133,12 +133,12 @@ def _by_roots(quantity: Quantity, claims: Chain) -> Solution:
     """One exponential for each root of Lundberg's equation that has a positive real part."""
     model, premium, r = quantity.model, exact(quantity.premium), sp.Dummy("r")
     wait, names = _first_wait(closed_markov(model, _COST_AS_ORDER), quantity.age, premium * r)
-    claim, gap = (
+    claim, between = (
         sp.factor(model.claims.transform(-r)),
         sp.factor(model.arrivals.kernel.gaps.transform(premium * r)),
     )
     poles = sp.denom(claim)
-    polynomial = sp.Poly(sp.cancel(sp.numer(sp.together(claim * gap - 1)) / r), r)
+    polynomial = sp.Poly(sp.cancel(sp.numer(sp.together(claim * between - 1)) / r), r)
     count = int(sp.degree(poles, r))
     roots = [sp.Dummy("R" if count == 1 else f"R_{n + 1}") for n in range(count)]
     if polynomial.degree() == 2:
@@ -156,7 +156,11 @@ def _by_roots(quantity: Quantity, claims: Chain) -> Solution:
     step = Step(
         "The solution is a sum of exponentials, whose rates are the roots of Lundberg's equation "
         "with a positive real part. The age changes only the wait for the first claim.",
-        (equation(sp.S.One, (claim * gap).xreplace({r: own_symbol(N.R, quantity.free_symbols)})),),
+        (
+            equation(
+                sp.S.One, (claim * between).xreplace({r: own_symbol(N.R, quantity.free_symbols)})
+            ),
+        ),
     )
     names = {**names, **dict(zip(roots, meanings, strict=True))}
     return Solution(Form(sp.Add(*terms), names), [step])
@@ -171,7 +175,11 @@ def _at(key: str, quantity: Quantity, coefficient: Expr) -> Expr:
         N.a: given_age(quantity),
         N.R: coefficient,
     }
-    return specialised(stated(key)[0].rhs, quantity.model, point)
+    if (found := specialised(stated(key)[0].rhs, quantity.model, point)).has(gap):
+        raise NoClosedFormError(
+            "this equation is not stated for claims that hold the gap; use numeric"
+        )
+    return found
 
 
 def require_mgf(model: Model) -> None:
@@ -202,8 +210,8 @@ def adjustment_equation(model: Model, *, premium: Value) -> Equations:
     right = None
     if model.discount == 0 and model.arrivals.independent:
         claim = model.claims._transform(-rate)
-        gap = model.arrivals.kernel.gaps._transform(exact(quantity.premium) * rate)
-        right = None if claim is None or gap is None else claim * gap
+        between = model.arrivals.kernel.gaps._transform(exact(quantity.premium) * rate)
+        right = None if claim is None or between is None else claim * between
     return Equations([equation(sp.S.One, right or _at("adjustment", quantity, rate))], quantity)
 
 

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
+from renewalsum.derive._algebra import MOST_SUMMED
 from renewalsum.derive._formulas import Form, Formula, Step
 from renewalsum.derive._printing import sentence
 from renewalsum.derive._quantities import Quantity
 from renewalsum.derive._theorems import clock_age
-from renewalsum.model import Law, NoClosedFormError
+from renewalsum.model import Law, LimitError, NoClosedFormError
 from renewalsum.model._base import Expr
 
 Derive = Callable[[Quantity], Formula]
 """Gives the formula of any quantity."""
+Derivation = Callable[[Quantity, Derive], Formula]
 
 _CLOSING = {
     "variance": "Subtract the square of the mean from the second moment.",
@@ -63,6 +67,20 @@ def restated(quantity: Quantity, derive: Derive, step: Step, simpler: Formula) -
         lambda: [setting(quantity), step, *simpler.steps],
         elementary=lambda: simpler._elementary,
     )
+
+
+def or_else(derive: Derive, derivation: Derivation) -> Derive:
+    """For a formula of any shape of the gaps, to which a shape past the usual limit may be given."""
+    return partial(_first_that_fits, derive, derivation)
+
+
+def _first_that_fits(derive: Derive, derivation: Derivation, quantity: Quantity) -> Formula:
+    try:
+        return derive(quantity)
+    except LimitError:
+        if (quantity.summed.arrivals.states or math.inf) > MOST_SUMMED:
+            raise
+        return derivation(quantity, derive)
 
 
 def age_on_clock(quantity: Quantity) -> Expr | Law:

@@ -54,7 +54,12 @@ def _at_age(markov: MarkovForm, age: Expr) -> Start:
     if age == 0 or markov.size == 1:
         return Start(markov.chain.initial, {})
     chain, names = markov.phase, dict[Expr, Expr]()
-    masses = _slowest_masses(chain) if age is sp.oo else _masses(chain, age)
+    if age is sp.oo:
+        masses = _slowest_masses(chain)
+    elif chain is markov.chain and chain.size == 2 and {(0, 1), (1, 0)} <= _moving(chain):
+        return _two_way_start(chain, age)
+    else:
+        masses = _masses(chain, age)
     total = sp.Add(*masses)
     first = 1 / total
     if chain.size > 2 and masses[0] == 1:  # The other phases read best as multiples of the first.
@@ -113,6 +118,29 @@ def _masses(chain: Chain, age: Expr) -> list[Expr]:
     if (rate := chain.erlang_rate) is not None:
         return [(rate * age) ** i / math.factorial(i) for i in range(chain.size)]
     return [inverse(ratio).at(age) for ratio in _occupancies(chain)]
+
+
+def _moving(chain: Chain) -> set[tuple[int, int]]:
+    return {move for move, rate in chain.moves.items() if rate != 0}
+
+
+def _two_way_start(chain: Chain, age: Expr) -> Start:
+    """For two states that lead to each other.
+
+    Let D be the moves less their mean diagonal. Its square is a number r**2, so exp(D age) is in
+    proportion to 1 + D tanh(r age) / r, which cannot overflow.
+    """
+    moves, (first, second) = chain.matrix(), chain.initial
+    lead = sp.factor_terms(moves[0, 0] - moves[1, 1])
+    r, elapsed, chance = (sp.Dummy(name, positive=True) for name in ("r", "tau", "p"))
+    decay = sp.exp(-2 * r * age)
+    slopes = first * lead / 2 + second * moves[1, 0], first * moves[0, 1] - second * lead / 2
+    names = {
+        chance: (second + slopes[1] * elapsed) / (1 + sp.factor_terms(sp.Add(*slopes)) * elapsed),
+        elapsed: (1 - decay) / (r * (1 + decay)),
+        r: sp.sqrt(lead**2 / 4 + moves[0, 1] * moves[1, 0]),
+    }
+    return Start((1 - chance, chance), names)
 
 
 def _slowest_masses(chain: Chain) -> list[Expr]:

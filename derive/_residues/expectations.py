@@ -8,9 +8,18 @@ from functools import singledispatch
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from renewalsum.derive._algebra import Definite, tidy
+from renewalsum.derive._algebra import MOST_SUMMED, Definite, tidy
 from renewalsum.derive._printing import notation as N
-from renewalsum.model import Constant, Law, Mixture, NoClosedFormError, Uniform, residual
+from renewalsum.model import (
+    Constant,
+    Gamma,
+    Law,
+    LimitError,
+    Mixture,
+    NoClosedFormError,
+    Uniform,
+    residual,
+)
 from renewalsum.model._base import Expr, Value, exact, substitute
 from renewalsum.model._processes import is_stationary
 
@@ -69,8 +78,18 @@ def _(law: Uniform, function: Expr, x: Expr) -> Expr:
     return Definite(function, (x, low, high)) / (high - low) if function.has(x) else function
 
 
+def _require_short_tail(gaps: Law, age: Expr) -> None:
+    """SymPy writes an incomplete gamma function out, with a term for each unit of its shape."""
+    if age != 0 and isinstance(gaps, Gamma) and (exact(gaps.shape) > MOST_SUMMED) is sp.true:
+        raise LimitError(
+            f"at an age, gamma gaps have formulas up to the shape {MOST_SUMMED}; make the shape a "
+            "symbol, or use renewalsum.numeric"
+        )
+
+
 def wait_transform(gaps: Law, age: Expr, s: Expr) -> Expr:
     """E exp(-s W), for the wait W after that age."""
+    _require_short_tail(gaps, age)
     wait, x = residual(gaps, age), WAIT
     if (known := wait._transform(s)) is not None:
         return known
@@ -88,11 +107,12 @@ def wait_moment(gaps: Law, age: Value | Law, order: int) -> Expr:
     if isinstance(age, Law):
         a = sp.Dummy("a", positive=True)
         return expectation(age, wait_moment(gaps, a, order), a)
-    wait, age = residual(gaps, age), exact(age)
+    _require_short_tail(gaps, age := exact(age))
+    wait = residual(gaps, age)
     if (known := wait._moment(sp.Integer(order)) if order else sp.S.One) is not None:
         return known
     parts = (gaps._partial(n, sp.S.Zero, age, sp.oo) for n in range(order + 1))
     if len(tails := [x for x in parts if x is not None]) <= order:
         return expectation(wait, WAIT**order, WAIT)
     terms = (math.comb(order, n) * (-age) ** (order - n) * y for n, y in enumerate(tails))
-    return sp.Add(*terms) / gaps.survival(age)
+    return sp.Add(*(term / gaps.survival(age) for term in terms))

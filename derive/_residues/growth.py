@@ -31,7 +31,8 @@ def long_gap_conditions(quantity: Quantity, endless: bool) -> list[Expr]:
             if is_symbolic(bound.left) or is_symbolic(bound.right):
                 conditions.append(bound.condition())
     if model.arrivals.states is None and not isinstance(age, Law):
-        conditions += residual(gaps, age)._conditions()  # Some gaps must outlast the age.
+        outlasting = residual(gaps, age)._conditions()
+        conditions += [x for x in outlasting if x.doit() is not sp.true]
     return conditions
 
 
