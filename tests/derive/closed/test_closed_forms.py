@@ -89,8 +89,18 @@ def test_the_erlang_mean_is_the_known_formula():
 
 
 def test_formulas_are_short():
-    assert sp.count_ops(derive.moment(ERLANG, 1, horizon=h, age=a).expr) <= 60
-    assert sp.count_ops(derive.moment(ERLANG, 2, horizon=h, age=a).expr) <= 250
+    claims = rs.Moments(w, z, t)
+    poisson = rs.Model(rs.Exponential(lam), claims, delta)
+    assert sp.count_ops(derive.moment(poisson, 3, horizon=h).expr) <= 40
+    assert sp.count_ops(derive.joint_moment(poisson, horizons=(u, h)).expr) <= 25
+    for shape, order, count in ((2, 1, 2), (2, 2, 4), (3, 2, 6)):
+        moment = derive.moment(
+            rs.Model(rs.Erlang(shape, lam), claims, delta), order, horizon=h, age=a
+        )
+        assert len(moment.form("annuity").expr.atoms(derive.AnnuityCertain)) == count
+        assert shape == 3 or moment.form("annuity").expr.is_positive
+    transform = derive.mgf(rs.Model(rs.Erlang(2, lam), rs.Exponential(1), lam), w, horizon=h).expr
+    assert transform.has(sp.log) and sp.count_ops(transform) <= 25
     poisson = rs.Model(rs.Exponential(lam), rs.Moments(w, z), delta)
     variance = derive.variance(poisson, horizon=h, age=a).expr
     assert sp.expand(variance - lam * z * (1 - sp.exp(-2 * delta * h)) / (2 * delta)) == 0

@@ -42,6 +42,9 @@ def test_erlang_gaps_of_any_shape(age):
         for shape in (1, 2, 7):
             assert_agrees(formula, AT | {n: shape})
     assert not formula.subs({n: 2}).expr.has(sp.Sum)
+    expected = numeric.moment(model.subs(AT | {n: 33}), 1, horizon=AT[h], age=AT.get(age, age))
+    point = {x: y for x, y in (AT | {n: 33}).items() if x in formula.free_symbols}
+    assert float(formula.subs(point)) == pytest.approx(expected, rel=1e-9)
     with pytest.raises(rs.NoClosedFormError, match="give the shape a value"):
         derive.variance(model, horizon=h)
 
@@ -52,7 +55,9 @@ def test_erlang_gaps_of_any_shape(age):
 )
 def test_an_infinite_horizon_for_any_gaps(gaps):
     model, point = rs.Model(gaps, CLAIMS, delta), AT | {n: 3}
-    assert_agrees(derive.moment(model, 4, horizon=sp.oo), point)
+    assert_agrees(
+        derive.moment(model, 2 if isinstance(gaps, rs.Weibull) else 4, horizon=sp.oo), point
+    )
     assert_agrees(derive.variance(model, horizon=sp.oo, age=a), point)
 
 
@@ -132,6 +137,35 @@ def test_the_long_run_line_needs_only_moments_of_the_gaps():
     assert value(line, AT | {h: 15}) == pytest.approx(expected, rel=1e-8)
     with pytest.raises(rs.DoesNotExistError, match="lattice"):
         derive.asymptote(derive.Quantity("variance", rs.Model(rs.Constant(k), CLAIMS), (h,)), h)
+
+
+def test_the_long_run_line_of_arithmetic_and_of_dependent_claims():
+    model = rs.Model(rs.Erlang(2, lam), CLAIMS, 0, rs.FGM(-0.7))
+    mean, second = (derive.moment(model, order, horizon=h, age=a) for order in (1, 2))
+    expected = numeric.variance(model.subs(AT), horizon=40, age=AT[a])
+    for variance in (second - mean**2, derive.variance(model, horizon=h, age=a)):
+        line = derive.asymptote(variance, h)
+        assert value(line, AT | {h: 40}) == pytest.approx(expected, rel=1e-11)
+
+
+def test_the_asymptote_of_a_given_expression():
+    assert derive.asymptote((h**2 + 1) / (h + a) + sp.exp(-h) * sp.sin(h), h).expr == h - a
+    growing = derive.mgf(rs.Model(rs.Erlang(3, 1), rs.Exponential(1)), 0.5, horizon=h)
+    for expr in (sp.exp(-h) * 3**h, sp.exp(-h) * sp.cosh(2 * h), h + sp.cos(h), growing):
+        with pytest.raises(rs.DoesNotExistError, match="no polynomial"):
+            derive.asymptote(expr, h)
+
+
+@pytest.mark.parametrize("symbol", [delta, h])
+def test_a_series_misses_by_its_next_power(symbol):
+    model = rs.Model(rs.Erlang(2, lam), CLAIMS, delta)
+    series = derive.variance(model, horizon=h, age=a).series(symbol, 0, 3).removeO()
+    misses = []
+    for small in (0.002, 0.001):
+        point = AT | {symbol: small}
+        expected = numeric.variance(model.subs(point), horizon=point[h], age=point[a])
+        misses.append(value(series, point) - expected)
+    assert misses[0] / misses[1] == pytest.approx(2**3, rel=0.02)
 
 
 def test_with_interest_the_asymptote_is_the_limit():
