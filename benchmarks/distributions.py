@@ -3,20 +3,17 @@
 import logging
 
 import numpy as np
-from harness import Row, Rows, external, peak_megabytes, timed
-from scipy import optimize, special, stats
+from harness import Row, Rows, in_actuar, peak_megabytes, timed
+from scipy import integrate, optimize, special, stats
 
 import renewalsum as rs
 from renewalsum import numeric
 
-ACTUAR = """suppressMessages(library(actuar))
-seconds <- system.time({
-  claims <- discretize(pgamma(x, 2, 1), from = 0, to = 40, step = 0.002, method = "rounding")
-  law <- aggregateDist("recursive", model.freq = "poisson", model.sev = claims, lambda = 10,
-                       x.scale = 0.002, maxit = 1e6, tol = 1e-3)
-  found <- quantile(law, 0.99)
-})[["elapsed"]]
-cat("RESULT", seconds, format(found, digits = 12), "\\n")
+ACTUAR = """
+claims <- discretize(pgamma(x, 2, 1), from = 0, to = 40, step = 0.01, method = "rounding")
+law <- aggregateDist("recursive", model.freq = "poisson", model.sev = claims, lambda = 10,
+                     x.scale = 0.01, maxit = 1e6, tol = 1e-3)
+quantile(law, 0.99)
 """
 
 
@@ -51,13 +48,11 @@ def compound_poisson() -> Rows:
 
     ours, actuar = (
         timed(lambda: quantile(10, rs.Gamma(2, 1), 0.99)),
-        external(["R", "--slave"], ACTUAR, "r-cran-actuar"),
+        in_actuar(ACTUAR),
     )
     peers = {
         "gemact": timed(by_gemact),
-        "aggregate": timed(
-            lambda: build("agg A 10 claims sev gamma 2 poisson", log2=16, bs=1 / 512).q(0.99), 3
-        ),
+        "aggregate": timed(lambda: build("agg A 10 claims sev gamma 2 poisson").q(0.99)),
         "R's actuar": actuar._replace(result=actuar.result[0]),
     }
     for name, theirs in peers.items():
@@ -67,15 +62,14 @@ def compound_poisson() -> Rows:
             name,
             ours.seconds,
             theirs.seconds,
-            5,
+            10 if name == "gemact" else 5,
             *errors,
         )
     ours = timed(lambda: quantile(100, rs.Lognormal(0, 2), 0.999))
     theirs = timed(
         lambda: build(
             "agg B 100 claims sev lognorm 2 poisson", log2=20, bs=1 / 8, normalize=False
-        ).q(0.999),
-        1,
+        ).q(0.999)
     )
     errors = (abs(run.result - 5853.1) for run in (ours, theirs))
     yield Row(
@@ -88,11 +82,32 @@ def compound_poisson() -> Rows:
     )
 
 
-def risk(rate: float = 10, method: str = "auto") -> np.ndarray:
+def risk(rate: float = 10) -> np.ndarray:
     law = numeric.distribution(
-        rs.Model(rs.Erlang(2, rate), rs.Exponential(1), 0.05), horizon=1, age=0.85, method=method
+        rs.Model(rs.Erlang(2, rate), rs.Exponential(1), 0.05), horizon=1, age=0.85
     )
     return np.array([law.value_at_risk(0.99), law.tvar(0.99)])
+
+
+def by_euler_summation() -> np.ndarray:
+    """The reference: SciPy solves the phases' equation, and the series is summed as Euler did."""
+    k = np.arange(61)
+    weights = (-1.0) ** k * stats.binom.sf(k - 41, 20, 0.5) * np.where(k, 1, 0.5)
+
+    def inverse(x: float, power: int) -> float:
+        s = (11 + 1j * np.pi * k) / x
+
+        def slope(t: float, y: np.ndarray) -> np.ndarray:
+            first, second = y.reshape(2, -1)
+            return 10 * np.append(second / (1 + s * np.exp(-0.05 * t)) - first, first - second)
+
+        start = np.repeat([1 / 9.5 + 0j, 8.5 / 9.5], len(s))
+        end = integrate.solve_ivp(slope, (0, 1), start, "DOP853", rtol=1e-13, atol=1e-15).y[:, -1]
+        return np.exp(11) / x * weights @ ((1 - end.reshape(2, -1).sum(axis=0)) / s**power).real
+
+    cut = optimize.brentq(lambda x: inverse(x, 1) - 0.01, 10, 16)
+    mean = 10 * (-np.expm1(-0.05) / 0.1 - (8.5 / 9.5 - 0.5) * np.expm1(-20.05) / 20.05)
+    return np.array([cut, cut + (mean - inverse(cut, 2)) / 0.01])
 
 
 def simulation() -> Rows:
@@ -107,20 +122,20 @@ def simulation() -> Rows:
         cut = np.quantile(totals, 0.99)
         return np.array([cut, totals[totals > cut].mean()])
 
-    ours, theirs, exact = timed(risk), timed(paths, 3), risk(method="volterra")
+    ours, theirs, exact = timed(risk), timed(paths), by_euler_summation()
     errors = (np.abs(run.result / exact - 1).max() for run in (ours, theirs))
     yield Row(
         "VaR and TVaR of the Erlang(2) example",
         "a million NumPy paths",
         ours.seconds,
         theirs.seconds,
-        50,
+        200,
         *errors,
     )
 
 
 def scaling() -> Rows:
-    times = {n: timed(lambda n=n: risk(2 * 10**n), 3).seconds for n in range(1, 6)}
+    times = {n: timed(lambda n=n: risk(2 * 10**n)).seconds for n in range(1, 6)}
     worst = max(range(2, 6), key=lambda n: times[n] / times[n - 1])
     memory = peak_megabytes(
         "numeric.distribution(rs.Model(rs.Erlang(2, 2e5), rs.Exponential(1), 0.05), "

@@ -3,21 +3,19 @@
 import logging
 
 import numpy as np
-from harness import Row, Rows, external, timed
-from scipy import optimize, special, stats
+from harness import Row, Rows, in_actuar, in_units, timed
+from scipy import interpolate, optimize, special, stats
 
 import renewalsum as rs
 from renewalsum import numeric
 
-ACTUAR = """suppressMessages(library(actuar))
-seconds <- system.time({
-  claims <- discretize(pgamma(x, 2, 1), from = 0, to = 40, step = 0.02, method = "rounding")
-  law <- aggregateDist("recursive", model.freq = "negative binomial", model.sev = claims, size = 50,
-                       prob = 1 / 21, x.scale = 0.02, maxit = 1e6, tol = 1e-3)
-  found <- quantile(law, 0.99)
-})[["elapsed"]]
-cat("RESULT", seconds, format(found, digits = 12), "\\n")
+ACTUAR = """
+claims <- discretize(pgamma(x, 2, 1), from = 0, to = 40, step = 1 / 16, method = "rounding")
+law <- aggregateDist("recursive", model.freq = "negative binomial", model.sev = claims, size = 50,
+                     prob = 1 / 21, x.scale = 1 / 16, maxit = 1e6, tol = 1e-3)
+quantile(law, 0.99)
 """
+RISKS = 1000
 
 
 def negative_binomial() -> Rows:
@@ -45,37 +43,69 @@ def negative_binomial() -> Rows:
 
     def by_aggregate() -> float:
         program = f"agg C 1000 claims sev gamma 2 mixed gamma {50**-0.5!r}"
-        return build(program, log2=16, bs=1 / 16).q(0.99)
+        return build(program).q(0.99)
 
     def by_us() -> float:
         risk = rs.Compound(rs.NegativeBinomial(50, 1 / 21), rs.Gamma(2, 1))
         return numeric.distribution(risk).ppf(0.99)
 
-    ours, actuar = timed(by_us), external(["R", "--slave"], ACTUAR, "r-cran-actuar")
-    peers = {"gemact": timed(by_gemact), "aggregate": timed(by_aggregate, 3)}
+    ours, actuar = timed(by_us), in_actuar(ACTUAR)
+    peers = {"gemact": timed(by_gemact), "aggregate": timed(by_aggregate)}
     for name, theirs in (peers | {"R's actuar": actuar._replace(result=actuar.result[0])}).items():
         errors = (abs(run.result / exact - 1) for run in (ours, theirs))
         task = "Negative binomial, 1,000 claims of Gamma(2, 1), 0.99 quantile"
-        yield Row(task, name, ours.seconds, theirs.seconds, 1, *errors)
+        yield Row(task, name, ours.seconds, theirs.seconds, 10 if name == "gemact" else 1, *errors)
+
+
+def book(kinds: int) -> rs.Portfolio:
+    pairs = zip(*parameters(kinds), strict=True)
+    return rs.Portfolio([rs.Compound(rs.Poisson(n), rs.Lognormal(mu, 1)) for n, mu in pairs])
+
+
+def parameters(kinds: int) -> tuple[np.ndarray, np.ndarray]:
+    """The claims a year of each risk, and the mean of their logarithm."""
+    return 0.5 + 2 * np.arange(kinds) / kinds, np.arange(kinds) / kinds
+
+
+def on_lattice(step: float, top: float = 2**14) -> np.ndarray:
+    """The TVaR and the first risk's part of it, from the densities at the points of a lattice.
+
+    A lognormal density meets zero so smoothly that the sum over the points is its integral.
+    """
+    x, (rates, mus) = step * np.arange(1, round(top / step)), parameters(RISKS)
+    knots = np.geomspace(x[0], x[-1], 4000)
+    pooled = np.log(rates @ stats.norm.pdf(np.log(knots) - mus[:, None]))
+    claims = np.append(
+        0, np.exp(interpolate.CubicSpline(np.log(knots), pooled)(np.log(x))) / x * step
+    )
+    first, x = np.append(0, rates[0] * stats.norm.pdf(np.log(x)) * step), np.append(0, x)
+    total = np.exp(np.fft.rfft(claims) - claims.sum())
+    masses, part = (np.fft.irfft(total * y) for y in (1, np.fft.rfft(first)))
+    taken = np.clip((np.cumsum(masses) - 0.99) / np.maximum(masses, 1e-300), 0, 1)
+    taken[np.argmax(np.cumsum(masses) > 0.99) + 1 :] = 1
+    return np.array([x * masses, part]) @ taken / 0.01
+
+
+def by_simulation(paths: int = 10_000) -> float:
+    rng, (rates, mus) = np.random.default_rng(0), parameters(RISKS)
+    totals = np.zeros(paths)
+    for rate, mu in zip(rates, mus, strict=True):
+        owners = rng.integers(paths, size=rng.poisson(rate * paths))
+        totals += np.bincount(owners, rng.lognormal(mu, 1, len(owners)), paths)
+    return np.sort(totals)[-paths // 100 :].mean()
 
 
 def portfolio() -> Rows:
-    def seconds(kinds: int, copies: int = 1) -> float:
-        def task() -> float:
-            risks = [rs.Compound(rs.Poisson(2), rs.Lognormal(n / kinds, 1)) for n in range(kinds)]
-            return numeric.distribution(rs.Portfolio(risks * copies)).tvar(0.99)
-
-        return timed(task, 3).seconds
-
-    few = seconds(100)
-    yield Row("TVaR of 1,000 distinct risks", "ourselves, 100 of them", seconds(1000), few, 0.1)
-    yield Row(
-        "TVaR of 100 distinct risks, each listed 100 times",
-        "ourselves, each once",
-        seconds(100, 100),
-        few,
-        0.5,
+    exact, task = on_lattice(1 / 128), f"TVaR of {RISKS:,} distinct compound Poisson risks"
+    few, ours = (
+        timed(lambda n=n: numeric.distribution(book(n)).tvar(0.99)) for n in (RISKS // 10, RISKS)
     )
+    parts, theirs = timed(lambda: numeric.allocate(book(RISKS))[0]), timed(by_simulation)
+    errors = [abs(run.result / exact[0] - 1) for run in (ours, theirs)]
+    yield in_units(task, ours, 3, errors[0])
+    yield Row(task, "10,000 NumPy paths", ours.seconds, theirs.seconds, 1, *errors)
+    yield Row(task, "ourselves, a tenth of them", ours.seconds, few.seconds, 0.1)
+    yield in_units("Their allocation", parts, 8, abs(parts.result / exact[1] - 1))
 
 
 ALL = (negative_binomial, portfolio)

@@ -30,6 +30,8 @@ _RIPPLE = 1e-9
 _SURVEYED = (1 - 1e-3, 1e-6)
 """The tails, given Z > 0, between which `error` surveys the cdf."""
 _LOWEST_SURVEYED = -12
+_OF_A_CDF = 0.05
+"""A cdf near 1 is not worked for as if its complement were any smaller than this."""
 
 
 class _Windows:
@@ -110,7 +112,8 @@ class Inverted(Distribution):
             values = Values(*np.zeros((3, here.sum())))
             if band is not None:
                 own = allowance[here] + self._allowance(order, x[here], band, upper)
-                values = band.values(order, reached[here], self._goal, own)
+                turned = order is Order.TAIL and band.window.upper and not upper
+                values = band.values(order, reached[here], self._goal, own, _OF_A_CDF * turned)
             if band is not None and order is Order.AREA and band.window.upper:
                 # Without a tilt, the series finds the limited mean, and takes it from the mean.
                 own = self._finite_mean.error * (band.window.damping > 0)

@@ -20,6 +20,8 @@ MOMENTS = 12
 """Of a cluster's shape, from order zero. Higher ones would be lost to rounding."""
 SAME = 2e-14
 """Amounts this close, relatively, differ only by the order in which they were added up."""
+NARROW = 3e-3
+"""Amounts that spread by less than this share are a cluster. A series resolves wider ones."""
 NEGLIGIBLE = 1e-19
 """A mass that cannot change any probability which is known to rounding."""
 COMPLETE = 1e-12

@@ -117,8 +117,10 @@ class Band:
             self._work.done += 2 * len(found) * found.moments.shape[1]
         return self._atoms
 
-    def values(self, order: Order, x: Array, goal: Goal, allowance: Array | float = 0.0) -> Values:
-        """Errors are judged against the value plus `allowance`."""
+    def values(
+        self, order: Order, x: Array, goal: Goal, allowance: Array | float = 0.0, least: float = 0.0
+    ) -> Values:
+        """Errors are judged against the value plus `allowance`, or if that is dear against `least`."""
         found, pending, index = np.empty((3, len(x))), np.arange(len(x)), 0
         allowance = np.broadcast_to(allowance, x.shape)
         while pending.size:
@@ -127,7 +129,7 @@ class Band:
             sizes = np.abs(here.value) + allowance[pending] + 1e-300
             aim = goal.for_tails(sizes) if order is Order.TAIL else goal.aim * sizes
             settled = stage.settles(
-                here.truncation, np.maximum(aim, here.noise), goal.enough * sizes
+                here.truncation, np.maximum(aim, here.noise), goal.enough * np.maximum(sizes, least)
             )
             pending, index = pending[~settled], index + 1
         return Values(*found)

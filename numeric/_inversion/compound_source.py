@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -13,7 +14,7 @@ from renewalsum.model._base import NODES, Array, Complexes, Numbers, real
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import log_laplace, tick
 
-from .atoms import NEGLIGIBLE, Atoms, Search
+from .atoms import MOMENTS, NARROW, NEGLIGIBLE, Atoms, Search, pooled
 from .fourier import Line, law_gain
 from .grain import Grain, Lattice, grain_of
 from .pool import Pool, merged
@@ -43,6 +44,12 @@ def positive_atoms(law: Law) -> Atoms:
     return Atoms.at(points[points > 0], masses[points > 0])
 
 
+def _continuous_rule(law: Law) -> tuple[Array, Array]:
+    """The nodes that carry weight in the rule of a bounded law, without its atoms."""
+    nodes, weights = (x[: len(x) - len(law._atoms[0])] for x in law._rule())
+    return nodes[weights > 0], weights[weights > 0]
+
+
 class SingleSource(Source):
     """One draw of a law, among about `count` terms of a sum."""
 
@@ -50,7 +57,12 @@ class SingleSource(Source):
         law = merged(law)
         self._law, self._count, self.claims = law, count, [law]
         self.mgf_limit, self.step, self.support = law._mgf_limit, tick(law), Support(*law._support)
-        self.has_atoms, self.is_discrete = bool(law._atoms[0].any()), law._all_atoms
+        self.is_discrete, self.has_sharp_atoms = law._all_atoms, bool(law._atoms[0].any())
+        self._is_cluster = False
+        if self.support.high < math.inf and not self.is_discrete:
+            nodes = _continuous_rule(law)[0]
+            self._is_cluster = bool(nodes.size and np.ptp(nodes) < NARROW * nodes.max())
+        self.has_atoms = self.has_sharp_atoms or self._is_cluster
         self._has_formula = law._log_laplace(np.zeros(1)) is not None
 
     @cached_property
@@ -110,7 +122,16 @@ class SingleSource(Source):
         return Transform.plain(logs, np.full(len(logs), error))
 
     def _atoms(self, search: Search) -> Atoms:
-        return Atoms.at(*self._law._atoms).up_to(search.top)
+        found = Atoms.at(*self._law._atoms)
+        if self._is_cluster:
+            (nodes, weights), edges = _continuous_rule(self._law), self._law._edges
+            low, high = edges[np.searchsorted(edges, [nodes.min(), nodes.max()]) - [1, 0]]
+            centre, radius = (low + high) / 2, (high - low) / 2
+            shape = weights @ np.vander((nodes - centre) / radius, MOMENTS, increasing=True)
+            shape /= special.factorial(np.arange(MOMENTS))
+            unit = Atoms.at(np.ones(1), np.ones(1)).smeared(centre, radius, shape, False)
+            found = pooled([found, replace(unit, shaped=unit.masses)])
+        return found.up_to(search.top)
 
 
 class CompoundSource(Source):
@@ -121,7 +142,7 @@ class CompoundSource(Source):
         terms = risk.counts._typical * copies * peers
         self._claim = claim = _single(risk.claims, 2.0 ** round(math.log2(terms + 1e-9)))
         self.claims, self.step, self.mgf_limit = claim.claims, claim.step, claim.mgf_limit
-        self.has_atoms, self.is_discrete = claim.has_atoms, claim.is_discrete
+        self.has_atoms, self.is_discrete = claim.has_sharp_atoms, claim.is_discrete
         if (most := real(risk.counts._largest)) < math.inf:
             self.support = Support(0.0, most * claim.support.high if most else 0.0)
         radius = real(risk.counts._radius)

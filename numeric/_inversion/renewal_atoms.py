@@ -22,14 +22,12 @@ from renewalsum.model._base import Array, Complexes, Indices
 from renewalsum.numeric._evaluate import EPSILON
 from renewalsum.numeric._renewal import Factors, Frame
 
-from .atoms import MOMENTS, NEGLIGIBLE, SAME, Atoms, Search, pooled
+from .atoms import MOMENTS, NARROW, NEGLIGIBLE, SAME, Atoms, Search, pooled
 from .compound_source import positive_atoms, unlisted
 from .fourier import Work
 from .random_sums import FEW_LOST, Counts, compounded, counts_from, on_lattice
 from .renewal_solver import Solver
 
-NARROW = 3e-3
-"""Atoms that interest spreads by less than this share are clusters. A series resolves wider ones."""
 ON_TIME = 1e-12
 """A claim this close to the horizon, relatively, has come."""
 _MOST_MARKS, _MOST_CASES, _MOST_POISSON_CASES = 3, 2**14, 2**22

@@ -14,7 +14,7 @@ from scipy import fft, special
 from renewalsum.derive import Quantity
 from renewalsum.model import Constant, Law, Layer, LimitError, Mixture
 from renewalsum.model import Moments as KnownMoments
-from renewalsum.model._base import Array, Complexes, Indices, real
+from renewalsum.model._base import SMALLEST, Array, Complexes, Indices, real
 from renewalsum.model._processes import holds_gap, varies
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import Factors, Frame, frame_of, log_laplace, tick
@@ -160,7 +160,7 @@ class RenewalSource(Source):
                 return found
             with np.errstate(all="ignore"):
                 return found._replace(log_none=float(wait._log_sf(np.array(reach))))
-        nothing = frame.factors(np.zeros(1), lambda law, _: np.log([[law.cdf(0)]]))
+        nothing = frame.factors(np.zeros(1), lambda law, _: np.log([[law.cdf(0) or SMALLEST]]))
         return self._none_paid(nothing, frame)
 
     def _none_paid(self, nothing: Factors, frame: Frame) -> AtZero:

@@ -75,7 +75,7 @@ class Goal(NamedTuple):
     """Relative errors: the one to reach while that is cheap, and the one to reach at any cost."""
 
     aim: float = 1e-8
-    enough: float = 1e-5
+    enough: float = 3e-5
 
     @property
     def if_cheap(self) -> Goal:

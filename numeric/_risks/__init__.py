@@ -5,7 +5,7 @@ There is one file for each kind, and importing it registers it. It imports the e
 
 from . import ceded, compound, contract, law, mixture, period, portfolio  # noqa: F401
 from .period import renewal_source
-from .portfolio import Pooled, pooled
+from .portfolio import Pooled, copies_of, pooled
 from .requests import Place, answers, measured_error, source
 from .solving import drawback, inverted, probability, simulated, simulated_parts, statistic
 
@@ -14,6 +14,7 @@ __all__ = [
     "Place",
     "Pooled",
     "answers",
+    "copies_of",
     "drawback",
     "inverted",
     "pooled",

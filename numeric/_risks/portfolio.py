@@ -72,6 +72,13 @@ def pooled(risk: Portfolio) -> Pooled:
     return found
 
 
+def copies_of(kind: Any, copies: float, place: Place) -> tuple[float, Source]:
+    """A part of a sum. Copies of a compound Poisson risk are one such risk, with fewer atoms to add."""
+    if copies > 1 and isinstance(kind, Compound) and isinstance(kind.counts, Poisson):
+        kind, copies = Compound(Poisson(copies * real(kind.counts.mean)), kind.claims), 1
+    return copies, source(kind, place._replace(copies=place.copies * copies))
+
+
 def columns(
     risk: Portfolio,
     counted: Iterable[tuple[Any, Value]],
@@ -107,7 +114,7 @@ class OfSum(Answers[Portfolio]):
             (1, pool_source(x, place.copies, peers)) for x in pools
         ]
         for kind, n in others.items():
-            parts.append((n, source(kind, Place(place.copies * n, peers, place.built))))
+            parts.append(copies_of(kind, n, place._replace(peers=peers)))
         return Sum(parts)
 
     def drawback(self, question: Quantity) -> str | None:

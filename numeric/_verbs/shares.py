@@ -9,7 +9,7 @@ from renewalsum.model._base import real
 from renewalsum.numeric._distributions import Distribution, Found, contributions, shares_by_pool
 from renewalsum.numeric._inversion import Source, Sum, pool_source
 from renewalsum.numeric._mixtures import Mixing
-from renewalsum.numeric._risks import Place, Pooled, pooled, source
+from renewalsum.numeric._risks import Place, Pooled, copies_of, pooled
 
 from .moments import moment
 
@@ -25,7 +25,7 @@ def shares(risk: Portfolio, law: Distribution, level: float, beyond: bool) -> Fo
     def summed(value: float | None) -> Sum:
         kinds = list(others) if value is None else risk._given(value).risks
         pairs = zip(others.values(), kinds, strict=True)
-        parts = [(n, source(kind, Place(n, peers, built))) for n, kind in pairs]
+        parts = [copies_of(kind, n, Place(1, peers, built)) for n, kind in pairs]
         return Sum([*parts, *((1, pool_source(x, 1, peers)) for x in pools)])
 
     values = Mixing.over(risk.factor.law) if risk.factor else Mixing.listed([(1.0, None)])

@@ -157,3 +157,11 @@ def test_heavy_claims_that_are_chosen_by_the_gap():
     assert year(3.9, claims).tvar(0.99) == pytest.approx(
         year(3.9, claims.laws[0]).tvar(0.99), rel=1e-7
     )
+
+
+def test_laws_that_are_nearly_constant_add_up_as_bands():
+    """Above the middle of the band of two, their sum has a triangular density."""
+    narrow = rs.Mixture([0.1, 0.9], [rs.Constant(0), rs.Uniform(1e6, 1e6 + 1)])
+    found = numeric.distribution(rs.Portfolio([narrow], 2)).tvar(0.9)
+    assert found == pytest.approx(2e6 + 2 - 2 / 3 * math.sqrt(0.2 / 0.81), abs=found.error)
+    assert found.error < 1e-7 * found
