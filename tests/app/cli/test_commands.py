@@ -287,3 +287,19 @@ def test_a_tolerance(run):
     found = json.loads(run(f"{book} --rtol 1e-4 --json"))
     assert found["tvar"]["0.995"] == pytest.approx(11_244_999, rel=1e-4)
     assert "rtol" in run(f"{book} --rtol -1", 2)
+
+
+def test_a_treaty_on_a_total(run, tmp_path):
+    """Two claims of 3 pass the deductible of 4 by 2, and three fill the layer."""
+    text = "Scaled(Layer(Model(Exponential(2), Constant(3)), 4, 5), 80%)"
+    exact = 0.8 * (2 * 2 * math.exp(-2) + 5 * (1 - 5 * math.exp(-2)))
+    assert value(run, f'mean --model "{text}" --horizon 1') == pytest.approx(exact)
+    rs.save(parse(text, ""), path := tmp_path / "a.json")
+    found = json.loads(run(f"risk --model {path} --horizon 1 --level 0.9 --json"))
+    assert (found["mean"], found["value_at_risk"]["0.9"]) == pytest.approx((exact, 4))
+
+
+def test_an_unknown_age(run):
+    """The stationary process has one claim in each mean gap, on average."""
+    book = '--gaps "Weibull(2, 1)" --horizon 3 --age stationary'
+    assert value(run, f"mean {book}") == pytest.approx(3 / math.gamma(1.5))
