@@ -271,6 +271,9 @@ def example(
 def theorem(
     key: Annotated[Text, typer.Argument(help="Such as 3.2. Without it, list them all.")] = None,
     latex: flags.Latex = False,
+    document: Annotated[
+        bool, option(OUTPUT, "Print a whole LaTeX document, with the proof.", "--document")
+    ] = False,
 ) -> None:
     """Show a theorem in general form, or list them."""
     run("formula_commands", "theorem", locals())

@@ -81,7 +81,8 @@ def theorem(options: Options) -> int:
         print_table(list(rs.derive.theorems().items()))
     else:
         found = rs.derive.theorem(options["key"])
-        print(found.latex() if options["latex"] else f"{found.title}.\n\n{found}")
+        is_latex = options["latex"] or options["document"]
+        print(found.latex(document=options["document"]) if is_latex else found.in_full())
     return 0
 
 

@@ -303,3 +303,8 @@ def test_an_unknown_age(run):
     """The stationary process has one claim in each mean gap, on average."""
     book = '--gaps "Weibull(2, 1)" --horizon 3 --age stationary'
     assert value(run, f"mean {book}") == pytest.approx(3 / math.gamma(1.5))
+
+
+def test_a_theorem_comes_in_full(run):
+    assert run("theorem 3.2").strip() == str(rs.derive.theorem("3.2").in_full()).strip()
+    assert run("theorem 3.2 --document").startswith("\\documentclass")
