@@ -3,19 +3,24 @@ theme: readthedocs
 exclude_docs: "*.py"
 nav:
   - index.md
-  - Use:
-      - guide.md
-      - distribution.md
+  - tutorial.md
+  - Tasks:
+      - formulas.md
+      - proving.md
+      - layers.md
+      - forecast.md
       - ruin.md
+      - portfolios.md
+  - Wider models:
+      - arrivals.md
       - trend.md
       - delays.md
-      - portfolios.md
-      - forecast.md
-      - files.md
-      - command-line.md
   - Look up:
       - reference.md
       - api.md
+      - command-line.md
+      - files.md
+      - gallery.md
       - notation.md
       - theorems.md
   - Trust:

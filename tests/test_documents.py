@@ -12,6 +12,7 @@ import pytest
 from nbclient import NotebookClient
 
 from renewalsum._cli import main
+from renewalsum.numeric._table import TOPICS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,6 +47,16 @@ def test_the_reference_lists_every_public_name():
     words = set(re.findall(r"`(\w+)", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")))
     for layer in (*LAYERS, "plot"):
         assert set(importlib.import_module(f"renewalsum.{layer}").__all__) <= words
+
+
+def route_rows():
+    for topic in TOPICS:
+        routes = dict.fromkeys(f"`{x.name}` ({x.engine})" for x in topic.routes)
+        yield f"| {topic.title} | {', '.join(routes)} |"
+
+
+def test_the_manual_has_the_table_of_routes():
+    assert "\n".join(route_rows()) in (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.long
