@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive._algebra import AnnuityCertain, nodes
+from renewalsum.derive._algebra import AnnuityCertain, RankedRoot, SumOverRoots, nodes
 from renewalsum.model import LimitError, UnsupportedError
 from renewalsum.model._base import Expr, pieces, substitute
 
@@ -18,6 +18,14 @@ Named = tuple[Expr, Mapping[Expr, Expr]]
 
 FUNCTIONS = (sp.exp, sp.log, sp.cos, sp.sin, sp.cosh, sp.sinh, sp.gamma, sp.Abs, sp.Max, sp.Min)
 """Those that the standard library of every target has."""
+_UNSUPPORTED: dict[type, str] = {
+    sp.Integral: "an integral",
+    sp.Sum: "a series or a sum of symbolic length",
+    SumOverRoots: "the roots of a polynomial",
+    RankedRoot: "the roots of a polynomial",
+    sp.hyper: "a hypergeometric function",
+    sp.Order: "an order term",
+}
 _SMALLEST_SHARED = 6
 """In nodes. A smaller piece reads better written twice."""
 _MOST_TERMS = 20
@@ -108,7 +116,8 @@ def _require_supported(node: Expr) -> None:
     plain = (sp.Add, sp.Mul, sp.Pow, sp.Symbol, sp.Tuple, AnnuityCertain, ChainMoment, *FUNCTIONS)
     is_constant = node is sp.I or (node.is_Atom and node.is_number and node.is_finite)
     if not (isinstance(node, plain) or is_constant):
-        kind = node if node.is_Atom else node.func.__name__
+        known = (words for kind, words in _UNSUPPORTED.items() if isinstance(node, kind))
+        kind = next(known, node if node.is_Atom else f"the function {node.func.__name__}")
         raise UnsupportedError(f"it holds {kind}, which the standard libraries do not offer")
 
 

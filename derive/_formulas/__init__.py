@@ -6,7 +6,7 @@ itself: a formula is handed the function that derives it again.
 
 from .budget import within_budget
 from .equations import Equations
-from .forms import Form, equation, on_both_sides
+from .forms import Form, equation, on_both_sides, signed
 from .formula import Formula
 from .steps import Passage, Section, Step, kept_apart
 from .waves import waves
@@ -21,6 +21,7 @@ __all__ = [
     "equation",
     "kept_apart",
     "on_both_sides",
+    "signed",
     "waves",
     "within_budget",
 ]

@@ -28,6 +28,8 @@ def limit(expr: Expr, symbol: Expr, point: Expr, side: str, domain: Sequence[Exp
             return _at_infinity(elementary(expr), symbol)
         if end.is_finite and is_smooth(expr) and not is_singular(there := _at(expr, symbol, end)):
             return there
+        if end.is_finite and (removed := _by_hopital(expr, symbol, end)) is not None:
+            return removed
         found: Expr = sp.limit(expr, symbol, end, side)
         return found
 
@@ -46,6 +48,24 @@ def _at(expr: Expr, symbol: Expr, point: Expr) -> Expr:
         if substitute(power.base, {symbol: point}).is_zero:
             return sp.S.NaN
     return substitute(expr, {symbol: point})
+
+
+def _by_hopital(expr: Expr, symbol: Expr, point: Expr) -> Expr | None:
+    """The limit of an entire function over a polynomial, or None for a pole or any other kind."""
+    waves = {x: sp.Dummy() for x in expr.atoms(sp.exp)}
+    top, bottom = sp.fraction(sp.together(substitute(expr, waves)))
+    if bottom.has(*waves.values()) or not bottom.is_polynomial(symbol):
+        return None
+    if not _is_entire(top := substitute(top, {y: x for x, y in waves.items()}), symbol):
+        return None
+    for _ in range(sp.degree(bottom, symbol) + 1):
+        above, below = (substitute(x, {symbol: point}) for x in (top, bottom))
+        if sp.expand(below) != 0:
+            return above / below
+        if sp.expand(above) != 0:
+            return None
+        top, bottom = top.diff(symbol), bottom.diff(symbol)
+    return None
 
 
 def _at_infinity(expr: Expr, symbol: Expr) -> Expr:

@@ -7,16 +7,19 @@ from functools import cached_property
 from typing import Any, Self
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from renewalsum.derive._printing import functions_apart, layout, with_functions
+from renewalsum.derive._printing import functions_apart, layout, own_symbol, with_functions
 from renewalsum.derive._quantities import Quantity
 from renewalsum.model import ParameterError
 from renewalsum.model._base import Expr
 
 from .budget import within_budget
-from .forms import on_both_sides
+from .comparing import is_singular
+from .forms import Form, on_both_sides
 from .formula import Formula
 from .shown import comparable
+from .simplifying import simplified
 from .steps import Step, sides
 
 
@@ -67,9 +70,16 @@ class Equations(Formula):
 
     def _rows(self, medium: layout.Medium) -> list[str]:
         table = functions_apart([*self._shown, *self._names], self._symbols)
-        shown = [with_functions(x, table) for x in self._shown]
+        shown = [with_functions(self._bound_apart(x), table) for x in self._shown]
         names = {with_functions(x, table): with_functions(y, table) for x, y in self._names.items()}
         return layout.lines(sides(shown, medium), names, medium, self._symbols)
+
+    def _bound_apart(self, row: Expr) -> Expr:
+        """A variable of integration must not look like a user's symbol in another equation."""
+        bound = {x for part in row.atoms(sp.Integral, sp.Sum) for x in part.variables}
+        users = self.quantity.free_symbols if self.quantity else ()
+        table = {x: own_symbol(x, users) for x in bound - row.free_symbols}
+        return on_both_sides(row, lambda side: side.xreplace(table)) if table else row
 
     def _latex(self, printer: Any) -> Any:
         return r", \quad ".join(map(printer._print, self.equations))
@@ -79,7 +89,15 @@ class Equations(Formula):
 
     def _substituted(self, table: Mapping[Expr, Expr]) -> Equations:
         self._require_valid(table)
-        return self._changed(lambda side: side.subs(table, simultaneous=True))
+
+        def put_in(side: Expr) -> Expr:
+            found: Expr = side.subs(table, simultaneous=True)
+            is_closed = isinstance(side, sp.Expr) and not side.has(AppliedUndef, sp.Integral)
+            if is_closed and is_singular(found):
+                return simplified(Form(Formula(side)._approached(table))).body
+            return found
+
+        return self._changed(put_in)
 
     def _require_valid(self, table: Mapping[Expr, Expr]) -> None:
         """Refuse values at which the equations are known not to hold."""

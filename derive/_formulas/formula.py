@@ -32,14 +32,13 @@ from renewalsum.model._base import (
 
 from .budget import within_budget
 from .comparing import agree
+from .evaluating import value_of
 from .forms import Form
 from .operations import Operable
 from .shown import ANNUITY
 from .simplifying import simplified
 from .steps import Step
 
-_MOST_WORKING_DIGITS = 2000
-"""How much cancellation `evalf` pays for. A sum that has cancelled even then is zero."""
 _FLOAT_DIGITS = 20
 _MOST_SERIES_ORDER = 30
 
@@ -247,8 +246,7 @@ class Formula(Operable):
             if formula.free_symbols:
                 partial: Expr = formula.expr.evalf(digits)
                 return partial
-            expr = formula._written.written_out()
-            return _without_noise(expr.evalf(digits, maxn=digits + _MOST_WORKING_DIGITS), digits)
+            return value_of(formula._written, digits)
 
     n = evalf
 
@@ -335,16 +333,3 @@ class Formula(Operable):
 
 
 _OPERANDS = (Formula, sp.Expr, numbers.Real, Decimal)
-
-
-def _without_noise(number: Expr, digits: int) -> Expr:
-    """The number without a part that is only rounding, such as conjugate terms leave."""
-    along, across = number.as_real_imag()
-    if not (along.is_Number and across.is_Number):
-        return number
-    if along.is_finite and not along.is_comparable:  # This is a float with no right digit.
-        along = sp.S.Zero
-    if not across.is_comparable or abs(across) <= abs(along) / 10 ** (digits - 1):
-        across = sp.S.Zero
-    found: Expr = along + sp.I * across
-    return found

@@ -197,6 +197,9 @@ class Shown:
 
     # SymPy's own functions and printers see the expression.
 
+    is_Relational = False
+    """`nsolve` asks this before it converts its argument."""
+
     def _sympy_(self) -> Expr:
         return self.expr
 

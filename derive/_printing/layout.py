@@ -125,6 +125,7 @@ class _Layout:
         everything = sp.Tuple(*(row.right for row in equations), *names.values())
         parts = pieces(everything)
         self.bound = {x for part in parts for x in getattr(part, "bound_symbols", ())}
+        taken = [*taken, sp.Symbol("i")] if sp.I in parts else taken
         self.reserved = Reserved([*taken, *(x for x in parts if x.is_Symbol and not x.is_Dummy)])
         # A user's own p or rho keeps its name, and ours gives way.
         table = self.reserved.apart(x for x in parts if x.is_Dummy and x not in self.bound)
@@ -232,39 +233,44 @@ class _Layout:
         indent = medium.also * defining + medium.indent
         room = medium.width - medium.measure(indent + _WIDEST_JOIN)
         first_room = medium.width - medium.measure(left + _WIDEST_JOIN) if defining else room
-        line = left
-        for index, shown in enumerate(self._chunks(right, min(first_room, room), queue)):
+        line, level = left, 0
+        for index, (depth, shown) in enumerate(self._chunks(right, min(first_room, room), queue)):
             if index == 0:
                 shown = relation + shown
             elif shown.startswith("-"):
                 shown = " - " + shown[1:].strip()
             else:
                 shown = " + " + shown
-            if medium.measure(line + shown) > medium.width and (index or not defining):
+            is_full = medium.measure(line + shown) > medium.width and (index or not defining)
+            if is_full or depth < level:  # What follows a broken bracket starts its own line.
                 yield line
-                line = indent
+                line, level = indent + medium.indent * depth, depth
             line += shown
             if medium.folds > 1:
-                *full, line = _folded(line, int(medium.width), indent + medium.indent)
+                *full, line = _folded(line, int(medium.width), indent + medium.indent * (depth + 1))
                 yield from full
         yield line
 
-    def _chunks(self, expr: Expr, room: float, queue: list[Expr], depth: int = 0) -> Iterator[str]:
-        """The terms of a sum, between which a line may break. A long bracket is opened up."""
+    def _chunks(
+        self, expr: Expr, room: float, queue: list[Expr], depth: int = 0
+    ) -> Iterator[tuple[int, str]]:
+        """The terms of a sum, between which a line may break, each with its depth in brackets."""
         medium = self.medium
         for term in ordered_terms(expr):
             factor, bracket = _bracketed(term)
             if bracket is not None and depth < len(medium.brackets) and not self._fits(term, room):
                 opening, closing = medium.brackets[depth]
                 lead = _lead(medium, factor) + opening
-                if (left := room - medium.measure(lead + closing)) > _LEAST_SHARE * room:
+                if (
+                    left := room - max(medium.measure(x + closing) for x in (lead, medium.indent))
+                ) > _LEAST_SHARE * room:
                     lead = _lead(medium, self._label(factor, queue)) + opening
                     inner = list(self._chunks(bracket, left, queue, depth + 1))
-                    inner[0] = lead + inner[0]
-                    inner[-1] += closing
+                    inner[0] = depth, lead + inner[0][1]
+                    inner[-1] = inner[-1][0], inner[-1][1] + closing
                     yield from inner
                     continue
-            yield medium.show(self._label(self._fit(term, room), queue)).strip()
+            yield depth, medium.show(self._label(self._fit(term, room), queue)).strip()
 
     def _fits(self, term: Expr, room: float) -> bool:
         if nodes(term, _MOST_NODES_IN_A_LINE) > _MOST_NODES_IN_A_LINE:

@@ -247,7 +247,7 @@ class Text(StrPrinter):
 
 
 def latex(expr: Any) -> str:
-    return str(Latex({"ln_notation": True}).doprint(expr))
+    return str(Latex({"ln_notation": True, "imaginary_unit": "ri"}).doprint(expr))
 
 
 def text(expr: Any) -> str:

@@ -14,7 +14,7 @@ from renewalsum.model._base import Expr, pieces
 from .notation import PRINTED
 from .printers import Notation, latex, text
 
-_SECOND_CHOICES = {"p": "xi", "q": "eta", "rho": "zeta", "kappa": "chi"}
+_SECOND_CHOICES = {"p": "xi", "q": "eta", "rho": "zeta", "kappa": "chi", "i": "k"}
 """The letter that one of our named pieces takes when its own is in use."""
 
 

@@ -31,8 +31,8 @@ def shows_unicode() -> bool:
 def with_unicode(plain: str) -> str:
     """A formula in plain text, such as mu_1*lambda**2, as μ₁·λ²."""
     line = re.sub(r"[A-Za-z]+", lambda x: _LETTERS.get(x[0], x[0]), plain)
-    line = re.sub(r"\*\*(\d+)(?![\d.])", lambda x: x[1].translate(_RAISED), line)
     line = re.sub(r"_(\d+)(?![\w.])", lambda x: x[1].translate(_LOWERED), line)
+    line = re.sub(r"\*\*(\d+)(?![\d.])", lambda x: x[1].translate(_RAISED), line)
     return re.sub(r"[<>!]=|->|\*\*?", lambda x: _SIGNS[x[0]], line)
 
 

@@ -17,6 +17,7 @@ from renewalsum.derive._formulas import (
     equation,
     kept_apart,
     on_both_sides,
+    signed,
     within_budget,
 )
 from renewalsum.derive._printing import functions_apart, layout, prose, sentence, with_functions
@@ -29,12 +30,22 @@ from renewalsum.model import (
     ParameterError,
     UnsupportedError,
 )
-from renewalsum.model._base import Bound, Expr, Value, needs_numbers, real, suggest, value, whole
+from renewalsum.model._base import (
+    Bound,
+    Expr,
+    Value,
+    needs_numbers,
+    real,
+    substitute,
+    suggest,
+    value,
+    whole,
+)
 from renewalsum.model._processes import renewal
 from renewalsum.model._risks import Risk, Subject
 
 from . import of_arrivals, of_delay, of_moments, of_poisson, of_ruin, of_totals, of_trend
-from .hypotheses import BREACHES, FINITE_MOMENTS, NET_PROFIT, Hypothesis
+from .hypotheses import BREACHES, FINITE_MOMENTS, NET_PROFIT, POSITIVE_FORCE, Hypothesis
 from .integrals import bounded
 from .specialising import parameters, specialised, stand_ins, with_moments
 from .statements import STATEMENTS, applied, proof_of, stated, written_out
@@ -172,10 +183,15 @@ class Theorem(Equations):
         if model is None:
             return super().doit()
 
+        domain = list(model._conditions())
+        if POSITIVE_FORCE in STATEMENTS[self.key].hypotheses:
+            domain.append(sp.Gt(parameters(model)[N.delta], 0, evaluate=False))
+        signs = signed(domain)
+
         def done(side: Expr) -> Expr:
             if isinstance(model, Model) and model.is_time_homogeneous:
                 side = bounded(with_moments(side, model))
-            return _done(side)
+            return substitute(_done(substitute(side, signs)), {y: x for x, y in signs.items()})
 
         def work() -> list[Expr]:
             return [
@@ -192,8 +208,8 @@ class Theorem(Equations):
         ]
         if left and all(left):
             raise NoClosedFormError(
-                f"the integrals of theorem {self.key} have no closed form here: that needs "
-                f"phase-type gaps and fixed indices; {remedy}"
+                f"the integrals of theorem {self.key} have no closed form here: that needs fixed "
+                f"indices, phase-type gaps and an equation for moments; {remedy}"
             )
         return Equations(rows)._with(_symbols=self._symbols)
 

@@ -40,8 +40,9 @@ Formulas = dict[N.Function, Callable[..., Expr]]
 """For each abstract function, what it is at some arguments."""
 
 _TIME, _TILT = sp.Dummy("x", positive=True), sp.Dummy("s", real=True)
-_INDEXED = (N.mu, N.mu_min, N.mu_given, N.dated_moment, N.moment)
-"""These have a formula only once their order is a number."""
+_LAG = sp.Dummy("y", positive=True)
+_INDEXED = dict.fromkeys((N.mu, N.mu_min, N.mu_given, N.dated_moment, N.moment), 1) | {N.joint: 2}
+"""These have a formula only once that many arguments, their orders, are numbers."""
 
 
 def specialised(expr: Expr, model: Subject, point: Mapping[Expr, Expr] | None = None) -> Expr:
@@ -103,12 +104,17 @@ def with_moments(expr: Expr, model: Model) -> Expr:
         found = closed_form(Quantity("moment", model, (_TIME,), (int(order),)))[0]
         return substitute(found, {_TIME: horizon})
 
-    return _replaced(expr, {N.moment: moment})
+    def joint(first: Expr, second: Expr, short: Expr, long: Expr) -> Expr:
+        orders = int(first), int(second)
+        found = closed_form(Quantity("joint_moment", model, (_TIME, _TIME + _LAG), orders))[0]
+        return substitute(found, {_TIME: short, _LAG: long - short})
+
+    return _replaced(expr, {N.moment: moment, N.joint: joint})
 
 
 def _replaced(expr: Expr, formulas: Formulas) -> Expr:
     def attempt(call: Expr) -> Expr:
-        if call.func in _INDEXED and not call.args[0].is_Integer:
+        if not all(x.is_Integer for x in call.args[: _INDEXED.get(call.func, 0)]):
             return call
         try:
             return formulas[call.func](*call.args)

@@ -1,4 +1,5 @@
 import copy
+import math
 import pickle
 import sys
 import threading
@@ -233,3 +234,16 @@ def test_a_search_that_does_not_end_is_refused_in_any_thread(monkeypatch):
     thread.join()
     attempt()
     assert errors == [(rs.LimitError, True)] * 2
+
+
+def test_a_deep_recursion_is_evaluated_piece_by_piece():
+    model = rs.Model(rs.Gamma(0.6, 3.7), rs.Exponential(0.45), 0.13)
+    formula = derive.moment(model, 12, horizon=sp.oo, age=0.35)
+    assert float(formula) == pytest.approx(numeric.lambdify(formula, [])(), rel=1e-12)
+    assert abs(formula.evalf(40) / formula.evalf(70) - 1) < 1e-39
+
+
+def test_equations_take_the_limit_where_they_are_indeterminate():
+    done = derive.theorem("3.1", rs.Model(rs.Erlang(2, 4), rs.Constant(1), delta)).doit()
+    found = done.subs({delta: 0, "a": 0, "h": 1}).expr.rhs
+    assert float(found) == pytest.approx(2 - (1 - math.exp(-8)) / 4, rel=1e-12)

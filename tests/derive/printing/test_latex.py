@@ -1,6 +1,7 @@
 import re
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 import sympy as sp
@@ -53,8 +54,7 @@ def test_documents_compile_with_no_overfull_line(name, tmp_path):
 
 
 def test_theorems_and_odes_paste_into_a_display(tmp_path):
-    shown = [derive.theorem(key) for key in derive.theorems()]
-    shown += [
+    shown = [
         derive.mgf_ode(ERLANG, s, **TIMES),
         derive.mgf_system(TIED, s, **TIMES),
         derive.theorem("3.2", ERLANG),
@@ -118,3 +118,19 @@ def test_names_stay_text(tmp_path):
     assert r"\input{" not in source
     assert r"\quad \xi =" in source  # the user's p is not ours
     compiled(source, tmp_path)
+
+
+def test_a_terminal_gets_greek_letters_and_a_file_none(monkeypatch):
+    claims = rs.Moments(*sp.symbols("mu_1 mu_2"))
+    second = derive.moment(rs.Model(rs.Exponential(lam), claims, delta), 2, horizon=h)
+    assert str(second).isascii()
+    monkeypatch.setattr("sys.stdout", SimpleNamespace(encoding="utf-8", isatty=lambda: True))
+    monkeypatch.setenv("TERM", "xterm")
+    assert "λ²·μ₁²·ā_h(δ)²" in str(second)
+
+
+def test_every_theorem_compiles_in_full(tmp_path):
+    shown = [derive.theorem(key) for key in derive.theorems()]
+    body = "\n".join(x.in_full().latex() for x in [*shown, derive.theorem("3.2", ERLANG)])
+    start = r"\documentclass{article}\usepackage{amsmath}\begin{document}\raggedright"
+    assert "Overfull" not in compiled("\n".join([start, body, r"\end{document}"]), tmp_path)
