@@ -75,9 +75,12 @@ def positive_first(terms: list[Expr]) -> list[Expr]:
 
 
 def _is_tall(factor: Expr) -> bool:
-    """A bracket that holds a fraction, which reads better beside a fraction than on top of one."""
+    """A bracket with a fraction, a sum or an integral reads better beside a fraction than on one."""
     base = factor.base if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0 else factor
-    return bool(base.is_Add) and any(sp.fraction(term)[1] != 1 for term in base.args)
+    if not base.is_Add:
+        return False
+    inside = (x for term in base.args for x in sp.Mul.make_args(term) if not isinstance(x, sp.exp))
+    return any(isinstance(x, _OPERATORS) or sp.fraction(x)[1] != 1 for x in inside)
 
 
 def _is_trailing(factor: Expr) -> bool:
@@ -188,6 +191,9 @@ class Latex(LatexPrinter):
         if not last:
             return str(super()._print_Mul(expr))
         rest = sp.Mul(*(x for x in factors if x not in last))
+        top, bottom = sp.fraction(rest)
+        if top in (1, -1) and bottom != 1 and all(isinstance(x, sp.Derivative) for x in last):
+            return str(super()._print_Mul(expr))
         if rest in (1, -1):
             head = "" if rest == 1 else "- "
         elif rest.is_Add:
