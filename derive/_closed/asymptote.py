@@ -53,7 +53,7 @@ def asymptote(formula: Formula | Quantity | Expr, h: Expr | str) -> Formula:
     if quantity is not None and _settles(quantity, time):
         if quantity.summed.discount != 0:
             return formula_for(quantity.subs({time: sp.oo}))
-        return _without_interest(quantity, time)
+        return _without_interest(quantity, time)._with(_asymptote_of=quantity)
     formula = formula if isinstance(formula, Formula) else formula_for(formula)
     if not isinstance(formula._written.body, sp.Expr):
         raise ParameterError("an equation has no asymptote; give one of its sides")

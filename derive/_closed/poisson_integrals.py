@@ -88,7 +88,7 @@ def any_cumulant(mean: Quantity, order: Expr) -> Formula:
     conditions = (*mean._conditions(), *(bound.condition() for bound in bounds))
     return Formula._derived(
         body, {}, None, None, lambda: [setting(mean), step], conditions=conditions, name=name
-    )
+    )._with(_cumulant_of=(mean, order))
 
 
 def _any_moment(mean: Quantity, order: Expr) -> Expr:

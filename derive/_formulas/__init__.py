@@ -8,7 +8,7 @@ from .budget import within_budget
 from .equations import Equations
 from .forms import Form, equation, on_both_sides, signed
 from .formula import Formula
-from .steps import Passage, Section, Step, kept_apart
+from .steps import Passage, Section, Step, kept_apart, whole_document
 from .waves import waves
 
 __all__ = [
@@ -23,5 +23,6 @@ __all__ = [
     "on_both_sides",
     "signed",
     "waves",
+    "whole_document",
     "within_budget",
 ]

@@ -40,6 +40,10 @@ class Operable(Shown):
     _parts: Mapping[Expr, Self] = {}
     """The formula that each placeholder of the skeleton stands for."""
     _is_simplified = False
+    _asymptote_of: Quantity | None = None
+    """It is the polynomial that this quantity approaches as its horizon grows."""
+    _cumulant_of: tuple[Quantity, Expr] | None = None
+    """For a cumulant of symbolic order: the mean of the same sum, and that order."""
 
     @classmethod
     def _derived(

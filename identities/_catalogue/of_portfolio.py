@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from renewalsum import derive, numeric
@@ -73,7 +74,7 @@ def poisson_gamma_is_negative_binomial(shape: float, mean: float) -> Sides:
 def tvar_is_the_mean_of_the_higher_quantiles(risk: Compound) -> Sides:
     """VaR plus the stop-loss premium over 1 - level is the integral of VaR above the level."""
     law = numeric.distribution(risk)
-    return law.tvar(_LEVEL), law.distortion(lambda s: min(s / (1 - _LEVEL), 1.0))
+    return law.tvar(_LEVEL), law.distortion(lambda s: np.minimum(s / (1 - _LEVEL), 1.0))
 
 
 @holds([{"mean": 0.04}, {"mean": 7}], "A finite mean; atoms are allowed", f"{NOTES} 2.2")

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from renewalsum import numeric
 from renewalsum.identities._checks import INCREMENTS
 from renewalsum.model import (
@@ -42,7 +44,7 @@ def area_under_the_tail_is_the_mean(model: Model) -> Sides:
 def tvar_is_a_distortion(model: Model) -> Sides:
     """TVaR is the distorted mean with g(s) = min(s / (1 - level), 1)."""
     law = numeric.distribution(model, **_TIMES)
-    return law.tvar(0.9), law.distortion(lambda s: min(s / 0.1, 1.0))
+    return law.tvar(0.9), law.distortion(lambda s: np.minimum(s / 0.1, 1.0))
 
 
 @holds(_BOTH, "A finite mean")

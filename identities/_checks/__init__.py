@@ -7,13 +7,12 @@ from .checking import (
     SCATTERED_POINTS,
     Points,
     across_domain,
-    as_claim,
     check,
-    claimed_as,
     given_points,
     only_at,
     stated_quantity,
 )
+from .claims import Claimed, as_claim, claimed_as, quantity_at, quantity_of
 from .points import Trial, scattered_points, trials
 from .references import by_route, evaluated
 from .report import AGREES, STANDARD_ERRORS, UNDECIDED, Comparison, Report, compare, unavailable
@@ -22,6 +21,7 @@ from .sources import CITATIONS, HAMEL, INCREMENTS, NOTES, SUQUET, TLILANE
 __all__ = [
     "AGREES",
     "CITATIONS",
+    "Claimed",
     "Comparison",
     "HAMEL",
     "INCREMENTS",
@@ -43,6 +43,8 @@ __all__ = [
     "evaluated",
     "given_points",
     "only_at",
+    "quantity_at",
+    "quantity_of",
     "scattered_points",
     "stated_quantity",
     "trials",

@@ -11,16 +11,26 @@ from typing import Any
 import sympy as sp
 
 from renewalsum import numeric
-from renewalsum.derive import Equations, Formula, Quantity, Theorem
+from renewalsum.derive import Formula, Quantity, Theorem
 from renewalsum.derive._printing import notation as N
 from renewalsum.derive._quantities import RATIOS
 from renewalsum.model import DoesNotExistError, Model, ParameterError, UnsupportedError
-from renewalsum.model._base import Expr, by_symbol, items, needs_numbers, substitute, symbols_of
+from renewalsum.model._base import Expr, by_symbol, items, needs_numbers
 from renewalsum.numeric import Estimate
 from renewalsum.numeric._evaluate import Engine
 
+from .claims import Claimed, as_claim, quantity_at
 from .points import Trial, trials
-from .references import Table, by_route, derivative, evaluated, named_route, other_routes
+from .references import (
+    Overflow,
+    Table,
+    by_route,
+    derivative,
+    evaluated,
+    long_run,
+    named_route,
+    other_routes,
+)
 from .report import DIFFERS, UNDECIDED, Comparison, Report, compare, unavailable
 
 Points = Mapping[Any, Any] | Sequence[Mapping[Any, Any]]
@@ -30,7 +40,7 @@ SCATTERED_POINTS = 6
 
 
 def check(
-    formula: Any,
+    formula: Claimed | Theorem,
     at: Points | None = None,
     *,
     quantity: Quantity | Formula | None = None,
@@ -61,49 +71,19 @@ def check(
         return _check_theorem(formula, at or {}, names, solve)
     claim = as_claim(formula, quantity, "check")
     if at is None and claim._symbols:
-        chosen = trials(claim.quantity, claim._symbols, claim._domain, SCATTERED_POINTS, seed)
-        rows = (x for trial in chosen for x in across_domain(claim, trial, names, solve))
-        return Report(
-            claim._name.text, tuple(rows), f"Tried at {len(chosen)} points of the domain."
-        )
+        chosen = trials(claim, claim._symbols, SCATTERED_POINTS, seed)
+        rows = tuple(x for trial in chosen for x in across_domain(claim, trial, names, solve))
+        count = len({row.point for row in rows})
+        return Report(claim._name.text, rows, f"Tried at {count} points of the domain.")
+    is_difference = bool(claim._variables or claim._asymptote_of)  # which noise would swamp
     given, comparisons = given_points(at or {}, claim._symbols), []
     for trial in given:
-        assert claim.quantity is not None
-        target = claim.quantity.subs(trial.point)  # outside the domain is an error, not a failure
+        target = quantity_at(claim, trial.point)  # outside the domain is an error, not a failure
         value = evaluated(claim, trial.point)
-        for method in names or _usual_routes(target, value, bool(claim._variables)):
+        for method in names or _usual_routes(target, value, is_difference):
             row = _against(claim, value, trial.point, named_route(target, method), solve)
             comparisons.append(_placed(row, trial) if len(given) > 1 else row)
     return Report(claim._name.text, tuple(comparisons), only_at(given))
-
-
-def as_claim(formula: Any, quantity: Quantity | Formula | None, verb: str) -> Formula:
-    """The formula, with its quantity. A symbol stands for the quantity's symbol of the same name."""
-    if isinstance(formula, Equations):
-        raise ParameterError(f"{verb} takes a closed form, not an equation")
-    if quantity is not None or not isinstance(formula, Formula):
-        formula = claimed_as(formula, quantity)
-    if formula.quantity is None:
-        raise ParameterError(
-            "say what the formula stands for: give quantity= a derived formula or a derive.Quantity"
-        )
-    return formula
-
-
-def claimed_as(formula: Any, reference: Quantity | Formula | None) -> Formula:
-    """The expression in the place of the reference, even if that is a derivative."""
-    own = Formula(formula.expr if isinstance(formula, Formula) else formula, reference)
-    if not isinstance(own.expr, sp.Expr):
-        raise ParameterError(f"the formula must be an expression, not {own.expr!r:.60}")
-    theirs = reference._symbols if isinstance(reference, Formula) else frozenset()
-    theirs |= own.quantity.free_symbols if own.quantity else frozenset()
-    by_name = {str(x): x for x in theirs}
-    twins = {x: by_name[str(x)] for x in symbols_of(own.expr) - theirs if str(x) in by_name}
-    found = Formula(substitute(own.expr, twins), reference)
-    if isinstance(reference, Formula):
-        found._name, found._variables = reference._name, reference._variables
-        found._extra_conditions = reference._extra_conditions
-    return found
 
 
 def given_points(at: Points, symbols: Iterable[Expr]) -> list[Trial]:
@@ -127,11 +107,11 @@ def only_at(given: Sequence[Trial]) -> str:
     return f"Only {points} tried."
 
 
-def _usual_routes(quantity: Quantity, value: Estimate, is_derivative: bool) -> list[str]:
+def _usual_routes(quantity: Quantity, value: Estimate, is_difference: bool) -> list[str]:
     """One sharp route, by choice the theorem integrated as stated, and one of another kind."""
     routes = other_routes(quantity, value.engine)
     routes.sort(key=lambda name: name != "quadrature")
-    return routes[:2] if is_derivative else list(dict.fromkeys([routes[0], routes[-1]]))
+    return routes[:2] if is_difference else list(dict.fromkeys([routes[0], routes[-1]]))
 
 
 def _against(
@@ -139,14 +119,21 @@ def _against(
 ) -> Comparison:
     quantity = claim.quantity
     assert quantity is not None
+
+    def route(values: Table) -> Estimate:
+        return solve(quantity_at(claim, values), method)
+
     try:
-        reference = derivative(lambda x: solve(quantity.subs(x), method), point, claim._variables)
+        if claim._asymptote_of is not None:
+            reference = long_run(route, point, quantity)
+        else:
+            reference = derivative(route, point, claim._variables)
     except UnsupportedError as error:
         return unavailable(method, value, error)
     # A ratio is a pure number, and a derivative may be zero where its quantity is not.
     scale = float(quantity.kind in RATIOS)
     if claim._variables and abs(reference) <= 3 * reference.error:
-        scale = abs(solve(quantity.subs(point), method))
+        scale = abs(route(point))
     row = compare(method, value, reference, scale=scale)
     is_ours = claim._derive is not None or value.engine != Engine.FORMULA
     return row.between_engines(value, reference) if is_ours else row
@@ -156,12 +143,13 @@ def across_domain(
     claim: Formula, trial: Trial, methods: Sequence[str] | None, solve: Callable[..., Estimate]
 ) -> list[Comparison]:
     """The comparisons at one point: with each of `methods`, or with the first engine that can tell."""
-    assert claim.quantity is not None
-    target = claim.quantity.subs(trial.point)
+    target = quantity_at(claim, trial.point)
     try:
         value = evaluated(claim, trial.point)
     except DoesNotExistError as error:
         return [_placed(replace(unavailable("formula", math.nan, error), verdict=DIFFERS), trial)]
+    except Overflow:
+        return []
     except UnsupportedError as error:
         return [_placed(unavailable("formula", math.nan, error), trial)]
     if methods is not None:

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from renewalsum.derive import Quantity
+from renewalsum.derive import Formula, Quantity
 from renewalsum.model import Gamma, Moments, ParameterError, RenewalSumError
 from renewalsum.model._base import Expr, Record, Value, exact, real
 from renewalsum.model._laws import minimum
+
+from .claims import whole_symbols
 
 Point = dict[Expr, Expr]
 
@@ -48,14 +50,15 @@ class _Domain:
         symbols: Iterable[Expr],
         conditions: Sequence[Expr],
         seed: int,
+        whole: Sequence[Expr] = (),
     ) -> None:
-        self.quantity, self.conditions = quantity, conditions
+        self.quantity, self.conditions, self.whole = quantity, conditions, whole
         own = quantity.free_symbols if quantity else frozenset()
         self.symbols = sorted({*symbols, *own}, key=sp.default_sort_key)
         self._random = random.Random(seed)
 
     def _draw(self, symbol: Expr, span: tuple[float, float], turned: float) -> Expr:
-        if symbol.is_integer:
+        if symbol.is_integer or symbol in self.whole:
             size = sp.Integer(self._random.randint(2, 5 if span is _USUAL else 12))
         else:
             while abs(log := self._random.uniform(*map(math.log, span))) < _NEAR_ONE:
@@ -71,7 +74,9 @@ class _Domain:
             if isinstance(claims, Moments):
                 law = Gamma(self._random.randint(2, 4), self._draw(sp.Dummy(), _USUAL, 0))
                 for given, source in ((claims.values, law), (claims.minimum, minimum(law))):
-                    found |= {x: exact(source.exact_moment(n)) for n, x in enumerate(given, 1)}
+                    found |= {
+                        exact(x): exact(source.exact_moment(n)) for n, x in enumerate(given, 1)
+                    }
         return {x: entry for x, entry in found.items() if isinstance(x, sp.Symbol)}
 
     def point(self, fixed: Mapping[Expr, Expr], turned: float = 0) -> Point | None:
@@ -101,7 +106,9 @@ class _Domain:
                 return condition.free_symbols
         try:
             if self.quantity is not None:
-                self.quantity.subs(point)
+                there = self.quantity.subs(point)
+                if there.kind == "mgf":  # near its pole it is huge, and cannot be simulated
+                    there._with(s=2 * there.s)
         except RenewalSumError:
             return self.symbols
         return None
@@ -121,46 +128,45 @@ def _allows(symbol: Expr, value: Expr) -> bool:
 
 
 def scattered_points(
-    quantity: Quantity | None, symbols: Iterable[Expr], conditions: Sequence[Expr], seed: int = 0
+    quantity: Quantity | None, symbols: Iterable[Expr], conditions: Sequence[Expr]
 ) -> Iterator[Point]:
     """Random points away from unit values, of which every other one may have negative values."""
-    domain = _Domain(quantity, symbols, conditions, seed)
+    return _scattered(_Domain(quantity, symbols, conditions, 0))
+
+
+def _scattered(domain: _Domain) -> Iterator[Point]:
     for turned in itertools.cycle((0, 1, 0, 0.5)) if domain.symbols else [0]:
         if (point := domain.point({}, turned)) is None:
             return
         yield point
 
 
-def trials(
-    quantity: Quantity | None,
-    symbols: Iterable[Expr],
-    conditions: Sequence[Expr],
-    count: int,
-    seed: int = 0,
-) -> list[Trial]:
+def trials(claim: Formula, symbols: Iterable[Expr], count: int, seed: int = 0) -> list[Trial]:
     """`count` scattered points, and one at each edge of the domain that the symbols can reach."""
-    symbols = list(symbols)
-    found = list(itertools.islice(scattered_points(quantity, symbols, conditions, seed), count))
+    quantity = claim.quantity
+    domain = _Domain(quantity, symbols, claim._domain, seed, whole_symbols(claim))
+    found = list(itertools.islice(_scattered(domain), count))
     if not (chosen := [Trial(x) for x in found]):
         raise ParameterError("no random point falls in the domain; give the points as at=")
     if quantity is not None:
-        domain = _Domain(quantity, symbols, conditions, seed + 1)
-        for remark, fixed in _edges(quantity, found[0]):
+        for remark, fixed in _edges(quantity, found[0], claim.expr.has(sp.hyper)):
             if (point := domain.point(fixed)) is not None:
                 chosen.append(Trial(point, remark))
     return chosen
 
 
-def _edges(quantity: Quantity, usual: Point) -> Iterator[tuple[str, Point]]:
+def _edges(quantity: Quantity, usual: Point, needs_interest: bool) -> Iterator[tuple[str, Point]]:
+    """A hypergeometric form `needs_interest`: its parameters grow without bound as that vanishes."""
     parts = [quantity, *_parts(quantity)]
     fields = [pair for part in parts for pair in part._fields().items()]
     forces, ages, tilts, ties = (
         _symbols_in(entry for name, entry in fields if name in names)
         for names in (("discount", "forces"), ("age",), ("s",), ("omega",))
     )
-    if forces:
+    if forces and not needs_interest:
         yield "no interest", dict.fromkeys(forces, sp.S.Zero)
         yield "tiny interest", dict.fromkeys(forces, sp.Rational(3, 10**7))
+    if forces:
         yield "negative interest", dict.fromkeys(forces, sp.Rational(-27, 100))
     for remark, symbols in (("negative s", tilts), ("negative dependence", ties)):
         if symbols:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from renewalsum import numeric
 from renewalsum.derive import Formula, Quantity
+from renewalsum.derive._formulas import within_budget
 from renewalsum.derive._quantities import RUIN
-from renewalsum.model import DoesNotExistError, ParameterError, UnsupportedError
+from renewalsum.model import DoesNotExistError, LimitError, ParameterError, UnsupportedError
 from renewalsum.model._base import Expr, Value, real
 from renewalsum.numeric import Estimate
 from renewalsum.numeric._evaluate import Engine
@@ -28,6 +31,8 @@ _STEP, _STEP_AT_ZERO = 4e-3, 4e-4
 """Of a finite difference, relative to the value. Truncation and rounding are then both near 1e-10."""
 _GAIN_OF_EXTRAPOLATION = 100
 """Extrapolating leaves an error far below the change that halving the step makes."""
+_FIRST_LONG_RUN, _DOUBLINGS, _SETTLED = 12, 6, 1e-9
+"""A horizon, in typical gaps, is doubled until that changes the asymptote by this share at most."""
 _RUIN_ROUTES = {
     "galerkin": Engine.RESERVE,
     "ladder": Engine.LADDER,
@@ -35,11 +40,19 @@ _RUIN_ROUTES = {
 }
 
 
+class Overflow(LimitError):
+    """No engine that computes in floats can be asked about this point."""
+
+
 def evaluated(formula: Formula, table: Table) -> Estimate:
     """The expression itself, in high precision. No other route may stand in for it here."""
     symbols = [x for x in table if x in formula._symbols]
     function = numeric.lambdify(formula, symbols, precision=_DIGITS)
-    value = float(function(*(table[x] for x in symbols)))
+    precise = partial(function, *(table[x] for x in symbols))
+    if formula.expr.has(sp.hyper):  # whose series can take hours at large parameters
+        precise = partial(within_budget, precise, "evaluating the formula", "choose another point")
+    if math.isinf(value := float(found := precise())) and abs(found) < math.inf:
+        raise Overflow("the formula is too large for a float there; choose another point")
     error = abs(value) * _ERROR_OF_FLOATS if formula.expr.has(sp.Float) else 0.0
     return Estimate(value, error, "closed", Engine.FORMULA)
 
@@ -103,3 +116,32 @@ def derivative(
     wide, narrow = slope(step), slope(step / 2)
     error = 2 * narrow.error + abs(narrow - wide) / _GAIN_OF_EXTRAPOLATION
     return Estimate((4 * narrow - wide) / 3, error, narrow.method, narrow.engine)
+
+
+def long_run(route: Callable[[Table], Estimate], table: Table, quantity: Quantity) -> Estimate:
+    """The polynomial through the quantity at a few long horizons, taken at the table's own."""
+    (time,), is_line = (
+        quantity.horizons,
+        quantity._is_central or quantity.kind == "renewal_function",
+    )
+    degree = 1 if is_line else max(quantity._degree, 1)
+
+    def through(first: float) -> Estimate:
+        ends = [first * (1 + n / degree) for n in range(degree + 1)]
+        values = [route({**table, time: end}) for end in ends]
+        weights = [
+            math.prod((real(table[time]) - y) / (x - y) for y in ends if y != x) for x in ends
+        ]
+        pairs = list(zip(weights, values, strict=True))
+        error = sum(abs(weight) * x.error for weight, x in pairs)
+        return Estimate(
+            sum(weight * x for weight, x in pairs), error, values[0].method, values[0].engine
+        )
+
+    first = _FIRST_LONG_RUN * quantity.subs(table).summed.arrivals.typical_gap
+    later = through(first)
+    for doubling in range(1, _DOUBLINGS + 1):
+        earlier, later = later, through(first * 2**doubling)
+        if (change := abs(later - earlier)) <= max(later.error, _SETTLED * abs(later)):
+            break
+    return Estimate(later, later.error + change, later.method, later.engine)

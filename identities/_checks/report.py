@@ -5,7 +5,6 @@ from __future__ import annotations
 import html
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 from renewalsum.model._base import aligned, html_table
 from renewalsum.numeric import Estimate
@@ -23,11 +22,11 @@ _ROUNDING = 1e-14
 """A few dozen roundings, which is what a short expression in floats loses."""
 
 
-def _simulated(number: Any) -> bool:
+def _simulated(number: float) -> bool:
     return bool(getattr(number, "simulated", False))
 
 
-def error_of(number: Any) -> float:
+def error_of(number: float) -> float:
     """The largest difference that a number's own error explains."""
     error = getattr(number, "error", 0.0)
     if _simulated(number):
@@ -64,7 +63,7 @@ class Comparison:
 
 
 def compare(
-    label: str, value: Any, reference: Any, relation: str = "==", scale: float = 0.0
+    label: str, value: float, reference: float, relation: str = "==", scale: float = 0.0
 ) -> Comparison:
     """`scale` is the size below which the numbers count as zero."""
     allowed = error_of(value) + error_of(reference)

@@ -8,7 +8,8 @@ printing, and closed forms to be proved as lemmas, but nothing of its algebra.
     dynamics, modes                                        a model's equation, and its solutions
     moments, any_gaps, transforms, ruin, contracts         the argument for each quantity
     lemmas                                                 the choice among those
-    refuting, proof, explaining, proving                   the verdict, and its steps
+    refuting, proof, proving                               the verdict
+    explaining, explaining_odes                            its steps
     pinning                                                a formula held fixed in a user's test
 """
 

@@ -85,6 +85,7 @@ class Dynamics:
         functions, z = self.functions(), sp.Dummy("z", real=True)
         try:
             inverse = weighted(read, functions, self.survival) ** -1
+            shares = [(weighted(read, [x], [read.number(1)]) * inverse).terms() for x in functions]
         except NotExponential:
             raise Undecided(
                 "unless the gaps are exponential, a random age must be their equilibrium, or take "
@@ -98,8 +99,7 @@ class Dynamics:
                 slope.subs(z, term.rate.expr()) if term.rate else plain
             )
 
-        shares = (weighted(read, [x], [read.number(1)]) * inverse for x in functions)
-        return [total(read.ring, map(mean, x.terms())) for x in shares]
+        return [total(read.ring, map(mean, x)) for x in shares]
 
     def _long_run(self, read: Reader) -> Vector:
         """The integral of b, or the stationary law of a Markov chain."""

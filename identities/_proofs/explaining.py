@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import sympy as sp
@@ -14,17 +15,20 @@ from renewalsum.model._base import Expr, exact, pieces, substitute
 
 from .dynamics import Dynamics
 from .exponentials import ExponentialSum, Term
+from .modes import Index
 from .operators import Operator, as_polynomial
 from .piecewise import Case
 from .proof import Counterexample, Explanation, Lemma
-from .signs import factored
+from .ratios import Ratio
 
 _MOST_TERMS_SHOWN = 80
 """A longer coefficient would fill pages, and tell a reader nothing that the claim does not."""
+_MOST_VALUES = 7
+"""The initial values that are listed, which are all those of an Erlang(2) third moment."""
 _RANKING = "{} The subscripts of {} rank the roots of the last equation by falling real part."
 
 
-class _Letters:
+class Letters:
     """The symbols of a proof, which look like none of the user's."""
 
     def __init__(self, quantity: Quantity) -> None:
@@ -32,7 +36,7 @@ class _Letters:
         self.x, self.D, self.n = (reserved.spare(*x) for x in ("xyz", "D", "nm"))
         self._stems = {
             options[0]: reserved.spare(*options, indexed=True).name[0]
-            for options in ("bB", "kdK", "vgV", "PRT", "QRW", "rzq", "MYW", "yU", "AH", "GH")
+            for options in ("bB", "kdK", "vgV", "PRT", "QRW", "rzq", "MYW", "yU", "AH", "GH", "IJ")
         }
 
     def __call__(self, letter: str, *indices: object, of: str = "", primes: int = 0) -> Expr:
@@ -47,7 +51,7 @@ def said(text: str) -> Explanation:
     return lambda: [Step(text)]
 
 
-def _stated(key: str, *numbers: int) -> tuple[Expr, ...]:
+def stated(key: str, *numbers: int) -> tuple[Expr, ...]:
     return tuple(derive.theorem(key).equations[n] for n in numbers)
 
 
@@ -102,7 +106,7 @@ def explain_cases(proved: Sequence[tuple[Case, Explanation]]) -> Iterator[Step]:
         yield from explanation()
 
 
-def _first_claim(quantity: Quantity, system: Dynamics, number: int) -> Step:
+def first_claim(quantity: Quantity, system: Dynamics, number: int) -> Step:
     """`number` picks the theorem's equation: for moments, joint moments or the transform."""
     model = quantity.model
     if system.claiming is not None:
@@ -111,36 +115,37 @@ def _first_claim(quantity: Quantity, system: Dynamics, number: int) -> Step:
             "state the process starts afresh, so there is one renewal equation for each state."
         )
     if model.arrivals.independent:
-        equations = _stated(*(("3.5", 0), ("3.3", 1), ("3.4", 0))[number])
+        equations = stated(*(("3.5", 0), ("3.3", 1), ("3.4", 0))[number])
     else:
-        equations = _stated("3.6", number) + (
-            _stated("fgm", number // 2) if model.dependence else ()
-        )
+        equations = stated("3.6", number) + (stated("fgm", number // 2) if model.dependence else ())
     return Step(
         "Condition on the first claim, after which the process starts afresh. Taken at age zero "
-        "first, this renewal equation has one locally bounded solution.",
-        (*equations, *_stated("residual", 0)),
+        "first, this renewal equation has one locally bounded solution."
+        + (
+            " The MGF is this transform at the opposite argument." if quantity.kind == "mgf" else ""
+        ),
+        (*equations, *stated("residual", 0)),
     )
 
 
-def _basis(system: Dynamics, letter: _Letters) -> Step:
+def basis(system: Dynamics, letter: Letters) -> Step:
     x = letter.x
     rows = [
         equation(letter("b", i, of=x.name), _function(terms, x))
         for i, terms in enumerate(system.functions(), 1)
     ]
     what = (
-        "the chances of each state with no claim so far"
+        "These are the chances of each state with no claim so far."
         if system.claiming is not None
-        else "combinations of which give the survival function of a gap and each kernel"
+        else "The survival function of a gap, and each kernel, are combinations of these functions."
     )
     return Step(
-        sentence("The derivative of each of these functions, {}, is a combination of them.", what),
+        f"{what} The derivative of each is a combination of them.",
         tuple(rows),
     )
 
 
-def _start(quantity: Quantity, letter: _Letters) -> str:
+def start_in_words(quantity: Quantity, letter: Letters) -> str:
     """How the age enters."""
     if quantity.age == 0:
         return sentence("{}", letter("b", "i", of="0"))
@@ -152,11 +157,15 @@ def _start(quantity: Quantity, letter: _Letters) -> str:
 
 
 def explain_moment(
-    quantity: Quantity, system: Dynamics, operators: Sequence[Operator], formula: ExponentialSum
+    quantity: Quantity,
+    system: Dynamics,
+    operators: Sequence[Operator],
+    initial: Mapping[Index, Ratio],
+    formula: ExponentialSum,
 ) -> Iterator[Step]:
-    letter, joint = _Letters(quantity), len(quantity.orders) == 2
-    yield _first_claim(quantity, system, int(joint))
-    yield _basis(system, letter)
+    letter, joint = Letters(quantity), len(quantity.orders) == 2
+    yield first_claim(quantity, system, int(joint))
+    yield basis(system, letter)
     yield _differentiated(quantity, system, letter)
     if joint:
         yield Step(
@@ -175,17 +184,36 @@ def explain_moment(
         sentence(
             "The system is block triangular in the order. By the Cayley-Hamilton theorem the moment "
             "solves the linear ODE whose operator {} is the product of these, where {} is the "
-            "derivative. Differentiating the system again and again gives its initial values.",
+            "derivative.",
             *(letter("P"), letter.D),
         ),
         tuple(
             equation(letter("P", n), as_polynomial(x, letter.D)) for n, x in enumerate(operators)
         ),
     )
-    yield from _matched(formula, letter)
+    yield _initial_values(initial, letter)
+    yield from matched(formula, letter)
 
 
-def _differentiated(quantity: Quantity, system: Dynamics, letter: _Letters) -> Step:
+def _initial_values(initial: Mapping[Index, Ratio], letter: Letters) -> Step:
+    short = itertools.takewhile(lambda pair: len(pair[1].top) <= _MOST_TERMS_SHOWN, initial.items())
+    rows = [
+        equation(letter("I", *index), x.expr())
+        for index, x in itertools.islice(short, _MOST_VALUES)
+    ]
+    text = sentence(
+        "Differentiating the system again and again gives the derivatives {} of the moment at zero. "
+        "The ODE needs {} of them{}.",
+        *(
+            letter("I"),
+            len(initial),
+            "" if len(rows) == len(initial) else ", and these are the first",
+        ),
+    )
+    return Step(text, tuple(rows))
+
+
+def _differentiated(quantity: Quantity, system: Dynamics, letter: Letters) -> Step:
     n, renews = letter.n, system.claiming is None
     size = range(1, len(system.motion) + 1)
     rows = []
@@ -216,7 +244,11 @@ def _differentiated(quantity: Quantity, system: Dynamics, letter: _Letters) -> S
         "that they start at zero and solve this system, in which {} is the moment just after a "
         "claim, and is 1 at order zero.",
         *(_ORDER, letter("b", "i"), letter("k", "l", "i", *([] if renews else "j")), n),
-        *(letter("v", n, "i"), _start(quantity, letter), letter("M", n, *([] if renews else "j"))),
+        *(
+            letter("v", n, "i"),
+            start_in_words(quantity, letter),
+            letter("M", n, *([] if renews else "j")),
+        ),
     )
     return Step(text, tuple(rows))
 
@@ -224,7 +256,7 @@ def _differentiated(quantity: Quantity, system: Dynamics, letter: _Letters) -> S
 _ORDER = Name("l", "l").symbol
 
 
-def _matched(formula: ExponentialSum, letter: _Letters) -> Iterator[Step]:
+def matched(formula: ExponentialSum, letter: Letters) -> Iterator[Step]:
     clock, rows = formula.clock, list[Expr]()
     for wave, parts in formula.expanded().items():
         for powers, coefficient in parts.items():
@@ -259,139 +291,7 @@ def explain_limit(quantity: Quantity, value: Expr) -> Iterator[Step]:
     yield Step(
         "Condition on the first claim. Over an infinite horizon the moments on the right are "
         "constants, so the equation is linear in the highest, and is solved order by order.",
-        (*_stated("3.6", 0), equation(name_of(quantity).symbol, value)),
-    )
-
-
-def _forward_system(
-    quantity: Quantity, system: Dynamics, letter: _Letters, table: Mapping[Expr, Expr]
-) -> Iterator[Step]:
-    yield _first_claim(quantity, system, 2)
-    yield _basis(system, letter)
-    unknowns = [letter("y", i) for i in range(1, len(system.motion) + 1)]
-    rows = []
-    for j in range(len(unknowns)):
-        rates = (
-            move[j].expr()
-            + sum(c.expr() * b[j].expr() for c, b in zip(gain, system.restarts, strict=True))
-            for move, gain in zip(system.motion, system.gains[0], strict=True)
-        )
-        inflow = sp.Add(*(y * x.xreplace(table) for y, x in zip(unknowns, rates, strict=True)))
-        rows.append(equation(letter("y", j + 1, primes=1), inflow))
-    total = sp.Add(*(y * x.expr() for y, x in zip(unknowns, system.survival, strict=True)))
-    yield Step(
-        sentence(
-            "Iterate the equation, and sort its terms by the last claim before the horizon. The "
-            "transform {} is then a combination of functions {} of the horizon that solve this system, "
-            "and start from {}.",
-            *(letter("M"), letter("y", "i"), _start(quantity, letter)),
-        ),
-        (*rows, equation(letter("M"), total)),
-    )
-
-
-def explain_steady_transform(
-    quantity: Quantity, system: Dynamics, operator: Operator, formula: ExponentialSum
-) -> Iterator[Step]:
-    letter = _Letters(quantity)
-    yield from _forward_system(quantity, system, letter, {})
-    yield Step(
-        sentence(
-            "The coefficients are constant. By the Cayley-Hamilton theorem the transform solves the "
-            "linear ODE with this operator, where {} is the derivative.",
-            letter.D,
-        ),
-        (equation(letter("P"), as_polynomial(operator, letter.D)),),
-    )
-    yield from _matched(formula, letter)
-
-
-def explain_transform(
-    quantity: Quantity,
-    system: Dynamics,
-    table: Mapping[Expr, Expr],
-    coefficients: Sequence[Expr],
-    initial: Sequence[Expr],
-) -> Iterator[Step]:
-    letter = _Letters(quantity)
-    yield from _forward_system(quantity, system, letter, table)
-    *lower, lead = coefficients
-    right = sp.Add(*(factored(-x / lead) * letter("M", primes=n) for n, x in enumerate(lower)))
-    rows = [equation(letter("M", of="0", primes=n), factored(x)) for n, x in enumerate(initial)]
-    yield Step(
-        "Eliminating them leaves one ODE, which is regular at horizon zero.",
-        (equation(letter("M", primes=len(lower)), right), *rows),
-    )
-    yield Step(
-        "The formula solves this ODE identically, and meets the initial conditions. This was verified "
-        "by expanding polynomials, using Gauss's differential equation for any hypergeometric "
-        "function. So it is the transform near zero. No power, logarithm or hypergeometric function "
-        "in it reaches a branch point in the domain, so both are analytic, and equal throughout."
-    )
-
-
-_UNIQUE_RUIN = (
-    "Condition on the first claim. While ruin has not come, the reserve tends to infinity, so "
-    "iterating this equation shows that it has one bounded solution that vanishes at infinity."
-)
-
-
-def explain_ruin(
-    quantity: Quantity,
-    fresh: ExponentialSum,
-    density: ExponentialSum,
-    after_claim: ExponentialSum,
-    lundberg: Expr,
-) -> Iterator[Step]:
-    letter, u = _Letters(quantity), quantity.reserve
-    yield Step(_UNIQUE_RUIN, _stated("ruin equation", 0))
-    functions = {"f_X": density, r"\psi": fresh, letter("G").name[0]: after_claim}
-    yield Step(
-        sentence(
-            "Take the formula at age zero. Its convolution with the density of a claim, plus the "
-            "chance that the claim exceeds the reserve, is the bracket {} of that equation.",
-            letter("G"),
-        ),
-        tuple(
-            equation(
-                Name(f"{name}({letter.x})", f"{name.lstrip(chr(92))}({letter.x})").symbol,
-                x.expr().xreplace({u: letter.x}),
-            )
-            for name, x in functions.items()
-        ),
-    )
-    yield Step(
-        "Integrating the bracket over the wait gives back the formula, at age zero and at the given "
-        "age. The coefficients of each exponential were compared by expanding polynomials."
-    )
-    (variable,) = (x for x in lundberg.free_symbols if x not in quantity.free_symbols)
-    yield Step(
-        "By Rouché's theorem, Lundberg's polynomial has as many roots with a positive real part as "
-        "the claims' transform has poles. Each rate of decay in the formula is one of those, so the "
-        "formula vanishes at infinity, and is the probability of ruin.",
-        (equation(letter("P", of=str(letter.x)), lundberg.xreplace({variable: letter.x})),),
-    )
-
-
-def explain_ruin_with_interest(
-    quantity: Quantity, coefficients: Sequence[Expr], rate: Expr
-) -> Iterator[Step]:
-    def psi(primes: int, at: str = "") -> Expr:
-        tail = "'" * primes + at
-        return Name(rf"\psi{tail}", f"psi{tail}").symbol
-
-    yield Step(_UNIQUE_RUIN, _stated("ruin equation", 0))
-    yield Step(
-        "Both laws are exponential, so differentiating twice in the reserve removes both integrals. "
-        "The first derivative leaves a condition at zero.",
-        (
-            equation(psi(2), -coefficients[1] / coefficients[2] * psi(1)),
-            equation(psi(1, "(0)"), rate * (psi(0, "(0)") - 1) / exact(quantity.premium)),
-        ),
-    )
-    yield Step(
-        "The formula satisfies both identically, as expanding polynomials shows, and each of its "
-        "terms vanishes as the reserve grows. So it is the probability of ruin."
+        (*stated("3.6", 0), equation(name_of(quantity).symbol, value)),
     )
 
 
@@ -413,6 +313,16 @@ def explain_statistic(
         steps = list(lemmas[name].explanation())
         yield from (x for x in steps if x not in told or not x.equations)
         told += steps
+
+
+def explain_asymptote(known: Lemma, line: Expr) -> Iterator[Step]:
+    yield from known.explanation()
+    yield Step(
+        "Without interest, each rate in this result is a sum of eigenvalues of the generator of the "
+        "phases. By Gershgorin's theorem it is zero, or has a negative real part. So only these "
+        "terms last.",
+        (equation(Name("L", "L").symbol, line),),
+    )
 
 
 def explain_comparison(

@@ -19,10 +19,11 @@ from renewalsum.derive._closed import formula_for
 from renewalsum.derive._quantities import RUIN, TRANSFORMS
 from renewalsum.model import Gamma
 from renewalsum.model._base import Expr, exact, substitute
+from renewalsum.model._processes import GapArrivals
 
 from . import any_gaps
 from .contracts import moment_of_contract
-from .explaining import explain_lemma, explain_statistic, said
+from .explaining import explain_asymptote, explain_lemma, explain_statistic, said
 from .exponentials import NotExponential
 from .moments import limit_of_moment, moment_system, prove_moment
 from .piecewise import cases
@@ -132,6 +133,18 @@ def lemma(quantity: Quantity) -> Lemma:
     return Lemma(
         replaced(proposed, values), lambda: explain_lemma(general, proposed, explanations[0])
     )
+
+
+def asymptote(quantity: Quantity) -> Lemma:
+    """Without interest, every rate but zero is an eigenvalue of a generator, or a sum of such."""
+    model, known = quantity.model, lemma(quantity)
+    if isinstance(model.arrivals, GapArrivals):
+        raise Undecided("an asymptote is proved only for claims that do not hold the gap")
+    read = Reader(Signs(domain(quantity)), own_variables(quantity))
+    true = read(known.expr)
+    true.expanded()  # which refuses a statistic that is no polynomial in the moments
+    line = true.waves.get(read.clock.still, read.number(0)).expr()
+    return Lemma(line, lambda: explain_asymptote(known, line))
 
 
 def _generalised(quantity: Quantity) -> tuple[Quantity, dict[Expr, Expr]]:

@@ -221,7 +221,9 @@ def prove_moment(expr: Expr, system: MomentSystem) -> Explanation:
     formula = system.read(substitute(expr, table))
     formula.expanded()  # a writing that cannot be read is found before the costly part
     require_solution(formula, system.odes, system.initial)
-    return lambda: explain_moment(system.quantity, system.dynamics, system.operators, formula)
+    return lambda: explain_moment(
+        system.quantity, system.dynamics, system.operators, system.initial, formula
+    )
 
 
 def limit_of_moment(quantity: Quantity, signs: Signs) -> Lemma:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from renewalsum.derive import Formula, Quantity
 from renewalsum.identities._checks import (
     AGREES,
     SCATTERED_POINTS,
+    Claimed,
     Comparison,
     Points,
     Report,
@@ -24,6 +24,7 @@ from renewalsum.identities._checks import (
     only_at,
     trials,
 )
+from renewalsum.model import LimitError
 from renewalsum.model._base import Expr, whole
 
 from .proving import prove
@@ -32,7 +33,7 @@ _MOST_FAILURES_SHOWN = 3
 
 
 def pin(
-    expr: Any,
+    expr: Claimed,
     reference: Formula | Quantity | Expr,
     at: Points | None = None,
     *,
@@ -56,10 +57,12 @@ def pin(
     mine = claimed_as(expr, reference)
     symbols = mine._symbols | reference.free_symbols
     if at is None:
-        chosen = trials(mine.quantity, symbols, mine._domain, whole("points", points, 1))
+        chosen = trials(mine, symbols, whole("points", points, 1))
     else:
         chosen = given_points(at, symbols)
     rows = [row for trial in chosen for row in _compared(mine, reference, trial)]
+    if not rows:
+        raise LimitError("the formula is too large for a float at every point; give others as at=")
     if wrong := [row for row in rows if row.verdict != AGREES]:
         scope = f"It fails at {len({x.point for x in wrong})} of {len(chosen)} points."
         scope += "" if at is None else f" {only_at(chosen)}"
@@ -70,6 +73,8 @@ def _compared(mine: Formula, reference: Formula | Quantity, trial: Trial) -> lis
     rows = []
     if mine.quantity is not None:
         rows = across_domain(mine, trial, None, partial(by_route, seed=0))
+        if not rows:  # the value overflows
+            return []
     if isinstance(reference, Formula) and all(row.verdict == AGREES for row in rows):
         # The formula is far sharper than any engine, which matters most beside a simulation.
         row = compare("formula", evaluated(mine, trial.point), evaluated(reference, trial.point))

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
 
-from renewalsum.derive import Equations, Step
-from renewalsum.derive._printing import in_latex, listed, printers, sentence
+from renewalsum.derive import Step
+from renewalsum.derive._formulas import Passage, whole_document
+from renewalsum.derive._printing import layout, listed, printers, sentence
+from renewalsum.model import ParameterError
 from renewalsum.model._base import Expr, evaluated
 
 from .polynomials import Undecided
@@ -23,6 +25,8 @@ Explanation: TypeAlias = Callable[[], Iterable[Step]]
 """Writing the steps out costs more than taking them, so it waits until they are read."""
 
 _LEAST_DIGITS, _DIGITS_PAST_THE_DIFFERENCE = 12, 4
+_LEAST_WIDTH = 100
+"""In points. No fraction fits on a shorter line."""
 _LONGEST_TERM_SHOWN = 400
 """Characters. A longer term is left to `Counterexample.term`."""
 
@@ -100,8 +104,8 @@ class Proof:
         self.counterexample, self._explanation = counterexample, explanation
 
     @cached_property
-    def steps(self) -> tuple[Step, ...]:
-        return tuple(self._explanation())
+    def steps(self) -> Passage[Step]:
+        return Passage(self._explanation())
 
     def __bool__(self) -> bool:
         return self.verdict == PROVED
@@ -117,11 +121,15 @@ class Proof:
         details = html.escape(repr(self).partition("\n")[2])
         return f"<p>{html.escape(self.title)}: <b>{self.verdict}</b></p><pre>{details}</pre>"
 
-    def latex(self, *, document: bool = False, width: float = 345) -> str:
+    def latex(self, *, document: bool = False, width: float = layout.PAGE.width) -> str:
         """The steps as an appendix, in lines of at most `width` points. It needs `amsmath`.
 
         With `document`, the result is a complete file.
         """
+        if not width >= _LEAST_WIDTH:
+            raise ParameterError(
+                f"width is in points, and must be at least {_LEAST_WIDTH}, not {width}"
+            )
         heading = {PROVED: "Proof", REFUTED: "Refutation", UNDECIDED: "An undecided claim"}
         parts = [
             rf"\section*{{{heading[self.verdict]}}}",
@@ -129,15 +137,10 @@ class Proof:
         ]
         for number, step in enumerate(self.steps):
             label = f"Step {number}" if number else "Claim"
-            parts.append(rf"\par\medskip\noindent\textbf{{{label}.}} {in_latex(step.text)}")
-            if step.equations:
-                parts.append(Equations(step.equations).latex(environment="align*", width=width))
+            parts.append(rf"\par\medskip\noindent\textbf{{{label}.}}")
+            parts += step._typeset(layout.PAGE._replace(width=width))
         parts.append(r"\par\endgroup")
-        if document:
-            preamble = [r"\documentclass{article}", r"\usepackage{amsmath}"]
-            preamble.append(rf"\setlength{{\textwidth}}{{{width:g}pt}}")
-            parts = [*preamble, r"\begin{document}", *parts, r"\end{document}"]
-        return "\n".join([*parts, ""])
+        return whole_document(parts, width) if document else "\n".join([*parts, ""])
 
 
 def _restored(

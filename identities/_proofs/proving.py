@@ -12,8 +12,14 @@ import sympy as sp
 
 from renewalsum.derive import Equations, Formula, Quantity, Step
 from renewalsum.derive._quantities import CDF, RUIN, TRANSFORMS
-from renewalsum.identities._checks import as_claim, scattered_points
-from renewalsum.model import DoesNotExistError, ParameterError, UnsupportedError
+from renewalsum.identities._checks import (
+    Claimed,
+    as_claim,
+    quantity_at,
+    quantity_of,
+    scattered_points,
+)
+from renewalsum.model import DoesNotExistError, LimitError, ParameterError, UnsupportedError
 from renewalsum.model._base import Expr, pieces, substitute
 from renewalsum.model._risks import Contract
 
@@ -21,6 +27,7 @@ from . import explaining
 from .exponentials import NotExponential
 from .lemmas import (
     as_sum,
+    asymptote,
     by_own_equation,
     domain,
     has_own_equation,
@@ -36,14 +43,14 @@ from .proof import PROVED, REFUTED, UNDECIDED, Counterexample, Differs, Explanat
 from .refuting import Truth, as_decimals, counterexample, value_at
 from .signs import Signs
 
-_SHAPES_TRIED = (1, 2, 3, 4)
+_INSTANCES = (1, 2, 3, 4)
 
 
-def prove(formula: Formula | Expr | float, quantity: Quantity | Formula | None = None) -> Proof:
+def prove(formula: Claimed, quantity: Quantity | Formula | None = None) -> Proof:
     """Decide exactly whether a formula is its quantity, for all values of the parameters.
 
     For an expression of your own, say what it claims to be with `quantity`. A float in it means the
-    decimal that it prints as. A model with no exact algebra, or too large a one, is "undecided".
+    decimal that was typed. A model with no exact algebra, or too large a one, is "undecided".
 
     >>> import renewalsum as rs
     >>> rate, h = sp.symbols("lambda h", positive=True)
@@ -54,11 +61,12 @@ def prove(formula: Formula | Expr | float, quantity: Quantity | Formula | None =
     -exp(-2*h*lambda)/4
     """
     is_statement = isinstance(formula, Equations) or (
-        isinstance(formula, Formula) and not (formula.quantity or quantity)
+        isinstance(formula, Formula) and not (quantity_of(formula) or quantity)
     )
     if is_statement:
         reason = (
-            "It is not the closed form of a quantity; for a formula of your own, give quantity=."
+            "It is not the closed form of one quantity. Prove the formulas that it was made from "
+            "or, for a formula of your own, give quantity=."
         )
         return Proof("The statement", UNDECIDED, reason, explaining.said(reason))
     claim = as_claim(formula, quantity, "prove")
@@ -105,23 +113,26 @@ def _require_provable(quantity: Quantity) -> None:
         )
 
 
-def _by_shapes(claim: Formula, quantity: Quantity, shape: Expr) -> NoReturn:
-    """No finite algebra holds every number of phases, but a few may refute the claim."""
-    for value in _SHAPES_TRIED:
-        values = {shape: sp.Integer(value)}
+def _by_instances(claim: Formula, symbols: Sequence[Expr], what: str) -> NoReturn:
+    """No finite algebra holds every order or number of phases, but a few may refute the claim."""
+    proved = []
+    for value in _INSTANCES:
+        values = dict.fromkeys(symbols, sp.Integer(value))
         for case in cases(substitute(claim.expr, values)):
             case = case._replace(values={**case.values, **values})
-            _decide(case, quantity.subs(case.values), claim._variables)
-    tried = ", ".join(map(str, _SHAPES_TRIED))
-    raise Undecided(
-        f"the shape of the gaps is a symbol; the formula is proved for {shape} = {tried}"
-    )
+            with contextlib.suppress(ParameterError, DoesNotExistError):  # outside the domain
+                _decide(case, as_sum(quantity_at(claim, case.values)), claim)
+                proved.append(str(value))
+    found = f"; the formula is proved for {symbols[0]} = {', '.join(dict.fromkeys(proved))}"
+    raise Undecided(f"{what} is a symbol{found if proved else ''}")
 
 
 def _by_cases(claim: Formula, quantity: Quantity) -> Explanation:
     """Every case must be proved, and any one may be refuted."""
+    if claim._cumulant_of is not None:
+        _by_instances(claim, sorted(claim._cumulant_of[1].free_symbols, key=str), "the order")
     if (shape := symbolic_shape(quantity)) is not None and shape not in claim._variables:
-        _by_shapes(claim, quantity, shape)
+        _by_instances(claim, [shape], "the shape of the gaps")
     proved, obstacle = [], None
     for case in cases(claim.expr):
         if case.values.keys() & set(claim._variables):
@@ -131,7 +142,7 @@ def _by_cases(claim: Formula, quantity: Quantity) -> Explanation:
         except (ParameterError, DoesNotExistError):  # the case is outside the domain
             continue
         try:
-            proved.append((case, _decide(case, special, claim._variables)))
+            proved.append((case, _decide(case, special, claim)))
         except Undecided as found:
             obstacle = found
     if obstacle or not proved:
@@ -139,12 +150,13 @@ def _by_cases(claim: Formula, quantity: Quantity) -> Explanation:
     return partial(explaining.explain_cases, proved)
 
 
-def _decide(case: Case, quantity: Quantity, variables: Sequence[Expr]) -> Explanation:
+def _decide(case: Case, quantity: Quantity, claim: Formula) -> Explanation:
+    variables, is_asymptote = claim._variables, claim._asymptote_of is not None
     conditions = [*domain(quantity), *case.conditions]
     # The equation is followed from zero, which may lie outside a case that bounds its variable.
     lasting = (x for x in case.conditions if not x.has(*own_variables(quantity)))
     expr, signs = as_decimals(case.expr), Signs([*domain(quantity), *lasting])
-    is_direct = has_own_equation(quantity) and not variables
+    is_direct = has_own_equation(quantity) and not (variables or is_asymptote)
     obstacle: Undecided | None = None
     if is_direct:
         try:
@@ -156,7 +168,7 @@ def _decide(case: Case, quantity: Quantity, variables: Sequence[Expr]) -> Explan
         if isinstance(obstacle, TooLarge):
             raise obstacle
     try:
-        known = lemma(quantity)
+        known = asymptote(quantity) if is_asymptote else lemma(quantity)
     except (Undecided, UnsupportedError) as found:
         raise _unconfirmed(case, obstacle or Undecided(str(found))) from None
     true = sp.diff(known.expr, *variables) if variables else known.expr
@@ -179,7 +191,7 @@ def _refute(
     points = scattered_points(quantity, case.expr.free_symbols, conditions)
     try:
         example = counterexample(case.expr, truth, points)
-    except Undecided:
+    except (Undecided, LimitError):
         return
     if example is None:
         return

@@ -12,7 +12,7 @@ from renewalsum.derive import Quantity
 from renewalsum.model._base import Expr, exact, substitute
 
 from .dynamics import dynamics, law_of_wait
-from .explaining import explain_ruin, explain_ruin_with_interest
+from .explaining_odes import explain_ruin, explain_ruin_with_interest
 from .exponentials import ExponentialSum, Term, convolution
 from .operators import divided
 from .polynomials import Undecided

@@ -10,7 +10,7 @@ from renewalsum.derive import AnnuityCertain, Quantity
 from renewalsum.model._base import Expr, exact, pieces, substitute
 
 from .dynamics import Dynamics, dynamics
-from .explaining import explain_steady_transform, explain_transform
+from .explaining_odes import explain_steady_transform, explain_transform
 from .modes import Index, require_solution
 from .operators import Matrix, applied, characteristic, plus_product
 from .polynomials import TooLarge, Undecided

@@ -102,12 +102,13 @@ def _gain_of_claim(
     """The transform of a claim, less 1, at each date. The axes are the date and the two delays."""
     (shares, weights), left = _rule(nodes), days - dates[:, None]
     reported = np.asarray(claims.report.cdf(left))
-    low, high = {"occurrence": (0, 1), "tail": (reported, 1)}.get(claims.coverage, (0, reported))
-    reports = np.asarray(claims.report.ppf(low + (high - low) * shares + 0 * left))[..., None]
+    low = reported if claims.coverage == "tail" else np.zeros_like(left)
+    high = np.ones_like(left) if claims.coverage in ("occurrence", "tail") else reported
+    reports = np.asarray(claims.report.ppf(low + (high - low) * shares))[..., None]
     is_paid = claims.coverage == "claims-paid"
     settled = np.asarray(claims.settle.cdf(left[..., None] - reports)) if is_paid else np.ones(1)
     settles = np.asarray(claims.settle.ppf(settled * shares))
-    chances = ((high - low) * weights + 0 * left)[..., None] * settled * weights
+    chances = ((high - low) * weights)[..., None] * settled * weights
     paid = dates[:, None, None] + reports + settles
     first, second = (
         _gain_of_cost(

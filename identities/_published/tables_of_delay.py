@@ -61,7 +61,7 @@ def _event(days: float, method: str) -> Estimate:
     assert isinstance(claims, Delayed) and isinstance(claims.coverage, DDR)
     law = claims.coverage.law
     if method == "closed":
-        return Estimate(1 - law.survival(days), _ERROR_OF_EVENT, method, Engine.FORMULA)
+        return Estimate(float(1 - law.survival(days)), _ERROR_OF_EVENT, method, Engine.FORMULA)
     return Estimate(law._rule(upper=days)[1].sum(), _ERROR_OF_EVENT, method, Engine.QUADRATURE)
 
 

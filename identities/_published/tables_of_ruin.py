@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
+import numpy as np
+
 from renewalsum import numeric
 from renewalsum.identities._checks import INCREMENTS, TLILANE
 from renewalsum.model import Exponential, Model
@@ -129,7 +131,7 @@ def _reset_ruin(setting: tuple[int, float, str, float], conditional: bool, metho
         return both.conditional if conditional else both.fixed
     force = real(MAIN.discount)
     rate = (
-        both.premium(0) * force / -math.expm1(-force * length)
+        float(both.premium(np.zeros(1))[0]) * force / -math.expm1(-force * length)
     )  # a fixed premium is a constant rate
     return numeric.ruin_probability(
         MAIN, reserve=5, premium=rate, horizon=periods * length, method=method

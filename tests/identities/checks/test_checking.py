@@ -14,7 +14,29 @@ AT = {lam: 10, theta: 1, delta: 0.05, h: 1, a: 0.15}
 SECOND = derive.moment(MODEL, 2, horizon=h, age=a)
 
 
-@pytest.mark.parametrize("name", list(identities.catalogue()))
+SLOW = (
+    "each-theorem",
+    "closed-mo",
+    "closed-mgf",
+    "coverages-are",
+    "area-under",
+    "ageing-gaps-give-a",
+    "tvar-is",
+    "compound-poisson-sums",
+    "the-bound-dom",
+    "gamma-mixing",
+    "equal-horizons",
+    "both-tails",
+)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(x, marks=[pytest.mark.long] * x.startswith(SLOW))
+        for x in identities.catalogue()
+    ],
+)
 def test_identity(name):
     report = identities.identity(name).test()
     assert report.passed, report

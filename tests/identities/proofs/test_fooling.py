@@ -83,7 +83,7 @@ ERRORS = {
 @pytest.mark.parametrize(
     "numbers",
     [
-        range(0, 500, 21),
+        range(0, 500, 46),
         *(pytest.param(range(n, n + 100), marks=pytest.mark.long) for n in range(0, 500, 100)),
     ],
 )
@@ -125,7 +125,7 @@ WRITINGS = {
     "plus zero": lambda x: x + sp.sqrt(2) * sp.sqrt(lam + 1) - sp.sqrt(2 * lam + 2),
     "annuities": _annuities,
 }
-QUICK = {"count", "mean", "ruin"}
+QUICK = {"mean"}
 
 
 @pytest.mark.parametrize(

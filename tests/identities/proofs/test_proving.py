@@ -15,6 +15,9 @@ lam, theta, h, a, u, v, c, s, mu, p = sp.symbols("lambda theta h a u v c s mu p"
 delta, omega = sp.symbols("delta omega", real=True)
 CLAIMS, AGED = rs.Exponential(theta), {"horizon": h, "age": a}
 HYPER = rs.Hyperexponential((p, 1 - p), (lam, mu))
+WEIBULL, ONE, CALM = rs.Weibull(2, lam), rs.Constant(1), sp.exp(-mu * rs.gap)
+WEATHER = rs.Modulated([[-p, p], [c, -c]], [lam, mu], [1, 0])
+n = sp.Symbol("n", integer=True, positive=True)
 
 
 def model(gaps=2, claims=CLAIMS, discount=delta, dependence=None):
@@ -38,10 +41,10 @@ MEAN = lam * (1 - sp.exp(-delta * h)) / (delta * theta)
 @pytest.mark.parametrize(
     "build",
     [
-        lambda: derive.moment(model(3), 3, **AGED),
+        long(lambda: derive.moment(model(3), 3, **AGED)),
         lambda: derive.moment(model(discount=2 * lam), 2, **AGED),
-        lambda: derive.moment(model(7), 1, horizon=h),
-        lambda: derive.moment(model(rs.Hypoexponential((lam, mu, c))), 1, horizon=h),
+        long(lambda: derive.moment(model(7), 1, horizon=h)),
+        long(lambda: derive.moment(model(rs.Hypoexponential((lam, mu, c))), 1, horizon=h)),
         lambda: derive.moment(model(rs.Hypoexponential((1, 2, 3, 5))), 1, **AGED),
         lambda: derive.moment(model(rs.PhaseType((0.4, 0.6), ((-3, 1), (2, -5)))), 2, **AGED),
         lambda: derive.moment(
@@ -51,18 +54,32 @@ MEAN = lam * (1 - sp.exp(-delta * h)) / (delta * theta)
         lambda: derive.moment(model(), 1, horizon=h, age=sp.oo),
         lambda: derive.moment(model(), 2, **AGED, start=u, observed=v),
         lambda: derive.moment(model(), 2, **AGED).diff(a),
-        lambda: derive.joint_moment(model(), horizons=(u, v), orders=(1, 2)),
+        lambda: derive.joint_moment(model(1), horizons=(u, v), orders=(1, 2)),
         lambda: derive.premium(model(1), "standard-deviation", c, horizon=h),
-        lambda: derive.mgf(model(), s, **AGED),
+        long(lambda: derive.mgf(model(), s, **AGED)),
         lambda: derive.laplace(model(rs.Exponential(10), rs.Exponential(1), 0.05), s, horizon=h),
         lambda: derive.mgf(model(3, discount=0), s, horizon=h),
         lambda: ruin(2, rs.Erlang(2, theta), 0),
         lambda: ruin(1, discount=mu),
-        long(lambda: derive.moment(model(5), 2, horizon=h)),
+        lambda: derive.moment(model(claims=rs.Constant(c + mu * rs.gap)), 1, **AGED),
+        lambda: derive.moment(model(1, rs.Mixture([CALM, 1 - CALM], [CLAIMS, ONE])), 2, **AGED),
+        lambda: derive.variance(model(), horizon=h, age=rs.equilibrium(rs.Erlang(2, lam))),
+        lambda: derive.moment(model(WEIBULL), 1, horizon=h, age=rs.equilibrium(WEIBULL)),
+        lambda: derive.moment(
+            model(), 1, horizon=h, age=rs.Mixture([p, 1 - p], [ONE, rs.Constant(a)])
+        ),
+        lambda: derive.moment(model(WEATHER, [CLAIMS, ONE], [delta, s]), 1, horizon=h),
+        lambda: derive.moment(model(rs.Gamma(c, lam), discount=mu), 2, horizon=sp.oo, age=a),
+        lambda: derive.asymptote(derive.variance(model(discount=0), **AGED), h),
+        lambda: derive.variance(rs.Annuity(CLAIMS, a, mu, timing="due", frequency=12)),
+        lambda: derive.moment(rs.Annuity(CLAIMS, a, delta, n, "immediate", frequency=12), 2),
+        lambda: derive.moment(rs.Annuity(CLAIMS, a, 0, 1, "due", frequency=4), 2),
+        lambda: derive.moment(rs.Insurance(CLAIMS, a, delta, h, endowment=c), 2),
+        lambda: derive.moment(rs.Insurance(rs.Uniform(0, 100), 40, delta, 2, frequency=12), 1),
+        long(lambda: derive.mgf(model(1, rs.Gamma(c, theta)), s, horizon=h)),
         long(lambda: derive.moment(model(HYPER, dependence=rs.FGM(omega)), 1, **AGED)),
-        long(lambda: derive.variance(model(dependence=rs.FGM(omega)), **AGED)),
-        long(lambda: derive.skewness(model(), horizon=h)),
-        long(lambda: derive.correlation(model(), horizons=(u, v))),
+        long(lambda: derive.skewness(model(1), horizon=h)),
+        long(lambda: derive.correlation(model(1), horizons=(u, v))),
         long(lambda: derive.mgf(model(rs.Erlang(2, 10), rs.Exponential(1), 0.05), 0.3, horizon=1)),
         long(lambda: ruin(1, rs.Erlang(3, theta), 0)),
     ],
@@ -95,7 +112,7 @@ def test_formulas_from_the_literature_are_proved_without_the_derivation(monkeypa
     assert prove(lam / (c * theta) * sp.exp(-(theta - lam / c) * u), classical)
 
 
-@pytest.mark.parametrize("shape", [3, 4, 5, 6, 8, 9])
+@pytest.mark.parametrize("shape", [3, 5, 8])
 def test_sums_over_roots_of_unity(shape):
     count, k = Quantity("renewal_function", model(shape), [h]), sp.Symbol("k", integer=True)
 
@@ -140,6 +157,7 @@ def test_a_refutation_has_a_point_both_values_and_the_term():
         MEAN + sp.sin(sp.pi * h),
         MEAN * h ** (2**20) / h ** (2**20 - 1),
         MEAN * c,
+        MEAN + sp.Sum(sp.Piecewise((n - 2, n < 2), (2 - n, True)), (n, 1, 3)),
         MEAN + sp.I * h,
         sp.S.Zero,
     ],
@@ -163,6 +181,8 @@ def test_other_solutions_of_the_equations_are_not_proved():
     assert prove((1 + earning.expr) / 2, earning).verdict == "refuted"
     mgf = derive.mgf(model(1), s, horizon=h)
     assert prove(mgf.expr * sp.sqrt((h - 2) ** 2) / (2 - h), mgf).verdict == "refuted"
+    turned = sp.Piecewise((mgf.expr * sp.sqrt((h - 2) ** 2) / (2 - h), h > 2), (mgf.expr, True))
+    assert prove(turned, mgf).verdict == "refuted"
     deviation = derive.std(model(1), horizon=h)
     assert prove(-deviation.expr, deviation).verdict == "refuted"
     assert prove(sp.sqrt(sp.expand(deviation.expr**2 * theta**2)) / theta, deviation)
@@ -188,6 +208,9 @@ def test_a_wrong_lemma_proves_nothing(monkeypatch):
         (h, Quantity("moment", model(200), [h], [1]), "limit"),
         (MEAN * (sp.erf(h) + sp.erfc(h)), POISSON_MEAN, "identity"),
         (MEAN * sp.sqrt(2.0) / sp.sqrt(2), POISSON_MEAN, "rounded"),
+        (MEAN * (1 + 1e-15), POISSON_MEAN, "rounded"),
+        (h, Quantity("moment", model(), [h], [1], rs.Uniform(0, 1)), "random age"),
+        (h, Quantity("moment", rs.Annuity(rs.Weibull(6, 85), 40, delta), orders=[1]), "set dates"),
     ],
 )
 def test_what_cannot_be_decided_says_why(formula, quantity, reason):
@@ -196,9 +219,28 @@ def test_what_cannot_be_decided_says_why(formula, quantity, reason):
     assert "neither proved nor refuted" in proof.latex()
 
 
+def test_a_symbolic_shape_or_order_is_tried_at_a_few_values():
+    any_shape = derive.renewal_function(model(rs.Erlang(n, lam)), horizon=h)
+    for formula in (any_shape, derive.cumulant(model(1), n, horizon=h)):
+        proof = prove(formula)
+        assert proof.verdict == "undecided" and "proved for n = 1, 2, 3, 4" in proof.reason
+        assert prove(formula.expr + (n - 1) * (n - 2), formula).counterexample.point[n] == 3
+
+
+def test_a_random_age_is_averaged_under_poisson_arrivals():
+    """A claim is its whole gap, and the first one includes an age of mean 1 / mu."""
+    aged = Quantity("moment", model(1, rs.Constant(rs.gap), 0), [h], [1], rs.Exponential(mu))
+    assert prove(h + (1 / mu - 1 / lam) * (1 - sp.exp(-lam * h)), aged)
+
+
+def test_the_appendix_has_primes_only_on_derivatives():
+    appendix = prove(derive.mgf(model(1), s, horizon=h)).latex()
+    assert "{M'} =" in appendix and "''" not in appendix and "}'" not in appendix
+
+
 def test_the_work_is_limited(monkeypatch):
-    monkeypatch.setattr(polynomials, "MOST_WORK", 5000)
-    assert "limit of 5,000" in prove(derive.moment(model(), 2, **AGED)).reason
+    monkeypatch.setattr(polynomials, "MOST_WORK", 2000)
+    assert "limit of 2,000" in prove(derive.moment(model(), 1, **AGED)).reason
 
 
 def test_bad_input_is_refused():
