@@ -154,7 +154,16 @@ class Reference:
         lattices = [Lattice(step / n, size * n, int(low / step) * n, slices * n) for n in (1, 2, 4)]
         self.laws = [risk.treaty(_tabulated(total, x, atoms)) for x in lattices]
         self.blur = SPREAD_STEPS * lattices[-1].step if atoms is None else 0.0
-        self.noise = NOISE + total.noise
+        self.noise, self.step = NOISE + total.noise, lattices[-1].step
+
+    def _across_a_kink(self, x):
+        """The density may jump at an atom. Just beside one, all three lattices interpolate across
+        the jump alike, so their differences miss an error of up to an eighth of the bend."""
+        law = self.laws[-1]
+        if law.atoms.at(x) or not np.any(np.abs(law.atoms.values - x) < min(self.step, x)):
+            return 0.0
+        points = x + min(2 * self.step, x) * np.array([-1, 0, 1])
+        return abs(np.diff(law.sf(points) - law.atoms.sf(points), 2)[0]) / 8
 
     def _settled(self, measure, noise):
         value, error = _limit([float(measure(law)) for law in self.laws], not self.blur)
@@ -166,10 +175,11 @@ class Reference:
 
     def sf(self, x):
         right = x * math.exp(self.risk.slack) + self.blur
-        low = self._settled(lambda law: law.sf(right), self.noise).low
+        noise = self.noise + self._across_a_kink(x)
+        low = self._settled(lambda law: law.sf(right), noise).low
         if x < self.blur:
             return Interval(low, 1)
-        return Interval(low, self._settled(lambda law: law.sf(x - self.blur), self.noise).high)
+        return Interval(low, self._settled(lambda law: law.sf(x - self.blur), noise).high)
 
     def cdf(self, x):
         low, high = self.sf(x)
