@@ -107,7 +107,8 @@ def by_euler_summation() -> np.ndarray:
 
     cut = optimize.brentq(lambda x: inverse(x, 1) - 0.01, 10, 16)
     mean = 10 * (-np.expm1(-0.05) / 0.1 - (8.5 / 9.5 - 0.5) * np.expm1(-20.05) / 20.05)
-    return np.array([cut, cut + (mean - inverse(cut, 2)) / 0.01])
+    # The next period adds exp(-22) times the mean to the limited mean.
+    return np.array([cut, cut + (mean * (1 + np.exp(-22)) - inverse(cut, 2)) / 0.01])
 
 
 def simulation() -> Rows:

@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from harness import Row, Rows, in_units, timed
@@ -29,28 +31,41 @@ def split(amounts: np.ndarray, chances: np.ndarray, step: float) -> np.ndarray:
 
 
 def beside_aggregate(
-    task: str, risk: Callable[[], object], program: str, level: float, exact: float
+    task: str, risk: Callable[[], object], peer: Callable[[], Any], level: float, exact: float
 ) -> Rows:
-    """`aggregate` chooses its own grid, as its manual has it."""
-    from aggregate import build
-
     logging.disable(logging.WARNING)
     ours = timed(lambda: numeric.distribution(risk()).tvar(level))
-    theirs = timed(lambda: build(program).tvar(level))
+    theirs = timed(lambda: peer().tvar(level))
     errors = (abs(run.result / exact - 1) for run in (ours, theirs))
     yield Row(task, "aggregate", ours.seconds, theirs.seconds, 1, *errors)
 
 
 def layer() -> Rows:
+    from aggregate import build
+
     step = 20
     tails = (10 + step * (np.arange(1e7 / step) + 0.5) / 1e6) ** -1.5
     yield from beside_aggregate(
         "99.5% TVaR of two claims a year in a layer of a Pareto law",
         lambda: rs.Compound(rs.Poisson(2), rs.Layer(rs.Pareto(1.5, 1e6), 9e6, 1e7)),
-        "agg L 2 claims 10000000 xs 9000000 sev 1000000 * lomax 1.5 ! poisson",
+        lambda: build("agg L 2 claims 10000000 xs 9000000 sev 1000000 * lomax 1.5 ! poisson"),
         0.995,
         on_lattice(2, -np.diff(np.concatenate([[1], tails, [0]])), step, 0.995),
     )
+
+
+def our_table(rate: float, amounts: np.ndarray, chances: np.ndarray) -> object:
+    return rs.Compound(rs.Poisson(rate), rs.Mixture(chances, [rs.Constant(x) for x in amounts]))
+
+
+def their_table(rate: float, amounts: np.ndarray, chances: np.ndarray) -> object:
+    """Its own grid would have a step of 1, and its parser is slow on a long table."""
+    from aggregate import Aggregate
+
+    claims = {"sev_name": "dhistogram", "sev_xs": amounts, "sev_ps": chances}
+    law = Aggregate("E", exp_en=rate, freq_name="poisson", **claims)
+    law.update(log2=16, bs=2 ** np.ceil(np.log2(4 * amounts[-1] / 2**16)))
+    return law
 
 
 def event_tables() -> Rows:
@@ -58,17 +73,12 @@ def event_tables() -> Rows:
     few = 0.15, np.array([123456.78, 345678.91, 987654.32]), np.full(3, 1 / 3)
     many = 1.5, np.sort(rng.lognormal(13, 1.5, 200)).round(2), rng.dirichlet(np.ones(200))
     for rate, amounts, chances in (few, many):
-
-        def risk(rate: float = rate, x: np.ndarray = amounts, p: np.ndarray = chances) -> object:
-            return rs.Compound(rs.Poisson(rate), rs.Mixture(p, [rs.Constant(y) for y in x]))
-
+        ours, theirs = (partial(x, rate, amounts, chances) for x in (our_table, their_table))
         task, step = f"99% TVaR of a table of {len(amounts)} events", 8 * amounts[-1] / POINTS
-        table = " ".join(f"[{' '.join(map(repr, x.tolist()))}]" for x in (amounts, chances))
         exact = on_lattice(rate, split(amounts, chances, step), step, 0.99)
-        program = f"agg E {rate} claims dsev {table} poisson"
-        yield from beside_aggregate(task, risk, program, 0.99, exact)
-    ours = timed(lambda: numeric.distribution(risk()).tvar(0.99))
-    yield in_units(task, ours, 2, abs(ours.result / exact - 1))
+        yield from beside_aggregate(task, ours, theirs, 0.99, exact)
+    run = timed(lambda: numeric.distribution(ours()).tvar(0.99))
+    yield in_units(task, run, 2, abs(run.result / exact - 1))
 
 
 def mixed_limits() -> Rows:
