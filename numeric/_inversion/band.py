@@ -21,12 +21,14 @@ from .source import Source, Transform
 from .window import Crossing, Goal, Order, Values, Window
 
 _FIRST_TERMS, _MOST_TERMS = 256, 2**19
-_CHEAP, _DEAR = 1e5, 4e6
+_CHEAP, _DEAR = 1.5e5, 4e6
 """Work after which a band stops refining: towards its aim, and at all."""
 _SMALL_LATTICE, _LARGE_LATTICE = 2**13, 2**20
 """Terms of a lattice that is summed at once, and of one that is summed as a last resort."""
 _PAIRS_PER_TERM, _PAIRS_PER_WORK, _FIRST_PAIRS, _MOST_PAIRS = 128, 6, 2**18, 2**22
 """The search for atoms grows with the series, so that neither costs much more than the other."""
+_WORK_PER_TERM = 2.5
+"""Of the tables that a level makes."""
 _LOCAL = 1 / 8
 """The share of the period beyond which an atom does not disturb even the shortest series."""
 
@@ -91,7 +93,7 @@ class Band:
             return _Stage(LatticeLevel(window, self._known, source.step), False, True)
         atoms = self._local_atoms(terms)
         level = SeriesLevel(window, self._known, atoms, source)
-        self._work.done += terms
+        self._work.done += _WORK_PER_TERM * terms
         spent = self._work.done - self._opening
         sweep = 2 * math.pi * terms / window.period * atoms.radii.max(initial=0.0)
         final = terms >= _MOST_TERMS or spent > _DEAR or sweep > 2 * RESOLVED

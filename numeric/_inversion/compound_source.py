@@ -26,6 +26,8 @@ NEAR_LIMIT = {False: 0.93, True: 0.999}
 """How close to the end of an MGF a tilt may come: as a rule, and for a far tail."""
 MOST_FOLDS = 30
 """A transform that is found as 1 plus a gain has no digits left this many e-folds from 1."""
+_SHORT_STEP = 1e-3
+"""It leaves six digits of a variance, which only sets a scale."""
 _FEWER_NODES, _ALL_DIGITS = 13, 1e-13
 """A rule with fewer nodes shows the error of a mean, which must be below this share of it."""
 _BEYOND_THE_RULE = 1e3
@@ -71,11 +73,20 @@ class SingleSource(Source):
 
     @cached_property
     def moments(self) -> Moments:
+        if self._has_formula and self.mgf_limit and self._law._broadcasts and self.atom.some:
+            return self._from_the_transform()
         nodes, weights = self._law._rule()
         if not self.mgf_limit:
             nodes = np.minimum(nodes, usual_top(self._law, self._count))
         mean = float(weights @ nodes)
         return Moments(mean, float((weights * (nodes - mean)) @ (nodes - mean)))
+
+    def _from_the_transform(self) -> Moments:
+        """A short imaginary step shows the variance in the modulus of the transform."""
+        mean = self._law.mean()
+        step = _SHORT_STEP * min(self.mgf_limit, 1 / mean)
+        logs = np.asarray(self._law._log_laplace(np.array([1j * step])))
+        return Moments(mean, max(-2 * float(logs[0].real) / step / step, 0.0))
 
     @cached_property
     def mean(self) -> Estimate | None:

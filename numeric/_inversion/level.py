@@ -248,7 +248,7 @@ class SeriesLevel(Level):
         rising = -tails if self.window.upper else tails
         fall = np.maximum.accumulate(rising - errors) - rising - errors
         fall[self._grid <= self.window.origin] = 0
-        return ndimage.maximum_filter1d(fall, _RIPPLE) if fall.max() > 0 else 0 * errors
+        return ndimage.maximum_filter1d(np.maximum(fall, 0), _RIPPLE)
 
     def _drift(self, areas: Array, errors: Array, tails: Values) -> float:
         """An invariant: the slope of the stop-loss over a cell lies between the tails at its ends."""

@@ -104,7 +104,8 @@ def _compounded(table: Array, claims: Sequence[Atoms], search: Search, finish: F
                 part = part.plus(_compounded(table[n] / chances[n], others, each, finish), each)
             parts.append(part)
         if n < last:
-            total = total.plus(claim, each, NEGLIGIBLE / later[n + 1])
+            own = search.shared(round(later[first + 1 :].sum() / later[n + 1]))
+            total = total.plus(claim, own, NEGLIGIBLE / later[n + 1])
     return pooled(parts)
 
 

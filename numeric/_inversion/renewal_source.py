@@ -28,7 +28,7 @@ from .grain import Grain, Lattice, grain_of
 from .renewal_atoms import ON_TIME, Counted, Mark, Worth, by_arrival_times
 from .renewal_solver import Solver
 from .source import AtZero, Moments, Source, Transform, Walk
-from .tabulated import Tabulated, discounted, misfit_of
+from .tabulated import discounted, misfit_of
 
 MOST_CLAIMS = 3_000_000
 _MANY_CLAIMS = 50
@@ -211,6 +211,8 @@ class RenewalSource(Source):
             mean = answer(question._with(orders=[1]))
         else:
             (size, variance), mean = self._claim.moments, self._worth_of_units
+            if self._solver.is_poisson:
+                return Moments(mean * size, self._poisson_units(2) * (variance + size * size))
             question = self._with_claims(KnownMoments(1, 1 + variance / size / size))
         spread = math.sqrt(answer(question._with(kind="variance")))
         return Moments(mean * size, min(spread * size, _LARGEST_SPREAD) ** 2)
@@ -221,11 +223,19 @@ class RenewalSource(Source):
         plain = self._model.is_time_homogeneous and self._model.arrivals.separable
         return SingleSource(self._laws[0], self._count) if plain and len(self._laws) == 1 else None
 
+    def _poisson_units(self, order: int) -> float:
+        """That cumulant of the sum, if every claim were 1."""
+        count = self._frame.span / self._arrivals.typical_gap
+        return count * float(special.exprel(-order * self._frame.growth))
+
     def _with_claims(self, claims: Law) -> Quantity:
         return self._question._with(model=dataclasses.replace(self._model, claims=claims))
 
     @cached_property
     def _worth_of_units(self) -> Estimate:
+        if self._solver.is_poisson:
+            found = self._poisson_units(1)
+            return Estimate(found, error=EPSILON * (8 + abs(self._frame.growth)) * found)
         return answer(self._with_claims(Constant(1))._with(orders=[1]))
 
     @cached_property
@@ -254,9 +264,11 @@ class RenewalSource(Source):
 
     def cumulants(self, tilts: Array, far: bool = False) -> Array:
         found, is_poisson = np.full(len(tilts), math.inf), self._solver.is_poisson
-        if is_poisson and isinstance(claim := self._present_value, Tabulated):
+        if is_poisson and (claim := self._present_value) is not None:
             logs = SingleSource(claim, self._count).log_mgf(tilts, far)
-            return special.expm1(logs) * (self._frame.span / self._arrivals.typical_gap)
+            return special.expm1(np.where(logs < MOST_FOLDS, logs, math.inf)) * (
+                self._frame.span / self._arrivals.typical_gap
+            )
         usable = np.flatnonzero((tilts < 0) | (tilts < NEAR_LIMIT[far] * self.mgf_limit))
         with np.errstate(all="ignore"):
             each = [
