@@ -135,6 +135,7 @@ class ClaimLine:
             self._series = np.array([law_gain(law, line.scaled(x), work) for x in self._listed])
             return
         self._project(pieces, count)
+        settle &= not line.is_rough
         while self.rough and settle and not line.first and pieces < 4 * math.ceil(abs(growth)):
             if 2 * pieces * count * len(self._points) > _MOST_ENTRIES:
                 break

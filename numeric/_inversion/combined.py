@@ -34,7 +34,7 @@ _COARSE_SLACK = 8.0
 """Added to a cumulant, since a coarse rule can step over a peak no wider than one of its cells."""
 _LOST = 45
 """The e-folds below its real point at which a transform is lost in rounding."""
-_FAINT_DAMPING, _PERIODS = 0.1, 64
+_FAINT_DAMPING, _PERIODS = 0.1, 40
 """In the search for steps: the e-folds at the sum's own size, and how far a density is followed."""
 _LEADING_PARTS, _HARMONICS = 3, 8
 """The parts of a sum whose steps are looked for in the whole, and at how many frequencies."""

@@ -80,7 +80,7 @@ class DelayedSource(RenewalSource):
 
     def _without_extremes(self) -> Quantity:
         claims = self._frame.claims
-        costs = claims.costs if self.mgf_limit else claims._each(self._capped).costs
+        costs = claims._each(self._stand_in).costs
         if self._question._delay_index >= _ENOUGH_MOMENTS:
             return self._changed(costs=costs)
         report = max(claims.report.isf(0.05), 2 * self._question.horizons[0])

@@ -17,8 +17,8 @@ from renewalsum.model._base import Array, Complexes
 
 _SPREAD, _OVERSAMPLING = 14, 3
 """Together these give full double precision."""
-_DIRECT = 4096
-"""Points times frequencies, below which the plain sum is quicker."""
+_DIRECT, _FEW_TERMS = 4096, 9
+"""Points times frequencies, or frequencies alone, below which the plain sum is quicker."""
 _DAMPED_AWAY = 42
 """The e-folds after which an amount no longer shows in a transform."""
 _POWERS = 20
@@ -41,6 +41,10 @@ class Line(NamedTuple):
     @property
     def points(self) -> Complexes:
         return self.damping + 2j * np.pi / self.period * np.arange(self.first, self.stop)
+
+    @property
+    def is_rough(self) -> bool:
+        return self.periods < math.inf
 
     @property
     def reach(self) -> float:
@@ -68,13 +72,13 @@ class Work:
 
 def exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Complexes:
     """For each column of weights, sum(weights * exp(-2 pi i k turns)) from k = `first` to `stop`."""
-    if len(turns) * (stop - first) <= _DIRECT or len(turns) <= 2:
+    if len(turns) * (stop - first) <= _DIRECT or len(turns) <= 2 or stop - first <= _FEW_TERMS:
         waves = np.exp(-2j * np.pi * (np.outer(turns % 1, np.arange(first, stop)) % 1))
         return np.asarray(weights.T @ waves, dtype=complex)
     count, middle = max(stop - first, 32), (first + stop) // 2
     size = fft.next_fast_len(_OVERSAMPLING * count)
     sharpness = np.pi * (1 - count / (2 * size)) / _SPREAD
-    width, batch = 2 * _SPREAD, min(max(size, 1024), 2**17)
+    width, batch = 2 * _SPREAD, min(max(size, 4096), 2**17)
     grid = np.zeros((size + width, weights.shape[1]), dtype=complex)  # it wraps round afterwards
     for start in range(0, len(turns), batch):
         part = turns[start : start + batch] % 1

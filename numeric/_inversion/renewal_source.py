@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, special
 
 from renewalsum.derive import Quantity
-from renewalsum.model import Constant, Law, Layer, LimitError, Mixture
+from renewalsum.model import Constant, Gamma, Law, Layer, LimitError, Mixture
 from renewalsum.model import Moments as KnownMoments
 from renewalsum.model._base import SMALLEST, Array, Complexes, Indices, real
 from renewalsum.model._processes import holds_gap, varies
@@ -46,6 +46,8 @@ _HARMFUL, _PATIENCE = 2e-5, 2e6
 _SAMPLE = 300
 """Of more frequencies than this, a sample chooses the mesh."""
 _HOMOGENEOUS_TOLERANCE = 2e-12
+_HARDLY_VARIES = 1e-9
+"""A claim whose variance is less than this share of its squared mean has the scale of a constant."""
 _LAST_AMOUNT = 1e250
 """Claims that may pass this are beyond a table of their present value."""
 _LARGEST_SPREAD = 1e150
@@ -245,18 +247,22 @@ class RenewalSource(Source):
         units = self._worth_of_units
         return Estimate(units * size, error=units * size.error + units.error * size)
 
-    def _capped(self, law: Law) -> Law:
+    def _stand_in(self, law: Law) -> Law:
+        """A law with quick moments, which are those of `law` without a heavy tail's extremes."""
         if varies(law):
             return law
         if isinstance(law, Mixture) and holds_gap(law):
-            return Mixture(law.weights, tuple(map(self._capped, law.laws)))
-        typical = self.claims[0] if holds_gap(law) else law
-        return Layer(law, limit=usual_top(typical, self._count) or math.inf)
+            return Mixture(law.weights, tuple(map(self._stand_in, law.laws)))
+        if holds_gap(law):
+            top = math.inf if self.mgf_limit else usual_top(self.claims[0], self._count)
+            return Layer(law, limit=top) if 0 < top < math.inf else law
+        mean, variance = SingleSource(law, self._count).moments
+        if not variance > _HARDLY_VARIES * mean * mean:
+            return Constant(mean)
+        return Gamma(mean / variance * mean, mean / variance)
 
     def _without_extremes(self) -> Quantity:
-        if self.mgf_limit:
-            return self._question
-        return self._with_claims(self._model.claims._each(self._capped))
+        return self._with_claims(self._model.claims._each(self._stand_in))
 
     def _largest_factors(self) -> list[float]:
         """For each of the typical laws, the most that multiplies it."""
@@ -303,7 +309,7 @@ class RenewalSource(Source):
             size = min(walk.size, MOST_FOLDS if self.atom.none > 1e-13 else 0)
             harmful = _effect(part, values.changes) * math.exp(size) > _HARMFUL * self.atom.some
             finer = walk.fineness < self._most_pieces and not self._solver.meshes.is_noisy
-            if harmful and finer and walk.work.done < _PATIENCE:
+            if harmful and finer and not line.is_rough and walk.work.done < _PATIENCE:
                 walk.fineness *= 4
             else:
                 stretches.append(values)
