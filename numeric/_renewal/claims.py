@@ -73,7 +73,7 @@ def series_at(series: Array, edges: Array, x: Array) -> Array:
     """Legendre series between `edges`, as any axes by panels by degrees, at the points x."""
     panel = np.clip(np.searchsorted(edges, x, side="right") - 1, 0, len(edges) - 2)
     local = 2 * (x - edges[panel]) / np.diff(edges)[panel] - 1
-    basis = legendre.legvander(local, series.shape[-1] - 1).reshape(*np.shape(x), -1)
+    basis = legendre.legvander(local, series.shape[-1] - 1).reshape(*np.shape(x), series.shape[-1])
     return (series[..., panel, :] * basis).sum(axis=-1)
 
 

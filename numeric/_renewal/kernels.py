@@ -86,6 +86,21 @@ def panel_moments(kernel: KernelForm, wait: Law, age: float, mesh: Mesh, count: 
     return np.array([sparse.csc_array((x, panel, columns), shape) @ values for x in parts])
 
 
+def _stationary_moments(kernel: KernelForm, mesh: Mesh) -> Array:
+    """In equilibrium, each gap spreads its chance evenly over all the waits that are shorter."""
+    gaps, reach = kernel.gaps, mesh.reach(kernel.gaps)
+    own = panel_moments(kernel, gaps, 0.0, mesh, NODES + 1)
+    points, weights = gaps._rule(np.append(kernel.cuts, reach))
+    beyond = kernel.shares(points[points > reach]) @ weights[points > reach]
+    from_here = np.cumsum(np.column_stack([beyond, own[:, ::-1, 0]]), axis=1)[:, ::-1]
+    integrals = legendre.legint(np.eye(NODES), lbnd=-1) / 2
+    found = own @ integrals
+    found[..., 0] += from_here[:, 1:]
+    before_zero = legendre.legval(-2 * mesh.origin / mesh.width - 1, integrals)
+    found[:, 0] -= np.outer(from_here[:, 0], before_zero)
+    return found * mesh.width / gaps.mean()
+
+
 def first_moments(arrivals: Arrivals, age: Age, mesh: Mesh) -> Array:
     """Those of the first claim."""
     kernel, gaps = arrivals.kernel, arrivals.kernel.gaps
@@ -93,8 +108,8 @@ def first_moments(arrivals: Arrivals, age: Age, mesh: Mesh) -> Array:
         if age and not (gaps._corners or arrivals.has_atoms) and gaps.sf(age) > _BULK:
             return moments_by_age(kernel, np.array([age]), mesh)[0]  # on the panels of the gaps
         return panel_moments(kernel, arrivals.wait(age), age, mesh, NODES)
-    if arrivals.independent and arrivals.is_stationary(age):
-        return panel_moments(kernel, age, 0.0, mesh, NODES)
+    if arrivals.is_stationary(age):
+        return _stationary_moments(kernel, mesh)
     # The rule in the age is refined with the mesh, so that two meshes show its error too.
     kinks = np.concatenate([gaps._corners, gaps._atoms[0], kernel.corners])
     moved = np.subtract.outer(kinks, mesh.edges).ravel()

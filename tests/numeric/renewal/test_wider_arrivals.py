@@ -124,6 +124,30 @@ def test_four_hundred_states():
     assert_right(numeric.moment(model, 1, horizon=2, age=0.5), exact)
 
 
+@pytest.mark.parametrize(
+    ("gaps", "claims", "age"),
+    [
+        (WEAR, rs.Mixture([sp.exp(-gap), 1 - sp.exp(-gap)], [SIZES[0], rs.Lognormal(1, 0.6)]), 0.4),
+        (WEAR, rs.Exponential(1 / (1 + gap)), equilibrium(WEAR)),
+        (WEAR, SIZES[0], rs.Uniform(0, 2)),
+        (WEATHER, SIZES, 1.0),
+    ],
+)
+def test_distributions_against_paths(gaps, claims, age):
+    model = rs.Model(gaps, claims, 0.05)
+    found = numeric.distribution(model, horizon=3, age=age).tvar(0.9)
+    drawn = numeric.simulate(model, horizon=3, age=age, size=50_000, seed=2).distribution()
+    assert found.error < 1e-7 * found
+    assert abs(found - drawn.tvar(0.9)) < 4.5 * drawn.tvar(0.9).error
+
+
+@pytest.mark.parametrize("gaps", [WEAR, rs.Layer(WEAR, limit=0.7), rs.Empirical([0.3, 0.5, 1.1])])
+def test_in_equilibrium_a_cost_for_each_unit_of_gap_comes_at_unit_rate(gaps):
+    model = rs.Model(gaps, rs.Constant(gap), 0.02)
+    found = numeric.moment(model, 1, horizon=2.33, age=equilibrium(gaps))
+    assert_right(found, -math.expm1(-0.02 * 2.33) / 0.02)
+
+
 @pytest.mark.parametrize("method", ["matrix", "volterra", "quadrature"])
 def test_the_error_of_a_claims_moment_is_passed_on(method):
     law = rs.Model(rs.Exponential(2), stats.fisk(2.05)).claims
