@@ -11,7 +11,7 @@ from . import _risks as risks
 from . import _ruin as ruin
 from ._evaluate import Engine
 from ._quadrature import cubature, perpetuity, theorems
-from ._renewal import many_ages, many_states, matrix, obstacles, volterra
+from ._renewal import batches, many_states, matrix, obstacles, volterra
 from ._routes import (
     RENEWAL_STATISTICS,
     RISK_PROBABILITIES,
@@ -52,6 +52,7 @@ RENEWAL_STATISTICS.serve(
         obstacles.of_ode,
         lambda x: obstacles.without_phases(x) or obstacles.smooth_in_time(x),
         alias="matrix",
+        curve=batches.at_horizons,
     ),
     Route("ode", Engine.RENEWAL, many_states.transform, obstacles.of_many_states, alias="matrix"),
     Route("quadrature", Engine.QUADRATURE, perpetuity.statistic, perpetuity.obstacle),
@@ -61,7 +62,7 @@ RENEWAL_STATISTICS.serve(
         volterra.statistic,
         obstacles.of_volterra,
         obstacles.one_horizon,
-        batch=many_ages.statistic,
+        batch=batches.at_ages,
     ),
     Route("quadrature", Engine.QUADRATURE, theorems.statistic, obstacles.of_equations),
     Route(

@@ -179,7 +179,7 @@ def test_the_moments_of_a_renewal_model(seed):
     methods = (
         ["volterra", "matrix"]
         + ["quadrature"] * (few and model.is_time_homogeneous)
-        + ["closed"] * (model._states in (1, 2) and model.is_time_homogeneous)
+        + ["closed"] * (model.arrivals.states in (1, 2) and model.is_time_homogeneous)
     )
     check_moments(model, other, times, other_times, methods)
     if few and times["horizon"] > model.gaps._typical and model.claims._tail_index > 4:

@@ -8,21 +8,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from renewalsum.model._base import (
-    Array,
     Expr,
     ParameterError,
     Record,
     UnsupportedError,
     Value,
     exact,
-    real,
 )
-from renewalsum.model._laws import Chain, Law, Moments, Number, Total, as_law, minimum
+from renewalsum.model._laws import Law, Moments, Total, as_law
 
-from .arrivals import Arrivals, Renewal, leaning
+from .arrivals import Arrivals, Renewal
 from .delays import Delayed
 from .dependence import FGM
 from .fgm_arrivals import FGMArrivals
@@ -99,7 +96,7 @@ class Model(Total):
         if any(map(holds_gap, (self.gaps, self.discount, self.dependence, self.trend))):
             raise ParameterError("only the parameters of the claims may hold the gap")
         markovian, given_gap = isinstance(self.gaps, MarkovProcess), holds_gap(self.claims)
-        if markovian + given_gap + (self._omega != 0) > 1:
+        if markovian + given_gap + self._has_copula > 1:
             raise UnsupportedError(
                 "claims can depend on their arrivals in one way only: by FGM, by holding the gap, "
                 "or by the state of MarkovArrivals or Modulated; choose one"
@@ -115,6 +112,10 @@ class Model(Total):
             assert isinstance(self.gaps, Law)
             require_valid_at_all_gaps(self.claims, self.gaps)
 
+    @property
+    def _has_copula(self) -> bool:
+        return self.dependence is not None and exact(self.dependence.omega) != 0
+
     @cached_property
     def arrivals(self) -> Arrivals:
         """The model as the engines see it."""
@@ -123,8 +124,8 @@ class Model(Total):
             return Markovian(self.claims, self.gaps, forces)
         if holds_gap(self.claims):
             return GapArrivals(self.claims, self.gaps)
-        if self._omega != 0:
-            return FGMArrivals(self.claims, self.gaps, self._omega)
+        if self.dependence and self._has_copula:
+            return FGMArrivals(self.claims, self.gaps, exact(self.dependence.omega))
         return Renewal(self.claims, self.gaps)
 
     def _symbols(self) -> frozenset[Expr]:
@@ -169,44 +170,6 @@ class Model(Total):
     @property
     def _random_interest(self) -> bool:
         return any(isinstance(force, GaussianForce) for _, force in self._streams)
-
-    # What follows is replaced by `arrivals`.
-
-    @property
-    def _cost_omega(self) -> Expr:
-        return self.arrivals._tie
-
-    @property
-    def _laws(self) -> tuple[tuple[Law, ...], ...]:
-        return self.arrivals.laws
-
-    def _joined(self, parts: Any, product: Any, number: Any = real) -> list[Any]:
-        return self.arrivals.by_kind(parts, product, number)
-
-    @property
-    def _omega(self) -> Expr:
-        return sp.S.Zero if self.dependence is None else exact(self.dependence.omega)
-
-    @cached_property
-    def _smaller(self) -> Law:
-        return minimum(self.claims)
-
-    def _by_exit(self, plain: Any, smaller: Any, omega: Any) -> list[Any]:
-        return leaning((plain, smaller), omega)
-
-    def _exit_moments(self, order: int) -> list[Expr]:
-        return self.arrivals.moments(order)
-
-    @property
-    def _states(self) -> int | None:
-        return self.arrivals.states
-
-    @property
-    def _chain(self) -> Chain:
-        return self.arrivals.markov.chain
-
-    def _start(self, age: Array, number: Number = real) -> Array:
-        return self.arrivals.markov.start(age, number)
 
 
 def _as_gaps(given: Any) -> Law:

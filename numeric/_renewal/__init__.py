@@ -5,7 +5,7 @@ A `Frame` puts the model on the clock of its trend, and says what a claim is wor
 two. This folder imports `_evaluate` and `_mixtures`.
 """
 
-from . import many_ages, many_states, matrix, obstacles, volterra
+from . import batches, many_states, matrix, obstacles, volterra
 from .averaging import Compared, averaged, inherited, orders_of
 from .calendar import Clock, accrual, curve
 from .certainty import without_variation
@@ -28,6 +28,7 @@ __all__ = [
     "TINY",
     "accrual",
     "averaged",
+    "batches",
     "clock_of",
     "common_step",
     "curve",
@@ -40,7 +41,6 @@ __all__ = [
     "is_random",
     "lagrange",
     "log_laplace",
-    "many_ages",
     "many_states",
     "march",
     "matrix",

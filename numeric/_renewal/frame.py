@@ -213,6 +213,14 @@ class Frame:
             return times
         return np.maximum(self._clock.date(self._origin + times) - self.start, 0)
 
+    def readings(self, elapsed: Array) -> Array:
+        """The inverse of `elapsed`."""
+        if self.model.trend is None:
+            return elapsed
+        return np.maximum(self._clock.reading(self.start + elapsed) - self._origin, 0) * (
+            elapsed > 0
+        )
+
     def discounts(self, elapsed: Array) -> list[Array]:
         """For each stream. Under a random force, they are those of its mean."""
         if self.model.is_time_homogeneous:

@@ -13,6 +13,7 @@ when one panel spans thousands of gaps.
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterable
 from functools import cache, cached_property
 from typing import NamedTuple, Self, TypeVar
 
@@ -120,21 +121,30 @@ class _Panel(NamedTuple):
     """To the law of the state on exit, from that on entry and the panel's claims."""
 
 
-def _panel(quiet: Array, exits: Array, entries: Array) -> _Panel:
-    """For unit width. `exits` is layers by entries by states."""
+def _panels(quiet: Array, exits: Array, entries: Array, widths: Array) -> list[_Panel]:
+    """One for each width. `exits` is layers by entries by states."""
     size, weights = len(quiet), gauss(NODES)[1]
     entry, end, triangle, basis = _derivative()
     claims = (np.diag(1 / weights)[:, None, :, None] * entries[:, None]).reshape(NODES, -1, size)
     inputs = np.concatenate([(entry / weights)[:, None, None] * np.eye(size), claims], axis=1)
-    states = np.tensordot(basis.conj().T, inputs, 1)
-    inverses = np.linalg.inv(np.diag(triangle)[:, None, None] * np.eye(size) - quiet)
+    states = np.repeat((basis.conj().T @ inputs.reshape(NODES, -1))[:, None], len(widths), axis=1)
+    states = states.reshape(NODES, len(widths), -1, size)
+    diagonal, flat = (
+        np.diag(triangle)[:, None, None, None] * np.eye(size),
+        states.reshape(NODES, -1),
+    )
+    inverses = np.linalg.inv(diagonal - widths[:, None, None] * quiet)
     for i in reversed(range(NODES)):
-        later = states[i + 1 :].transpose(1, 2, 0) @ triangle[i, i + 1 :]
-        states[i] = (states[i] - later) @ inverses[i]
-    real_states = np.tensordot(basis, states, 1).real
-    flux = np.tensordot(exits, real_states, (-1, -1)) * weights[:, None]
-    flux = flux.reshape(len(exits), len(entries) * NODES, -1)
-    return _Panel(flux[..., :size], Response(flux[..., size:]), np.tensordot(end, real_states, 1).T)
+        flat[i] -= triangle[i, i + 1 :] @ flat[i + 1 :]
+        states[i] = states[i] @ inverses[i]
+    found = (basis @ flat).real
+    onward = (end @ found).reshape(states.shape[1:]).swapaxes(1, 2)
+    flux = (found * weights[:, None]).reshape(states.shape) @ exits.reshape(-1, size).T
+    flux = flux.transpose(1, 3, 0, 2).reshape(len(widths), len(exits), len(entries) * NODES, -1)
+    flux = flux * widths[:, None, None, None]
+    return [
+        _Panel(x[..., :size], Response(x[..., size:]), y) for x, y in zip(flux, onward, strict=True)
+    ]
 
 
 class PhaseMemory(Memory):
@@ -144,11 +154,11 @@ class PhaseMemory(Memory):
     """
 
     def __init__(
-        self, form: MarkovForm, age: Age, force: float, horizons: tuple[float, float], panels: int
+        self, form: MarkovForm, age: Age, force: float, horizons: Iterable[float], panels: int
     ) -> None:
         """Each stretch of time gets that many `panels`, and one ends at each horizon."""
         self._form, self._age, self._each = form, age, panels
-        wider = [x / force for x in _WIDER_AFTER if 1.5 * x < force * horizons[1]]
+        wider = [x / force for x in _WIDER_AFTER if 1.5 * x < force * max(horizons)]
         edges = np.unique([0.0, *wider, *horizons])
         self._widths = np.diff(edges) / panels
         steps = (np.arange(panels)[:, None] + gauss(NODES)[0]) * self._widths[:, None, None]
@@ -173,8 +183,7 @@ class PhaseMemory(Memory):
     def _prepared(self) -> tuple[Array, list[_Panel]]:
         quiet, exits, entries = self._form.numbers
         exits, entries = exits[self._kinds] * (self._kinds >= 0)[..., None], entries[self._kinds[0]]
-        panels = [_panel(quiet * x, exits * x, entries) for x in self._widths]
-        return self._form.start(self._age), panels
+        return self._form.start(self._age), _panels(quiet, exits, entries, self._widths)
 
     def begin(self, cases: int, dtype: DTypeLike, fed: Reals = 1.0) -> Self:
         self._start, self._panels = self._prepared

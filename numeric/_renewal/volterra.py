@@ -24,7 +24,7 @@ from .delayed_frame import COARSE_NODES, FINE_NODES, USUAL_NODES, DelayedFrame, 
 from .delayed_interest import SharedInterest
 from .frame import Frame
 from .marching import MOST_ON_CALENDAR, Meshes, refine, rounding, transform
-from .panels import NODES, SLACK, TINY, Memory, lagrange
+from .panels import NODES, SLACK, TINY, Memory, PhaseMemory, lagrange
 
 _TOLERANCE, _TOLERANCE_ON_CALENDAR, _TOLERANCE_WITH_DELAYS = 1e-11, 3e-10, 1.8e-8
 """Between two meshes. Each is about what the claims' own values are good to."""
@@ -32,6 +32,10 @@ _RULES_AGREE = 1e-7
 """If two rules for the delays differ by more, a third and finer one is taken."""
 _GROWTH_PER_PANEL = 6
 """The e-folds of a power of the discount factor that one polynomial can follow."""
+_MOST_FOR_GROWTH, _FEWEST_PER_STRETCH = 200, 8
+"""Panels: that interest alone can ask for at first, and that are allowed between two horizons."""
+_STALLS_BELOW = 1e-9
+"""On the calendar, meshes that differ by less and no longer converge have met the claims' rounding."""
 _ON_EDGE = 1e-9
 """A horizon that is this close to the edge of a panel, in widths, is on it."""
 _BLOCK = 256
@@ -57,7 +61,7 @@ def _before(memory: Memory, cutoff: float) -> Array:
 def _expand(
     frame: Frame, memory: Memory, orders: Orders, coupling: Coupling | None = None
 ) -> Array:
-    """E[Z(u)**p Z(v)**q] for each (p, q), which come in increasing order.
+    """E[Z(u)**p Z(v)**q] for each (p, q), which come in increasing order, up to each panel's edge.
 
     This is the transform's equation with g expanded in powers of its two arguments. With a
     `coupling`, only the orders of the highest total are moments.
@@ -74,27 +78,30 @@ def _expand(
 
     shape = len(orders), size, math.prod(memory.starts)
     memory = memory.begin(math.prod(shape), float, np.eye(1, math.prod(shape))[0])
-    found, inside = np.eye(len(orders), 1) * np.ones(shape[-1]), _before(memory, frame.cutoff)
+    found = np.zeros((len(memory.times) + 1, len(orders), shape[-1]))
+    found[0, 0], inside = 1.0, _before(memory, frame.cutoff)
+    in_first = steps[..., 0] > 0
     stride = 1 if coupling else _BLOCK
     for panel in range(len(memory.times)):
         if not panel % stride:
             block = frame.at_nodes(worth, memory.times[panel : panel + stride], not panel)
         here = memory.spread(block[panel % stride * nodes :][:nodes].swapaxes(0, 1))
         slots, response = here.shape[1], memory.response
-        early = np.tile(inside[panel], slots // nodes)[:, None]
         arrived = memory.arrivals().reshape(-1, slots, *shape)
         masses = np.zeros((slots, len(orders), size * shape[-1]))
+        weights = np.tile(
+            np.where(in_first, inside[panel, :, None, None], 1.0), (slots // nodes, 1, 1)
+        )
+        maps = (weights * ways)[..., None, None] * here[:, :, columns, totals if coupling else 0]
         for n in range(len(orders)):
-            weights = ways[n] * np.where(steps[n, :, 0] > 0, early, 1.0)
-            maps = here[:, :, columns[n], totals if coupling else 0]
-            added = np.einsum("kjmab,kjmbc->jac", weights[..., None, None] * maps, arrived)
-            masses[:, n] = response.renewed @ (arrived[:, :, n].sum(axis=0) + added).reshape(
-                slots, -1
-            )
-            arrived[:, :, n] += (response.within @ masses[:, n]).reshape(-1, *added.shape)
-            found[n] += added[:, 0].sum(axis=0)
+            entering = arrived[:, :, n].sum(axis=0)
+            if n:
+                added = np.einsum("kjmab,kjmbc->jac", maps[:, :, n, :n], arrived[:, :, :n])
+                entering, found[panel + 1, n] = entering + added, added[:, 0].sum(axis=0)
+            masses[:, n] = response.renewed @ entering.reshape(slots, -1)
+            arrived[:, :, n] += (response.within @ masses[:, n]).reshape(-1, *entering.shape)
         memory.advance(masses.reshape(slots, -1))
-    return found.reshape(len(orders), *memory.starts)
+    return np.cumsum(found, axis=0).reshape(-1, len(orders), *memory.starts)
 
 
 def _at_random_interest(frame: Frame, memory: Memory, orders: Orders, length: float) -> Array:
@@ -107,7 +114,7 @@ def _at_random_interest(frame: Frame, memory: Memory, orders: Orders, length: fl
     totals = np.sum(orders, axis=1)
     for top in range(1, totals.max() + 1):
         kept = [order for order in orders if sum(order) <= top]
-        solved = _expand(frame, memory, kept, Coupling(force._noise, length, top))
+        solved = _expand(frame, memory, kept, Coupling(force._noise, length, top))[-1]
         found[totals == top] = solved[totals[totals <= top] == top]
     return found
 
@@ -128,9 +135,24 @@ def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Co
     def solve(panels: int) -> Array:
         if frame.model._random_interest:
             return _at_random_interest(frame, meshes(panels), orders, real(quantity.horizons[-1]))
-        return _expand(frame, meshes(panels), orders)
+        return _expand(frame, meshes(panels), orders)[-1]
 
-    return _refined(frame, meshes, solve, degree, by_phase)[0]
+    return _refined(frame, meshes.most, solve, degree, 2 if by_phase else 4)[0]
+
+
+@np.errstate(all="ignore")
+def moments_until(quantity: Quantity, frame: Frame, stops: Array) -> Compared:
+    """The moments up to each of some readings of the clock, along a second axis."""
+    orders, edges = orders_of(quantity), np.union1d(0.0, stops)
+    frame.require_moment(degree := max(map(sum, orders)))
+
+    def solve(panels: int) -> Array:
+        memory = PhaseMemory(frame.arrivals.markov, frame.age, 0.0, edges, panels)
+        return _expand(frame, memory, orders)[panels * np.searchsorted(edges, stops)].T
+
+    stretches = len(edges) - 1
+    most = max(MOST_ON_CALENDAR // stretches, _FEWEST_PER_STRETCH)
+    return _refined(frame, most, solve, degree, 1, np.diff(edges).max() / edges[-1])[0]
 
 
 def _delayed_moments(
@@ -152,11 +174,13 @@ def _delayed_moments(
         def solve(panels: int) -> Array:
             memory = meshes(panels)
             added = [shared(memory, x) if shared and sum(x) == 2 else 0.0 for x in orders]
-            return _expand(ruled, memory, orders) + added
+            return _expand(ruled, memory, orders)[-1] + added
 
         return solve
 
-    (coarse, found, error), panels = _refined(frame, meshes, solver(USUAL_NODES), degree, by_phase)
+    (coarse, found, error), panels = _refined(
+        frame, meshes.most, solver(USUAL_NODES), degree, 2 if by_phase else 4
+    )
     other = solver(COARSE_NODES)(panels)
     if np.any(np.abs(other - found) > _RULES_AGREE * np.abs(found)):
         other, found = found, solver(FINE_NODES)(panels)
@@ -165,9 +189,12 @@ def _delayed_moments(
 
 
 def _refined(
-    frame: Frame, meshes: Meshes, solver: Solver, degree: int, by_phase: bool
+    frame: Frame, most: int, solver: Solver, degree: int, fewest: int, share: float = 1.0
 ) -> tuple[Compared, int]:
-    """The moments on the last two meshes, and the panels of the last."""
+    """The moments on the last two meshes, and the panels of the last.
+
+    The first mesh has the `fewest` panels or more, which are counted on this `share` of the span.
+    """
     results = []
 
     def solve(panels: int) -> Array:
@@ -177,13 +204,13 @@ def _refined(
     def misfit(coarse: Array, fine: Array) -> float:
         return float(np.max(np.abs(fine - coarse) / np.maximum(np.abs(fine), TINY)))
 
-    noise, growth = rounding(frame), abs(frame.growth) * degree
-    least = (1 if by_phase else 3) + math.ceil(min(growth / _GROWTH_PER_PANEL, 200))
+    noise, growth = rounding(frame), abs(frame.growth) * degree * share
+    least = fewest + math.floor(min(growth / _GROWTH_PER_PANEL, _MOST_FOR_GROWTH))
     if frame.model.is_time_homogeneous:
-        refined = refine(solve, least, misfit, max(_TOLERANCE, noise), meshes.most)
+        refined = refine(solve, least, misfit, max(_TOLERANCE, noise), most)
     else:
         tolerance = _TOLERANCE_WITH_DELAYS if frame.model._delayed else _TOLERANCE_ON_CALENDAR
-        most, floor = min(meshes.most, MOST_ON_CALENDAR), max(1e-9, 10 * noise)
+        most, floor = min(most, MOST_ON_CALENDAR), max(_STALLS_BELOW, 10 * noise)
         refined = refine(solve, least, misfit, max(tolerance, noise), most, floor)
     errors = np.abs(refined.values) * (refined.misfit + noise)
     return Compared(results[-2:][0], refined.values, errors), refined.panels

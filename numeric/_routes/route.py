@@ -43,6 +43,8 @@ class Route(Generic[Question, Answer]):
     options: tuple[str, ...] = ()
     batch: Callable[..., Answer] | None = None
     """Solves for arrays of horizons and ages at once, given what evaluates the question's symbols."""
+    curve: Callable[..., Answer | None] | None = None
+    """Solves for an array of horizons at once, from the question at the longest, or gives None."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -85,7 +85,13 @@ def compute(
     options = options_for(route, options, method == "auto" and not quantity.is_time_homogeneous)
     if not arrays:
         return require_accuracy(quantity, _by(route, quantity, method, options))
-    if route.batch and quantity.is_time_homogeneous and len(quantity.horizons) == 1:
+    curve = None
+    if route.curve and flat.keys() == {"horizon"}:
+        case(flat["horizon"].argmin())  # which checks the shortest
+        curve = route.curve(case(flat["horizon"].argmax()), flat["horizon"])
+    if curve is not None:
+        found, engine = [curve], str(route.engine)
+    elif route.batch and quantity.is_time_homogeneous and len(quantity.horizons) == 1:
         for x in flat.values():  # the domain is an interval in each argument
             case(x.argmin()), case(x.argmax())
         symbols = {name: sp.Dummy(name, real=True) for name in flat}

@@ -98,3 +98,18 @@ def test_observed_gaps_against_the_law_of_their_count(ticks, sharp):
     model = rs.Model(rs.Empirical(steps / ticks), rs.Gamma(2, 1))
     found = numeric.distribution(model, horizon=1 + 0.1 / ticks).sf(25)
     assert abs(found - exact) <= found.error + 1e-12 and found.error < sharp * exact
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rs.Model(rs.Erlang(2, 3), rs.Gamma(2, 1e-3), -0.2, trend=rs.t**1.5),
+        rs.Model(rs.Erlang(3, 40), rs.Exponential(1 + rs.t), 0.05 + 0.3 * rs.t),
+    ],
+)
+@pytest.mark.parametrize("times", [[2, 0, 0.7, 2, 3.1], [1e-6, 1, 3]])
+def test_many_horizons_in_one_solve(model, times):
+    found = numeric.variance(model, horizon=times, age=0.2, start=0.2)
+    other = numeric.variance(model, horizon=times, age=0.2, start=0.2, method="quadrature")
+    assert np.all(np.abs(found - other) <= found.error + other.error)
+    assert np.all(found.error <= 1e-8 * found)

@@ -1,6 +1,12 @@
-"""Moments at many ages in one solve: the age changes only the first claim, and that linearly."""
+"""Moments at many ages, or at many horizons, in one solve.
+
+The age changes only the first claim, and that linearly. A shorter horizon is passed on the way to a
+longer one.
+"""
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 
@@ -9,15 +15,19 @@ from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.model._base import Array, Number, is_symbolic
 from renewalsum.numeric._evaluate import Estimate, Estimates, estimate
 
-from . import volterra
+from . import profiles, volterra
 from .averaging import finished
 from .certainty import may_be_certain
+from .frame import Frame
+from .random_models import is_random, mixes_age
 
 _FEWEST, _MOST = 4, 1000
 """With fewer ages, a solve for each is as quick. More at a time would fill the memory."""
+_LONGEST_STRIDE = 4
+"""A trend can be singular at time zero, and a panel that reaches further from it converges slowly."""
 
 
-def statistic(general: Quantity, number: Number) -> Estimate | Estimates:
+def at_ages(general: Quantity, number: Number) -> Estimate | Estimates:
     """`number` gives an array for each symbol of the question, of which the age may be one."""
     arrays = {x: np.asarray(number(x)) for x in general.free_symbols}
     count = max(x.size for x in arrays.values())
@@ -35,6 +45,19 @@ def statistic(general: Quantity, number: Number) -> Estimate | Estimates:
     else:
         found = [volterra.statistic(case(n)) for n in range(count)]
     return estimate(np.hstack(found), np.hstack([x.error for x in found]))
+
+
+def at_horizons(longest: Quantity, horizons: Array) -> Estimates | None:
+    """In the Markov form, whose panels can end at each horizon."""
+    model = longest.summed
+    if longest.kind in TRANSFORMS or model._delayed or is_random(model) or mixes_age(longest):
+        return None
+    frame = Frame(longest, partial(profiles.moments, max(longest._degree, 1)))
+    stops = frame.readings(horizons)
+    edges = np.unique(stops[stops > 0])
+    if not 1 < len(edges) <= _MOST or np.any(edges[1:] > _LONGEST_STRIDE * edges[:-1]):
+        return None
+    return finished(longest, volterra.moments_until(longest, frame, stops))
 
 
 def _only_the_age_varies(general: Quantity) -> bool:
