@@ -1,38 +1,193 @@
-"""Wider arrivals beside the plain model, and the requests whose gaps or ages are many."""
+"""Wider arrivals beside the plain model, and the requests whose gaps or ages are many.
+
+The references invert a transform by Euler's method, with NumPy and SciPy alone. They are good to
+about nine digits, so a smaller error does not show.
+"""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
-from harness import Row, Rows, fft_unit, timed
-from scipy import integrate, stats
+from harness import Row, Rows, in_units, timed
+from scipy import integrate, linalg, optimize, stats
 
 import renewalsum as rs
 from renewalsum import gap, numeric
 
+Transform = Callable[[np.ndarray], np.ndarray]
+FORCE, LEVEL, AGE = 0.05, 0.99, 0.85
+DAYS = np.ceil(np.random.default_rng(0).weibull(0.8, 200) * 73).astype(int)
 
-def tvar(gaps: object, claims: object) -> numeric.Estimate:
-    return numeric.distribution(rs.Model(gaps, claims, 0.05), horizon=1, age=0.85).tvar(0.99)
+
+def inverse(transform: Transform, x: float) -> float:
+    k = np.arange(60)
+    terms = (-1.0) ** k * transform((12 + 1j * np.pi * k) / x).real
+    sums = (np.cumsum(terms) - terms[0] / 2) * math.exp(12) / x
+    return float(sums[-21:] @ stats.binom.pmf(np.arange(21), 20, 0.5))
+
+
+def tvar_from(laplace: Transform, mean: float) -> float:
+    quantile = optimize.brentq(
+        lambda x: inverse(lambda s: laplace(s) / s, x) - LEVEL, mean, 9 * mean, rtol=1e-7
+    )
+    below = inverse(lambda s: (1 - laplace(s)) / s**2, quantile)
+    return quantile + (mean - below) / (1 - LEVEL)
+
+
+def chain_tvar(quiet: np.ndarray, claims: dict[float, np.ndarray]) -> float:
+    """`claims` has the matrix of the exponential claims of each mean. It starts in the first state."""
+    start, size = linalg.expm(quiet * AGE)[0], len(quiet)
+    start /= start.sum()
+
+    def laplace(s: np.ndarray) -> np.ndarray:
+        def slope(time: float, flat: np.ndarray) -> np.ndarray:
+            rows, worth = flat.reshape(-1, size), s[:, None] * math.exp(-FORCE * time)
+            paid = sum(rows @ rates / (1 + mean * worth) for mean, rates in claims.items())
+            return (rows @ quiet + paid).ravel()
+
+        first = np.tile(start + 0j, len(s))
+        last = integrate.solve_ivp(slope, (0, 1), first, "DOP853", rtol=1e-13, atol=1e-16).y[:, -1]
+        return last.reshape(-1, size).sum(axis=1)
+
+    return tvar_from(laplace, -laplace(np.array([1e-20j]))[0].imag / 1e-20)
 
 
 def wider_arrivals() -> Rows:
+    def tvar(gaps: object, claims: object) -> float:
+        return numeric.distribution(rs.Model(gaps, claims, FORCE), horizon=1, age=AGE).tvar(LEVEL)
+
     small, large, weight = rs.Exponential(1), rs.Exponential(0.5), sp.exp(-3 * gap)
-    plain = timed(lambda: tvar(rs.Erlang(2, 10), small))
-    tasks = {
-        "two-state arrivals": lambda: tvar(
-            rs.Modulated([[-0.25, 0.25], [0.75, -0.75]], [6, 3], [1, 0]), [small, large]
+    stages, ending = np.array([[-10.0, 10], [0, -10]]), np.array([[0, 0], [10.0, 0]])
+    weather = np.array([[-0.25, 0.25], [0.75, -0.75]])
+    # The weight exp(-3 gap) is the chance that a clock of rate 3 has not rung during the gap.
+    clocked = np.kron(np.eye(2), stages) + np.kron([[-3, 3], [0, 0]], np.eye(2))
+    cases = {
+        "two-state arrivals": (
+            lambda: tvar(rs.Modulated(weather, [6, 3], [1, 0]), [small, large]),
+            chain_tvar(weather - np.diag([6, 3]), {1: np.diag([6, 0]), 2: np.diag([0, 3])}),
         ),
-        "claims that depend on the gap": lambda: tvar(
-            rs.Erlang(2, 10), rs.Mixture([weight, 1 - weight], [small, large])
+        "claims that depend on the gap": (
+            lambda: tvar(rs.Erlang(2, 10), rs.Mixture([weight, 1 - weight], [small, large])),
+            chain_tvar(
+                clocked,
+                {1: np.kron([[1, 0], [0, 0]], ending), 2: np.kron([[0, 0], [1, 0]], ending)},
+            ),
         ),
     }
-    for name, task in tasks.items():
-        ours = timed(task)
-        errors = (x.result.error / x.result for x in (ours, plain))
-        peer = "ourselves, the Erlang(2) example"
-        yield Row(
-            f"TVaR with {name}; estimated errors", peer, ours.seconds, plain.seconds, 1 / 3, *errors
+    plain = timed(lambda: tvar(rs.Erlang(2, 10), small))
+    plain_error = abs(plain.result / chain_tvar(stages, {1: ending}) - 1)
+    for name, (task, exact) in cases.items():
+        ours, peer = timed(task), "ourselves, the Erlang(2) example"
+        errors = abs(ours.result / exact - 1), plain_error
+        yield Row(f"TVaR with {name}", peer, ours.seconds, plain.seconds, 1 / 3, *errors)
+
+
+def many_ages() -> Rows:
+    ages, life = np.linspace(0, 3, 1000), stats.weibull_min(0.7, scale=0.2)
+    edges = np.concatenate([[0], np.geomspace(1e-24, 0.05, 150), np.arange(0.1, 8, 0.05)])
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    waits = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
+    weights = np.outer(np.diff(edges) / 2, weights).ravel()
+
+    def wait(s: np.ndarray, age: float) -> np.ndarray:
+        return (
+            np.exp(-np.outer(s + FORCE, waits)) @ (weights * life.pdf(waits + age)) / life.sf(age)
         )
+
+    def task() -> np.ndarray:
+        model = rs.Model(rs.Weibull(0.7, 0.2), rs.Lognormal(0, 1), FORCE)
+        return numeric.moment(model, 1, horizon=2, age=ages)
+
+    ours = timed(task)
+    exact = [inverse(lambda s, x=x: wait(s, x) / (s - s * wait(s, 0)), 2) for x in ages[::111]]
+    error = np.abs(ours.result[::111] / math.exp(0.5) / exact - 1).max()
+    yield in_units("The mean at 1,000 ages, Weibull gaps", ours, 2, error)
+
+
+def observed_gaps() -> Rows:
+    chances, worths = np.bincount(DAYS)[:366] / len(DAYS), np.exp(-FORCE * np.arange(366) / 365)
+
+    def laplace(s: np.ndarray) -> np.ndarray:
+        """A lognormal transform, on the ray where nothing oscillates, and then day by day."""
+        scores = np.arange(-10, 10, 0.1)
+        bells = (
+            np.exp(-((scores - 1j * np.angle(s)[:, None]) ** 2) / 2) * 0.1 / math.sqrt(2 * np.pi)
+        )
+        arrived, total = np.zeros((366, len(s)), dtype=complex), np.ones(len(s), dtype=complex)
+        arrived[0] = 1
+        for day in range(1, 366):
+            claim = (np.exp(-np.outer(np.abs(s) * worths[day], np.exp(scores))) * bells).sum(axis=1)
+            due = chances[1 : day + 1] @ arrived[day - 1 :: -1][: len(chances) - 1]
+            arrived[day], total = due * claim, total + due * (claim - 1)
+        return total
+
+    def task() -> float:
+        model = rs.Model(rs.Empirical(DAYS / 365), rs.Lognormal(0, 1), FORCE)
+        return numeric.distribution(model, horizon=1).tvar(LEVEL)
+
+    renewals = np.eye(1, 366)[0]
+    for day in range(1, 366):
+        renewals[day] = chances[1 : day + 1] @ renewals[day - 1 :: -1][: len(chances) - 1]
+    ours, exact = timed(task), tvar_from(laplace, math.exp(0.5) * renewals[1:] @ worths[1:])
+    yield in_units("TVaR, 200 observed gaps in days", ours, 5, abs(ours.result / exact - 1))
+
+
+def beside_paths(
+    name: str, task: Callable[[], numeric.Estimate], most: float, draw: Callable[[], np.ndarray]
+) -> Rows:
+    """No exact value is known for these, so each side has its own estimate of its error."""
+
+    def simulated() -> np.ndarray:
+        quantile = np.quantile(totals := draw(), LEVEL)
+        return quantile + np.maximum(totals - quantile, 0) / (1 - LEVEL)
+
+    ours, theirs = timed(task), timed(simulated)
+    spread = theirs.result.std() / math.sqrt(len(theirs.result))
+    assert abs(theirs.result.mean() - ours.result) < 4.5 * spread
+    yield in_units(name, ours, most)
+    errors = ours.result.error / ours.result, spread / ours.result
+    peer = f"{len(theirs.result):,} NumPy paths"
+    yield Row("The same; estimated errors", peer, ours.seconds, theirs.seconds, 1, *errors)
+
+
+def infinite_horizon() -> Rows:
+    def task() -> numeric.Estimate:
+        model = rs.Model(rs.Weibull(0.7, 0.2), rs.Lognormal(0, 1), FORCE)
+        return numeric.distribution(model, horizon=math.inf).tvar(LEVEL)
+
+    def draw() -> np.ndarray:
+        rng, (times, totals) = np.random.default_rng(0), np.zeros((2, 100_000))
+        for _ in range(800):  # by then a claim is worth 4e-5 of its size
+            times += 0.2 * rng.weibull(0.7, len(times))
+            totals += np.exp(rng.standard_normal(len(times)) - FORCE * times)
+        return totals
+
+    yield from beside_paths("TVaR for ever, Weibull gaps and lognormal claims", task, 5, draw)
+
+
+def many_periods() -> Rows:
+    units = [(0.7 + k / 100, 0.5 + k / 200, 1 + k / 100, k / 100) for k in range(100)]
+
+    def task() -> numeric.Estimate:
+        periods = [
+            rs.Period(rs.Model(rs.Weibull(shape, scale), rs.Gamma(2, rate), FORCE), 1, age)
+            for shape, scale, rate, age in units
+        ]
+        return numeric.distribution(rs.Portfolio(periods)).tvar(LEVEL)
+
+    def draw() -> np.ndarray:
+        rng, totals = np.random.default_rng(0), np.zeros(100_000)
+        for shape, scale, rate, age in units:
+            hazards = (age / scale) ** shape + rng.standard_exponential(len(totals))
+            paths, times = np.arange(len(totals)), scale * hazards ** (1 / shape) - age
+            while (paths := paths[times <= 1]).size:
+                times = times[times <= 1]
+                totals[paths] += rng.gamma(2, 1 / rate, len(paths)) * np.exp(-FORCE * times)
+                times += scale * rng.weibull(shape, len(paths))
+        return totals
+
+    yield from beside_paths("TVaR of 100 distinct periods, Weibull gaps", task, 15, draw)
 
 
 def replacement() -> Rows:
@@ -51,7 +206,9 @@ def replacement() -> Rows:
         )
 
     life = stats.weibull_min(2.5, scale=12)
-    failed = integrate.quad(lambda x: life.pdf(x) * math.exp(-0.04 * x), 0, 7, epsabs=1e-14)[0]
+    failed = integrate.quad(
+        lambda x: life.pdf(x) * math.exp(-0.04 * x), 0, 7, epsabs=0, epsrel=1e-13
+    )[0]
     planned = life.sf(7) * math.exp(-0.28)
     exact = (5 * failed + planned) / (1 - failed - planned)
     ours, theirs = timed(policy), timed(peer)
@@ -61,14 +218,4 @@ def replacement() -> Rows:
     )
 
 
-def many_ages() -> Rows:
-    model, ages = rs.Model(rs.Weibull(0.7, 0.2), rs.Lognormal(0, 1), 0.05), np.linspace(0, 3, 1000)
-    ours = timed(lambda: numeric.moment(model, 1, horizon=2, age=ages))
-    exact = numeric.moment(model, 1, horizon=2, age=ages[::333], method="quadrature")
-    error = np.abs(ours.result[::333] / exact - 1).max()
-    yield Row(
-        "The mean at 1,000 ages, Weibull gaps", "one FFT", ours.seconds, fft_unit(), 1 / 2, error
-    )
-
-
-ALL = (wider_arrivals, replacement, many_ages)
+ALL = (wider_arrivals, replacement, many_ages, observed_gaps, infinite_horizon, many_periods)

@@ -1,19 +1,17 @@
 """Probabilities of ruin. Errors are absolute."""
 
+import math
+
 import numpy as np
-from harness import Row, Rows, external, timed
+from harness import Row, Rows, in_actuar, timed
+from scipy import integrate
 
 import renewalsum as rs
 from renewalsum import numeric
 
 # actuar ignores the premium rate unless the gaps are exponential, so time is rescaled to a rate of 1.
-ACTUAR = """suppressMessages(library(actuar))
-u <- seq(0, 50, length.out = 1000)
-once <- function() ruin(claims = "exponential", par.claims = list(rate = 1), wait = "Erlang",
-                        par.wait = list(shape = 2, rate = 10 / 6), tol = 1e-12, maxit = 1000)(u)
-seconds <- system.time(for (i in 1:50) found <- once())[["elapsed"]] / 50
-cat("RESULT", seconds, format(found, digits = 17), "\\n")
-"""
+ACTUAR = """ruin(claims = "exponential", par.claims = list(rate = 1), wait = "Erlang",
+                par.wait = list(shape = 2, rate = 10 / 6))(seq(0, 50, length.out = 1000))"""
 PREMIUMS = np.array(
     [
         576402.33,
@@ -38,10 +36,9 @@ def actuar() -> Rows:
         lambda: numeric.ruin_probability(
             rs.Model(rs.Erlang(2, 10), rs.Exponential(1)), reserve=reserves, premium=6
         ),
-        30,
     )
     theirs, root = (
-        external(["R", "--slave"], ACTUAR, "r-cran-actuar"),
+        in_actuar(ACTUAR),
         np.roots([36, 84, -20]).max(),
     )
     errors = (
@@ -57,11 +54,27 @@ def actuar() -> Rows:
     )
 
 
+def by_integral(premium: float, horizon: float) -> float:
+    """The classical integral for exponential claims, in units of a claim and of its premium."""
+    share, u, time = RATE * SIZE / premium, RESERVE / SIZE, horizon * premium / SIZE
+    root = math.sqrt(share)
+
+    def body(x: float) -> float:
+        rate, turn = (1 - root) ** 2 + 4 * root * math.sin(x / 2) ** 2, u * root * math.sin(x)
+        wave = 2 * math.sin(turn + x) * math.sin(x)
+        return share * math.exp(u * (root * math.cos(x) - 1) - rate * time) * wave / rate
+
+    later = integrate.quad(
+        body, 0, math.pi, points=np.geomspace(1e-7, 1, 30), epsabs=1e-14, limit=200
+    )
+    return (share * math.exp((share - 1) * u) if share < 1 else 1) - later[0] / math.pi
+
+
 def motor_table() -> Rows:
-    def table(method: str = "auto") -> np.ndarray:
+    def table() -> np.ndarray:
         model = rs.Model(rs.Exponential(RATE), rs.Exponential(1 / SIZE))
         return numeric.ruin_probability(
-            model, reserve=RESERVE, premium=PREMIUMS[:, None], horizon=MONTHS, method=method
+            model, reserve=RESERVE, premium=PREMIUMS[:, None], horizon=MONTHS
         )
 
     def simulated(paths: int = 250_000, block: int = 500) -> np.ndarray:
@@ -79,7 +92,11 @@ def motor_table() -> Rows:
                 row += (when[:, None] <= MONTHS).sum(axis=0)
         return ruined / paths
 
-    ours, theirs, exact = timed(table), timed(simulated, 1), table("integral")
+    ours, theirs, exact = (
+        timed(table),
+        timed(simulated),
+        np.vectorize(by_integral)(PREMIUMS[:, None], MONTHS),
+    )
     errors = (np.abs(run.result - exact).max() for run in (ours, theirs))
     yield Row(
         "55 finite-horizon ruin probabilities",

@@ -59,7 +59,7 @@ def trend_moments() -> Rows:
         "nested `quad`, given m′ in closed form",
         ours.seconds,
         theirs.seconds,
-        100,
+        1,
         *errors,
     )
 
