@@ -64,7 +64,7 @@ def _projected_density(
         return to_legendre(count).T @ series
     gains = []
     for discount in discounts:
-        amounts, weights = smooth_rule(law, line.scaled(discount))
+        amounts, weights = smooth_rule(law, line, discount)
         gains.append(gains_of(amounts * discount, weights[:, None], line, work)[0])
     return to_legendre(count).T @ np.array(gains)
 
@@ -72,7 +72,7 @@ def _projected_density(
 def _by_moments(law: Law, line: Line, discounts: Array) -> Complexes | None:
     """The gains as power series, if next to no claim is large enough to turn a wave any more."""
     scaled = line.scaled(largest := float(discounts.max()))
-    amounts, weights = smooth_rule(law, scaled)
+    amounts, weights = smooth_rule(law, line, largest)
     near = amounts * scaled.furthest <= 1
     left_out = weights[~near] @ np.exp(-min(scaled.damping, 0) * amounts[~near])
     if not left_out <= _UNSEEN * law.sf(line.period):

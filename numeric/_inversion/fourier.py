@@ -123,13 +123,17 @@ def gains_of(amounts: Array, weights: Array, line: Line, work: Work) -> Complexe
     )
 
 
-def smooth_rule(law: Law, line: Line) -> tuple[Array, Array]:
-    """Nodes and weights for the transform of a law's continuous part, as far out as it matters."""
+def smooth_rule(law: Law, line: Line, discount: float = 1.0) -> tuple[Array, Array]:
+    """Nodes and weights for the transform of a law's continuous part, as far out as it matters.
+
+    They are for the claims at this `discount`, beside others that have none.
+    """
     edges, (points, masses) = law._edges, law._atoms
     if not edges.size:
         return np.empty(0), np.empty(0)
     # The tail is cut where it is negligible even beside the chance of reaching the next period.
     least = 1e-19 * max(law.sf(line.period), 1e-25 if line.damping > 0 else 1e-10)
+    line = line.scaled(discount)
     spent = np.log(law.sf(edges) + 1e-320) - line.damping * edges < math.log(least)
     upper = edges[np.argmax(spent) if spent.any() else -1]
     upper = min(upper, line.reach, line.periods * line.period)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Generic, NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ _LEAD = 0.05
 """The e-folds of interest by which a mesh may begin before time zero."""
 _INVISIBLE = 60
 """A case that is this many e-folds below the largest does not matter to their sum."""
-_MANY_CASES, _MOST_PASSES = 100, 24
+_MANY_CASES, _MOST_PASSES = 100, 48
 """With many cases, that many passes of substitution cost less than a factorisation of each."""
 _MOST_ENTRIES = 2**22
 """Entries of the linear systems at a time, which bounds the memory."""
@@ -180,10 +180,10 @@ def _within_panel(g: Numbers, earlier: Numbers, within: Array) -> Numbers:
                 return masses
     each = max(_MOST_ENTRIES // within.size, 1)
     for part in (slice(n, n + each) for n in range(0, cases, each)):
-        feedback = (g[..., part].swapaxes(1, 2)[..., None] * within[:, None]).sum(axis=0)
-        masses[:, part] = np.linalg.solve(np.eye(slots) - feedback, first.T[part, :, None])[
-            ..., 0
-        ].T
+        factors = np.ascontiguousarray(-g[..., part].swapaxes(1, 2))[..., None]
+        systems = np.ascontiguousarray(reduce(np.add, map(np.multiply, factors, within)))
+        systems.reshape(len(systems), -1)[:, :: slots + 1] += 1
+        masses[:, part] = np.linalg.solve(systems, first.T[part, :, None])[..., 0].T
     return masses
 
 
