@@ -119,7 +119,8 @@ def _batch(
     value = _Valuer(quantity, paths, rng)
     while (index := paths.index).size:
         here = ends[:, index] if clocks else ends
-        left = expected_count(model, np.mean(here.max(axis=0) - paths.time))
+        remaining = here.max(axis=0) - paths.time  # which a random trend can make very uneven
+        left = expected_count(model, np.median(remaining) if clocks else np.mean(remaining))
         block = paths.advance(left / 2 + 64 / len(index))
         if clocks:
             elapsed = np.maximum(clocks.date(block.times, index) - start, 0)
