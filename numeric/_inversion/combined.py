@@ -101,7 +101,8 @@ class Sum(_Combined):
             own, alive = walk.of(part), 1 + np.flatnonzero(left > -_LOST).max(initial=0)
             found = own(line._replace(stop=line.first + int(alive)))
             logs = np.pad(found.logs, (0, count - alive), constant_values=own.size - _LOST)
-            errors, changes = (np.pad(x, (0, count - alive)) for x in found[1:])
+            errors = np.pad(found.errors, (0, count - alive))
+            changes = np.pad(found.changes, (0, count - alive))
             left += n * (logs.real - own.size)
             yield n, Transform(logs, errors, changes), own.size
 
