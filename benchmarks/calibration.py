@@ -11,12 +11,15 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import numpy as np  # noqa: E402
+from harness import Row, Rows, timed  # noqa: E402
 
+import renewalsum as rs  # noqa: E402
 from renewalsum.numeric._fitting import Cap  # noqa: E402
 from renewalsum.numeric._forecast import (  # noqa: E402
     Cost,
@@ -146,6 +149,26 @@ def row(name: str, seeds: int) -> str:
     ]
     return f"| {' | '.join(cells)} |"
 
+
+def large_reports() -> Rows:
+    """A whole report on about 10,000 claims, with its back-test, against its limit of 15 seconds."""
+    books = {
+        "plain": Book(1000),
+        "closed": Book(1300, report=exponential(0.3), settle=exponential(2)),
+    }
+    for name, book in books.items():
+        past = book.history(np.random.default_rng(1))
+        dates = {"date": past.times, "reported": past.reported, "settled": past.settled}
+        columns = {
+            key: np.datetime64(f"{START}-01-01") + np.rint((x - START) / DAY).astype(int)
+            for key, x in dates.items()
+            if x is not None
+        }
+        ours = timed(partial(rs.report, amount=past.amounts, progress=False, **columns))
+        yield Row(f"Report on {past.size:,} {name} claims", "15 seconds", ours.seconds, 15, 1)
+
+
+ALL = [large_reports]
 
 if __name__ == "__main__":
     print("| Book | Above the 99% VaR | Within 5-95% | Median mean | Median VaR | No mean | | s |")

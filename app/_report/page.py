@@ -40,7 +40,7 @@ summary { cursor: pointer; color: #1f5fbf } footer { color: #667; margin-top: 3r
   th, td { padding-right: .5rem } }
 """
 _MOST_ROWS = 40
-_INCHES, _DOTS, _PIXELS = (5.2, 3.0), 220, 600
+_INCHES, _DOTS, _PIXELS = (5.2, 3.0), 180, 600
 """A chart is small for its type, so that it can still be read at the width of a phone."""
 
 

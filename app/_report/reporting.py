@@ -37,7 +37,7 @@ from renewalsum.numeric._simulation import with_progress
 from . import fitting
 from .record import Report
 from .results import Alarm, Measures, forecast_of_model
-from .words import amount, chance
+from .words import amount, chance, rounded
 
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|inf|unlimited)"
 _TERM = re.compile(rf"(annual\s+)?{_NUMBER}\s*xs\s*{_NUMBER}|{_NUMBER}\s*%")
@@ -146,6 +146,15 @@ def _cautions(posterior: Posterior, horizon: float, limit_was_given: bool) -> It
         yield "The forecast reaches further ahead than the record reaches back."
 
 
+def _disagreement(fit_mean: float, found: Forecast) -> Iterator[str]:
+    agrees = found.low <= fit_mean <= found.high
+    if found.low < found.mean < found.high and not agrees and fit_mean < math.inf:
+        yield (
+            f"The one model that fits best has the mean {rounded(fit_mean, found)}, outside the "
+            "forecast's range, so much depends on what is assumed."
+        )
+
+
 def _window(claims: Claims, history: History, horizon: float) -> Window:
     """Data by the month or by the year cover the whole of their last period."""
     start = (
@@ -248,11 +257,12 @@ def _steps(
         posterior = Posterior.of(history, fitting.given_of(history, fit, options))
         window = _window(claims, history, horizon)
         discount = discounting(force, fit.origin, window.start)
-        notes += _cautions(posterior, horizon, options.get("limit") is not None)
+        notes[:0] = _cautions(posterior, horizon, options.get("limit") is not None)
         if treaty is not None and treaty.on_total and horizon != 1:
             notes.append("The treaty's annual terms are applied once, to the whole period.")
         yield None
         ahead = forecast(posterior, window, discount, levels, treaty, seed)
+        notes += _disagreement(aged.mean, ahead)
         yield None
         for trial in trials(posterior, periods_to_test(history)):
             tested += [] if trial is None else [trial]

@@ -210,7 +210,7 @@ def _measures(report: Results) -> Iterator[Block]:
     yield Table([["This model alone", "given the age", "at age 0"], *cells])
     kind = "standard error" if report.risk.law.method == "simulation" else "numerical error"
     worst = max(x.error for pair in rows.values() for x in pair)
-    yield Text(f"Before rounding, the {kind} of each is at most {worst:.1g}.")
+    yield Text(f"Before rounding, the {kind} of each is at most {amount(float(f'{worst:.1g}'))}.")
 
 
 def _fit(report: Results) -> Iterator[Block]:

@@ -183,7 +183,7 @@ def _season(found: Findings) -> Iterator[str]:
 def _amounts(found: Findings, forecast: Forecast) -> Iterator[str]:
     weights = [(family_name(x), y) for x, y in forecast.weights.items() if y >= NOTABLE]
     if len(weights) == 1:
-        yield f"The amounts are {weights[0][0]}."
+        yield f"The amounts are {'a mixture of ' * weights[0][0].endswith('lognormals')}{weights[0][0]}."
     else:
         listed = ", ".join(f"{name} {chance(x)}" for name, x in weights)
         yield f"The law of the amounts is uncertain, and each family has its weight: {listed}."

@@ -168,7 +168,7 @@ class Solution:
 
     @cached_property
     def _precision(self) -> Array:
-        return np.linalg.pinv(self.covariance, hermitian=True)
+        return np.asarray(np.linalg.pinv(self.covariance, hermitian=True), dtype=float)
 
     @cached_property
     def _scores(self) -> Array:

@@ -125,18 +125,25 @@ class Cost:
         )
         self.weights = np.array([x.weight for x in scenarios])
         if posterior.severity.evidence and posterior.severity.has_mean:
-            self.weights *= self._credibility(posterior.severity.values.max() * max(rise, 1))
+            # Inflation beyond a year ahead is extrapolated, and says nothing against a scenario.
+            far = np.maximum(columns[0] - 1, 0) * (posterior.given.cap.limit == math.inf)
+            beyond = np.array([np.exp(x.inflation * far) @ chances[0] for x in scenarios])
+            beyond /= chances[0].sum()
+            largest = posterior.severity.values.max() * max(rise / beyond[0], 1)
+            self.weights *= self._credibility(largest, beyond)
         self.weights /= self.weights.sum()
 
-    def _credibility(self, largest: float) -> Array:
+    def _credibility(self, largest: float, units: Array) -> Array:
         """A factor on the weight of each scenario, so that vast means do not decide the forecast.
 
         It is the share of the scenario's mean that lies below the `largest` claim seen, over the
         root of that mean. If the log of the mean is uncertain and normal, the root makes the
-        forecast's mean as likely to be too low as too high.
+        forecast's mean as likely to be too low as too high. Each scenario's amounts are taken in
+        its own of `units`.
         """
-        means = self._means(math.inf)
-        return self._means(largest) / means / np.sqrt(means / means.max())
+        masses, amounts = self.discounts @ self.masses, self.amounts / units[:, None]
+        means, seen = (np.sum(masses * np.minimum(amounts, x), 1) + TINY for x in (np.inf, largest))
+        return seen / means / np.sqrt(means / means.max())
 
     def _dates(self, discount: Discount) -> tuple[Array, Array, Array]:
         """For each date and pair of delays: its covariates, its log discount, and its chance under

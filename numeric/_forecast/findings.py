@@ -118,7 +118,7 @@ def findings_of(posterior: Posterior, window: Window, cost: Cost) -> Findings:
         frequency.season.chance,
         frequency.season.factors.reshape(12, -1).mean(axis=1),
         frequency.dispersion,
-        _effect(weights, slopes[:, :2].sum(axis=1)),
+        _effect(weights, np.array([x.inflation for x in severity.scenarios])),
         _effect(weights, slopes[:, 2:].sum(axis=1)),
         given.cap.limit,
         given.threshold,

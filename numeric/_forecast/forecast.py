@@ -155,9 +155,21 @@ def forecast(
 
 
 def _reconciled(net: Figures, gross: Figures, ceded: Figures, treaty: Treaty) -> Figures:
-    """The net mean needs no simulation, and a sample cannot show that a mean is infinite."""
-    if gross.mean < math.inf:
-        return replace(net, mean=max(gross.mean - ceded.mean, 0.0))
-    if ceded.mean == math.inf and treaty.share == 1:
-        return net
-    return replace(net, mean=math.inf, tvar=dict.fromkeys(net.tvar, math.inf))
+    """A sample misses much of a heavy tail, so it is held within what the exact figures imply."""
+    if gross.mean == math.inf:
+        finite = ceded.mean == math.inf and treaty.share == 1
+        return net if finite else replace(net, mean=math.inf, tvar=gross.tvar)
+
+    def within(sampled: float, whole: float, most_ceded: float = math.inf) -> float:
+        most_ceded = min(most_ceded, treaty.share * whole, treaty.share * treaty.annual_limit)
+        return min(max(sampled, whole - most_ceded), whole)
+
+    ((level, worst),) = gross.tvar.items()
+    return replace(
+        net,
+        mean=max(gross.mean - ceded.mean, 0.0),
+        low=within(net.low, gross.low),
+        high=within(net.high, gross.high),
+        value_at_risk={level: within(net.value_at_risk[level], gross.value_at_risk[level])},
+        tvar={level: within(net.tvar[level], worst, ceded.tvar[level])},
+    )

@@ -73,6 +73,11 @@ class Scenario(NamedTuple):
     level: float
     slopes: Array
 
+    @property
+    def inflation(self) -> float:
+        """By the date of the claim and by that of its payment, together."""
+        return float(self.slopes[:2].sum())
+
 
 class Severity(NamedTuple):
     """The draws, and the log evidence of each family that was tried.

@@ -45,6 +45,7 @@ def test_from_a_file_to_a_saved_model_and_back(run, tmp_path):
         assert run(f"{command} --model {saved}")
 
 
+@pytest.mark.long
 def test_a_frame_and_arrays_give_the_same_as_the_file():
     frame, quick = pd.read_csv(EXAMPLE), {"gaps": "Gamma", "claims": "Lognormal", "trend": "none"}
     models = {
@@ -84,6 +85,7 @@ def test_the_input_is_never_overwritten(run, tmp_path):
     assert source.read_bytes() == rs.example_claims(tmp_path / "again.csv").read_bytes()
 
 
+@pytest.mark.long
 def test_no_variance_is_null_in_json(run, tmp_path):
     times, amounts = np.cumsum(rs.Exponential(40).rvs(400, 1)), rs.Pareto(1.4, 9).rvs(400, 1)
     pd.DataFrame({"year": 2000 + times, "loss": amounts}).to_csv(tmp_path / "a.csv", index=False)

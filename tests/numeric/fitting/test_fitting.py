@@ -75,6 +75,7 @@ def _censored(seed):
         (_censored, "shape", 2.2),
     ],
 )
+@pytest.mark.long
 def test_intervals_cover_and_the_test_of_fit_keeps_its_size(fit, name, truth):
     """In 100 tries, a chance of 0.8 gives 68 to 92, and one of 0.2 at most 32: three deviations."""
     fits = [fit(seed).best for seed in range(100)]

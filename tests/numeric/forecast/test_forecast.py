@@ -185,7 +185,23 @@ def test_treaties_against_a_plain_simulation(treaty):
     assert found["ceded"].mean + found["net"].mean == pytest.approx(found["gross"].mean, rel=1e-4)
 
 
+def test_a_simulated_net_cost_keeps_a_heavy_tail():
+    times, amounts, _ = book(100)
+    treaty = rs.Treaty(100, 1000, annual_limit=500)
+    found = ahead(History(times, amounts, END), treaty=treaty, claims=rs.Pareto(1.1, 100)).treaty
+    assert 0 <= found["gross"].tvar[0.99] - found["net"].tvar[0.99] <= 500.001
+
+
+def test_a_long_horizon_does_not_favour_deflation():
+    times, amounts, _ = book(60)
+    posterior = Posterior.of(History(times, amounts, END), Given(**QUICK))
+    near, far = (Cost(posterior, Window(END + x, END + x + 1), np.zeros_like) for x in (0, 30))
+    forces = [x.inflation for x in posterior.severity.scenarios]
+    assert far.weights @ forces == pytest.approx(near.weights @ forces, abs=0.002)
+
+
 @pytest.mark.parametrize(("jump", "passed"), [(1, True), (3, False), (0.3, False)])
+@pytest.mark.long
 def test_the_back_test_sees_a_change_that_the_earlier_years_did_not(jump, passed):
     times, amounts, _ = book(1000)
     amounts = amounts * np.where(times > END - 1, jump, 1)
