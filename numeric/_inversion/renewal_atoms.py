@@ -40,6 +40,8 @@ _MOST_TIMES, _MOST_MOVES = 500, 6000
 _TURNS, _RADIUS = 32, 3.0
 """Cauchy's integral for the moments of a shape: its points, and its radius times the claims."""
 _CIRCLE = np.exp(2j * np.pi * np.arange(_TURNS) / _TURNS)
+_SAMPLE, _LEAST_SHAPED = 1000, 1e-7
+"""The cases beyond which a sample chooses the mesh, and the least chance whose shape is found."""
 _MOST_SHAPES = {True: 32, False: 4}
 """The numbers of claims whose shapes are worth their cost: if all are of one size, and if not."""
 _TOLERANCE = 1e-13
@@ -118,20 +120,32 @@ class Counted:
         """The log of the generating function. `tilts` also weigh each claim by exp(tilt * U)."""
         centre, radius = self._worth
 
-        def mark(law: Law, discounts: Array) -> Complexes:
-            paid = np.tile(self._masses[law] @ marks, (len(discounts), 1))
-            if tilts is not None:
-                paid *= np.exp(np.clip((discounts[:, None] - centre) / radius, -1, 1) * tilts)
-            return self._zeros[law] + paid
+        def factors(cases: slice) -> Factors:
+            def mark(law: Law, discounts: Array) -> Complexes:
+                paid = np.tile(self._masses[law] @ marks[:, cases], (len(discounts), 1))
+                if tilts is not None:
+                    places = np.clip((discounts[:, None] - centre) / radius, -1, 1)
+                    paid *= np.exp(places * tilts[cases])
+                return self._zeros[law] + paid
+
+            return self._marked(mark, marks[:, cases].shape[1])
 
         tolerance = self._tolerance + 2 * EPSILON * self._solver.count
         if tilts is not None:
             tolerance += 100 * EPSILON / radius
         size = None if self._is_poisson else 0.0
-        solved = self._solver.solve(self._marked(mark, marks.shape[1]), tolerance, Work(), size)
+        # Of many cases, a sample chooses the mesh.
+        stride = 1 if self._solver.meshes.is_noisy else 1 + 2 * (marks.shape[1] // _SAMPLE)
+        solved = self._solver.solve(factors(slice(None, None, stride)), tolerance, Work(), size)
         if tilts is None:
             self._error = max(self._error, float(solved.errors.mean()))
-        return solved.logs
+        if stride == 1:
+            return solved.logs
+        return self._solver.march(solved.fine, factors(slice(None)), Work())
+
+    def _all_at_atoms(self) -> float:
+        """The chance that no claim comes from a density."""
+        return math.exp(self._logs(np.ones((len(self._claims), 1), dtype=complex))[0].real)
 
     @cached_property
     def _counts(self) -> Counts | None:
@@ -146,6 +160,8 @@ class Counted:
             )
         elif self._smooth > _MOST_SMOOTH_CLAIMS:
             return Counts(np.zeros(1), 0.0)
+        elif self._smooth and (whole := self._all_at_atoms()) < _TOLERANCE / 100:
+            return Counts(np.zeros(1), whole)
         elif len(self._claims) > _MOST_MARKS or self._means.sum() > _MOST_CLAIMS:
             return None
         else:
@@ -170,7 +186,7 @@ class Counted:
         chances = self._counts.chances
         size = sum(chances.shape)
         shapes = np.tile(_FLAT, (size, 1))
-        numbers = np.argwhere(chances > 1e4 * self._counts.error).sum(axis=1)
+        numbers = np.argwhere(chances > max(1e4 * self._counts.error, _LEAST_SHAPED)).sum(axis=1)
         numbers = numbers[numbers < _MOST_SHAPES[len(self._claims) == len(self._claims[0]) == 1]]
         turns = np.exp(2j * np.pi * np.arange(size) / size)
         for octave in np.unique(np.floor(np.log2(numbers[numbers > 0]))).astype(int):

@@ -155,7 +155,7 @@ class Tabulated(Law):
         masses = self.table.series[:, 0]
         found = legendre.legint(self.table.series.T, lbnd=1, scl=-0.5)
         found[0, :-1] += np.cumsum(masses[:0:-1])[::-1]
-        return found
+        return np.asarray(found, dtype=float)
 
     def _sf(self, x: Array) -> Array:
         (points, masses), (panel, place) = self.atoms, self._located(x)

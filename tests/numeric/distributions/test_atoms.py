@@ -119,7 +119,7 @@ def test_allocation_beside_a_rare_large_loss():
     assert parts[0] == pytest.approx(107.968, abs=5e-4) and parts[1] == pytest.approx(1e6, rel=1e-9)
 
 
-@pytest.mark.parametrize("force", [0.05, -0.3, 4])
+@pytest.mark.parametrize("force", [0.05, -0.3, pytest.param(4, marks=pytest.mark.long)])
 @pytest.mark.parametrize(
     "claims", [rs.Layer(rs.Pareto(1.5, 1e5), 1e5, 1e6), rs.Weibull(0.6, 1e-6), rs.Uniform(1, 2)]
 )

@@ -11,7 +11,7 @@ import pytest
 import renewalsum as rs
 from renewalsum import numeric
 
-BOOK = rs.Model(rs.Erlang(2, 3), rs.Layer(rs.Lognormal(0, 1), 0, 4), 0.05)
+BOOK = rs.Model(rs.Erlang(2, 3), rs.Layer(rs.Lognormal(0, 1), 0, 4))
 
 
 @pytest.mark.parametrize(

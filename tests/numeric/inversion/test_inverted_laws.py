@@ -28,7 +28,7 @@ def count_law(shape, expected):
         (1, 10, 2, 1e9),
         (1, 1e5, 0.5, 3),
         (2, 0.3, 1, 7),
-        (2, 1e5, 2, 0.2),
+        pytest.param(2, 1e5, 2, 0.2, marks=pytest.mark.long),
         (0.5, 4, 0.3, 50),
         (2.5, 300, 1.5, 1e3),
     ],
@@ -115,6 +115,7 @@ def test_the_published_lognormal_quantile():
     assert law.ppf(0.999) == pytest.approx(5853.1, abs=0.05)
 
 
+@pytest.mark.long
 def test_a_discounted_constant_claim_against_its_arrival_time():
     """The gaps leave room for one claim at most, so Z = 5 exp(-delta T) or 0."""
     gaps = rs.Uniform(0.6, 2)
@@ -128,6 +129,16 @@ def test_a_rough_quantile_is_announced():
     law = numeric.distribution(rs.Model(rs.Exponential(3), rs.Lognormal(0, 1)), horizon=1)
     with pytest.warns(rs.AccuracyWarning, match="quantile"):
         law.isf(1e-15)
+
+
+def test_no_stated_error_is_negative():
+    life = rs.Makeham(0.00022, 2.7e-6, 1.124)
+    risks = [
+        rs.Annuity(life, 75, 0, 5, "continuous", 12e3),
+        rs.Annuity(life, 45, 0.05, 5, "due", 1e6),
+    ]
+    found = numeric.distribution(rs.Portfolio(risks, [10, 3])).cdf(np.linspace(1e7, 1.5e7, 200))
+    assert found.error.min() >= 0
 
 
 def test_lattices_are_exact():
@@ -175,7 +186,11 @@ def test_atoms_off_a_lattice():
             {"horizon": 1, "age": 0.3},
         ),
         (rs.Model(rs.Constant(1 / 12), rs.Lognormal(0, 1), 0.3), {"horizon": 1, "age": 0.05}),
-        (rs.Model(rs.Erlang(2, 4), rs.Pareto(0.7, 1), 0.5), {"horizon": math.inf}),
+        pytest.param(
+            rs.Model(rs.Erlang(2, 4), rs.Pareto(0.7, 1), 0.5),
+            {"horizon": math.inf},
+            marks=pytest.mark.long,
+        ),
         (
             rs.Model(
                 rs.Erlang(2, 1.5), rs.Empirical(np.random.default_rng(0).lognormal(0, 1, 20)), 0.05
@@ -202,6 +217,7 @@ def test_against_simulation(model, times):
     )
 
 
+@pytest.mark.long
 def test_the_two_solvers_agree_and_the_cdf_is_one():
     tied = rs.Model(rs.Hypoexponential([9, 20]), rs.Gamma(0.7, 2), 0.3, rs.FGM(0.8))
     x = np.append(np.linspace(-1, 40, 300), [1e-200, 1e6, math.inf])

@@ -43,7 +43,9 @@ def close(found, expected, floor=0.0):
     )
 
 
-@pytest.mark.parametrize("risk", RISKS)
+@pytest.mark.parametrize(
+    "risk", [*RISKS[:-4], *(pytest.param(x, marks=pytest.mark.long) for x in RISKS[-4:])]
+)
 def test_the_routes_agree(risk):
     for verb in (numeric.moment, numeric.variance, numeric.skewness):
         usual = verb(risk)
