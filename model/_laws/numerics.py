@@ -246,9 +246,12 @@ class Numerics(Record):
             weights = weights * np.nan_to_num(self._pdf(nodes), posinf=1 / SMALLEST)
             # Beside a pole the nodes cannot follow the density, but the cdf still knows the mass.
             mass = np.diff(self._cdf(edges) - self._atoms_up_to(edges))
-        total = weights.sum(axis=-1)
-        off = (np.abs(mass - total) > _CDF_ROUNDING) & (total > 0)
-        weights[off] *= (mass[off] / total[off])[:, None]
+            total = weights.sum(axis=-1)
+            off = (np.abs(mass - total) > _CDF_ROUNDING) & (total > 0)
+            if off.any():
+                # Far out, the rounding of a cdf would pass for mass, so the nearer tail is asked.
+                mass = self._continuous_mass(edges[..., :-1][off], edges[..., 1:][off])
+                weights[off] *= (mass / total[off])[:, None]
         return nodes, weights
 
     @property

@@ -57,6 +57,8 @@ class ContinuousFromScipy(FromScipy):
     @cached_property
     def _formulas(self) -> frozenset[str]:
         names = {x for x in ("pdf", "cdf", "sf", "ppf", "isf") if self._scipy.has_formula(x)}
+        if self._scipy.is_of("kstwo"):  # its density is a slow and noisy difference quotient
+            names.remove("pdf")
         return frozenset(names | {"pdf"} if self._scipy.is_new_style else names)
 
     @property
@@ -150,22 +152,32 @@ class ContinuousFromScipy(FromScipy):
             return Tail(read_tail(x, logs - np.log(x)).index, read_tail(x, logs).decay)
 
     @cached_property
-    def _doubted(self) -> dict[str, float]:
-        """For "cdf" and "sf", the value below which the integral of the density is used instead."""
+    def _trusted(self) -> dict[str, tuple[float, float]]:
+        """Where SciPy's "cdf" and "sf" are used. Elsewhere, the integral of the density is.
+
+        Far out, some of its formulas are rounded, some overflow, and some are quadratures that
+        miss the mass.
+        """
         if not self._has_chances or self._atoms[0].size:
-            return {"cdf": math.inf, "sf": math.inf}
+            return dict.fromkeys(("cdf", "sf"), (math.inf, math.inf))
         if self._survey.density != self._scipy.density:
-            return {"cdf": 0.0, "sf": 0.0}
+            return dict.fromkeys(("cdf", "sf"), (-math.inf, math.inf))
         running, found = running_mass(self._survey, finely=False), {}
-        rounding = 4 * EPSILON * running.edges * self._pdf(running.edges)
+        edges = running.edges
+        rounding = 4 * EPSILON * edges * self._pdf(edges)
         for name, integrals in (("cdf", running.before), ("sf", running.after)):
-            allowed = _AGREEMENT * integrals + rounding + _LEAST_COMPARED * _AGREEMENT
-            wrong = np.abs(self._given(name, running.edges) - integrals) > allowed
-            wrong &= integrals > _LEAST_COMPARED
-            # A complement may be exact at the edges by luck, and so is doubted from the start.
-            least = 0.0 if name in self._formulas else EPSILON / _AGREEMENT
-            beside = np.convolve(wrong, np.ones(3), "same")[: len(wrong)] > 0
-            found[name] = max(float(integrals[beside].max(initial=0.0)) * 2, least)
+            allowed = _AGREEMENT * integrals + rounding
+            allowed += _LEAST_COMPARED * np.where(integrals > _LEAST_COMPARED, _AGREEMENT, 1)
+            wrong = np.abs(self._given(name, edges) - integrals) > allowed
+            if name not in self._formulas:  # a complement may be exact at the edges by luck
+                wrong |= integrals < EPSILON / _AGREEMENT
+            wrong[1:] |= wrong[:-1].copy()
+            wrong[:-1] |= wrong[1:].copy()
+            middle = edges[np.argmin(np.abs(running.before - running.after))]
+            found[name] = (
+                float(edges[wrong & (edges <= middle)].max(initial=edges[0])),
+                float(edges[wrong & (edges >= middle)].min(initial=edges[-1])),
+            )
         return found
 
     @cached_property
@@ -174,11 +186,12 @@ class ContinuousFromScipy(FromScipy):
 
     def _chance(self, name: str, x: Array, integral: Curve) -> Array:
         with np.errstate(all="ignore"):
-            if self._doubted[name] >= 1:
-                return np.clip(integral(x), 0, 1)
-            found = np.array(self._given(name, x))
-            if (doubtful := found < self._doubted[name]).any():
-                found[doubtful] = integral(np.asarray(x)[doubtful])
+            low, high = self._trusted[name]
+            found, trusted = np.empty(np.shape(x)), (x > low) & (x < high)
+            if np.any(trusted):
+                found[trusted] = self._given(name, np.asarray(x)[trusted])
+            if not np.all(trusted):
+                found[~trusted] = np.clip(integral(np.asarray(x)[~trusted]), 0, 1)
         return found
 
     def _integral_below(self, x: Array) -> Array:

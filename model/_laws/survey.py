@@ -260,18 +260,25 @@ def survey_cdf(chances: Chances, low: float, high: float, marks: Array) -> Surve
         nodes, _ = composite(np.stack([left, right], axis=-1))
         return chances.rising(nodes[:, 0], left[:, None]) @ to_legendre(NODES)
 
-    def is_rough(left: Array, right: Array) -> Mask:
+    def misfit(left: Array, right: Array, shift: float) -> Array:
+        """Beyond rounding, in a formula that may subtract as much as `shift` from its argument."""
         terms, mass = series(left, right), chances.between(left, right)
-        missed = (
-            np.abs(terms[:, -2:]).max(axis=1)
-            + np.abs(2 * terms[:, 1::2].sum(axis=1) - mass) / NODES
-        )
-        noise = np.where(terms[:, 0] < 0, rounding, _CDF_NOISE) + 10 * _CDF_NOISE * np.abs(
-            terms[:, 0]
-        )
-        return missed > noise + 4 * EPSILON * mass * right / (right - left) + FAINTEST
+        missed = np.abs(terms[:, -2:]).max(axis=1)
+        missed += np.abs(2 * terms[:, 1::2].sum(axis=1) - mass) / NODES
+        noise = np.where(terms[:, 0] < 0, rounding, _CDF_NOISE) + FAINTEST
+        noise += 10 * _CDF_NOISE * np.abs(terms[:, 0])
+        return np.maximum(missed - noise - 4 * EPSILON * mass * (right + shift) / (right - left), 0)
 
-    edges = bisected(first, is_rough, len(first) + MOST_PANELS // 2)
+    def is_rough(left: Array, right: Array) -> Mask:
+        return misfit(left, right, shift) > 0
+
+    shift, most = 0.0, len(first) + MOST_PANELS // 2
+    edges = bisected(first, is_rough, most)
+    if len(edges) >= most and high < math.inf:  # noise took the panels that a pole may need
+        shift = high
+        edges = bisected(first, is_rough, most)
+        unresolved = misfit(edges[:-1], edges[1:], shift) @ np.diff(edges) / high
+        rounding = max(rounding, NODES * float(unresolved))
     chances = chances.with_jumps(edges)
     if chances.points.size:
         edges = bisected(np.unique(np.append(first, chances.points)), is_rough, MOST_PANELS)

@@ -56,10 +56,18 @@ def new_style(family, shapes):
     return made(**dict(zip((family.shapes or "").replace(",", " ").split(), shapes, strict=True)))
 
 
+def moments(standard):
+    """For two families, SciPy's `stats` nests one quadrature in another, and takes minutes."""
+    if standard.dist.name not in ("recipinvgauss", "vonmises_line"):
+        return standard.stats()
+    mean = standard.expect()
+    return mean, standard.expect(lambda x: (x - mean) ** 2)
+
+
 def check(source, standard, shift, scale):
     """SciPy finds some moments by quadrature, and some quantiles by search, to about 1e-8."""
     with warnings.catch_warnings(action="ignore"):
-        mean, variance = standard.stats()
+        mean, variance = moments(standard)
         x = standard.ppf([0.001, 0.2, 0.6, 0.999])
         tails = standard.sf(x)
     with warnings.catch_warnings(action="error"):

@@ -87,6 +87,8 @@ MOMENTS = [
     (stats.beta(2, 0.1, loc=5), 1, 5 + 2 / 2.1),
     (stats.truncnorm(-0.7 / 0.3, math.inf, loc=0.7, scale=0.3), 1, 0.7 + HALF_NORMAL),
     (stats.truncate(NORMAL, 0), 1, 1 + 2 * stats.norm.pdf(0.5) / stats.norm.cdf(0.5)),
+    (stats.mielke(7.82, 2.21), 2, 7.82 / 2.21 * special.beta(9.82 / 2.21, 0.21 / 2.21)),
+    (stats.rdist(0.228, loc=1e-3, scale=1e-3), 1, 1e-3),
     (stats.exp(NORMAL), 2, math.exp(10)),
     (stats.abs(NORMAL), 2, 5),
     (stats.Uniform(a=1, b=2) ** 2, 1, 7 / 3),
@@ -170,6 +172,13 @@ def test_far_tails_keep_their_digits():
     assert law_of(stats.zipf(5)).sf([1e3, 1e7]) == pytest.approx(
         ZETA(5, [1e3 + 1, 1e7 + 1]) / ZETA(5), rel=1e-8, abs=0
     )
+
+
+def test_a_cdf_that_is_a_quadrature_is_not_believed_far_out():
+    law = law_of(stats.geninvgauss(10.1, 0.305))
+    assert law.cdf([1e5, 1e20]) == pytest.approx([1, 1], abs=1e-13)
+    assert law.sf([1e5, 1e20]).tolist() == [0, 0]
+    assert law.mean() == pytest.approx(special.kv(11.1, 0.305) / special.kv(10.1, 0.305), rel=1e-11)
 
 
 def log_gamma_chance(shape, low, high):
