@@ -34,12 +34,12 @@ def from_scipy(name: str, given: Any) -> Law:
         ) from None
     if np.ndim(low) or math.isnan(low):
         raise ParameterError(f"{name} needs one valid value for each of its SciPy parameters")
-    if low < 0 and (low == -math.inf or -low > _START_ROUNDING * given.median()):
+    source = Source(given)
+    if low < 0 and (low == -math.inf or -low > _START_ROUNDING * source.median):
         raise ParameterError(
             f"{name} can be negative (its support starts at {low}); truncate it at 0, "
             "for example with scipy.stats.truncnorm or scipy.stats.truncate"
         )
-    source = Source(given)
     if low == 0 and source.is_of("expon", "gamma", "erlang"):  # these have closed forms
         shape, scale = source.parameters.get("a", 1), source.parameters.get("scale", 1)
         return Exponential(1 / scale) if shape == 1 else Gamma(shape, 1 / scale)

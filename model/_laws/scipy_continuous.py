@@ -72,17 +72,14 @@ class ContinuousFromScipy(FromScipy):
             return 1 - self._given(other, x)
         found = self._scipy.call(name, x)
         if np.isnan(found).any():
-            found = np.where(np.isnan(found), (x > self._median) == (name == "cdf"), found)
+            found = np.where(np.isnan(found), (x > self._scipy.median) == (name == "cdf"), found)
         return np.clip(found, 0, 1)
-
-    @cached_property
-    def _median(self) -> float:
-        return float(self.source.median())
 
     def _marks(self, needed: bool = True) -> Array:
         """Quantiles through the body, as SciPy has them. They are left out if slow and not needed."""
         levels = np.append(BODY, 1 - BODY)
-        if "ppf" in self._formulas or (needed and self._scipy.is_new_style):
+        only_by_scipy = needed and self._scipy.is_new_style and not self._has_chances
+        if "ppf" in self._formulas or only_by_scipy:
             marks = self._scipy.call("ppf", levels)
         elif needed and self._has_chances:
             marks = first_point(lambda x: self._given("cdf", x) >= levels, levels.shape)
@@ -143,7 +140,11 @@ class ContinuousFromScipy(FromScipy):
         if self._support[1] < math.inf:
             return Tail()
         with np.errstate(all="ignore"):
-            median = self._median if "ppf" in self._formulas else float(super()._ppf(np.array(0.5)))
+            median = (
+                self._scipy.median
+                if "ppf" in self._formulas
+                else float(super()._ppf(np.array(0.5)))
+            )
             x = (median or 1.0) * 2.0 ** np.arange(0, 300, 0.25)
             if "pdf" in self._formulas or not self._has_chances:
                 return read_tail(x, self._scipy.call("logpdf", x))

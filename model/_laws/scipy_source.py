@@ -58,7 +58,7 @@ class Source:
         at_start, between = self.call("pdf", np.array([low, low + 0.5]))
         if low % 1 or between > 0 or not hasattr(self.given, "pmf"):
             return False
-        return bool(at_start == math.inf or self.call("pdf", self.given.median()) == math.inf)
+        return bool(at_start == math.inf or self.call("pdf", self.median) == math.inf)
 
     def has_formula(self, name: str) -> bool:
         """Whether it has its own such method. SciPy's general ones are slow, and stop at 1e-8."""
@@ -92,6 +92,11 @@ class Source:
                     return np.full(np.shape(x), math.nan)
         halves = np.array_split(np.ravel(x), 2)
         return np.concatenate([self.call(name, half) for half in halves]).reshape(np.shape(x))
+
+    @cached_property
+    def median(self) -> float:
+        with np.errstate(all="ignore"):
+            return float(self.given.median())
 
     def density(self, x: Array) -> Array:
         """The pdf, or where its formula has overflowed inside, the exponential of its logarithm."""

@@ -31,8 +31,8 @@ nchypergeom_wallenius 140 80 60 0.5; nhypergeom 20 7 1; planck 0.51; poisson 60;
 randint 7 31; yulesimon 11; zipf 6.6; zipfian 1.25 10
 """
 SAMPLE = {"beta 2.3 0.6", "fisk 3.1", "rice 0.77", "triang 0.16", "geom 0.05", "zipf 6.6"}
-SLOW_IN_SCIPY = {"studentized_range 3 10"}
-"""Each value of its density is a double integral."""
+SLOW_IN_SCIPY = {"studentized_range 3 10", "kstwo 10"}
+"""Each value of the density is a double integral, or a difference quotient of matrix powers."""
 
 
 def cases(listing):
