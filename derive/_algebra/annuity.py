@@ -16,7 +16,7 @@ from renewalsum.model._base import Expr, evaluated, pieces, substitute, working_
 
 from .divided import Precise, annuity_value
 from .exppoly import exponential
-from .roots import bare
+from .products import CANONICAL, bare
 from .series import Series, product
 
 _GUARD_BITS = 30
@@ -160,7 +160,7 @@ class AnnuityCertain(sp.Function):
 
 def in_order(rates: Iterable[Expr]) -> tuple[Expr, ...]:
     """The one order in which rates are kept, so that equal annuities are equal expressions."""
-    return tuple(sorted(rates, key=sp.default_sort_key))
+    return tuple(sorted(rates, key=CANONICAL))
 
 
 def convolution(time: Expr, rates: Sequence[Expr]) -> Expr:

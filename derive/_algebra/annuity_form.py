@@ -19,7 +19,8 @@ from renewalsum.model._base import Expr
 
 from .annuity import AnnuityCertain, convolution, in_order
 from .inversion import Transform
-from .polynomials import ROOT, Poly, coefficients, expression
+from .polynomials import ROOT, Poly, coefficients, expanded, expression
+from .products import multiplied
 from .real_form import Roots, square_root
 from .resolvent import Ratio
 from .roots import RankedRoot
@@ -81,7 +82,7 @@ class Annuities:
 
         brackets: dict[Expr, dict[tuple[int, ...], list[Expr]]] = defaultdict(dict)
         for term, number in terms.items():
-            brackets[term.size].setdefault(term.rates, []).append(number * term.factor)
+            brackets[term.size].setdefault(term.rates, []).append(multiplied(number, term.factor))
         return sp.Add(
             *(
                 _bracket(size, [(factored_sum(x), function(key)) for key, x in bracket.items()])
@@ -90,10 +91,11 @@ class Annuities:
         )
 
     def ratio(self, ratio: Ratio, shift: Poly) -> _Sum:
-        moved, found = shift.as_expr(), {}
+        moved, found = expanded(shift), {}
         for coefficient, rates in self._newton_form(ratio):
             number, factor = coefficient.as_coeff_Mul(rational=True)
-            numbers = (self._numbers.setdefault(x + moved, len(self._numbers)) for x in rates)
+            shifted = (x + moved if x and moved else x or moved for x in rates)
+            numbers = (self._numbers.setdefault(x, len(self._numbers)) for x in shifted)
             found[_Term(sp.S.One, factor, tuple(sorted(numbers)))] = number
         return found
 
@@ -101,7 +103,14 @@ class Annuities:
         if len(first) * len(second) > MOST_TERMS:
             raise _too_long()
         return _collected(
-            (_Term(a.size * b.size, a.factor * b.factor, tuple(sorted(a.rates + b.rates))), x * y)
+            (
+                _Term(
+                    multiplied(a.size, b.size),
+                    multiplied(a.factor, b.factor),
+                    tuple(sorted(a.rates + b.rates)),
+                ),
+                x * y,
+            )
             for a, x in first.items()
             for b, y in second.items()
         )
@@ -109,7 +118,7 @@ class Annuities:
     def combine(self, parts: Sequence[tuple[Expr, _Sum]]) -> _Sum:
         weighted = [(weight.as_coeff_Mul(rational=True), part) for weight, part in parts]
         return _collected(
-            (_Term(term.size * size, term.factor, term.rates), number * x)
+            (_Term(multiplied(term.size, size), term.factor, term.rates), number * x)
             for (number, size), part in weighted
             for term, x in part.items()
         )
@@ -136,7 +145,7 @@ class Annuities:
 
     def _split(self, roots: Roots) -> list[_Block]:
         if roots.degree == 1:
-            rate = (-roots.centre).as_expr()
+            rate = expanded(-roots.centre)
             is_long = len(roots.centre) > _MOST_UNNAMED_TERMS
             return [_Block((self._named(rate) if is_long else rate,), roots.polynomial)]
         if roots.circle is not None:
@@ -212,5 +221,7 @@ def _newton(numerator: Poly, divisors: Sequence[Poly]) -> Iterator[tuple[Poly, l
 def _bracket(size: Expr, terms: Sequence[tuple[Expr, Expr]]) -> Expr:
     """size * sum(coefficient * function), with what the coefficients share taken outside."""
     shared, rests = common_factor([coefficient for coefficient, _ in terms])
-    inside = sp.Add(*(rest * function for rest, (_, function) in zip(rests, terms, strict=True)))
-    return sp.Mul(size, shared, inside)
+    inside = sp.Add(
+        *(multiplied(rest, function) for rest, (_, function) in zip(rests, terms, strict=True))
+    )
+    return multiplied(size, shared, inside)

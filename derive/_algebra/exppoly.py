@@ -13,6 +13,8 @@ import sympy as sp
 
 from renewalsum.model._base import Expr, substitute, times
 
+from .products import multiplied
+
 CLOCKS = (sp.Dummy("u", positive=True), sp.Dummy("w", positive=True))
 """The first horizon, and the time from it to the second."""
 
@@ -47,7 +49,9 @@ def exponential(rates: Sequence[Expr], readings: Sequence[Expr]) -> Expr:
     """exp(rates . readings), written with the signs in front: exp(-(a + b) h)."""
     exponent = sp.Add(
         *(
-            sp.Mul(-1, time, -rate) if rate.could_extract_minus_sign() else rate * time
+            multiplied(-1, time, -rate)
+            if rate.could_extract_minus_sign()
+            else multiplied(rate, time)
             for rate, time in zip(rates, readings, strict=False)
             if rate != 0
         )
@@ -78,9 +82,9 @@ class ExpPoly:
 
     def __mul__(self, other: ExpPoly | Expr | int) -> ExpPoly:
         if not isinstance(other, ExpPoly):
-            return ExpPoly((key, x * other) for key, x in self.terms.items())
+            return ExpPoly((key, multiplied(x, other)) for key, x in self.terms.items())
         return ExpPoly(
-            ((a[0] + b[0], a[1] + b[1], a[2] * b[2]), x * y)
+            ((a[0] + b[0], a[1] + b[1], a[2] * b[2]), multiplied(x, y))
             for a, x in self.terms.items()
             for b, y in other.terms.items()
         )

@@ -17,7 +17,7 @@ import sympy as sp
 from renewalsum.model._base import Expr
 
 from .exppoly import ExpPoly, Key
-from .polynomials import Poly
+from .polynomials import Poly, expanded
 from .real_form import Roots, real_terms
 from .resolvent import Ratio
 from .series import Series, combine, product
@@ -57,7 +57,7 @@ def by_residues(transform: Transform, long_run: bool = False) -> ExpPoly:
         pole = poles.places[polynomial]
         series = transform(_Laurent(pole, order))
         principal = series.terms[: max(-series.lowest, 0)][::-1]
-        terms += real_terms(pole.roots, (pole.roots.centre - pole.shift).as_expr(), principal)
+        terms += real_terms(pole.roots, expanded(pole.roots.centre - pole.shift), principal)
     return ExpPoly(terms)
 
 

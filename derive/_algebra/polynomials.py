@@ -10,6 +10,8 @@ import sympy as sp
 
 from renewalsum.model._base import Expr
 
+from .products import multiplied, powered
+
 Poly: TypeAlias = Any
 """An element of one of SymPy's sparse polynomial rings. The first generator is z."""
 
@@ -74,20 +76,36 @@ def coefficients(polynomial: Poly) -> list[Poly]:
     return [polynomial.new(row) for row in rows]
 
 
+def expanded(polynomial: Poly) -> Expr:
+    """The same as its `as_expr`."""
+    symbols = polynomial.ring.symbols
+    return sp.Add(
+        *(
+            multiplied(
+                sp.Rational(number.numerator, number.denominator),
+                *(powered(x, n) for x, n in zip(symbols, monomial, strict=True) if n),
+            )
+            for monomial, number in polynomial.items()
+        )
+    )
+
+
 @lru_cache(maxsize=1024)
 def expression(polynomial: Poly) -> Expr:
     """A polynomial as number * monomial * rest, with a sign that does not depend on the caller."""
     if len(polynomial) < 2:
-        return polynomial.as_expr()
+        return expanded(polynomial)
     ring = polynomial.ring
     shared = tuple(map(min, zip(*polynomial, strict=True)))
     content = polynomial.content() * (1 if polynomial.LC > 0 else -1)
     rest = polynomial.quo_term((shared, content))
-    shown = _by_age(rest) if len(rest) in _COLLECTED_TERMS else rest.as_expr()
-    powers = [symbol**n for symbol, n in zip(ring.symbols, shared, strict=True) if n]
+    shown = _by_age(rest) if len(rest) in _COLLECTED_TERMS else expanded(rest)
+    powers = [powered(symbol, n) for symbol, n in zip(ring.symbols, shared, strict=True) if n]
     number = ring.domain.to_sympy(content)
     # The number stays outside a lone sum, so that equal sums stay equal.
-    return sp.Mul(number, shown, *powers, evaluate=bool(powers) or number == 1)
+    if powers or number == 1:
+        return multiplied(number, shown, *powers)
+    return sp.Mul(number, shown, evaluate=False)
 
 
 def _by_age(polynomial: Poly) -> Expr:
@@ -99,14 +117,14 @@ def _by_age(polynomial: Poly) -> Expr:
         key = tuple(n * flag for n, flag in zip(monomial, named, strict=True))
         groups[key] = groups.get(key, ring.zero) + ring({ring.monomial_div(monomial, key): number})
     if len(groups) == 1 or len(ring.symbols) - sum(named) > _MOST_FACTORED_SYMBOLS:
-        return polynomial.as_expr()
+        return expanded(polynomial)
     terms = []
     for key, coefficient in groups.items():
         number, factors = 1, [(coefficient, 1)]
         if len(coefficient) > 1:
             number, factors = coefficient.factor_list()
-        pieces = (factor.as_expr() ** n for factor, n in factors)
-        terms.append(sp.Mul(ring({key: number}).as_expr(), *pieces))
+        pieces = (powered(expanded(factor), n) for factor, n in factors)
+        terms.append(multiplied(expanded(ring({key: number})), *pieces))
     return sp.Add(*terms)
 
 

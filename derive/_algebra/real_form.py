@@ -12,6 +12,7 @@ from renewalsum.model._base import Expr
 
 from .exppoly import CLOCKS, Key, nodes, tidy
 from .polynomials import ROOT, Poly, coefficients, expression
+from .products import multiplied, powered
 from .roots import SumOverRoots
 from .series import Series
 
@@ -70,7 +71,12 @@ class Roots:
             return expression(coefficients(polynomial)[0])
         if self.degree == 2:
             polynomial = polynomial.rem(self.minimal)
-        return sp.Add(*(expression(x) * ROOT**n for n, x in enumerate(coefficients(polynomial))))
+        return sp.Add(
+            *(
+                multiplied(expression(x), powered(ROOT, n))
+                for n, x in enumerate(coefficients(polynomial))
+            )
+        )
 
 
 def real_terms(roots: Roots, centre: Expr, principal: Sequence[Expr]) -> Iterator[tuple[Key, Expr]]:
@@ -165,7 +171,8 @@ def _split(expr: Expr, power: Callable[[int], Pair], square: Expr) -> Pair:
     """Write expr as even + odd * j, where j**2 = square and `power` gives the powers of ROOT."""
 
     def times(a: Pair, b: Pair) -> Pair:
-        return a[0] * b[0] + square * a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+        even = sp.Add(multiplied(a[0], b[0]), multiplied(multiplied(square, a[1]), b[1]))
+        return even, sp.Add(multiplied(a[0], b[1]), multiplied(a[1], b[0]))
 
     @cache
     def visit(node: Expr) -> Pair:
@@ -181,16 +188,14 @@ def _split(expr: Expr, power: Callable[[int], Pair], square: Expr) -> Pair:
         if node.is_Pow:
             (even, odd), exponent = parts[0], int(exponent)
             if exponent < 0:
-                norm = even**2 - square * odd**2
-                scale, odd = (
-                    (tidy(norm) if nodes(norm, _SHORT_NORM) <= _SHORT_NORM else norm) ** exponent,
-                    -odd,
-                )
+                norm = sp.Add(powered(even, 2), multiplied(-square, powered(odd, 2)))
+                norm = tidy(norm) if nodes(norm, _SHORT_NORM) <= _SHORT_NORM else norm
+                scale, odd = powered(norm, exponent), -odd
             parts = [(even, odd)] * abs(exponent)
-        scale = sp.Mul(scale, *(even for even, odd in parts if odd == 0))
+        scale = multiplied(scale, *(even for even, odd in parts if odd == 0))
         total = (sp.S.One, sp.S.Zero)
         for part in parts:
             total = total if part[1] == 0 else times(total, part)
-        return scale * total[0], scale * total[1]
+        return multiplied(scale, total[0]), multiplied(scale, total[1])
 
     return visit(expr)

@@ -15,13 +15,11 @@ import sympy as sp
 from renewalsum.model._base import Expr, working_digits
 
 from .divided import Precise
+from .products import bare
 
 _SPARE_DIGITS = 30
 _MOST_ITERATIONS = 500
 """Of the root finder, which gains only one bit in each at a double root."""
-
-bare: Any = sp.Expr.__new__
-"""Builds a node of a class from its arguments, and evaluates nothing."""
 
 
 class SumOverRoots(sp.Expr):

@@ -12,6 +12,7 @@ import sympy as sp
 from renewalsum.model._base import Expr
 
 from .exppoly import nodes
+from .products import multiplied, powered
 
 _SHORT_SUM = 40
 """Up to this many nodes, it is quick to take a sum's rational content outside too."""
@@ -27,17 +28,23 @@ class Series(NamedTuple):
         a, b = self.terms, other.terms
         return Series(
             self.lowest + other.lowest,
-            tuple(factored_sum([a[i] * b[n - i] for i in range(n + 1)]) for n in range(len(a))),
+            tuple(
+                factored_sum([multiplied(a[i], b[n - i]) for i in range(n + 1)])
+                for n in range(len(a))
+            ),
         )
 
     def power(self, exponent: int) -> Series:
         """By J. C. P. Miller's recurrence, which needs no repeated multiplication."""
-        a, found = self.terms, [self.terms[0] ** exponent]
+        a, found = self.terms, [powered(self.terms[0], exponent)]
         for n in range(1, len(a)):
             weights = (sp.Rational((exponent + 1) * i - n, n) for i in range(1, n + 1))
             found.append(
                 factored_sum(
-                    [sp.Mul(w, a[i], found[n - i], 1 / a[0]) for i, w in enumerate(weights, 1)]
+                    [
+                        multiplied(w, a[i], found[n - i], powered(a[0], -1))
+                        for i, w in enumerate(weights, 1)
+                    ]
                 )
             )
         return Series(self.lowest * exponent, tuple(found))
@@ -45,7 +52,7 @@ class Series(NamedTuple):
 
 def product(parts: Sequence[Series]) -> Series:
     if len(parts[0].terms) == 1:  # A simple pole, the common case, needs one multiplication.
-        return Series(sum(x.lowest for x in parts), (sp.Mul(*(x.terms[0] for x in parts)),))
+        return Series(sum(x.lowest for x in parts), (multiplied(*(x.terms[0] for x in parts)),))
     return reduce(Series.times, parts)
 
 
@@ -57,7 +64,7 @@ def combine(parts: Sequence[tuple[Expr, Series]]) -> Series:
     return Series(
         lowest,
         tuple(
-            factored_sum([w * x.terms[n - x.lowest] for w, x in parts if n >= x.lowest])
+            factored_sum([multiplied(w, x.terms[n - x.lowest]) for w, x in parts if n >= x.lowest])
             for n in range(lowest, lowest + len(parts[0][1].terms))
         ),
     )
@@ -71,8 +78,8 @@ def factored_sum(terms: Sequence[Expr]) -> Expr:
     shared, rests = _shared_powers(terms)
     inner = sp.Add(*rests)
     if shared != 1 and nodes(inner, _SHORT_SUM) <= _SHORT_SUM:
-        return sp.Mul(*inner.primitive(), shared)
-    return shared * inner
+        return multiplied(*inner.primitive(), shared)
+    return multiplied(shared, inner)
 
 
 def common_factor(terms: Sequence[Expr]) -> tuple[Expr, list[Expr]]:
@@ -81,7 +88,7 @@ def common_factor(terms: Sequence[Expr]) -> tuple[Expr, list[Expr]]:
     numbers = [x.as_coeff_Mul(rational=True)[0] for x in rests]
     above, below = math.gcd(*(x.p for x in numbers)), math.lcm(*(x.q for x in numbers))
     content = sp.Rational(above or 1, below) * (-1 if all(x.p < 0 for x in numbers) else 1)
-    return content * shared, rests if content == 1 else [x / content for x in rests]
+    return multiplied(content, shared), [multiplied(x, 1 / content) for x in rests]
 
 
 def _shared_powers(terms: Sequence[Expr]) -> tuple[Expr, list[Expr]]:
@@ -95,10 +102,10 @@ def _shared_powers(terms: Sequence[Expr]) -> tuple[Expr, list[Expr]]:
     if not shared:
         return sp.S.One, list(terms)
     rests = [
-        sp.Mul(number, *(base ** (n - shared.get(base, 0)) for base, n in table.items()))
+        multiplied(number, *(powered(base, n - shared.get(base, 0)) for base, n in table.items()))
         for (number, _), table in zip(split, powers, strict=True)
     ]
-    return sp.Mul(*(base**n for base, n in shared.items())), rests
+    return multiplied(*(powered(base, n) for base, n in shared.items())), rests
 
 
 def _power(factor: Expr) -> tuple[Expr, int]:

@@ -11,7 +11,16 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive._algebra import ROOT, Matrix, Ratio, Resolvent, inverse, tidy
+from renewalsum.derive._algebra import (
+    ROOT,
+    Matrix,
+    Ratio,
+    Resolvent,
+    inverse,
+    multiplied,
+    powered,
+    tidy,
+)
 from renewalsum.model import Law, NoClosedFormError
 from renewalsum.model._base import Expr, Value, exact, resolved, substitute
 from renewalsum.model._laws import Chain
@@ -61,11 +70,11 @@ def _at_age(markov: MarkovForm, age: Expr) -> Start:
     else:
         masses = _masses(chain, age)
     total = sp.Add(*masses)
-    first = 1 / total
+    first = powered(total, -1)
     if chain.size > 2 and masses[0] == 1:  # The other phases read best as multiples of the first.
         first = named(names, "p_0", first)
     later = [
-        named(names, "p" if chain.size == 2 else f"p_{i}", x * first)
+        named(names, "p" if chain.size == 2 else f"p_{i}", multiplied(x, first))
         for i, x in enumerate(masses)
         if i
     ]
@@ -116,7 +125,10 @@ def _occupancies(chain: Chain) -> list[Ratio]:
 def _masses(chain: Chain, age: Expr) -> list[Expr]:
     """The chance of each phase at that age. For Erlang gaps, exp(-rate * age) is left out."""
     if (rate := chain.erlang_rate) is not None:
-        return [(rate * age) ** i / math.factorial(i) for i in range(chain.size)]
+        return [
+            multiplied(*(rate, age) * i, sp.Rational(1, math.factorial(i)))
+            for i in range(chain.size)
+        ]
     return [inverse(ratio).at(age) for ratio in _occupancies(chain)]
 
 

@@ -17,7 +17,15 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.derive._algebra import Algebra, Polynomials, Ratio, Resolvent, T, Transform
+from renewalsum.derive._algebra import (
+    Algebra,
+    Polynomials,
+    Ratio,
+    Resolvent,
+    T,
+    Transform,
+    multiplied,
+)
 from renewalsum.model._base import Expr
 from renewalsum.model._laws import Chain
 
@@ -94,7 +102,7 @@ class MomentSystem:
                 parts = []
                 for index, jump in enumerate(self.jumps):
                     later = [
-                        (math.comb(n, k) * size, moment(k, jump.entry))
+                        (multiplied(math.comb(n, k), size), moment(k, jump.entry))
                         for k in range(n)
                         if (size := self.sizes(n - k)[index]) != 0
                     ]
