@@ -32,6 +32,8 @@ _FIRST_PANEL = 2.0**-30
 _GROWTH = 4
 _SMOOTH_EXPONENT = 16
 """Gauss's rule follows an exponential that changes by this much over a panel."""
+_SOFTENING = 4
+"""From zero, the variable is raised to this power, so that a pole like 1 / sqrt(x) goes away."""
 _RULES = {"tanh-sinh": 6, "gauss-legendre": 5}
 """The degree of each rule past which a panel is halved instead."""
 
@@ -121,8 +123,9 @@ class _Nested:
         """mpmath's tolerance is absolute, so the panel is scaled to a size of about one."""
         width = right - left
         scale = max(total, *(abs(function(left + width * n / 4)) * width for n in (1, 2, 3))) or 1
+        power = _SOFTENING if left == 0 and rule == "tanh-sinh" else 1
         value, error = self._mp.quad(
-            lambda x: function(left + width * x) * width / scale,
+            lambda x: function(left + width * x**power) * power * x ** (power - 1) * width / scale,
             [0, 1],
             method=rule,
             maxdegree=_RULES[rule],

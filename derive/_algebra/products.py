@@ -7,7 +7,7 @@ a derivation. For these factors the answers change nothing.
 from __future__ import annotations
 
 from functools import cmp_to_key
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 
@@ -76,6 +76,6 @@ def _is_inert(base: Expr) -> bool:
 
 
 def _node(kind: type, *args: Expr) -> Expr:
-    node: Expr = bare(kind, *args)
+    node = bare(kind, *args)
     node.is_commutative = True
-    return node
+    return cast(Expr, node)

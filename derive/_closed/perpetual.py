@@ -116,7 +116,8 @@ def perpetual(quantity: Quantity, derive: Derive) -> Formula:
     def fresh(n: int) -> Expr:
         if n == 0:
             return sp.S.One
-        return named(after_first(n, False, range(n)) / (1 - claim(0, n, False)), f"m_{n}")
+        divisor = 1 - claim(0, n, False)  # It comes first, so that it gets the plain name.
+        return named(after_first(n, False, range(n)) / divisor, f"m_{n}")
 
     @cache
     def raw(p: int, q: int) -> Expr:

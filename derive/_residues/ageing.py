@@ -142,7 +142,7 @@ def _two_way_start(chain: Chain, age: Expr) -> Start:
     Let D be the moves less their mean diagonal. Its square is a number r**2, so exp(D age) is in
     proportion to 1 + D tanh(r age) / r, which cannot overflow.
     """
-    moves, (first, second) = chain.matrix(), chain.initial
+    moves, (first, second) = chain.moves, chain.initial
     lead = sp.factor_terms(moves[0, 0] - moves[1, 1])
     r, elapsed, chance = (sp.Dummy(name, positive=True) for name in ("r", "tau", "p"))
     decay = sp.exp(-2 * r * age)

@@ -26,6 +26,8 @@ from renewalsum.model._processes import is_stationary
 Shape = tuple[Expr, int]
 """The rate and the power of x**power * exp(-rate * x)."""
 
+_ROUGH = (sp.Piecewise, sp.Heaviside, sp.floor, sp.ceiling, sp.Integral)
+"""What may jump, or would make a double integral."""
 WAIT = sp.Dummy("x", positive=True)
 """The variable of every integral over a wait, so that equal integrals are equal expressions."""
 
@@ -56,7 +58,7 @@ def expectation(law: Law, function: Expr, x: Expr) -> Expr:
     """E function(X), by parts, so that the law may have atoms and the function may not jump."""
     if not function.has(x):
         return function
-    if function.has(sp.Piecewise, sp.Heaviside, sp.floor, sp.ceiling, sp.Integral):
+    if function.has(*_ROUGH):
         raise NoClosedFormError(f"the average over {law} has no closed form; use numeric")
     size, slope = sp.factor_terms(tidy(function.diff(x))).as_independent(x, as_Add=False)
     return function.subs(x, 0) + size * Definite(sp.powsimp(slope * law.survival(x)), (x, 0, sp.oo))
@@ -65,6 +67,16 @@ def expectation(law: Law, function: Expr, x: Expr) -> Expr:
 @expectation.register
 def _(law: Constant, function: Expr, x: Expr) -> Expr:
     return substitute(function, {x: exact(law.value)})
+
+
+@expectation.register
+def _(law: Gamma, function: Expr, x: Expr) -> Expr:
+    """The density is elementary. It may have a pole at zero, which the difference softens."""
+    if not function.has(x) or function.has(*_ROUGH):
+        return expectation.dispatch(Law)(law, function, x)
+    first = function.subs(x, 0)
+    size, rest = sp.powsimp((function - first) * law.density(x)).as_independent(x, as_Add=False)
+    return first + size * Definite(rest, (x, 0, sp.oo))
 
 
 @expectation.register

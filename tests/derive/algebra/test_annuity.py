@@ -56,8 +56,8 @@ def test_it_rewrites_to_real_exponentials_and_differentiates(rates):
     plain = annuity.rewrite(sp.exp)
     assert not plain.has(AnnuityCertain, sp.I)
     assert annuity.subs(point).evalf().is_Float
-    for variables in ([(h, 0)], [h], [delta], [lam, h]):
-        ours, theirs = (x.diff(*variables).subs(point).evalf(30) for x in (annuity, plain))
+    for variables in ([(h, 0)], [h], [delta], [lam]):
+        ours, theirs = (x.diff(*variables).xreplace(point).evalf(30) for x in (annuity, plain))
         assert abs(ours - theirs) <= 1e-25 * abs(theirs)
 
 

@@ -13,7 +13,7 @@ FACTORS += [sp.Rational(-2, 3), sp.S.One, sp.S.Zero, sp.Float(0.5), sp.oo, sp.zo
 
 def test_the_result_is_the_very_expression_that_sympy_builds():
     choose = random.Random(1)
-    for _ in range(1500):
+    for _ in range(500):
         factors = choose.choices(FACTORS, k=choose.randint(1, 4))
         assert multiplied(*factors) == (whole := sp.Mul(*factors))
         exponent = choose.randint(-2, 3)

@@ -60,14 +60,16 @@ def test_symbolic_moments_are_real_and_right(gaps):
     assert_matches_matrix(second)
 
 
-@pytest.mark.parametrize("gaps", [*GAPS[:3], GAPS[5], CYCLE])
+@pytest.mark.parametrize("gaps", [*GAPS[:3], GAPS[5], pytest.param(CYCLE, marks=pytest.mark.long)])
 def test_dependent_moments(gaps):
     model = rs.Model(gaps, rs.Erlang(2, theta), delta, rs.FGM(omega))
     assert_matches_matrix(derive.moment(model, 1 if gaps is CYCLE else 2, horizon=h, age=a))
 
 
-@pytest.mark.parametrize("dependence", [None, rs.FGM(omega)])
-@pytest.mark.parametrize("discount", [delta, 0, -lam])
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("discount", "dependence"), [(delta, None), (0, None), (-lam, None), (delta, rs.FGM(omega))]
+)
 def test_every_statistic(dependence, discount):
     gaps = rs.Exponential(lam) if dependence else rs.Erlang(2, lam)
     model = rs.Model(gaps, rs.Exponential(theta), discount, dependence)

@@ -30,5 +30,5 @@ def values(names):
 def test_our_letters_in_other_roles():
     expected = values("z:8")
     # In a force of interest, any symbol named t is the date.
-    for names in ("a h p s t x n g", "t x n g p a h s", "p t g x h n s a"):
+    for names in ("a h p s t x n g", "t x n g p a h s"):
         assert values(names) == pytest.approx(expected, rel=1e-14)

@@ -19,7 +19,7 @@ ERLANG = rs.Model(rs.Erlang(2, lam), rs.Exponential(theta), delta)
         (10, 1, 0.05, 1, 0.15, 0.3),
         (3, 2, 2, 0.7, 0, -5),
         (0.7, 4, 0.31, 9, 2, 1.1),
-        (3, 5, -1.2, 0.4, 1, 0.5),
+        pytest.param((3, 5, -1.2, 0.4, 1, 0.5), marks=pytest.mark.long),
         (3, 5, -2, 0.4, 1, -0.5),
     ],
 )

@@ -63,8 +63,8 @@ def test_symbolic_trends_evaluate_at_their_singularities():
     "call",
     [
         lambda: derive.moment(ROOT, 1, horizon=h),
-        lambda: derive.mgf(WITHOUT[0], s, horizon=h),
-        lambda: derive.moment(rs.Model(POISSON, POISSON, rs.HoLee(0, 0, 1)), 1, horizon=h),
+        lambda: derive.mgf(ROOT, s, horizon=h),
+        lambda: derive.moment(rs.Model(POISSON, POISSON, rs.HoLee(0, 0, 1)), 3, horizon=h),
         lambda: derive.mgf_ode(rs.Model(POISSON, POISSON, trend=math.sqrt), s),
         lambda: derive.cdf_series(rs.Model(POISSON, POISSON, 0.1, trend=t**2), x, horizon=1),
     ],
@@ -85,6 +85,7 @@ def test_the_ode_runs_on_the_clock():
     assert solved.y[0, -1] == pytest.approx(numeric.mgf(ROOT, 0.3, horizon=2, **NOW), rel=1e-9)
 
 
+@pytest.mark.long
 def test_the_series_converges_to_the_distribution():
     model = rs.Model(
         rs.Hyperexponential([0.3, 0.7], [1, 2]), rs.Erlang(2, 0.7), 0.3, trend=sp.sqrt(t) / 3

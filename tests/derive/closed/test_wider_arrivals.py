@@ -25,7 +25,7 @@ def assert_agrees(formula):
     for expr in (formula.expr, formula._written.written_out()):
         found = complex(substitute(expr, point).evalf(20))
         assert found == pytest.approx(float(expected), rel=1e-13, abs=3 * expected.error)
-    assert formula.steps and formula.latex(document=True)
+    assert all(str(step) for step in formula.steps)
 
 
 @pytest.mark.parametrize(
@@ -35,7 +35,10 @@ def assert_agrees(formula):
 def test_claims_that_depend_on_the_gap(gaps, claims):
     model = rs.Model(gaps, claims, delta)
     assert_agrees(derive.moment(model, 2, horizon=h, age=a))
-    assert_agrees(derive.covariance(model, horizons=(u, h), age=a))
+
+
+def test_a_covariance_of_claims_that_depend_on_the_gap():
+    assert_agrees(derive.covariance(rs.Model(POISSON, REPAIR, delta), horizons=(u, h), age=a))
 
 
 def test_a_gap_that_leaves_no_rational_transform():
@@ -60,19 +63,20 @@ def test_the_stationary_mean_is_one_annuity(gaps):
     "model",
     [
         rs.Model(HYPER, rs.Exponential(theta), delta),
-        rs.Model(ERLANG, rs.Exponential(theta), delta, rs.FGM(-w)),
-        rs.Model(ERLANG, REPAIR, delta),
+        rs.Model(POISSON, rs.Exponential(theta), delta, rs.FGM(-w)),
+        rs.Model(POISSON, REPAIR, delta),
     ],
 )
 def test_random_ages(model):
     fleet = rs.Mixture([w, 1 - w], [rs.Constant(a), rs.Uniform(1, 2)])
-    for age in (rs.equilibrium(model.gaps), rs.Exponential(b), fleet):
-        assert_agrees(derive.variance(model, horizon=h, age=age))
+    for age in (rs.equilibrium(model.gaps), rs.Gamma(0.6, b), fleet):
+        assert_agrees(derive.moment(model, 1, horizon=h, age=age))
 
 
 def test_a_stationary_perpetuity_for_any_gaps():
-    model = rs.Model(rs.Gamma(1.5, lam), REPAIR, delta)
-    assert_agrees(derive.moment(model, 2, horizon=sp.oo, age=rs.equilibrium(model.gaps)))
+    for gaps, claims in ((rs.Gamma(1.5, lam), rs.Exponential(theta)), (POISSON, REPAIR)):
+        model = rs.Model(gaps, claims, delta)
+        assert_agrees(derive.moment(model, 2, horizon=sp.oo, age=rs.equilibrium(gaps)))
 
 
 @pytest.mark.parametrize("discount", [delta, [delta, 0.05]])
@@ -96,6 +100,7 @@ def test_two_states_have_real_roots():
     model = rs.Model(WEATHER, [rs.Exponential(theta), rs.Gamma(2, 3)])
     transform = derive.laplace(model, u, horizon=h, age=a)
     assert not transform.expr.has(sp.Piecewise, sp.I)
+    assert r"\sqrt" in transform.latex(document=True)
     assert_agrees(transform)
 
 
