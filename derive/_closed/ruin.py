@@ -23,7 +23,7 @@ from renewalsum.derive._theorems import specialised, stated
 from renewalsum.model import DoesNotExistError, Law, Model, NoClosedFormError
 from renewalsum.model._base import Bound, Expr, Value, evaluated, exact, is_symbolic, value
 from renewalsum.model._laws import Chain
-from renewalsum.model._processes import MarkovForm, gap, renewal
+from renewalsum.model._processes import MarkovForm, renewal
 
 from .legendre import MOST_ELEMENTARY_DEGREE
 from .odes import require_one_force
@@ -175,11 +175,7 @@ def _at(key: str, quantity: Quantity, coefficient: Expr) -> Expr:
         N.a: given_age(quantity),
         N.R: coefficient,
     }
-    if (found := specialised(stated(key)[0].rhs, quantity.model, point)).has(gap):
-        raise NoClosedFormError(
-            "this equation is not stated for claims that hold the gap; use numeric"
-        )
-    return found
+    return specialised(stated(key)[0].rhs, quantity.model, point)
 
 
 def require_mgf(model: Model) -> None:

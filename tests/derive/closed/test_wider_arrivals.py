@@ -73,6 +73,7 @@ def test_random_ages(model):
         assert_agrees(derive.moment(model, 1, horizon=h, age=age))
 
 
+@pytest.mark.long
 def test_a_stationary_perpetuity_for_any_gaps():
     for gaps, claims in ((rs.Gamma(1.5, lam), rs.Exponential(theta)), (POISSON, REPAIR)):
         model = rs.Model(gaps, claims, delta)
@@ -122,6 +123,7 @@ def test_what_is_not_served_names_what_is():
     with pytest.raises(rs.NoClosedFormError, match="derive.moment gives"):
         derive.mgf_system(rs.Model(ERLANG, REPAIR, delta), u, horizon=h)
     assert not derive.mgf_equation(rs.Model(ERLANG, REPAIR), u, horizon=h).expr.has(rs.gap)
+    assert not derive.adjustment_equation(rs.Model(ERLANG, REPAIR), premium=u).expr.has(rs.gap)
 
 
 def test_of_treaties_on_a_total_only_a_share_has_a_formula():
