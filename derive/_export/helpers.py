@@ -20,7 +20,7 @@ def annuity(term: float, *forces: complex) -> complex:
     step = math.ldexp(term, -doublings)
     table: list[list[complex]] = [[0.0] * size for _ in nodes]
     for i in range(size):
-        sums: list[complex] = [1.0] + [0.0] * 16
+        sums: list[complex] = [1.0, *[0.0] * 16]
         for j in range(i, size):
             for n in range(1, len(sums)):
                 sums[n] -= step * nodes[j] * sums[n - 1]

@@ -60,7 +60,6 @@ moment_transform = _function("M_hat", r"\widehat{M}_{#1}(#2)", "Mhat_#1(#2)")
 aged_transform = _function("M_hat_a", r"\widehat{M}^{(#3)}_{#1}(#2)", "Mhat_#1(#2; age #3)")
 phi = _function("phi", r"\varphi_{#1}(#2)", "phi_#1(#2)")
 phi_aged = _function("phi_a", r"\varphi^{(#3)}_{#1}(#2)", "phi_#1(#2; age #3)")
-derivative_at_zero = _function("M_0", "M^{(#1)}(0)", "M^(#1)(0)")
 
 c, R, rho, theta, lam = sp.symbols("c R rho theta lambda", positive=True)
 accumulated = _function("s_bar", r"\bar{s}_{#1}", "sbar(#1)")

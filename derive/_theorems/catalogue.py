@@ -33,12 +33,10 @@ from renewalsum.model import (
 from renewalsum.model._base import (
     Bound,
     Expr,
-    Value,
     needs_numbers,
     real,
     substitute,
     suggest,
-    value,
     whole,
 )
 from renewalsum.model._processes import renewal
@@ -47,7 +45,7 @@ from renewalsum.model._risks import Risk, Subject
 from . import of_arrivals, of_delay, of_moments, of_poisson, of_ruin, of_totals, of_trend
 from .hypotheses import BREACHES, FINITE_MOMENTS, NET_PROFIT, POSITIVE_FORCE, Hypothesis
 from .integrals import bounded
-from .specialising import parameters, specialised, stand_ins, with_moments
+from .specialising import parameters, sorted_out, specialised, stand_ins, with_moments
 from .statements import STATEMENTS, applied, proof_of, stated, written_out
 
 _CHAPTERS = [
@@ -58,8 +56,6 @@ _CHAPTERS = [
 for _number, _key in {"H1": "arrival times", "H2": "2.2", "T4": "finite ruin"}.items():
     STATEMENTS[_number] = STATEMENTS[_key]
 
-_ROLES = {"age": N.a, "horizon": N.h}
-"""Names that always mean our symbols, unless the model has a symbol of that very name."""
 _MOST_SUGGESTED = 5
 
 
@@ -236,7 +232,7 @@ class Theorem(Equations):
         ours = {N.a, *sp.Tuple(*stated(self.key)[number].args).free_symbols} - parameters(
             self.model
         ).keys()
-        theirs, values = _sorted_out(given, ours, self._users)
+        theirs, values = sorted_out(given, ours, self._users)
         model = self.model.subs(theirs)
         _require_hypotheses(self.key, model, self._general[number : number + 1])
         point = {} if N.a in parameters(model) else {N.a: 0.0}
@@ -271,30 +267,6 @@ def _outermost(expr: Expr) -> list[Expr]:
     if isinstance(expr, sp.Integral):
         return [expr]
     return [x for arg in expr.args for x in _outermost(arg)]
-
-
-def _sorted_out(
-    given: Mapping[Any, Any], ours: set[Expr], users: frozenset[Expr]
-) -> tuple[dict[Expr, Value], dict[Expr, Value]]:
-    """The values of the model's symbols, and those of the theorem's own.
-
-    A name that both have is the model's, unless the model's symbol is among the keys itself.
-    """
-    shown = stand_ins(ours, users)
-    own = {name: x for name, x in _ROLES.items() if x in ours}
-    own |= {x.name: x for x in ours} | {new.name: old for old, new in shown.items()}
-    named = {x.name: x for x in users if x not in given}
-    theirs, values = {}, {}
-    for key, entry in given.items():
-        name = str(key)
-        if key in users or name in named:
-            theirs[key if key in users else named[name]] = value(name, entry, infinite=True)
-        elif name in own:
-            values[own[name]] = value(name, entry, infinite=True)
-        elif not isinstance(key, sp.Symbol):
-            choices = sorted({*own, *(x.name for x in users)})
-            raise ParameterError(f"there is no symbol {key!r}; {suggest(key, choices)}")
-    return theirs, values
 
 
 def _broken(key: str, model: Subject, equations: Sequence[Expr]) -> list[Hypothesis]:

@@ -22,12 +22,13 @@ from renewalsum.model import (
     Law,
     MixedPoisson,
     Model,
+    ParameterError,
     Portfolio,
     UnsupportedError,
     gap,
     t,
 )
-from renewalsum.model._base import Expr, Record, exact, pieces, substitute
+from renewalsum.model._base import Expr, Record, Value, exact, pieces, substitute, suggest, value
 from renewalsum.model._laws import minimum
 from renewalsum.model._processes import holds_gap
 from renewalsum.model._risks import Subject
@@ -39,6 +40,8 @@ from .statements import applied, stated
 Formulas = dict[N.Function, Callable[..., Expr]]
 """For each abstract function, what it is at some arguments."""
 
+_ROLES = {"age": N.a, "horizon": N.h}
+"""Names that always mean our symbols, unless the model has a symbol of that very name."""
 _TIME, _TILT = sp.Dummy("x", positive=True), sp.Dummy("s", real=True)
 _LAG = sp.Dummy("y", positive=True)
 _INDEXED = dict.fromkeys((N.mu, N.mu_min, N.mu_given, N.dated_moment, N.moment), 1) | {N.joint: 2}
@@ -95,6 +98,30 @@ def stand_ins(
     ours = {x for x in pieces(sp.Tuple(*exprs)) if x.is_Symbol} - set(given)
     reserved = Reserved(users)
     return {x: reserved.apart([x])[x] for x in sorted(ours, key=str) if x in reserved}
+
+
+def sorted_out(
+    given: Mapping[Any, Any], ours: set[Expr], users: frozenset[Expr]
+) -> tuple[dict[Expr, Value], dict[Expr, Value]]:
+    """The values of the model's symbols, and those of the theorem's own.
+
+    A name that both have is the model's, unless the model's symbol is among the keys itself.
+    """
+    shown = stand_ins(ours, users)
+    own = {name: x for name, x in _ROLES.items() if x in ours}
+    own |= {x.name: x for x in ours} | {new.name: old for old, new in shown.items()}
+    named = {x.name: x for x in users if x not in given}
+    theirs, values = {}, {}
+    for key, entry in given.items():
+        name = str(key)
+        if key in users or name in named:
+            theirs[key if key in users else named[name]] = value(name, entry, infinite=True)
+        elif name in own:
+            values[own[name]] = value(name, entry, infinite=True)
+        elif not isinstance(key, sp.Symbol):
+            choices = sorted({*own, *(x.name for x in users)})
+            raise ParameterError(f"there is no symbol {key!r}; {suggest(key, choices)}")
+    return theirs, values
 
 
 def with_moments(expr: Expr, model: Model) -> Expr:

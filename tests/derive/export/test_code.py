@@ -99,7 +99,20 @@ def test_code_is_right_for_the_largest_cases(language, tmp_path):
 
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_names_stay_text(language, tmp_path):
-    names = ["lambda", "if", "double", "I", "exp", "c", "annuity", "formula", "math", "p", "λ", "M_PI"]
+    names = [
+        "lambda",
+        "if",
+        "double",
+        "I",
+        "exp",
+        "c",
+        "annuity",
+        "formula",
+        "math",
+        "p",
+        "λ",
+        "M_PI",
+    ]
     names += ['x"); abort(); /* */ """\n#', "1st", "abar_1", "TRUE", "pi", "map", "lambda_", "??/"]
     symbols = [sp.Symbol(name, positive=True) for name in names]
     rate, size, force, term, age, *others = symbols
@@ -114,7 +127,9 @@ def test_names_stay_text(language, tmp_path):
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_a_formula_of_ones_own(language, tmp_path):
     own = derive.Formula(
-        (1 - sp.exp(-delta * h)) / delta + sp.sqrt(h) * sp.pi + sp.Max(h, 2) ** sp.Rational(2, 3) / 7
+        (1 - sp.exp(-delta * h)) / delta
+        + sp.sqrt(h) * sp.pi
+        + sp.Max(h, 2) ** sp.Rational(2, 3) / 7
     )
     calls = [("formula", (0, 3)), ("formula", (1e-13, 3))]
     expected = 3 + math.sqrt(3) * math.pi + 3 ** (2 / 3) / 7

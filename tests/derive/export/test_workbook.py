@@ -15,7 +15,14 @@ openpyxl = pytest.importorskip("openpyxl")
 lam, theta, h, a = sp.symbols("lambda theta h a", positive=True)
 delta, omega = sp.symbols("delta omega", real=True)
 AT = {lam: 7, theta: 0.4, delta: 0.05, h: 1.5, a: 0.15, omega: 0.6}
-CHANGES = [{}, {delta: 0}, {delta: 1e-9}, {delta: -14, h: 0.3}, {delta: -7}, {lam: 2e5, delta: 1e-4}]
+CHANGES = [
+    {},
+    {delta: 0},
+    {delta: 1e-9},
+    {delta: -14, h: 0.3},
+    {delta: -7},
+    {lam: 2e5, delta: 1e-4},
+]
 
 
 def moment(shape, order, copula=None):

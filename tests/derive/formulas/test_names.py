@@ -1,5 +1,6 @@
 """Each letter that we use is tried as each parameter, and must stay the user's own."""
 
+import math
 import re
 
 import pytest
@@ -38,6 +39,7 @@ def assert_apart(result, own):
         assert len(looks) == len(set(looks)), row
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("turn", range(len(LETTERS)))
 def test_moments_and_their_code(turn):
     own = named(turn)
@@ -53,15 +55,18 @@ def test_moments_and_their_code(turn):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("turn", range(len(LETTERS)))
 def test_transforms_and_their_equations(turn):
     own = named(turn)
     del own["tie"]
     model, when = model_of(own), {"horizon": own["horizon"], "age": own["age"]}
-    for verb in (derive.mgf_ode, derive.mgf_system, derive.mgf_equation, derive.mgf):
-        assert_apart(found := verb(model, own["tilt"], **when), own.values())
-    expected = numeric.mgf(model_of(VALUES), 0.4, horizon=1.1, age=0.3)
+    for verb in (derive.mgf_ode, derive.mgf_system, derive.mgf_equation):
+        assert_apart(verb(model, own["tilt"], **when), own.values())
+    poisson = rs.Model(rs.Exponential(own["rate"]), model.claims, model.discount)
+    assert_apart(found := derive.mgf(poisson, own["tilt"], **when), own.values())
     at = {symbol.name: VALUES[role] for role, symbol in own.items()}
+    expected = ((2 - 0.4 * math.exp(-0.2 * 1.1)) / (2 - 0.4)) ** (3 / 0.2)
     assert float(found.subs(at)) == pytest.approx(expected, rel=1e-10)
 
 

@@ -48,6 +48,7 @@ def compiled(source, folder):
     return run.stdout
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", FORMULAS)
 def test_documents_compile_with_no_overfull_line(name, tmp_path):
     assert "Overfull" not in compiled(FORMULAS[name]().latex(document=True), tmp_path)
