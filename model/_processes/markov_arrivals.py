@@ -31,6 +31,8 @@ from .arrivals import Arrivals, Marks, Mean, Shape, Step, draw
 from .forms import KernelForm, MarkovForm
 from .markov_process import ClaimsByState, MarkovProcess, total
 
+_PASSING = 1e-15
+"""The weight of a state that the chain only passes through, whose tail and atoms must still show."""
 _MOST_SWITCHES = 10_000
 """Changes of state for each claim, beyond which a simulation would take hours."""
 
@@ -122,8 +124,7 @@ class Markovian(Arrivals):
     def costs(self) -> tuple[Law, ...]:
         if not isinstance(self.claims, ClaimsByState):
             return self._given_costs
-        # A state that the chain only passes through must still show its tail and its atoms.
-        weights = np.bincount(self._law_of_kind, self._frequencies * self.typical_gap) + 1e-15
+        weights = np.bincount(self._law_of_kind, self._frequencies * self.typical_gap) + _PASSING
         return (Mixture(tuple(weights / weights.sum()), self.laws[0]),)
 
     # Draws, which follow the chain from one move to the next.

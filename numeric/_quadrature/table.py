@@ -13,6 +13,8 @@ from renewalsum.model import AccuracyError
 from renewalsum.model._base import Array, Reals
 from renewalsum.numeric._evaluate import EPSILON
 
+_ROOM, _WIDENING = (1e-3, 0.1), (3, 2, 1.3)
+"""The next panel is this much wider, if the misfit was below these shares of what is allowed."""
 _MOST_TRIES = 3000
 _INSIDE = 1e-13
 """A node at the end of a panel is moved this far in, to the panel's own side of a jump."""
@@ -100,7 +102,7 @@ class Table:
                 self.edges[-1] = end * (1 + _INSIDE)
                 return self
             area += abs(series[0]) * (right - left)
-            room = np.searchsorted([1e-3, 0.1], misfit / allowed, side="right")
-            width = (right - left) * (3, 2, 1.3)[room]
+            room = np.searchsorted(_ROOM, misfit / allowed, side="right")
+            width = (right - left) * _WIDENING[room]
             left = right
         raise AccuracyError(f"quadrature needs over {_MOST_TRIES} panels here; use another method")

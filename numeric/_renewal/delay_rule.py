@@ -21,6 +21,8 @@ from renewalsum.model._processes import Region
 from .panels import SLACK, Values, lagrange
 
 MOST_ATOMS = 2000
+_SHORTEST_SHARE = 1e-34
+"""Of the longest delay, which a heavy tail can put that far beyond the usual ones."""
 _MOST_CROSSINGS, _MOST_BREAKS = 64, 24
 """Edges for the growth of the factors and for the kinks of a law: each multiplies the work."""
 _FADED, _NEGLIGIBLE, _UNSETTLED = 36, 30, 18
@@ -69,7 +71,7 @@ def grid(marks: Sequence[Array], last: float, size: int, scale: float = math.inf
 
 def crossings(logs: Logs, last: float, step: float) -> Array:
     """Times up to `last` between which no factor that still matters changes by more than exp(step)."""
-    times = last * np.union1d(np.linspace(0, 1, 200), np.geomspace(1e-34, 1, 600))
+    times = last * np.union1d(np.linspace(0, 1, 200), np.geomspace(_SHORTEST_SHARE, 1, 600))
     values = logs(times)
     values = np.maximum(values, values[:, :1] - _FADED)
     moved = np.append(0.0, np.cumsum(np.abs(np.diff(values)).max(axis=0)))

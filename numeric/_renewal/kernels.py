@@ -25,6 +25,8 @@ from .panels import NODES, SLACK
 
 FORGOTTEN = 1e-40
 """Gaps that are less likely than this are left out of the convolution."""
+_NEVER = 1e-45
+"""Gaps that are less likely than this are not integrated, being well beyond those forgotten."""
 _RULE = NODES + 8
 """Nodes that integrate a smooth density times a polynomial of a panel."""
 _UNLIKELY = 1e-14
@@ -42,7 +44,7 @@ _MOST_KINKS = 4000
 @lru_cache(maxsize=32)
 def _longest(law: Law) -> float:
     edges = law._edges
-    remote = edges[law.sf(edges) + law.pdf(edges) * edges < FORGOTTEN * 1e-5]
+    remote = edges[law.sf(edges) + law.pdf(edges) * edges < _NEVER]
     return max(remote[0], *law._atoms[0][-1:], 0) if remote.size else math.inf
 
 

@@ -23,6 +23,8 @@ from .frame import Frame, expected_count
 from .kernels import FORGOTTEN, Mesh
 from .panels import SLACK, TINY, Memory, PhaseMemory, Values
 
+_STALLS_BELOW = 1e-6
+"""Meshes that differ by more are never taken to differ by rounding alone."""
 _MOST_PANELS, _MOST_WITH_LONG_MEMORY = 20_000, 1500
 """A long tail makes every panel remember every other, which costs their number squared."""
 MOST_ON_CALENDAR = 600
@@ -229,7 +231,7 @@ def refine(
     misfit: Callable[[Values, Values], float],
     tolerance: float,
     most: int,
-    floor: float = 1e-6,
+    floor: float = _STALLS_BELOW,
 ) -> Refined[Values]:
     """Solve on finer and finer meshes, from that many `panels` up to `most`.
 

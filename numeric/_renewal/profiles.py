@@ -16,6 +16,8 @@ from renewalsum.model._processes import gap, holds_gap, varies
 from .calendar import curve
 from .claims import log_laplace
 
+_SMALLEST_SHARE = 1e-30
+"""Of the largest amount: two laws are not compared below this."""
 _LEVELS = np.concatenate([np.geomspace(1e-12, 0.1, 45), np.linspace(0.12, 0.88, 39)])
 """From each end of a typical claim: the amounts at which two laws are compared."""
 _DISCOUNTS, _MORE_PER_FOLD = 33, 8
@@ -65,5 +67,7 @@ def transform(s: float, scope: Scope, law: Law, gaps: Array) -> Array:
 def whole_law(scope: Scope, law: Law, gaps: Array) -> Array:
     """The survival function. One is added, so that its misfit is absolute."""
     low, high = scope.typical.ppf(_LEVELS), scope.typical.isf(_LEVELS)
-    amounts = np.concatenate([low, high, np.geomspace(max(low[0], 1e-30 * high[0]), high[0], 200)])
+    amounts = np.concatenate(
+        [low, high, np.geomspace(max(low[0], _SMALLEST_SHARE * high[0]), high[0], 200)]
+    )
     return _one_by_one(lambda x: 1 + x.sf(amounts), scope, law, gaps)

@@ -18,6 +18,10 @@ from renewalsum.numeric._renewal import TINY
 from .adjustment import adjustment_coefficient
 from .case import Case
 
+_WRAPPED = 1e-3
+"""Without a tilt, about this share of the largest values reaches the small ones through rounding."""
+_CANCELLED = 1e-4
+"""A smaller mass that is found by subtraction has lost digits, so it is integrated instead."""
 _CELLS, _DAMPING = 2**17, 6
 """The grid of the bounds, and the e-folds by which its far end is damped."""
 _ALIASING = 3 * math.exp(-4 * _DAMPING)
@@ -104,7 +108,7 @@ def bounds(case: Case) -> Estimates:
         step = 4.0**group / (_CELLS - 1)
         lower, upper = _rounded_tails(case, share, step, min(tilt, _MOST_TILT / (step * _CELLS)))
         cell = np.floor(case.reserves[here] / step).astype(int)
-        size = 1 if tilt else upper[cell] + 1e-3 * upper[_CELLS // 4]
+        size = 1 if tilt else upper[cell] + _WRAPPED * upper[_CELLS // 4]
         noise = _ALIASING * np.exp(-tilt * case.reserves[here]) * size
         found[here] = (lower[cell] + upper[cell]) / 2
         error[here] = np.abs(upper[cell] - lower[cell]) / 2 + noise
@@ -118,7 +122,7 @@ def _rounded_tails(case: Case, share: float, step: float, tilt: float) -> list[A
     cell = np.searchsorted(grid, edges[:-1], side="right") - 1
     masses = np.bincount(cell, (claims.sf(nodes) * weights).sum(axis=1), _CELLS) / claims.mean()
     beyond = 1 - masses.sum()
-    if beyond < 1e-4:  # the subtraction has lost digits
+    if beyond < _CANCELLED:
         points, chances = claims._rule(grid[-1:])
         beyond = np.maximum(points - grid[-1], 0) @ chances / claims.mean()
     above = beyond + np.cumsum(masses[::-1])[::-1]  # P(height > each grid point)

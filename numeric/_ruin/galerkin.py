@@ -23,6 +23,8 @@ from renewalsum.numeric._renewal import lagrange, series_at
 
 from .case import Case
 
+_EMPTY = 1e-14
+"""An interval of this relative width is only the rounding of its ends."""
 _COARSE, _FINE, _TOLERANCE = 8, 11, 1e-7
 """The nodes on a panel in two solutions, and the last terms of the first at which a panel is split."""
 _MOST_UNKNOWNS = {True: 3300, False: 1300}
@@ -77,7 +79,7 @@ def _claim_operator(law: Law, edges: Array, count: int) -> tuple[Array, Array]:
         corners = np.sort(np.maximum(apart, 0).reshape(4, -1), axis=0)
         lows, highs = corners[:-1].ravel(), corners[1:].ravel()
         other = np.tile(np.arange(here + 1), 3)
-        kept = (highs - lows > 1e-14 * highs) & (law.sf(lows) > _UNREACHED)
+        kept = (highs - lows > _EMPTY * highs) & (law.sf(lows) > _UNREACHED)
         lows, highs, other = lows[kept], highs[kept], other[kept]
         y = lows[:, None] + (highs - lows)[:, None] * shifts
         offset = (edges[here] - edges[other])[:, None] - y

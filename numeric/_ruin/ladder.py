@@ -22,6 +22,8 @@ from renewalsum.numeric._renewal import TINY
 from .adjustment import OTHER_CUTS
 from .case import Case
 
+_NUDGE, _LEAST_NUDGE = 1e-6, 1e-10
+"""The step of a finite difference: a share of the probability that is left, and above rounding."""
 _MOST_CLAIM_PHASES = 50
 _ROUNDINGS = 10
 """About so many operations touch each entry of the solution."""
@@ -145,7 +147,7 @@ def _fixed_point(case: Case, claims: _Claims) -> Array:
     phases, nudges = np.zeros(len(claims.moves)), np.eye(len(claims.moves))
     for _ in range(_MOST_ITERATIONS):
         room = 1 - phases.sum()
-        nudge = 1e-6 * room + 1e-10  # for a finite difference, within the probabilities
+        nudge = _NUDGE * room + _LEAST_NUDGE
         here, *near = (
             _after_a_gap(case.arrivals.kernel.gaps, case.premium, claims, x)
             for x in (phases, *(phases + nudge * nudges))

@@ -18,6 +18,14 @@ from renewalsum.numeric._renewal import TINY, log_laplace
 
 from .adjustment import accumulated, log_step
 
+_NEVER_FLAT = 1e-9
+"""Added to the slope on a cell, by which a draw divides."""
+_BALANCED = 1e-9
+"""The relative error of a tilt. It changes only the variance, since each ratio is exact."""
+_EARLIEST = 1e-3
+"""The first time of ruin that is tried, as a share of the last."""
+_PREFER_LATER = 1e-12
+"""Breaks a tie between equally likely times of ruin."""
 _CELLS, _STEEPEST = 12, 30
 """Cells on each panel of a law, and the e-folds by which the density may change on one."""
 _FASTEST = 1e9
@@ -42,7 +50,7 @@ class Proposal:
         widths = np.diff(np.append(lefts, panels[-1:]))
         inner = (lefts + widths * share for share in (0.25, 0.75))
         low, high = (np.log(np.clip(law.pdf(x), TINY, 1 / TINY)) + tilt(x) for x in inner)
-        slopes = np.clip(2 * (high - low), -_STEEPEST, _STEEPEST) + 1e-9  # never exactly zero
+        slopes = np.clip(2 * (high - low), -_STEEPEST, _STEEPEST) + _NEVER_FLAT
         logs = (low + high) / 2 + np.log(special.exprel(slopes) * widths) - slopes / 2
         logs[~(law.pdf(lefts + widths / 2) > 1e10 * TINY)] = -np.inf
         logs = np.append(np.log(masses) + tilt(points), logs)
@@ -75,7 +83,7 @@ def balance(model: Model, rate: float) -> float:
         high *= 8
         if high > _FASTEST * usual:
             return math.inf
-    return float(scipy.optimize.brentq(excess, 0, high, xtol=1e-300, rtol=1e-9))
+    return float(scipy.optimize.brentq(excess, 0, high, xtol=TINY, rtol=_BALANCED))
 
 
 class Way(NamedTuple):
@@ -99,7 +107,7 @@ def likeliest_way(model: Model, premium: float, reserve: float, horizon: float) 
     rates, growth = rates[growth < math.inf], growth[growth < math.inf]
     longest = min(horizon, 10 / force if force > 0 else _FASTEST * model.arrivals.typical_gap)
     times = longest * np.geomspace(
-        1 / _FASTEST if longest < horizon and not force else 1e-3, 1, 150
+        1 / _FASTEST if longest < horizon and not force else _EARLIEST, 1, 150
     )
     tilts = np.geomspace(rates[0], rates[-1], 600)
     discounts = np.exp(-force * times[:, None] * (np.arange(12) + 0.5) / 12)
@@ -107,7 +115,7 @@ def likeliest_way(model: Model, premium: float, reserve: float, horizon: float) 
     exponents = tilts[:, None] * (
         times * (speeds * discounts).mean(axis=-1) - reserve - premium * accumulated(-force, times)
     )
-    when = np.argmax(np.minimum(exponents.min(axis=0), 0) + 1e-12 * np.arange(len(times)))
+    when = np.argmax(np.minimum(exponents.min(axis=0), 0) + _PREFER_LATER * np.arange(len(times)))
     best = exponents[:, when].argmin()
     return Way(float(tilts[best]), float(min(exponents[best, when], 0)), float(times[when]))
 

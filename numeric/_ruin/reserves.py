@@ -23,6 +23,8 @@ from renewalsum.numeric._verbs import distribution
 
 from .adjustment import accumulated, with_gaps
 
+_ALMOST = 1 - 1e-9
+"""Of the longest gap: the oldest age that is priced, since the longest itself cannot occur."""
 _MOST_PERIODS, _MOST_POINTS = 10_000, 10**7
 _TARIFF_TOLERANCE = 1e-4
 """Far below the standard error of any simulation that uses the premiums."""
@@ -136,7 +138,7 @@ def multi_period_ruin(
             "use ruin_probability"
         )
     length, age, gaps = real(length), real(age), model.arrivals.kernel.gaps
-    oldest = min(age + length * periods, gaps._support[1] * (1 - 1e-9))
+    oldest = min(age + length * periods, gaps._support[1] * _ALMOST)
 
     def price(since: float) -> float:
         return real(value("the premium", premium(distribution(model, horizon=length, age=since))))

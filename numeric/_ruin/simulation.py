@@ -21,6 +21,8 @@ from .adjustment import accumulated, adjustment_coefficient
 from .case import Case
 from .proposal import likeliest_way, tilted_step
 
+_LEAST_LOADING = 1e-9
+"""Stands in for a loading of zero when paths are planned."""
 _RARE = math.log(0.02)
 """Ruin that is less likely than this is worth the slower steps of a tilt."""
 _MOST_DOUBLINGS, _MOST_CLAIMS = 10, 1e5
@@ -132,7 +134,7 @@ def _plan(case: Case, reserve: float, horizon: float) -> tuple[Plan, float]:
     arrivals, force = case.arrivals, max(case.force, 0)
     gap, size = arrivals.typical_gap, case.claim.isf(0.05)
     loading = np.nan_to_num(case.loading, posinf=1.0)
-    claims_at_risk = 1 / max(loading, force * gap, 1e-9)
+    claims_at_risk = 1 / max(loading, force * gap, _LEAST_LOADING)
     safe = 2 * reserve + 10 * size * (1 + claims_at_risk)
     if horizon == math.inf and not arrivals.has_kernel:
         safe += _swing(case, size, claims_at_risk)

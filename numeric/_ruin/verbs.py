@@ -39,6 +39,10 @@ from renewalsum.numeric._verbs import distribution
 from .case import RUIN, Case
 from .simulation import simulated
 
+_ROOT_TOLERANCE = {True: 2e-3, False: 1e-11}
+"""Relative, by whether the probability is simulated. A finer search would follow its noise."""
+_SLOPE_STEP = {True: 0.05, False: 1e-3}
+"""The same for the step that shows the slope at the root."""
 _WARN_ABOVE, _REFUSE_ABOVE = 1e-6, 1e-2
 """Absolute errors of a route that was asked for by name."""
 _LOST_SHARE, _LOST_ABOVE = 0.02, 1e-3
@@ -213,9 +217,9 @@ def _meets(chance: Callable[[float], Estimate], target: float, scale: float, wha
         low, high = high, high + float(stride)
     rough = seen[high].simulated
     root = scipy.optimize.brentq(
-        excess, low, high, xtol=TINY, rtol=2e-3 if rough else 1e-11, disp=False, maxiter=60
+        excess, low, high, xtol=TINY, rtol=_ROOT_TOLERANCE[rough], disp=False, maxiter=60
     )
-    step = 0.05 if rough else 1e-3
+    step = _SLOPE_STEP[rough]
     slope = (excess(root) - excess(root * (1 + step))) / (root * step)
     miss = seen[root].error / target + abs(excess(root))
     return Estimate(root, min(miss / max(slope, TINY), root), seen[root].method, seen[root].engine)

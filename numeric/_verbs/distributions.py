@@ -11,6 +11,7 @@ from renewalsum.derive import Quantity
 from renewalsum.model import (
     Compound,
     Constant,
+    Law,
     Layer,
     Model,
 )
@@ -48,7 +49,7 @@ def distribution(
     model: Subject,
     *,
     horizon: float | None = None,
-    age: float = 0,
+    age: float | Law = 0,
     start: float | None = None,
     deductible: float = 0,
     limit: float = math.inf,

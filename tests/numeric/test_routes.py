@@ -95,12 +95,14 @@ def test_every_route_serves_every_kind_of_model(case, kind):
 
 @pytest.mark.parametrize("kind", REST)
 @pytest.mark.parametrize("case", ["FGM", "negative interest"])
+@pytest.mark.long
 def test_every_route_gives_every_quantity(case, kind):
     model, age = CASES[case]
     assert_the_table_agrees(Quantity(kind, model, age=age, **REST[kind]))
 
 
 @pytest.mark.parametrize("case", ["FGM", "atoms in the gaps", "equilibrium", "weights in the gap"])
+@pytest.mark.long
 def test_every_route_serves_an_infinite_horizon(case):
     model, age = CASES[case]
     model = dataclasses.replace(model, discount=1.5)
@@ -152,13 +154,30 @@ def test_matrix_and_volterra_agree_at_any_scale(
         (rs.Erlang(100, 500), 1, 1e4, "quadrature"),
         (rs.Erlang(100, 500), 0.02, 0, "quadrature"),
         (rs.Erlang(2, 2e5), 1, 1e4, "closed"),
-        (rs.Erlang(100, 1e7), 1, 1e4, "volterra"),
     ],
 )
+@pytest.mark.long
 def test_extremes(gaps, horizon, age, third):
     model = rs.Model(gaps, rs.Exponential(1.3), 0.05)
     assert_agree(numeric.moment, model, 2, horizon=horizon, age=age, methods=("matrix", third))
     assert_agree(numeric.laplace, model, 1e-3, horizon=horizon, age=age, methods=("ode", third))
+
+
+def test_a_hundred_phases_and_a_hundred_thousand_claims():
+    model, given = (
+        rs.Model(rs.Erlang(100, 1e7), rs.Exponential(1.3), 0.05),
+        {"horizon": 1, "age": 1e4},
+    )
+    assert_agree(numeric.moment, model, 2, methods=("matrix", "volterra"), **given)
+    # The two routes to a transform share their solver, so the matrix's cumulants check both.
+    logs = sum(
+        (-1e-3) ** n * numeric.cumulant(model, n, **given) / math.factorial(n) for n in range(1, 5)
+    )
+    for method in ("ode", "volterra"):
+        found = numeric.laplace(model, 1e-3, method=method, **given)
+        assert (
+            found == pytest.approx(math.exp(logs), rel=1e-8, abs=0) and found.error < 1e-8 * found
+        )
 
 
 def test_central_moments_survive_a_hundred_thousand_claims():
@@ -178,6 +197,7 @@ def test_central_moments_survive_a_hundred_thousand_claims():
         (stats.invgauss(0.3), 0.4),
     ],
 )
+@pytest.mark.long
 def test_any_gap_law(gaps, age):
     model, routes = (
         rs.Model(gaps, rs.Lognormal(0, 0.5), 0.05),

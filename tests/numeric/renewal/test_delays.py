@@ -25,6 +25,7 @@ def book(coverage, report=REPORT, settle=SETTLE, costs=COSTS, rho=0, gaps=GAPS, 
 
 
 @pytest.mark.parametrize("coverage", ["occurrence", "claims-made", "claims-paid", "tail", DDR])
+@pytest.mark.long
 def test_the_solver_agrees_with_the_theorems(coverage):
     model = book(coverage, trend=t**2, discount=0.02 + t / 100 if coverage == "tail" else -0.02)
     for verb, more in (
@@ -50,6 +51,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long
 def test_simulation_confirms_moments_and_distributions(name):
     model = CASES[name]
     law, drawn = (numeric.distribution(model, horizon=1.5, **WHEN, **x) for x in ({}, DRAWS))

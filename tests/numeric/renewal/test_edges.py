@@ -71,6 +71,7 @@ def test_threads_can_share_a_mesh(by_phase):
 
 @pytest.mark.parametrize("gaps", [rs.Gamma(0.7, 3), rs.Gamma(30.5, 20)])
 @pytest.mark.parametrize(("horizon", "age"), [(math.inf, 0), (9, 0.4)])
+@pytest.mark.long
 def test_panels_that_widen_keep_the_past(gaps, horizon, age):
     model = rs.Model(gaps, rs.Gamma(2, 1), 0.8)
     for verb, argument in ((numeric.moment, 2), (numeric.laplace, 1.5)):

@@ -35,7 +35,10 @@ def test_the_table_of_routes_is_complete():
     assert {row[:2] for row in TABLE} == {(x, y) for x in TRENDS for y in FORCES}
 
 
-@pytest.mark.parametrize(("trend", "force", "moments", "law"), TABLE)
+@pytest.mark.parametrize(
+    ("trend", "force", "moments", "law"),
+    [pytest.param(*x, marks=[pytest.mark.long] * (x[0] == "RandomTrend")) for x in TABLE],
+)
 @pytest.mark.parametrize(("age", "tie"), [(0, None), (0.6, rs.FGM(0.9))])
 def test_the_table_of_routes(trend, force, moments, law, age, tie):
     model = dataclasses.replace(BOOK, trend=TRENDS[trend], discount=FORCES[force], dependence=tie)

@@ -86,6 +86,7 @@ def case(model, routes, sharp=1e-6, **question):
         ),
     ],
 )
+@pytest.mark.long
 def test_routes_agree(model, routes, sharp, question):
     first = numeric.ruin_probability(model, method=routes[0], **question)
     assert first.method == routes[0] and first.error < sharp and 0 < first < 1
