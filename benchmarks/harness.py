@@ -78,7 +78,7 @@ def _best(run: Callable[[], Timed]) -> Timed:
     return min(runs, key=lambda x: x.seconds)
 
 
-def timed(task: Callable[[], Any], _repeats: object = None) -> Timed:
+def timed(task: Callable[[], Any]) -> Timed:
     """The time of a task in Python, and its result. Each call starts from cold caches."""
 
     def run() -> Timed:
