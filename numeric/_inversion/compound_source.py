@@ -59,12 +59,11 @@ class SingleSource(Source):
         law = merged(law)
         self._law, self._count, self.claims = law, count, [law]
         self.mgf_limit, self.step, self.support = law._mgf_limit, tick(law), Support(*law._support)
-        self.is_discrete, self.has_sharp_atoms = law._all_atoms, bool(law._atoms[0].any())
-        self._is_cluster = False
+        self.is_discrete, self._is_cluster = law._all_atoms, False
         if self.support.high < math.inf and not self.is_discrete:
             nodes = _continuous_rule(law)[0]
             self._is_cluster = bool(nodes.size and np.ptp(nodes) < NARROW * nodes.max())
-        self.has_atoms = self.has_sharp_atoms or self._is_cluster
+        self.has_atoms = bool(law._atoms[0].any()) or self._is_cluster
         self._has_formula = law._log_laplace(np.zeros(1)) is not None
 
     @cached_property
@@ -153,7 +152,7 @@ class CompoundSource(Source):
         terms = risk.counts._typical * copies * peers
         self._claim = claim = _single(risk.claims, 2.0 ** round(math.log2(terms + 1e-9)))
         self.claims, self.step, self.mgf_limit = claim.claims, claim.step, claim.mgf_limit
-        self.has_atoms, self.is_discrete = claim.has_sharp_atoms, claim.is_discrete
+        self.has_atoms, self.is_discrete = claim.has_atoms, claim.is_discrete
         if (most := real(risk.counts._largest)) < math.inf:
             self.support = Support(0.0, most * claim.support.high if most else 0.0)
         radius = real(risk.counts._radius)
@@ -227,8 +226,13 @@ class CompoundSource(Source):
         return Transform.plain(logs, errors + 2 * EPSILON * np.abs(logs * values))
 
     @cached_property
+    def _paid_atoms(self) -> Atoms:
+        found = self._claim.atoms(Search(math.inf, 0))
+        return found[found.points > 0]
+
+    @cached_property
     def _atom_counts(self) -> Counts | None:
-        chance, some = positive_atoms(self.claims[0]).masses.sum(), self._claim.atom.some
+        chance, some = self._paid_atoms.masses.sum(), self._claim.atom.some
         chance = some if self.is_discrete else chance
 
         def pgf(marks: Complexes) -> Complexes:
@@ -241,8 +245,7 @@ class CompoundSource(Source):
         return counts_from(pgf, [mean], 4 * EPSILON * (1 + self._counts._typical * some), most)
 
     def _atoms(self, search: Search) -> Atoms:
-        claim = positive_atoms(self.claims[0])
-        claim = claim.weighted(1 / claim.masses.sum())
+        claim = self._paid_atoms.weighted(1 / self._paid_atoms.masses.sum())
         if self._atom_counts is None:
             return unlisted(self.atom.none, claim, self._counts._typical * self._claim.atom.some)
         found = compounded(self._atom_counts, [claim], search)

@@ -13,6 +13,8 @@ from .window import Crossing, Values, Window
 
 _TIE = 1e-6
 """A level that equals a step of the cdf to within an error this small, relatively, has reached it."""
+_SURE = 4
+"""So many times the error of a knot is a wide margin."""
 _MOST_STEPS = 80
 """Of the search for a root, which at worst halves its bracket every other step."""
 
@@ -34,6 +36,12 @@ class Knots:
         self._rising = np.maximum.accumulate(self._values)
         self._highest = np.maximum.accumulate(self._values + self._errors)
         self._lowest = np.minimum.accumulate((self._values - self._errors)[::-1])[::-1]
+        # The cdf never falls, so a knot that is sure by a wide margin speaks for those beyond it.
+        wide = _SURE * self._errors
+        above = np.minimum.accumulate((self._values + wide)[::-1])[::-1]
+        self._highest = np.minimum(self._highest, np.maximum(above, self._rising))
+        below = np.maximum.accumulate(self._values - wide)
+        self._lowest = np.maximum(self._lowest, below)
 
     def crossing(self, tails: Array, slack: Array) -> Crossing:
         """`slack` is the rounding of the levels themselves."""

@@ -15,10 +15,13 @@ from renewalsum.model import Law, Mixture
 from renewalsum.model._base import SMALLEST, Array, real
 from renewalsum.model._laws import Points
 
+from .atoms import NARROW
 from .tabulated import Tabulated, fitted
 
 _LADDER = np.exp2(np.arange(-990.0, 991, 30))
 """Amounts that first show where the claims lie."""
+_FAITHFUL = 1e-12
+"""A table that misplaces more mass than this, as beside a pole, is not used."""
 _MANY_PARTS = 3
 """A mixture of so many laws is quicker as a table."""
 _BELOW, _BEYOND = 1e-17, {True: 1e-100, False: 1e-36}
@@ -83,6 +86,9 @@ class Pool:
         points, masses = self._atoms
         if all(law._all_atoms for law in self.laws):
             return Points(tuple(points.tolist()), tuple(masses.tolist()))
+        ends = (law._support for law in self.laws if not law._all_atoms)
+        if any(low > (1 - NARROW) * high for low, high in ends):  # it is a cluster only on its own
+            return None
         limit = min(law._mgf_limit for law in self.laws)
         if (octaves := self._octaves(beyond := _BEYOND[limit > 0])) is None:
             return None
@@ -96,6 +102,8 @@ class Pool:
             return -np.diff(tails[places.reshape(2, -1)], axis=0)[0]
 
         table = fitted(self._density, edges, max(beyond, SMALLEST), mass_between)
+        if table.misfit > _FAITHFUL:
+            return None
         lows, highs = zip(*(law._support for law in self.laws), strict=True)
         index = min(real(law._tail_index) for law in self.laws)
         return Tabulated(table, (points, masses), (min(lows), max(highs)), limit, index)

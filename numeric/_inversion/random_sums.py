@@ -112,7 +112,7 @@ def _compounded(table: Array, claims: Sequence[Atoms], search: Search, finish: F
 def on_lattice(counts: Counts, claim: Atoms, search: Search) -> Atoms | None:
     """The atoms of a random sum by one FFT, if the claims lie on a lattice that is coarse enough."""
     numbers, step = np.flatnonzero(counts.chances), common_step(claim.points)
-    if counts.chances.ndim > 1 or not (step and numbers.size):
+    if counts.chances.ndim > 1 or claim.has_clusters or not (step and numbers.size):
         return None
     first, last, ticks = int(numbers[0]), int(numbers[-1]), np.rint(claim.points / step)
     # By Bernstein's inequality, so many claims pass this too rarely to show.

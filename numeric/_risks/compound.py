@@ -23,7 +23,7 @@ from renewalsum.numeric._evaluate import EPSILON, Engine
 from renewalsum.numeric._inversion import CompoundSource, Source
 from renewalsum.numeric._renewal import log_laplace
 
-from .law import moment_rule, on_each_path
+from .law import moment_rule, on_each_path, rule_error
 from .requests import (
     BY_RULE,
     RULE,
@@ -123,7 +123,7 @@ def _log_pgf(counts: Count, logs: Array) -> Values:
 @_log_pgf.register
 def _(counts: MixedPoisson, logs: Array) -> Values:
     s = -real(counts.mean) * np.expm1(logs)
-    return Values(log_laplace(counts.law, s, by_rule=True), RULE, BY_RULE)
+    return Values(log_laplace(counts.law, s, by_rule=True), rule_error(counts.law), BY_RULE)
 
 
 @_log_pgf.register(ZeroModified)

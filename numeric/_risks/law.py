@@ -7,6 +7,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from renewalsum.model import Law, UnsupportedError
 from renewalsum.model._base import (
@@ -26,6 +27,7 @@ from renewalsum.numeric._renewal import curve, log_laplace
 
 from .requests import BY_RULE, RULE, Answers, Levels, Place, Values, answers, sizes_of
 
+_FEWER_NODES = 13
 _DECADES_OF_AMOUNT, _DECADES_OF_CHANCE = 140, 290
 """A law's rule ends at an amount of about 1e150, or at a chance of 1e-300."""
 
@@ -36,11 +38,21 @@ class Rule(NamedTuple):
     relative_error: float
 
 
+def rule_error(law: Law, order: int = 0) -> float:
+    """The relative error of a law's rule in that moment, from a rule with fewer nodes."""
+    rules = law._graded_rule(), law._rule(law._graded_cuts, count=_FEWER_NODES)
+    with np.errstate(all="ignore"):
+        fine, rough = (special.logsumexp(special.xlogy(order, x), b=w) for x, w in rules)
+        apart = np.nan_to_num(abs(fine - rough), nan=0.0)
+    return float(apart + abs(rules[0][1].sum() - 1)) + RULE
+
+
 def moment_rule(law: Law, order: int) -> Rule:
     """For moments up to `order`. The error includes the tail beyond the last node."""
     spare = real(law._tail_index) - order
     decades = min(_DECADES_OF_AMOUNT * spare, _DECADES_OF_CHANCE * (1 - order / (order + spare)))
-    return Rule(*law._graded_rule(), RULE + 10**-decades)
+    nodes, weights = law._graded_rule()
+    return Rule(nodes, weights, rule_error(law, order) + 10**-decades)
 
 
 def on_each_path(risk: Any, levels: Levels) -> Number:
@@ -82,7 +94,9 @@ class OfOneLaw(Answers[Any]):
         law, s = self.law(), np.array([-tilt])
         known = by_formula and law._log_laplace(s) is not None
         engines = frozenset({Engine.FORMULA}) if known else BY_RULE
-        return Values(log_laplace(law, s, by_rule=not known), RULE, engines)
+        return Values(
+            log_laplace(law, s, by_rule=not known), RULE if known else rule_error(law), engines
+        )
 
     def source(self, place: Place) -> Source:
         return SingleSource(self.law(), place.copies * place.peers)

@@ -126,7 +126,7 @@ class Answers(Generic[Kind]):
 
 
 RULE = 1e-12
-"""The relative error of a law's quadrature rule."""
+"""What rounding may leave, relatively, in a sum over a rule or a table, beside its measured error."""
 BY_RULE = frozenset({Engine.QUADRATURE})
 
 

@@ -165,3 +165,5 @@ def test_laws_that_are_nearly_constant_add_up_as_bands():
     found = numeric.distribution(rs.Portfolio([narrow], 2)).tvar(0.9)
     assert found == pytest.approx(2e6 + 2 - 2 / 3 * math.sqrt(0.2 / 0.81), abs=found.error)
     assert found.error < 1e-7 * found
+    found = numeric.distribution(rs.Compound(rs.Poisson(0.3), rs.Uniform(1e6, 1e6 + 1))).ppf(0.9)
+    assert found == pytest.approx(1e6 + (0.9 * math.exp(0.3) - 1) / 0.3, abs=1e-4)
