@@ -77,7 +77,7 @@ class _Domain:
                     found |= {
                         exact(x): exact(source.exact_moment(n)) for n, x in enumerate(given, 1)
                     }
-        return {x: entry for x, entry in found.items() if isinstance(x, sp.Symbol)}
+        return {x: entry for x, entry in found.items() if x.is_Symbol}
 
     def point(self, fixed: Mapping[Expr, Expr], turned: float = 0) -> Point | None:
         """Draw, and redraw the symbols of a failing condition. `turned` is the chance of a minus."""
@@ -176,16 +176,16 @@ def _edges(quantity: Quantity, usual: Point, needs_interest: bool) -> Iterator[t
     if quantity.has_own_period:
         return
     arrivals = quantity.subs(usual).summed.arrivals
-    gaps = {x: usual[x] for x in quantity.model.gaps.free_symbols}
+    held = {x: usual[x] for x in quantity.model.free_symbols}  # on which these edges depend
     if ages:
         great = sp.Rational(f"{_GREAT_AGE * arrivals.typical_gap:.3g}")
-        yield "great age", gaps | dict.fromkeys(ages, great)
+        yield "great age", held | dict.fromkeys(ages, great)
     if forces and arrivals.has_markov:
         numbers = arrivals.markov.numbers
         rates = -np.linalg.eigvals(numbers.quiet + numbers.claiming())
         fastest = real(max(np.where(np.isclose(rates.imag, 0), rates.real, 0)))
         if not math.isclose(fastest, 0, abs_tol=_ZERO_RATE / arrivals.typical_gap):
-            yield "resonant interest", gaps | dict.fromkeys(forces, sp.Rational(f"{fastest:.12g}"))
+            yield "resonant interest", held | dict.fromkeys(forces, sp.Rational(f"{fastest:.12g}"))
 
 
 def _symbols_in(entries: Iterable[object]) -> list[Expr]:

@@ -7,6 +7,7 @@ that count only once they have been proved like anyone else's.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -257,18 +258,25 @@ def require_equal(expr: Expr, true: Expr, quantity: Quantity, signs: Signs) -> N
     raise Differs(reason, lambda: coefficient.expr() * read.clock.expr(wave))
 
 
+def _is_root(factor: Expr) -> bool:
+    return bool(factor.is_Pow and (2 * factor.exp).is_odd)
+
+
 def _differ_by_writing(expr: Expr, true: Expr, signs: Signs) -> bool:
-    """Whether two products of square roots have the same square and the same sign."""
-    squares, signed = [], []
-    for side in (expr, true):
-        roots, others = sp.sift(
-            sp.Mul.make_args(side), lambda x: x.is_Pow and (2 * x.exp).is_odd is True, binary=True
-        )
-        positive = [x for x in others if signs.is_positive(x)]
-        signed.append(sp.Mul(*(x for x in others if x not in positive)))
-        squares.append(sp.Mul(*(x**2 for x in (*roots, *positive))))
-        unknown = [x for x in roots if not signs.is_positive(x.base, strict=False)]
-        if side is expr and len(unknown) > 1:  # the true roots are of variances
-            return False  # two roots of negative numbers would change the sign
+    """Whether two products of square roots have the same square and the same sign.
+
+    The roots in the true one are of variances, which are never negative.
+    """
+    (roots, others), (deviations, rest) = (
+        sp.sift(sp.Mul.make_args(side), _is_root, binary=True) for side in (expr, true)
+    )
     read = Reader(signs)
-    return not (read(signed[0] - signed[1]) or read(squares[0] - squares[1]))
+
+    def is_nonnegative(x: Expr) -> bool:
+        shares = (read.ratio(x / y).expr() for y in (1, *(root.base for root in deviations)))
+        return any(signs.is_positive(y, strict=False) for y in itertools.chain([x], shares))
+
+    if sum(not is_nonnegative(x.base) for x in roots) > 1:
+        return False  # two roots of negative numbers would change the sign
+    squares = [sp.Mul(*(x**2 for x in sp.Mul.make_args(side))) for side in (expr, true)]
+    return not read(squares[0] - squares[1]) and is_nonnegative(sp.Mul(*rest) / sp.Mul(*others))

@@ -165,8 +165,8 @@ def _decide(case: Case, quantity: Quantity, claim: Formula) -> Explanation:
             obstacle = found
         if quantity.kind not in (*TRANSFORMS, RUIN):
             _refute(case, quantity, conditions, moment_system(quantity, signs).value, obstacle)
-        if isinstance(obstacle, TooLarge):
-            raise obstacle
+            if isinstance(obstacle, TooLarge):
+                raise obstacle
     try:
         known = asymptote(quantity) if is_asymptote else lemma(quantity)
     except (Undecided, UnsupportedError) as found:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 import random
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 import sympy as sp
@@ -22,7 +22,7 @@ Point = Mapping[Expr, Expr]
 Truth = Callable[[Point, int], Expr]
 """The true value at a point, to some number of digits."""
 
-_DIGITS = (50, 100, 400, 450)
+_DIGITS, _DIGITS_OF_INTEGRALS = (50, 100, 400, 450), (36, 42)
 """A difference counts once it is the same at two precisions in a row."""
 _SAME = sp.Rational(1, 10**4)
 _MOST_POINTS, _MOST_PIECES = 12, 3000
@@ -62,18 +62,21 @@ def _decimal(number: sp.Float) -> Expr:
 
 
 def counterexample(expr: Expr, truth: Truth, points: Iterable[Point]) -> Counterexample | None:
-    search = partial(_search, expr, truth, points)
     if expr.has(sp.Integral, sp.Sum, sp.Product, sp.meijerg):  # fifty digits can take minutes
+        digits = _DIGITS_OF_INTEGRALS if expr.has(sp.Integral) else _DIGITS
+        search = partial(_search, expr, truth, points, digits)
         return within_budget(search, "evaluating the formula", "write it in closed form")
-    return search()
+    return _search(expr, truth, points, _DIGITS)
 
 
-def _search(expr: Expr, truth: Truth, points: Iterable[Point]) -> Counterexample | None:
+def _search(
+    expr: Expr, truth: Truth, points: Iterable[Point], precisions: Sequence[int]
+) -> Counterexample | None:
     decimals, rounded = as_decimals(expr), 0
     count = min(max(_MOST_PIECES // len(pieces(decimals)), 2), _MOST_POINTS)
     for number, point in enumerate(itertools.islice(points, count)):
         before = None
-        for digits in _DIGITS if number == 0 else _DIGITS[:2]:
+        for digits in precisions if number == 0 else precisions[:2]:
             try:
                 value, reference = value_at(decimals, point, digits), truth(point, digits)
             except (ArithmeticError, TypeError, ValueError):  # a pole, or a complex comparison

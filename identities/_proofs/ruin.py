@@ -87,24 +87,34 @@ def _require_decay(read: Reader, quantity: Quantity, rates: list[Ratio]) -> Expr
         sp.degree(sp.denom(claim), r),
     )
 
-    def is_positive(x: Ratio, strict: bool = True) -> bool:
+    def is_positive(x: Ratio) -> bool:
         value = x.expr()
-        return not value.has(derive.RankedRoot, sp.CRootOf) and read.signs.is_positive(
-            value, strict=strict
-        )
+        return not value.has(derive.RankedRoot, sp.CRootOf) and read.signs.is_positive(value)
 
     def decays(rate: Ratio) -> bool:
         if divided(operator, rate)[1]:
             return False
         if polynomial.degree() == count or is_positive(rate):
             return True
-        if polynomial.degree() == 2 and is_positive(rate * 2 + operator[1] / operator[0], False):
-            return True  # it is the larger of two roots
+        if polynomial.degree() == 2 and _is_larger_root(read, rate * 2 + operator[1] / operator[0]):
+            return True
         return any(map(rate.equals, read.roots_of(polynomial.as_expr(), r)[:count]))
 
     if not all(map(decays, rates)):
         raise Differs("the formula is not shown to vanish as the reserve grows")
     return sp.collect(polynomial.as_expr(), r)
+
+
+def _is_larger_root(read: Reader, lead: Ratio) -> bool:
+    """`lead` is one root less the other. They lie either side of the imaginary axis, so it is real.
+
+    A positive multiple of one principal square root is therefore positive.
+    """
+    factors = sp.Mul.make_args(lead.expr())
+    unsigned = [x for x in factors if not read.signs.is_positive(x)]
+    if lead.expr().has(derive.RankedRoot, sp.CRootOf) or len(unsigned) > 1:
+        return False
+    return all(x.is_Pow and x.exp == sp.S.Half for x in unsigned)
 
 
 def _with_interest(expr: Expr, quantity: Quantity, signs: Signs) -> Explanation:

@@ -29,9 +29,8 @@ _TRENDS = (
     t**2,
     LogGaussian(1, 1, integrated=True),
 )
-CASES = [
-    Model(Exponential(1), Exponential(1), Vasicek(0.05, 0.05, 0.02, 0.2), trend=x) for x in _TRENDS
-]
+_INTEREST: Any = Vasicek(0.05, 0.05, 0.02, 0.2)
+CASES = [Model(Exponential(1), Exponential(1), _INTEREST, trend=x) for x in _TRENDS]
 _TIMES = (0.5, 1, 1.5, 2)
 _AMOUNTS = (0, 1, 2, 3, 4, 6, 8, 10, 12, 14, 16)
 _STATISTICS = {

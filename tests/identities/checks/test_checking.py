@@ -27,6 +27,7 @@ SLOW = (
     "gamma-mixing",
     "equal-horizons",
     "both-tails",
+    "ageing-gaps-bring",
 )
 
 
@@ -116,6 +117,7 @@ def test_undecided_is_not_passed():
         assert (report.verdict, report.passed) == ("undecided", False)
 
 
+@pytest.mark.long
 def test_other_things_that_can_be_checked():
     mu = sp.symbols("mu1:4")
     third = derive.moment(rs.Model(MODEL.gaps, rs.Moments(*mu), delta), 3, horizon=h, age=a)

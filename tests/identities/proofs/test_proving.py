@@ -61,6 +61,7 @@ MEAN = lam * (1 - sp.exp(-delta * h)) / (delta * theta)
         lambda: derive.mgf(model(3, discount=0), s, horizon=h),
         lambda: ruin(2, rs.Erlang(2, theta), 0),
         lambda: ruin(1, discount=mu),
+        long(lambda: ruin(HYPER, discount=0, age=a)),
         lambda: derive.moment(model(claims=rs.Constant(c + mu * rs.gap)), 1, **AGED),
         lambda: derive.moment(model(1, rs.Mixture([CALM, 1 - CALM], [CLAIMS, ONE])), 2, **AGED),
         lambda: derive.variance(model(), horizon=h, age=rs.equilibrium(rs.Erlang(2, lam))),
