@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from renewalsum.derive._algebra import MOST_SUMMED
 from renewalsum.derive._formulas import Form, Formula, Step
-from renewalsum.derive._printing import sentence
+from renewalsum.derive._printing import listed, sentence
 from renewalsum.derive._quantities import Quantity
 from renewalsum.derive._theorems import clock_age
 from renewalsum.model import Law, LimitError, NoClosedFormError
 from renewalsum.model._base import Expr
+from renewalsum.model._processes import ClaimsByState
 
 Derive = Callable[[Quantity], Formula]
 """Gives the formula of any quantity."""
@@ -43,14 +44,19 @@ def setting(quantity: Quantity) -> Step:
     """The model and the age, in words."""
     model = quantity.model
     opening = "The gaps are" if model.arrivals.has_kernel else "The arrivals are"
-    parts = [sentence(opening + " {}. Each claim is {}", model.gaps, model.claims)]
+    claims, force = sentence("{}", model.claims), sentence("{}", model.discount)
+    if isinstance(model.claims, ClaimsByState):
+        claims = sentence("{}, by the state that it leaves", listed(list(model.claims.laws)))
+    if len(model._forces) > 1:
+        force = sentence("{}, by state", listed(list(model._forces)))
+    parts = [sentence(opening + " {}. Each claim is {}", model.gaps, claims)]
     if model.arrivals.independent:
         parts.append(sentence(", independent of the gap before it"))
     elif model.dependence is not None:
         tie = ", tied to the gap before it by the FGM copula with parameter {}"
         parts.append(sentence(tie, model.dependence.omega))
     interest = ". The force of interest is {}, and the time since the last claim is {}."
-    parts.append(sentence(interest, model.discount, quantity.age))
+    parts.append(sentence(interest, force, quantity.age))
     if model.trend is not None:
         parts.append(sentence(" The gaps are measured on the clock {}.", model.trend))
     if not model.is_time_homogeneous:
