@@ -45,6 +45,9 @@ _STEPS = 11
 """Of the progress bar: five for the fit and the forecast, five for the back-test, and the last."""
 _WORTH_A_WARNING = 0.05
 """Of the chance that the amounts have no mean."""
+_CLOCKWORK, _MOST_TICKS = 0.04, 400
+"""Gaps that differ by less than the first share need so fine a mesh that simulation is much faster,
+as long as the horizon holds fewer of them than the second."""
 _ODD_FORCE = 0.5
 """A force of interest this large is more likely a percentage."""
 _SHORT_RECORD = 3
@@ -76,8 +79,18 @@ def _treaty(given: Any) -> Treaty | None:
     return Treaty(**terms)
 
 
+def _is_clockwork(fit: Fit, horizon: float) -> bool:
+    """Whether a few fitted gaps of nearly one length fill the horizon, as with scheduled payments."""
+    if "gaps" not in fit.rankings:
+        return False
+    low, high = fit.model.gaps.ppf([0.16, 0.84])
+    return bool(high - low < _CLOCKWORK * high and horizon < _MOST_TICKS * high)
+
+
 def _measures(fit: Fit, horizon: float, age: float, levels: list[float], seed: Any) -> Measures:
     draws = {} if fit.model.is_time_homogeneous else {"seed": seed}
+    if _is_clockwork(fit, horizon):
+        draws = {"method": "simulation", "seed": seed}
     law = numeric.distribution(fit.model, horizon=horizon, age=age, start=fit.start, **draws)
     return Measures(
         law,

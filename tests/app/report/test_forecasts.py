@@ -117,3 +117,10 @@ def test_figures_keep_the_digits_that_their_range_supports(number, low, high, te
 def test_a_bad_treaty_is_refused_before_the_file_is_read(terms):
     with pytest.raises(rs.ParameterError, match="(?i)treaty"):
         rs.report("no-such-file.csv", treaty=terms)
+
+
+def test_claims_on_a_schedule_are_simulated():
+    dates = np.datetime64("2015-01-01") + (np.arange(12) * 365.25 / 3).astype(int)
+    found = rs.report(date=dates, amount=np.arange(100.0, 1300, 100), horizon=1.1, level=0.9)
+    assert found.risk.law.method == "simulation"
+    assert found.risk.mean == pytest.approx(3 * found.model.claims.mean(), rel=0.01)
