@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -47,7 +48,7 @@ def log_mixture(weights: Array, logs: Numbers) -> Numbers:
     """log(weights @ exp(logs)), for weights that add up to 1. It is accurate near 0 and far below."""
     logs, weights = logs[weights != 0], weights[weights != 0]
     with np.errstate(all="ignore"):
-        top = np.maximum(logs.real.max(axis=0), -1e300)
+        top = np.maximum(logs.real.max(axis=0), -sys.float_info.max)
         whole = top + np.log(weights @ np.exp(logs - top))
         small = np.abs(whole) < 0.5
         near = special.log1p(weights @ special.expm1(logs[:, small]))

@@ -17,6 +17,8 @@ PADDED = 80
 """The digits that a computed float is padded to: more than a formula's terms ever cancel."""
 _MOST_EXACT_POWER = 1000
 _MOST_EXACT_ROOT = 100
+_HUGE = 1e300
+"""Past this, a number or its reciprocal is at the end of the floats."""
 _POWER_DIGITS = 40
 """Of a power past those two limits: enough to leave a float's worth after cancellation."""
 
@@ -149,6 +151,6 @@ def needs_numbers(symbols: Iterable[Expr]) -> ParameterError:
 
 def readable(expr: Expr) -> Value:
     """A fraction as the float that means the same, if there is one: it reads better."""
-    if expr.is_Rational and 1 < expr.q < 1e300 and abs(expr) < 1e300 and exact(real(expr)) == expr:
+    if expr.is_Rational and 1 < expr.q < _HUGE and abs(expr) < _HUGE and exact(real(expr)) == expr:
         return real(expr)
     return expr

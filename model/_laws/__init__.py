@@ -24,7 +24,7 @@ from .moments import Moments
 from .numerics import first_point
 from .phase_type import MOST_PHASES, Hyperexponential, Hypoexponential, PhaseType
 from .residuals import Residual, residual
-from .schedule import Schedule, Stretch
+from .schedule import Schedule
 from .scipy_source import FromScipy
 from .treaties import Layer, Payment, Retained, Scaled, Total
 from .truncated import Truncated
@@ -65,7 +65,6 @@ __all__ = [
     "Scaled",
     "Schedule",
     "Spliced",
-    "Stretch",
     "TAYLOR_TERMS",
     "Total",
     "TransformedGamma",

@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from renewalsum.model._base import Array, Expr, Number, Reals, real
+from renewalsum.model._base import SMALLEST, Array, Expr, Number, Reals, real
 
 from .exponential import surviving
 
@@ -85,7 +85,7 @@ class Chain:
         if self.erlang_rate is None:
             phases, logs = self._surviving(age, number)
             return phases, np.exp(logs)
-        stages = np.minimum(number(self.erlang_rate) * age, 1e300)[..., None]
+        stages = np.minimum(number(self.erlang_rate) * age, 1 / SMALLEST)[..., None]
         counts = np.arange(self.size)
         logs = special.xlogy(counts, stages) - special.gammaln(counts + 1)
         weights = np.exp(logs - logs.max(axis=-1, keepdims=True))

@@ -41,6 +41,9 @@ from .gamma import Exponential, Gamma
 from .law import Law
 from .scipy_source import Source
 
+_LOG_OF_ZERO = -1e200
+"""Finite, so that its product with a count of zero is zero."""
+_ENTRIES_AT_ONCE = 2**22
 _FROM_SCIPY: dict[str, Callable[..., Count]] = {
     "poisson": Poisson,
     "binom": Binomial,
@@ -95,7 +98,7 @@ class MixedPoisson(Count):
         edges, cuts, end = self.law._edges, np.empty(0), math.inf
         if edges.size and z.any():
             masses = np.minimum(self.law.cdf(edges[1:]), self.law.sf(edges[:-1]))
-            sizes = np.log(masses + 1e-320) + z.real.max() * edges[:-1]
+            sizes = np.log(masses + math.ulp(0.0)) + z.real.max() * edges[:-1]
             last = np.flatnonzero(sizes > sizes.max() - _NEGLIGIBLE_LOG)[-1]
             end = min(edges[last + 1], edges[last] + _NEGLIGIBLE_LOG / max(-z.real.max(), SMALLEST))
             end = max(end, *self.law._atoms[0][-1:], 0)
@@ -283,7 +286,7 @@ class Listed(Count):
 
     def _log_pgf(self, gain: Numbers) -> Numbers:
         (points, masses), logs = self._table(), special.log1p(gain)
-        logs, step = np.where(gain == -1, -1e200, logs), 2**22 // len(points) + 1
+        logs, step = np.where(gain == -1, _LOG_OF_ZERO, logs), _ENTRIES_AT_ONCE // len(points) + 1
         parts = (points[:, None] * logs[n : n + step] for n in range(0, len(logs), step))
         return np.concatenate([log_mixture(masses, x) for x in parts])
 

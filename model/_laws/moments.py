@@ -18,6 +18,9 @@ from renewalsum.model._base import (
 
 from .law import Law
 
+_INPUT_ROUNDING = 1e-12
+"""The moments of a constant, computed in floats, may break their inequality by this share."""
+
 
 @dataclass(frozen=True, init=False)
 class Moments(Law):
@@ -48,7 +51,7 @@ class Moments(Law):
         yield Bound("the first of Moments", known[1], ">")
         for k in range(2, len(known)):  # Cauchy-Schwarz, less the rounding of the inputs
             floor = known[k - 1] ** 2 / known[k - 2]
-            floor = floor * (1 - 1e-12) if isinstance(floor, float) else floor
+            floor = floor * (1 - _INPUT_ROUNDING) if isinstance(floor, float) else floor
             yield Bound(f"raw moment {k} of Moments, given the lower ones,", known[k], ">=", floor)
         for smaller, whole in zip(self.minimum, self.values, strict=False):
             yield Bound("each moment of the smaller of two claims", smaller, "<=", whole)

@@ -35,7 +35,7 @@ from .numerics import MOST_LOST_MASS, UNDERFLOWING
 from .panels import Computed, PowerTail, log_integral, weighted_powers
 from .scipy_source import FromScipy, Source, Tail, read_tail
 
-_FIRST_ATOMS, _MOST_ATOMS = 64, 2_000_000
+_FIRST_ATOMS, _MOST_ATOMS = 64, 2**21
 _NEGLIGIBLE = 1e-22
 """The table ends at a probability below this, so that even a power tail has given its mean."""
 _TERMS_ADDED = 2048
@@ -90,7 +90,7 @@ class DiscreteFromScipy(FromScipy, Atomic):
             masses[-2:].max() > _NEGLIGIBLE or masses.sum() < 1 - MOST_LOST_MASS
         ):
             raise LimitError(
-                f"{self} spreads over more than {_MOST_ATOMS // 2:,} values, which hold a probability "
+                f"{self} spreads over more than {_MOST_ATOMS:,} values, which hold a probability "
                 f"of {masses.sum():.10g}; use a continuous law"
             )
         if defect > max(MOST_LOST_MASS, rounding):

@@ -7,7 +7,6 @@ from renewalsum.model._base import EPSILON
 
 from .arithmetic import Floats
 from .estimates import (
-    SIMULATED,
     Engine,
     Estimate,
     Estimates,
@@ -16,7 +15,7 @@ from .estimates import (
     if_it_exists,
     labelled,
 )
-from .functions import Fallback, broadcast_shape, lambdify
+from .functions import broadcast_shape, lambdify
 from .operations import Tracked
 from .program import Program
 
@@ -25,11 +24,9 @@ __all__ = [
     "Engine",
     "Estimate",
     "Estimates",
-    "Fallback",
     "Floats",
     "Labelled",
     "Program",
-    "SIMULATED",
     "Tracked",
     "broadcast_shape",
     "estimate",
