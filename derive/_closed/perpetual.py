@@ -27,8 +27,7 @@ from renewalsum.derive._theorems import stated
 from renewalsum.model import Law, residual
 from renewalsum.model._base import Expr, exact
 from renewalsum.model._laws import minimum
-from renewalsum.model._processes import Arrivals, GapArrivals, gap, is_stationary
-from renewalsum.model._processes.fgm_arrivals import FGMArrivals
+from renewalsum.model._processes import Arrivals, FGMArrivals, GapArrivals, gap, is_stationary
 
 from .steps import Derive, closing, or_else, setting
 
