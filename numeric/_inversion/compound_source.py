@@ -135,7 +135,8 @@ class SingleSource(Source):
         found = Atoms.at(*self._law._atoms)
         if self._is_cluster:
             (nodes, weights), edges = _continuous_rule(self._law), self._law._edges
-            low, high = edges[np.searchsorted(edges, [nodes.min(), nodes.max()]) - [1, 0]]
+            first, last = (int(np.searchsorted(edges, x)) for x in (nodes.min(), nodes.max()))
+            low, high = edges[first - 1], edges[last]
             centre, radius = (low + high) / 2, (high - low) / 2
             shape = weights @ np.vander((nodes - centre) / radius, MOMENTS, increasing=True)
             shape /= special.factorial(np.arange(MOMENTS))

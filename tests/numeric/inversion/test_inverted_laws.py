@@ -59,6 +59,7 @@ def test_light_tails_against_an_exact_series(gap_shape, expected, claim_shape, s
     assert law.stop_loss(x[:3]) == pytest.approx(excess, rel=1e-5, abs=0)
 
 
+@pytest.mark.long
 def test_a_perpetuity_of_exponential_claims_is_gamma():
     law, exact = (
         numeric.distribution(

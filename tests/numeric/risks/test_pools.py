@@ -19,7 +19,14 @@ BOOKS = {
 }
 
 
-@pytest.mark.parametrize("name", BOOKS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        "families",
+        "events",
+        *(pytest.param(x, marks=pytest.mark.long) for x in ("a spike", "limits")),
+    ],
+)
 def test_a_pool_has_the_law_and_the_shares_of_its_risks(name):
     other = Compound(rs.Binomial(3, 0.2), BOOKS[name][1].claims)
     pooled = Portfolio([*BOOKS[name], other], [2] + [1] * 8)
