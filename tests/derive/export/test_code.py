@@ -91,10 +91,27 @@ def test_code_is_right_at_awkward_interest(language, tmp_path):
 @pytest.mark.long
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_code_is_right_for_the_largest_cases(language, tmp_path):
-    names = [("moment", 2, False, 4), ("moment", 4, False, 4), ("moment", 4, True, 4)]
+    names = [("moment", 2, False, 4), ("moment", 3, False, 3)]
     names += [("moment", 1, True, 3), ("std", 3, False), ("joint_moment", 2, False)]
     names += [("skewness", 2, False)]
     assert_right(names, language, tmp_path)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("dependent", [False, True])
+def test_the_fourth_moment_of_four_phases(dependent, tmp_path):
+    """Thirty digits take minutes here, so the reference is the matrix route."""
+    general = model(4, dependent)
+    formula = derive.moment(general, 4, horizon=h, age=a)
+    points = [POINTS[n] for n in (0, 2, 6, 10)]
+    books = (general.subs(dict(zip(ARGS, x, strict=True))) for x in points)
+    expected = [
+        numeric.moment(x, 4, horizon=y[3], age=y[4]) for x, y in zip(books, points, strict=True)
+    ]
+    for language in LANGUAGES:
+        calls = [("formula", x) for x in points]
+        found = run(language, [formula.code(language, ARGS)], calls, tmp_path)
+        assert found == pytest.approx(expected, rel=1e-10, abs=0), language
 
 
 @pytest.mark.parametrize("language", LANGUAGES)

@@ -71,6 +71,7 @@ def test_workbooks_are_live_and_right(tmp_path):
     assert_live([*formulas, moment(2, 2) - moment(2, 1) ** 2], CHANGES, tmp_path)
 
 
+@pytest.mark.long
 def test_names_stay_text_and_bad_inputs_show(tmp_path):
     names = ["=1+1", "R", "r", "mu1", "result", "c", "R1C1", "+cmd|' /C calc'!A0", "p", "λ\n"]
     symbols = [sp.Symbol(name, positive=True) for name in names]

@@ -88,6 +88,7 @@ def read_back(shown, point):
     return value(rows[0].split(" = ", 1)[1])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["third", "dependent", "waves", "correlation", "mgf"])
 def test_the_printed_lines_are_the_formula(name):
     formula = FORMULAS[name]()
@@ -130,6 +131,7 @@ def test_a_terminal_gets_greek_letters_and_a_file_none(monkeypatch):
     assert "λ²·μ₁²·ā_h(δ)²" in str(second)
 
 
+@pytest.mark.long
 def test_every_theorem_compiles_in_full(tmp_path):
     shown = [derive.theorem(key) for key in derive.theorems()]
     body = "\n".join(x.in_full().latex() for x in [*shown, derive.theorem("3.2", ERLANG)])
