@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
+import itertools
 import math
 import re
 import sys
@@ -83,7 +84,7 @@ def _is_clockwork(fit: Fit, horizon: float) -> bool:
     """Whether a few fitted gaps of nearly one length fill the horizon, as with scheduled payments."""
     if "gaps" not in fit.rankings:
         return False
-    low, high = fit.model.gaps.ppf([0.16, 0.84])
+    low, high = fit.model.gaps.ppf(0.16), fit.model.gaps.ppf(0.84)
     return bool(high - low < _CLOCKWORK * high and horizon < _MOST_TICKS * high)
 
 
@@ -216,8 +217,9 @@ def report(
     steps = _steps(claims, model, options, horizon, levels, reserve, premium, terms, seed)
     with gathered_warnings() as messages:
         shown = sys.stderr.isatty() if progress is None else progress
-        *_, found = with_progress(steps, _STEPS, shown, "Forecasting")
-    assert found is not None
+        # A short record has fewer steps, and its bar must fill up all the same.
+        padded = (x for x, _ in itertools.zip_longest(steps, range(_STEPS)))
+        (found,) = filter(None, with_progress(padded, _STEPS, shown, "Forecasting"))
     accuracy = dict.fromkeys(f"Accuracy: {x}." for x in messages)
     return dataclasses.replace(found, notes=(*found.notes, *accuracy))
 
