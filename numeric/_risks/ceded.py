@@ -32,11 +32,10 @@ _ON_ITS_OWN = "a treaty on a total to stand alone, and not to be added to other 
 
 
 class _Functions(NamedTuple):
-    """Some functions of the payment and their first two derivatives, along a new last axis."""
+    """Some functions of the payment, along a new last axis."""
 
-    value: Callable[[Array], Array]
-    slope: Callable[[Array], Array]
-    curvature: Callable[[Array], Array]
+    derivative: Callable[[int], Callable[[Array], Array]]
+    """Their derivative of the order 0, 1 or 2."""
     of_line: Callable[[float, float], Found]
     """Their means at offset + slope * total."""
 
@@ -72,14 +71,15 @@ class OfCeded(Answers[Ceded]):
             cumulants[0] += offset - mean
             relative = order * (gross.relative_error + EPSILON)
             return Found(
-                np.array(to_moments(cumulants))[1:], relative * np.array(to_moments(sizes))[1:]
+                np.array(to_moments(list(cumulants)))[1:],
+                relative * np.array(to_moments(list(sizes)))[1:],
             )
 
         def derivative(count: int) -> Callable[[Array], Array]:
             factors = np.array([math.perm(n, count) for n in powers])
             return lambda y: factors * (y[..., None] - mean) ** (powers - count)
 
-        central = self._means(law, _Functions(*map(derivative, range(3)), of_line), np.empty(0))
+        central = self._means(law, _Functions(derivative, of_line), np.empty(0))
         found = np.array([mean, *to_cumulants([0.0, *central.value])[1:]])
         # A mean that is off moves the odd moments about it, but hardly the variance.
         errors = central.error + mean.error * powers * np.abs(
@@ -102,7 +102,7 @@ class OfCeded(Answers[Ceded]):
         if tilt == 0:
             return Values(np.zeros(1), 0.0, frozenset({law.engine}))
         scales = 4.0 ** np.arange(4) / abs(tilt)  # where a Laplace transform has all its weight
-        value, error = self._means(law, _Functions(*map(derivative, range(3)), of_line), scales)
+        value, error = self._means(law, _Functions(derivative, of_line), scales)
         logs = np.log(value)
         relative = error[0] / value[0] / max(abs(logs[0]), EPSILON)
         return Values(logs, relative, frozenset({law.engine}))
@@ -115,6 +115,7 @@ class OfCeded(Answers[Ceded]):
                 "the transform of a treaty on a total needs a finite mean; give it a limit, or use "
                 "method='simulation'"
             )
+        value, gradient, curvature = map(functions.derivative, range(3))
         centre = float(law._mean)
         bounded = law._support.high < math.inf
         last = law._support.high if bounded else max(real(schedule.levels[-2]), centre)
@@ -123,10 +124,10 @@ class OfCeded(Answers[Ceded]):
 
         def between(low: float, high: float, upper: bool) -> Found:
             edges = np.unique(np.clip([low, *marks, high], low, high))
-            return weighted_areas(law, functions.curvature, edges, upper)
+            return weighted_areas(law, curvature, edges, upper)
 
-        at_centre = functions.value(np.array(centre))
-        moved = np.abs(functions.slope(np.array(centre))) * law._mean.error + EPSILON * at_centre
+        at_centre = value(np.array(centre))
+        moved = np.abs(gradient(np.array(centre))) * law._mean.error + EPSILON * at_centre
         parts = [Found(at_centre, moved), between(0, centre, False), between(centre, last, True)]
         if not bounded:
             parts.append(self._beyond(law, functions, last, np.abs(sum(x.value for x in parts))))
@@ -138,6 +139,7 @@ class OfCeded(Answers[Ceded]):
         It is what the line's own means lack below there. That serves a tail too heavy to integrate,
         but cancels if `last` is seldom reached, and then the tail is integrated after all.
         """
+        value, gradient, curvature = map(functions.derivative, range(3))
         gross, stretch = law._whole, self.risk.schedule.stretches[-1]
         slope = real(stretch.slope)
         offset = real(self.risk.schedule.levels[-2]) - slope * real(stretch.start)
@@ -146,17 +148,17 @@ class OfCeded(Answers[Ceded]):
         edges = np.append(0, floor + unit * 2.0 ** np.arange(-2, 40))
         edges = np.unique(np.minimum(np.append(edges, math.inf), (last - offset) / slope))
         below = weighted_areas(
-            gross, lambda x: slope**2 * functions.curvature(offset + slope * x), edges, upper=False
+            gross, lambda x: slope**2 * curvature(offset + slope * x), edges, upper=False
         )
-        tangent = functions.value(at) + functions.slope(at) * (offset + slope * gross._mean - last)
-        doubt = slope * np.abs(functions.slope(at)) * gross._mean.error
+        tangent = value(at) + gradient(at) * (offset + slope * gross._mean - last)
+        doubt = slope * np.abs(gradient(at)) * gross._mean.error
         rounding = 4 * EPSILON * (np.abs(whole.value) + np.abs(tangent))
         found = Found(
             whole.value - tangent - below.value, whole.error + below.error + doubt + rounding
         )
         if np.all(found.error <= _ACCURATE * (rest + np.abs(found.value))):
             return found
-        summed = weighted_tail(law, functions.curvature, last, law._unit)
+        summed = weighted_tail(law, curvature, last, law._unit)
         return Found(*np.where(found.error < summed.error, found, summed))
 
     def source(self, place: Place) -> Source:
