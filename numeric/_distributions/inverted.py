@@ -12,6 +12,7 @@ from renewalsum.model._base import Array, Mask
 from renewalsum.numeric._evaluate import Estimate
 from renewalsum.numeric._inversion import (
     BELOW_FLOOR,
+    ON_LATTICE,
     Band,
     Octaves,
     Order,
@@ -176,6 +177,8 @@ class Inverted(Distribution):
         return Found(logs, errors)
 
     def _tail(self, x: Array, upper: bool) -> Found:
+        if self._step:  # the tail is flat between two points, so one window must serve all of it
+            x = (np.floor(x / self._step * (1 + ON_LATTICE)) + 0.5) * self._step
         return self._column(Order.TAIL, x, upper)
 
     def _log_tail(self, x: Array, upper: bool) -> Found:
