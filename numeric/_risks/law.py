@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +27,8 @@ from renewalsum.numeric._renewal import curve, log_laplace
 from .requests import BY_RULE, RULE, Answers, Levels, Place, Values, answers, sizes_of
 
 _FEWER_NODES = 13
+_ROUNDINGS = 64
+"""The logarithm of a law's chance is good to this many roundings."""
 _DECADES_OF_AMOUNT, _DECADES_OF_CHANCE = 140, 290
 """A law's rule ends at an amount of about 1e150, or at a chance of 1e-300."""
 
@@ -87,7 +88,15 @@ class OfOneLaw(Answers[Any]):
         error = float(np.max(errors / (sizes_of(found) + SMALLEST)))
         if order > 1 and found[1] > 0:
             # The nodes of a narrow law have lost digits of their distance from the mean.
-            error += 2 * min((EPSILON * mean + shift * (order > 2)) / math.sqrt(found[1]), 1)
+            nodes, weights = law._rule()
+            apart = np.abs(nodes - mean)
+            distance = float(weights @ (apart * (apart > 4 * EPSILON * mean)))
+            error += 2 * min(EPSILON * mean * distance / found[1], 1)
+            # A small chance is the exponential of a logarithm, and inherits its rounding.
+            logs = float((special.entr(np.abs(weights)) * apart) @ apart) / found[1]
+            error += _ROUNDINGS * EPSILON * abs(logs)
+            if order > 2:  # and the third moment is not flat in the mean
+                error += min(3 * shift * found[1] / (sizes_of(found)[2] + SMALLEST), 2)
         return Values(found, error, BY_RULE)
 
     def log_mgf(self, tilt: float, by_formula: bool) -> Values:
