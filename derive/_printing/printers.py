@@ -153,6 +153,8 @@ class Latex(LatexPrinter):
     def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
         """Rates come before times, as in e^{-2 lambda h}."""
         exponent = _tidy_exponent(expr.args[0])
+        if exponent.has(sp.Integral, sp.Sum):  # As a superscript it would be too small to read.
+            return str(self._do_exponent(rf"\exp\left({self._print(exponent)}\right)", exp))
         number, factors = exponent.as_coeff_mul()
         if number.is_Integer and len(factors) > 1 and all(x.is_Add or x.is_Symbol for x in factors):
             ordered = sorted(

@@ -24,7 +24,7 @@ _WIDTHS = {
         10.0: r"\quad \sqrt",
         12.0: r"\int",
         16.0: r"\sum",
-        17.0: r"\cos \sin \ln \min \max \log",
+        17.0: r"\exp \cos \sin \ln \min \max \log",
         22.0: r"\cosh \sinh",
     }.items()
     for token in tokens.split()

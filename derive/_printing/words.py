@@ -30,7 +30,8 @@ _SPELLINGS = {
     "Streams": "the sum of streams",
 }
 _SIGNS = {"<=": r"\leq ", ">=": r"\geq ", "...": r"\dots ", "log": r"\ln "}
-_IN_MARKDOWN = {
+_ACCENTED = {"é": r"\'e", "à": r"\`a"}
+_IN_MARKDOWN = {command: letter for letter, command in _ACCENTED.items()} | {
     r"\textbackslash{}": "&#92;",
     r"\textasciicircum{}": "^",
     r"\textasciitilde{}": "&#126;",
@@ -78,7 +79,7 @@ def prose(written: str, renamed: Mapping[str, str] | None = None) -> Sentence:
     parts, names = written.split("$"), renamed or {}
     parts[1::2] = [re.sub("[A-Za-z]+", lambda x: names.get(x[0], x[0]), x) for x in parts[1::2]]
     found = Sentence("".join(parts))
-    parts[::2] = map(escape, parts[::2])
+    parts[::2] = ["".join(_ACCENTED.get(c) or escape(c) for c in x) for x in parts[::2]]
     parts[1::2] = [re.sub(r"[<>]=|\.{3}|[A-Za-z]+", typeset, x) for x in parts[1::2]]
     found.latex = "$".join(parts)
     return found
@@ -86,7 +87,9 @@ def prose(written: str, renamed: Mapping[str, str] | None = None) -> Sentence:
 
 def in_markdown(words: str) -> str:
     """Markdown shares its dollar signs and most of its escapes with LaTeX."""
-    return re.sub(r"\\text[a-z]+\{\}", lambda x: _IN_MARKDOWN[x[0]], in_latex(words))
+    return re.sub(
+        "|".join(map(re.escape, _IN_MARKDOWN)), lambda x: _IN_MARKDOWN[x[0]], in_latex(words)
+    )
 
 
 def in_latex(words: str) -> str:

@@ -132,7 +132,7 @@ class Theorem(Equations):
             Section("Hypotheses", self.hypotheses),
             Section("Statement", Passage(statement)),
             Section("Proof", self.proof),
-            Section("Source", Passage([Step(f"{self.source}.")])),
+            Section("Source", Passage([Step(prose(f"{self.source}."))])),
         ]
         return Passage(sections)
 

@@ -136,3 +136,8 @@ def test_they_compare_hash_and_pickle():
     assert one == other == copy != derive.theorem("3.2") and len({one, other, copy}) == 1
     assert str(copy.in_full()) == str(one.in_full())
     assert math.isclose(numeric.quadrature(copy, {"h": 1}), numeric.moment(MODEL, 2, horizon=1))
+
+
+def test_a_source_keeps_its_accents():
+    whole = derive.theorem("life").in_full()
+    assert r"Cr\'epeault" in whole.latex() and "Crépeault" in whole._repr_markdown_()
