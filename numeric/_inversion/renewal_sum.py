@@ -247,7 +247,10 @@ class RenewalSum(Source):
             claims = self._frame.real_factors(-tilts[usable])
             solved = self._solver.solve(claims, _ROUGH, Work(), hasty=not far)
             bounds = solved.logs.real + solved.errors * (not far)
-            found[usable] = np.where(solved.errors < 0.5, bounds, math.inf)
+            # Beyond a tilt that the mesh cannot follow, two meshes agree only by chance.
+            sound, upward = solved.errors < 0.5, tilts[usable]
+            sound &= upward < upward[~sound & (upward > 0)].min(initial=math.inf)
+            found[usable] = np.where(sound, bounds, math.inf)
         return found
 
     @cached_property

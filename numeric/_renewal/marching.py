@@ -12,7 +12,7 @@ from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.model import Law, UnsupportedError
-from renewalsum.model._base import Array, Complexes, Numbers, real
+from renewalsum.model._base import Array, Complexes, Indices, Mask, Numbers, real
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 
 from . import profiles
@@ -48,6 +48,8 @@ _MOST_ENTRIES = 2**22
 _BLOCK = 2**16
 """Factors of the claims at a time."""
 _TOLERANCE, _TOLERANCE_ON_CALENDAR = 1e-12, 1e-10
+_NOISE = 1e-12
+"""Of a panel's gain. A state that gains less may have either sign by rounding."""
 _OUT_OF_RANGE = 800
 """A transform whose logarithm is beyond this is zero or infinite as a float."""
 
@@ -189,10 +191,27 @@ def _within_panel(g: Numbers, earlier: Numbers, within: Array) -> Numbers:
     return masses
 
 
+def _rising_cases(gain: Numbers) -> Indices:
+    """Those of an MGF at a real point. On a line, only the first of the claims' can be one."""
+    few = gain[..., :2] if np.iscomplexobj(gain) else gain
+    return np.flatnonzero((few.real > 0).any(axis=(0, 1)) & ~few.imag.any(axis=(0, 1)))
+
+
+def _outruns(direct: Array, whole: Array) -> Mask:
+    """Whether each rising case grows too fast for a panel, from its gains: states by nodes by cases.
+
+    Claims that follow others in the panel can only add to the `direct` gain of a state. A polynomial
+    that cannot follow the growth damps it instead, and does so on every coarse mesh alike.
+    """
+    halves, totals = direct.sum(axis=1) / 2, whole.sum(axis=1)
+    positive = 4 * halves >= np.abs(direct).sum(axis=1)
+    return (positive & (totals < halves - _NOISE * np.abs(totals).sum(axis=0))).any(axis=0)
+
+
 def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
-    """log E[product of g(T) over the claims], for each case."""
+    """log E[product of g(T) over the claims] for each case, or NaN if it outruns the mesh."""
     (panels, nodes), loss, scale = memory.times.shape, np.zeros(1), np.zeros(1)
-    index, stride = 0, 2
+    index, stride, lost = 0, 2, set[int]()
     while index < panels:
         block = slice(index, index + stride)
         g, gain = np.moveaxis(frame.at_nodes(claims, memory.times[block], not index), 0, 2)
@@ -204,17 +223,26 @@ def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
         g, gain = (np.insert(x, 0, fill, axis=-1) for x, fill in ((g, 1), (gain, 0)))
         if not block.start:
             memory = memory.begin(g.shape[-1], g.dtype)
+        rising = _rising_cases(gain)
         for first in range(0, g.shape[1], nodes):
             here, gained = (memory.spread(x[:, first : first + nodes]) for x in (g, gain))
             earlier, within = memory.arrivals(), memory.response.within
             masses = _within_panel(here, earlier, within)
-            loss = loss + (gained * (earlier + within @ masses)).sum(axis=(0, 1)) * np.exp(scale)
+            whole = (gained * (earlier + within @ masses)).sum(axis=0)
+            if rising.size:
+                direct = (gained[..., rising] * earlier[..., rising]).sum(axis=0)
+                gains = (x.real.reshape(-1, nodes, rising.size) for x in (direct, whole[:, rising]))
+                lost.update(rising[_outruns(*gains)].tolist())
+                if len(lost) == g.shape[-1] - 1:
+                    return np.full(len(lost), math.nan, dtype=complex)
+            loss = loss + whole.sum(axis=0) * np.exp(scale)
             memory.advance(masses)
             scale = scale + np.log(memory.rescale())
     if memory.poisson is not None:
         return loss.astype(complex)
     logs = np.log(memory.survivors() + TINY + 0j) + scale
     logs = logs - logs[0]
+    logs[list(lost)] = math.nan
     # Near 1, the sum of the changes that the claims make keeps the digits of 1 - transform.
     return np.where(np.abs(special.expm1(logs)) < 0.5, special.log1p(loss + 0j), logs)[1:]
 
@@ -285,6 +313,8 @@ def transform(quantity: Quantity, by_phase: bool) -> Estimate:
         max(_TOLERANCE if plain else _TOLERANCE_ON_CALENDAR, rounding(frame)),
         min(meshes.most, MOST_ON_CALENDAR) if delayed else meshes.most,
     )
+    if np.isnan(logs[0]) and s[0] < 0:  # it outruns even the finest mesh
+        return Estimate(math.inf, error=math.inf)
     if delayed:
         other = DelayedFrame(quantity, COARSE_NODES)
         error += _apart(march(other, meshes(panels), other.real_factors(s)), logs)

@@ -3,9 +3,10 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 
+import mpmath
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import renewalsum as rs
 from renewalsum import numeric
@@ -114,3 +115,58 @@ def test_many_horizons_in_one_solve(model, times):
     other = numeric.variance(model, horizon=times, age=0.2, start=0.2, method="quadrature")
     assert np.all(np.abs(found - other) <= found.error + other.error)
     assert np.all(found.error <= 1e-8 * found)
+
+
+# A mesh that cannot follow the growth of an MGF damps it, and two such meshes agree with each other.
+
+WEATHER, RATES, START = np.array([[-0.5, 0.5], [3, -3]]), [6.1, 48.8], [0.7, 0.3]
+
+
+@pytest.mark.parametrize("age", [0, 1.3])
+@pytest.mark.parametrize(("shape", "s"), [(0.3, 3), (0.5, 6), (0.5, 12), (0.7, 9)])
+def test_an_mgf_that_outgrows_every_mesh_is_too_large(shape, s, age):
+    with pytest.raises(rs.DoesNotExistError):
+        numeric.mgf(rs.Model(rs.Gamma(shape, 0.3), rs.Constant(1)), s, horizon=1, age=age)
+
+
+def test_an_mgf_that_grows_fast_against_its_series():
+    n = np.arange(1, 3000)
+    terms = np.log(special.gammainc(n[:250] / 2, 0.2)) + 3 * (n[:250] - 1)
+    more = n[250:] / 2 * math.log(0.2) - 0.2 - special.gammaln(n[250:] / 2 + 1) + 3 * (n[250:] - 1)
+    more += np.log(special.hyp1f1(1, n[250:] / 2 + 1, 0.2))
+    expected = 1 + math.expm1(3) * np.exp(np.append(terms, more)).sum()
+    found = numeric.mgf(rs.Model(rs.Gamma(0.5, 0.2), rs.Constant(1)), 3, horizon=1)
+    assert found == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("s", [1, 2, 2.5])
+def test_an_mgf_whose_busy_state_grows_faster_than_its_quiet_one(s):
+    with mpmath.workdps(30):  # SciPy's exponential loses five digits at this size
+        growth = mpmath.expm(mpmath.matrix(WEATHER + np.diag(RATES) * math.expm1(s)))
+        expected = float(sum(mpmath.matrix([START]) * growth))
+    found = numeric.mgf(rs.Model(rs.Modulated(WEATHER, RATES, START), rs.Constant(1)), s, horizon=1)
+    assert found == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "age"),
+    [
+        (rs.Weibull(0.7, 2.9), 1),
+        (rs.Hyperexponential([0.2, 0.8], [0.01575, 0.252]), 21),
+        (rs.Modulated(WEATHER, RATES, START), 0.098),
+    ],
+    ids=["Weibull", "hyperexponential", "two states"],
+)
+def test_limited_claims_with_clustered_arrivals(gaps, age):
+    """Given their number, claims on a lattice are summed by a plain FFT."""
+    count = numeric.count_distribution(rs.Model(gaps, rs.Constant(1)), horizon=1, age=age)
+    chances, cells = np.asarray(count.pmf(np.arange(count.ppf(1 - 1e-13) + 1))), 2000
+    limited = 2 - 2 / np.sqrt(1 + np.arange(cells + 1) / cells)  # E min(X, x), for Pareto(1.5, 1)
+    masses = -np.diff(np.concatenate([[1], np.diff(limited) * cells, [0]]))
+    total = np.fft.irfft(np.polyval(chances[::-1], np.fft.rfft(masses, 128 * cells)))
+    law = numeric.distribution(
+        rs.Model(gaps, rs.Layer(rs.Pareto(1.5, 1e5), limit=1e5)), horizon=1, age=age
+    )
+    for x in (1.2, 2.5, 8.3):
+        expected = total @ np.minimum(np.arange(len(total)) / cells, x) * 1e5
+        assert law.limited_mean(x * 1e5) == pytest.approx(expected, rel=1e-7)  # the lattice's error
