@@ -59,6 +59,8 @@ class ContinuousFromScipy(FromScipy):
         names = {x for x in ("pdf", "cdf", "sf", "ppf", "isf") if self._scipy.has_formula(x)}
         if self._scipy.is_of("kstwo"):  # its density is a slow and noisy difference quotient
             names.remove("pdf")
+        if self._scipy.is_of("beta"):  # its search for a low quantile gives up, with a warning
+            names.remove("ppf")
         return frozenset(names | {"pdf"} if self._scipy.is_new_style else names)
 
     @property

@@ -84,6 +84,7 @@ MOMENTS = [
     (HeavyBySf(a=0, shapes="shape")(2.5), 2, 2 / 0.75),
     (Spike(a=0), 1, 30.99),
     (stats.beta(0.1, 10, scale=1e6), 2, 0.11e12 / 10.1 / 11.1),
+    (stats.beta(0.5, 2, scale=5e4), 1, 1e4),  # whose own low quantiles warn
     (stats.beta(2, 0.1, loc=5), 1, 5 + 2 / 2.1),
     (stats.truncnorm(-0.7 / 0.3, math.inf, loc=0.7, scale=0.3), 1, 0.7 + HALF_NORMAL),
     (stats.truncate(NORMAL, 0), 1, 1 + 2 * stats.norm.pdf(0.5) / stats.norm.cdf(0.5)),
