@@ -68,7 +68,7 @@ class OfTreaty(Distribution):
             inside = np.clip(amounts, start, end)
             edge = end if upper else start
             # The area is a difference of stop-losses or of limited means: whichever are smaller.
-            above = gross._tail_index > 1 and (edge == math.inf or start > gross._mean)
+            above = gross._tail_index > 1 and (edge == math.inf or start > gross._finite_mean)
             areas = gross._areas(
                 np.append(inside, edge), above, np.append(allowance, allowance.min()) / slope
             )
