@@ -93,6 +93,8 @@ def _window(total, level, reach):
     low = 0.0
     for _ in range(3):
         lowest = quantile(law, 10 * NOISE, top)
+        if not low and found - lowest < 8 * top / PILOT_SIZE:  # one certain amount, and not many
+            break
         closer = min(lowest - (found - lowest) / 2, 0.9 * found)
         if closer > low + (found - low) / 10:
             low = closer
@@ -199,7 +201,14 @@ class Reference:
             for x in (found, found * (1 - 10 * SAME))
         ]
         low, high = (quantile(finest, level - x(np.ravel(excess)), self.top) for x in (max, min))
-        return self._shrunk(Interval(low * (1 - SAME) - self.blur, high * (1 + SAME) + self.blur))
+        atoms = finest.atoms.values
+        beside = atoms[np.abs(atoms - found) < self.step]
+        if beside.size and not finest.atoms.at(found):  # no lattice follows the cdf in that cell
+            atom = beside[np.abs(beside - found).argmin()]
+            low, high = (min(low, atom), max(high, atom + self.step * (found > atom)))
+            low = min(low, atom - self.step * (found < atom))
+        blur = self.blur + 2 * SAME * (high + self.risk.reach)
+        return self._shrunk(Interval(low - blur, high + blur))
 
     def tvar(self, level):
         def measure(law):
