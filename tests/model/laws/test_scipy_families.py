@@ -115,4 +115,4 @@ def test_the_lists_leave_no_family_out():
     for name in dir(stats):
         family = getattr(stats, name)
         if isinstance(family, stats.rv_continuous | stats.rv_discrete) and np.isfinite(family.a):
-            assert name in listed | {"vonmises"}
+            assert name in listed | {"vonmises", "trapz"}  # the last is an old name of trapezoid
