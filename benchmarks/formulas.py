@@ -134,7 +134,7 @@ def relife() -> Rows:
         f"relife, {steps:,} steps",
         ours.seconds,
         theirs.seconds,
-        1000,
+        2000,
         *errors,
     )
 

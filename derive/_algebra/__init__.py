@@ -12,7 +12,6 @@ from .exppoly import ExpPoly, exponential, nodes, tidy
 from .finite_sum import MOST_SUMMED, FiniteSum
 from .inversion import Algebra, T, Transform, by_residues, inverse
 from .polynomials import ROOT, Polynomials, in_powers
-from .products import multiplied, powered
 from .real_form import angles
 from .resolvent import Matrix, Ratio, Resolvent
 from .roots import RankedRoot, SumOverRoots
@@ -48,9 +47,7 @@ __all__ = [
     "exponential",
     "in_powers",
     "inverse",
-    "multiplied",
     "nodes",
-    "powered",
     "principal_part",
     "tidy",
 ]

@@ -12,11 +12,18 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from renewalsum.model._base import Expr, evaluated, pieces, substitute, working_digits
+from renewalsum.model._base import (
+    CANONICAL,
+    Expr,
+    bare,
+    evaluated,
+    pieces,
+    substitute,
+    working_digits,
+)
 
 from .divided import Precise, annuity_value
 from .exppoly import exponential
-from .products import CANONICAL, bare
 from .series import Series, product
 
 _GUARD_BITS = 30

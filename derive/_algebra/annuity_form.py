@@ -15,12 +15,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from renewalsum.model import LimitError
-from renewalsum.model._base import Expr
+from renewalsum.model._base import Expr, multiplied
 
 from .annuity import AnnuityCertain, convolution, in_order
 from .inversion import Transform
 from .polynomials import ROOT, Poly, coefficients, expanded, expression
-from .products import multiplied
 from .real_form import Roots, square_root
 from .resolvent import Ratio
 from .roots import RankedRoot

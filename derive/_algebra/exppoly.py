@@ -11,9 +11,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from renewalsum.model._base import Expr, substitute, times
-
-from .products import multiplied
+from renewalsum.model._base import Expr, multiplied, substitute, times
 
 CLOCKS = (sp.Dummy("u", positive=True), sp.Dummy("w", positive=True))
 """The first horizon, and the time from it to the second."""

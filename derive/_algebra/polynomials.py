@@ -8,9 +8,7 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 
-from renewalsum.model._base import Expr
-
-from .products import multiplied, powered
+from renewalsum.model._base import Expr, multiplied, powered
 
 Poly: TypeAlias = Any
 """An element of one of SymPy's sparse polynomial rings. The first generator is z."""

@@ -8,11 +8,10 @@ from functools import cache
 
 import sympy as sp
 
-from renewalsum.model._base import Expr
+from renewalsum.model._base import Expr, multiplied, powered
 
 from .exppoly import CLOCKS, Key, nodes, tidy
 from .polynomials import ROOT, Poly, coefficients, expression
-from .products import multiplied, powered
 from .roots import SumOverRoots
 from .series import Series
 

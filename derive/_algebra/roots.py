@@ -12,10 +12,9 @@ from typing import Any
 
 import sympy as sp
 
-from renewalsum.model._base import Expr, working_digits
+from renewalsum.model._base import Expr, bare, working_digits
 
 from .divided import Precise
-from .products import bare
 
 _SPARE_DIGITS = 30
 _MOST_ITERATIONS = 500

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from renewalsum.model._base import Expr
+from renewalsum.model._base import Expr, multiplied, powered
 
 from .exppoly import nodes
-from .products import multiplied, powered
 
 _SHORT_SUM = 40
 """Up to this many nodes, it is quick to take a sum's rational content outside too."""

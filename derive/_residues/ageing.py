@@ -17,12 +17,10 @@ from renewalsum.derive._algebra import (
     Ratio,
     Resolvent,
     inverse,
-    multiplied,
-    powered,
     tidy,
 )
 from renewalsum.model import Law, NoClosedFormError
-from renewalsum.model._base import Expr, Value, exact, resolved, substitute
+from renewalsum.model._base import Expr, Value, exact, multiplied, powered, resolved, substitute
 from renewalsum.model._laws import Chain
 from renewalsum.model._processes import MarkovForm, is_stationary
 

@@ -24,9 +24,8 @@ from renewalsum.derive._algebra import (
     Resolvent,
     T,
     Transform,
-    multiplied,
 )
-from renewalsum.model._base import Expr
+from renewalsum.model._base import Expr, multiplied
 from renewalsum.model._laws import Chain
 
 from .ageing import Start, Vector, unit

@@ -33,6 +33,7 @@ from .expressions import (
     times,
 )
 from .precision import SYMPY_PRECISION, evaluated, working_digits
+from .products import CANONICAL, bare, multiplied, powered
 from .record import Bound, Record
 from .rule import (
     MASS_ROUNDING,
@@ -68,6 +69,7 @@ __all__ = [
     "AccuracyWarning",
     "Array",
     "Bound",
+    "CANONICAL",
     "Complexes",
     "Curve",
     "DoesNotExistError",
@@ -94,6 +96,7 @@ __all__ = [
     "UnsupportedError",
     "Value",
     "aligned",
+    "bare",
     "bisected",
     "by_symbol",
     "composed",
@@ -109,11 +112,13 @@ __all__ = [
     "levels",
     "log_mixture",
     "measured",
+    "multiplied",
     "needs_numbers",
     "panel_integrals",
     "pieces",
     "plain",
     "pointwise",
+    "powered",
     "probabilities",
     "raised",
     "readable",

@@ -24,6 +24,7 @@ from renewalsum.model._base import (
     Value,
     exact,
     is_symbolic,
+    powered,
     raised,
     real,
     whole,
@@ -139,7 +140,7 @@ class _Powered(Count):
 
     def _factorial_cumulants(self, order: int) -> list[Expr]:
         odds, power = self._form
-        return [power * (-1) ** j * math.factorial(j) * odds ** (j + 1) for j in range(order)]
+        return [power * (-1) ** j * math.factorial(j) * powered(odds, j + 1) for j in range(order)]
 
     def _log_pgf(self, gain: Numbers) -> Numbers:
         odds, power = map(real, self._form)

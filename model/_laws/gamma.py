@@ -22,6 +22,8 @@ from renewalsum.model._base import (
     exact,
     is_symbolic,
     measured,
+    multiplied,
+    powered,
     raised,
     real,
     whole,
@@ -117,6 +119,8 @@ class _GammaFamily(Law):
     def _moment(self, order: Expr) -> Expr:
         shape, power, scale = self._form
         step = order / power
+        if step.is_Integer and order.is_Integer:
+            return multiplied(powered(scale, int(order)), *(shape + i for i in range(step)))
         if step.is_Integer:
             return scale**order * sp.Mul(*(shape + i for i in range(step)))
         return scale**order * _gamma(shape + step) / _gamma(shape)
@@ -158,7 +162,7 @@ class _GammaFamily(Law):
     def _chain(self) -> Chain | None:
         shape, power, scale = self._form
         staged = power == 1 and shape.is_Integer and shape <= _MOST_STAGES
-        return Chain.series([1 / scale] * int(shape)) if staged else None
+        return Chain.series([powered(scale, -1)] * int(shape)) if staged else None
 
     @property
     def _decay_rates(self) -> tuple[Value, ...]:
@@ -240,7 +244,7 @@ class Exponential(_GammaFamily):
 
     @cached_property
     def _form(self) -> tuple[Expr, Expr, Expr]:
-        return sp.S.One, sp.S.One, 1 / exact(self.rate)
+        return sp.S.One, sp.S.One, powered(exact(self.rate), -1)
 
     def _minimum(self) -> Law:
         return Exponential(2 * self.rate)
@@ -255,7 +259,7 @@ class Gamma(_GammaFamily):
 
     @cached_property
     def _form(self) -> tuple[Expr, Expr, Expr]:
-        return exact(self.shape), sp.S.One, 1 / exact(self.rate)
+        return exact(self.shape), sp.S.One, powered(exact(self.rate), -1)
 
 
 @dataclass(frozen=True)

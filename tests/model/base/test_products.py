@@ -3,7 +3,7 @@ import random
 import sympy as sp
 
 from renewalsum.derive import AnnuityCertain
-from renewalsum.derive._algebra import multiplied, powered
+from renewalsum.model._base import multiplied, powered
 
 x, y = sp.symbols("x y", positive=True)
 FACTORS = [x, sp.Dummy("x"), x + y, 2 * x - 2, sp.cos(x), AnnuityCertain(x, y), -3 * x / y**2]

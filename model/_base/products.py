@@ -11,7 +11,7 @@ from typing import Any, cast
 
 import sympy as sp
 
-from renewalsum.model._base import Expr
+from .types import Expr
 
 bare: Any = sp.Expr.__new__
 """Builds a node of a class from its arguments, and evaluates nothing."""
