@@ -17,7 +17,7 @@ from .likelihood import (
     Candidate,
     Ranking,
     Solution,
-    principal_axes,
+    covariance_root,
     significant,
     with_error,
 )
@@ -57,7 +57,7 @@ __all__ = [
     "has_few_values",
     "is_empirical",
     "phase_of",
-    "principal_axes",
+    "covariance_root",
     "resolution_of",
     "significant",
     "to_try",

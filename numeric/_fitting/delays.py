@@ -15,7 +15,7 @@ from renewalsum.numeric._evaluate import Estimate
 from . import arrivals
 from .families import FAMILIES, GAMMA, Family
 from .laws import SAME, rank, to_try
-from .likelihood import TINY, Candidate, Range, Ranking, Solution, candidate, principal_axes
+from .likelihood import TINY, Candidate, Range, Ranking, Solution, candidate, covariance_root
 from .rounding import rounded_log_chance
 
 DELAY_FAMILIES = ("Exponential", "Gamma", "Weibull", "TransformedGamma", "Lognormal")
@@ -181,7 +181,7 @@ def fit_hidden(
     best = found.rankings["trend"].best.name
     moved = [
         given_delays(solution.vector + _NUDGE * x, best).parameters
-        for x in (principal_axes(solution.covariance) if solution.regular else ())
+        for x in (covariance_root(solution.covariance) if solution.regular else ())
     ]
     for name, x in found.parameters.items():
         error = math.hypot(x.error, *((y.get(name, x) - x) / _NUDGE for y in moved))

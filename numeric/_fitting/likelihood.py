@@ -60,10 +60,14 @@ def significant(score: float, count: float) -> bool:
     return bool(score**2 > max(math.log(count), 4))
 
 
-def principal_axes(covariance: Array) -> Array:
-    """Rows of one standard deviation each, along which the errors are independent."""
+def covariance_root(covariance: Array) -> Array:
+    """Rows of one standard deviation each, along which the errors are independent.
+
+    This is the symmetric root. The principal axes would serve too, but rounding decides their
+    signs, and so a forecast would differ from one processor to the next.
+    """
     values, axes = np.linalg.eigh(covariance)
-    return (axes * np.sqrt(np.abs(values))).T
+    return np.asarray((axes * np.sqrt(np.abs(values))) @ axes.T, dtype=float)
 
 
 class Levels(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from renewalsum.model._base import Array
-from renewalsum.numeric._fitting import Solution, principal_axes
+from renewalsum.numeric._fitting import Solution, covariance_root
 
 NEGLIGIBLE = 1e-3
 """A model with less weight than this is left out."""
@@ -45,7 +45,7 @@ def draw(solution: Solution, centre: Array, covariance: Array, pairs: int) -> Dr
 
     The weights add up to 1, or to less if even the best point is far less likely than it seems.
     """
-    vectors = centre + solution.draws(pairs) @ principal_axes(covariance)
+    vectors = centre + solution.draws(pairs) @ covariance_root(covariance)
     vectors[0] = np.clip(centre, solution.low, solution.high)
     logs = np.minimum([solution.correction(x) for x in vectors], _MOST_CORRECTION)
     weights = special.softmax(logs)

@@ -12,7 +12,7 @@ from scipy import stats
 
 import renewalsum as rs
 from renewalsum import numeric
-from renewalsum.numeric._fitting import Cap
+from renewalsum.numeric._fitting import Cap, covariance_root
 from renewalsum.numeric._forecast import (
     Backtest,
     Cost,
@@ -216,3 +216,11 @@ def test_a_sound_forecast_seldom_fails_its_back_test():
     levels = np.random.default_rng(1).random((4000, 5))
     failed = [not Backtest(tuple(Trial(0, 1, 0, 0, 0, 0, x) for x in row)).passed for row in levels]
     assert 0.005 < np.mean(failed) < 0.02  # two tests, each at 1%
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_draws_of_parameters_do_not_turn_on_rounding(seed):
+    # Two equal variances leave the principal axes to the last bits, which vary with the processor.
+    noise = np.random.default_rng(seed).normal(0, 1e-16, (3, 3))
+    root = covariance_root(np.diag([0.04, 0.04, 0.01]) + noise + noise.T)
+    assert root == pytest.approx(np.diag([0.2, 0.2, 0.1]), abs=1e-14)
