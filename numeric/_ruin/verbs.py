@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._closed import ruin_quantity
@@ -49,6 +49,8 @@ _LOST_SHARE, _LOST_ABOVE = 0.02, 1e-3
 """A probability whose error is a larger share of it, or larger, is better simulated."""
 _FURTHEST = 1e15
 """In claims: no reserve or premium is sought beyond this."""
+_ENTRY = np.dtype([("value", float), ("error", float), ("method", object), ("engine", object)])
+"""One probability of many, each of which may take its own route."""
 
 
 def ruin_probability(
@@ -94,24 +96,31 @@ def ruin_probability(
         held, income, end, since = (float(extreme(x)) for x in given.values())
         ruin_quantity(model, held, income, end, law or since)._require_numbers()
     reserves, premiums, horizons, ages = (np.broadcast_to(x, shape).ravel() for x in given.values())
-    found, pending = [_exactly(0.0)] * len(reserves), np.flatnonzero(horizons > 0)
+    found, pending = _exactly(0.0, len(reserves)), np.flatnonzero(horizons > 0)
     keys = np.column_stack([premiums, ages, np.isinf(horizons)])
     while pending.size:
         alike = (keys[pending] == keys[pending[0]]).all(axis=1)
         here, pending = pending[alike], pending[~alike]
         income, since = keys[here[0], :2].tolist()
         case = Case(model, income, law or since, reserves[here], horizons[here])
-        for index, entry in zip(here, _solve(case, method, options), strict=True):
-            found[index] = entry
-    labels = (
-        np.reshape([getattr(x, name) for x in found], shape)
-        for name in ("error", "method", "engine")
-    )
-    return estimate(np.clip(found, 0, 1).reshape(shape), *labels)
+        found[here] = _solve(case, method, options)
+    found = found.reshape(shape)
+    return estimate(np.clip(found["value"], 0, 1), found["error"], found["method"], found["engine"])
 
 
-def _exactly(chance: float) -> Estimate:
-    return Estimate(chance, 0.0, "exact", Engine.FORMULA)
+def _entries(found: Estimates, method: str, engine: str) -> NDArray[np.void]:
+    entries = np.empty(np.size(found), _ENTRY)
+    entries["value"], entries["error"] = found, found.error
+    entries["method"], entries["engine"] = method, str(engine)
+    return entries
+
+
+def _listed(found: Iterable[Estimate]) -> NDArray[np.void]:
+    return np.array([(x, x.error, x.method, x.engine) for x in found], _ENTRY)
+
+
+def _exactly(chance: float, count: int) -> NDArray[np.void]:
+    return _entries(estimate(np.full(count, chance), 0.0), "exact", Engine.FORMULA)
 
 
 def _one_period(
@@ -159,20 +168,20 @@ def _is_certain(case: Case) -> bool:
     return case.worst > 0 and (case.force < 0 or case.loading <= even)
 
 
-def _solve(case: Case, method: str, options: dict[str, Any]) -> list[Estimate]:
+def _solve(case: Case, method: str, options: dict[str, Any]) -> NDArray[np.void]:
     if case.endless and _is_certain(case):
-        return [_exactly(1.0)] * len(case.reserves)
+        return _exactly(1.0, len(case.reserves))
     if case.force >= 0 and case.age == 0 and case.worst <= 0:
-        return [_exactly(0.0)] * len(case.reserves)
+        return _exactly(0.0, len(case.reserves))
     if case.premium == 0 and method != "simulation":  # the reserve only falls, so ruin is Z > it
         laws = {x: distribution(case.model, horizon=x, age=case.age) for x in set(case.horizons)}
-        return [laws[x].sf(u) for u, x in zip(case.reserves, case.horizons, strict=True)]
+        return _listed(laws[x].sf(u) for u, x in zip(case.reserves, case.horizons, strict=True))
     route = RUIN.choose(case, method)
     found: Estimates = route.solve(case, **options_for(route, options, lenient=True))
     if route.engine == Engine.SIMULATION:
-        return [found[n] for n in range(len(found))]
+        return _listed(found[n] for n in range(len(found)))
     values, errors = np.asarray(found), found.error
-    entries = [Estimate(*x, route.name, route.engine) for x in zip(values, errors, strict=True)]
+    entries = _entries(found, route.name, route.engine)
     if method != "auto":
         message = f"method {method!r} has an error of {errors.max():.1g}"
         if not np.all(errors < _REFUSE_ABOVE):
@@ -186,7 +195,7 @@ def _solve(case: Case, method: str, options: dict[str, Any]) -> list[Estimate]:
             one = case._replace(
                 reserves=case.reserves[n : n + 1], horizons=case.horizons[n : n + 1]
             )
-            entries[n] = simulated(one, **options)[0]
+            entries[n : n + 1] = _listed([simulated(one, **options)[0]])
     return entries
 
 
