@@ -158,10 +158,9 @@ def _uncertainty(report: Results) -> Iterator[Block]:
     yield _compared(report, {_SOURCES[name]: x for name, x in forecast.sources.items()}, forecast)
     if forecast.families:
         tails = sorted(x.tvar[report.level] for x in forecast.families.values())
-        yield Text(
-            "If the family of the amounts were known, the TVaR would be anything from "
-            f"{rounded(tails[0], forecast)} to {rounded(tails[-1], forecast)}:"
-        )
+        low, high = rounded(tails[0], forecast), rounded(tails[-1], forecast)
+        span = f"{low} all the same" if low == high else f"anything from {low} to {high}"
+        yield Text(f"If the family of the amounts were known, the TVaR would be {span}:")
         named = {words.family_name(name): x for name, x in forecast.families.items()}
         weights = [words.chance(forecast.weights[x]) for x in forecast.families]
         yield _compared(report, named, forecast, weight=weights)
