@@ -14,6 +14,8 @@ from .types import Array, Mask
 
 Curve = Callable[[Array], Array]
 
+OTHER_CUTS = 2**0.25
+"""Cuts that are moved by this factor give a second rule, which shows the error of the first."""
 NODES = 16
 MOST_PANELS = 6000
 """Every solver integrates over all of a law's panels, so their number bounds its work."""

@@ -11,6 +11,7 @@ from renewalsum.model._base import Array
 from renewalsum.numeric._evaluate import Estimate
 from renewalsum.numeric._inversion import (
     BELOW_FLOOR,
+    MANY_SMOOTH_CLAIMS,
     Band,
     Biased,
     Goal,
@@ -31,8 +32,6 @@ from .pooled_shares import pooled_means, pooled_shares, whole
 from .shifted import SHIFTS, Shifted, offsets
 
 _ROUGH = Goal(math.inf, math.inf)
-_SMOOTHING_CLAIMS = 35
-"""With so many claims from a density, the atoms of a sum are lost in rounding."""
 _NO_ATOM = 1e-7
 """Where the quantile leaves less than this of the tail to its own atom, that part is needed roughly."""
 
@@ -118,7 +117,7 @@ def shares_by_pool(law: Distribution, pool: Pool) -> bool:
     """Whether the law of the total is smooth enough to give the shares of the pool's risks."""
     assert isinstance(law, Inverted | Shifted)
     smooth = pool.rates.sum() * (1 - pool.claim._atoms[1].sum())
-    return pool.claim._all_atoms or not law._source.has_atoms or smooth > _SMOOTHING_CLAIMS
+    return pool.claim._all_atoms or not law._source.has_atoms or smooth > MANY_SMOOTH_CLAIMS
 
 
 def contributions(

@@ -131,8 +131,8 @@ class Amounts:
         self._known = np.array([x or 0.0 for x in known])
         scores = (covariates - self.centres[:, None]) / np.where(spreads > 0, spreads, 1)[:, None]
         keys = np.floor(scores * _LEVELS[len(known) > 1] / math.sqrt(12))
-        self.rows, self.row_sizes, self._row = _cell_means(keys, covariates)
-        """The distinct covariates after rounding, and the number of claims that have each."""
+        self.rows, _, self._row = _cell_means(keys, covariates)
+        """The distinct covariates after rounding."""
         logs = np.log(values)
         rest = logs - self._known @ covariates
         self._start = np.linalg.lstsq(scores[self.free].T, rest - rest.mean())[0]

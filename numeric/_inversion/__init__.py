@@ -14,6 +14,7 @@ from .biased import Biased, Parts, Slopes
 from .combined import Mixed, Sum
 from .compound_source import CompoundSource, SingleSource, pool_source
 from .delayed_source import source_of
+from .grain import MANY_SMOOTH_CLAIMS
 from .level import ON_LATTICE
 from .pool import Pool
 from .source import AtZero, Source, Support
@@ -23,6 +24,7 @@ from .windows import BELOW_FLOOR, Octaves, Saddles
 __all__ = [
     "BELOW_FLOOR",
     "COMPLETE",
+    "MANY_SMOOTH_CLAIMS",
     "ON_LATTICE",
     "SAME",
     "AtZero",

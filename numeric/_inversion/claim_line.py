@@ -12,7 +12,7 @@ from renewalsum.model import Law
 from renewalsum.model._base import Array, Complexes, Indices, gauss, to_legendre
 from renewalsum.numeric._renewal import in_pieces
 
-from .fourier import RADIANS, Line, Work, gains_of, law_gain, smooth_rule
+from .fourier import POWERS, RADIANS, Line, Work, gains_of, law_gain, smooth_rule
 
 _MOST_ENTRIES = 2**22
 _MOST_DEGREES = 16
@@ -23,8 +23,6 @@ _FADED = 0.1
 """Above this discount factor, a power series is not worth trying."""
 _UNSEEN = 1e-13
 """Claims that are this much rarer than one that fills the period do not show beside it."""
-_POWERS = 20
-"""Of the series for exp(z) - 1, which gives every digit for |z| up to 1."""
 
 
 def _projected_atoms(
@@ -77,10 +75,10 @@ def _by_moments(law: Law, line: Line, discounts: Array) -> Complexes | None:
     left_out = weights[~near] @ np.exp(-min(scaled.damping, 0) * amounts[~near])
     if not left_out <= _UNSEEN * law.sf(line.period):
         return None
-    orders = np.arange(1, _POWERS)
+    orders = np.arange(1, POWERS)
     moments = weights[near] @ (amounts[near, None] * scaled.furthest) ** orders
     terms = (discounts[:, None] / largest) ** orders * moments / special.factorial(orders)
-    return terms @ np.vander(-line.points / line.furthest, _POWERS, increasing=True).T[1:]
+    return terms @ np.vander(-line.points / line.furthest, POWERS, increasing=True).T[1:]
 
 
 def _first_degrees(growth: float, has_atoms: bool) -> int:

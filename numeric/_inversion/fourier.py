@@ -21,7 +21,7 @@ _DIRECT, _FEW_TERMS = 4096, 9
 """Points times frequencies, or frequencies alone, below which the plain sum is quicker."""
 _DAMPED_AWAY = 42
 """The e-folds after which an amount no longer shows in a transform."""
-_POWERS = 20
+POWERS = 20
 """Of the series for exp(z) - 1, which gives every digit for |z| up to 1."""
 RADIANS = 12
 """The turn of a wave that a panel of 16 Gauss nodes follows to rounding."""
@@ -104,8 +104,8 @@ def gains_of(amounts: Array, weights: Array, line: Line, work: Work) -> Complexe
     """For each column, sum(weights * (exp(-s * amounts) - 1)), with the digits of a small result."""
     s, top = line.points, line.furthest
     near = amounts * top <= 1  # a power series keeps the relative accuracy of these
-    powers = np.vander(amounts[near] * top, _POWERS, increasing=True)
-    series = (weights[near].T @ powers[:, 1:]) / special.factorial(np.arange(1, _POWERS))
+    powers = np.vander(amounts[near] * top, POWERS, increasing=True)
+    series = (weights[near].T @ powers[:, 1:]) / special.factorial(np.arange(1, POWERS))
     found = np.zeros((weights.shape[1], len(s)), dtype=complex)
     ratio = -s / top
     for coefficients in series.T[::-1] if series.any() else ():

@@ -21,7 +21,7 @@ from .tabulated import Tabulated
 
 FEW_CLAIMS = 3
 """With no more claims than this, the transform of the sum does not die away."""
-_MANY_SMOOTH_CLAIMS = 35
+MANY_SMOOTH_CLAIMS = 35
 """So many claims from a wide density smooth out any steps, to rounding."""
 _FAINT = 1e-12
 """Steps that are weaker than this are ignored."""
@@ -170,7 +170,7 @@ def grain_of(law: Law, count: float, growth: float = 0, listed: bool = True) -> 
     """
     some, (points, masses) = law.sf(0), law._atoms
     paid, smooth = count * some, count * (some - masses[points > 0].sum())
-    if paid <= FEW_CLAIMS or (smooth > _MANY_SMOOTH_CLAIMS and _is_wide(law)):
+    if paid <= FEW_CLAIMS or (smooth > MANY_SMOOTH_CLAIMS and _is_wide(law)):
         return Grain.smooth()
     spacings, sizes, atomic = peaks_of(law)
     if not spacings.size:

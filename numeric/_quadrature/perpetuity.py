@@ -14,15 +14,13 @@ from scipy import special
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.model import Law
-from renewalsum.model._base import Array, real
+from renewalsum.model._base import OTHER_CUTS, Array, real
 from renewalsum.model._processes import Age, Arrivals, numeric_age, on_atoms
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import Compared, averaged, orders_of, without_variation
 
 _FOLDS = 2.0 ** np.arange(-3, 10, 0.5)
 """E-folds of discount at which the rule of a wait is cut."""
-_OTHER_CUTS = 2**0.25
-"""Cuts that are moved by this factor give a second rule, which shows the error of the first."""
 _ROUNDINGS = 50
 """Of a density, an exponential and their sum over a rule, for each order."""
 
@@ -67,7 +65,7 @@ def _by_order(quantity: Quantity, degree: int, cuts: float) -> Array:
 
 def _moments(quantity: Quantity) -> Compared:
     totals = np.sum(orders_of(quantity), axis=1)
-    coarse, fine = (_by_order(quantity, totals.max(), x)[totals] for x in (_OTHER_CUTS, 1.0))
+    coarse, fine = (_by_order(quantity, totals.max(), x)[totals] for x in (OTHER_CUTS, 1.0))
     return Compared(coarse, fine, np.abs(fine - coarse) + _ROUNDINGS * EPSILON * totals * fine)
 
 

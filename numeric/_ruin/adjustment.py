@@ -21,7 +21,7 @@ from renewalsum.model import (
     PhaseType,
     UnsupportedError,
 )
-from renewalsum.model._base import Array, Bound, Reals, floats, real, suggest, value
+from renewalsum.model._base import OTHER_CUTS, Array, Bound, Reals, floats, real, suggest, value
 from renewalsum.model._processes import Arrivals, on_atoms
 from renewalsum.numeric._evaluate import EPSILON, Engine, Estimate, broadcast_shape, estimate
 from renewalsum.numeric._renewal import TINY, log_laplace
@@ -33,8 +33,6 @@ _LADDER = 2.0 ** np.arange(-40, 12, 0.5)
 """In typical waits: cuts on which a rule follows an exponential of any rate."""
 _LOWEST, _HIGHEST = 1e-12, 1e6
 """The range in which a coefficient is sought, in reciprocals of a claim."""
-OTHER_CUTS = 2**0.25
-"""Cuts that are moved by this factor give a second rule, which shows the error of the first."""
 _ROUNDING = 20 * EPSILON
 """Of a sum over the nodes of a rule, each an exponential of a few operations."""
 _ROOT_TOLERANCE, _ROOT_FOUND = 1e-14, 1e-8

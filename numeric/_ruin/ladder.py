@@ -14,12 +14,11 @@ import numpy as np
 from scipy import linalg, special
 
 from renewalsum.model import AccuracyError, Law
-from renewalsum.model._base import Array, Numbers
+from renewalsum.model._base import OTHER_CUTS, Array, Numbers
 from renewalsum.model._laws import MOST_PHASES, absorption
 from renewalsum.numeric._evaluate import EPSILON, Estimates, estimate
 from renewalsum.numeric._renewal import TINY
 
-from .adjustment import OTHER_CUTS
 from .case import Case
 
 _NUDGE, _LEAST_NUDGE = 1e-6, 1e-10
