@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from renewalsum.model._base import Expr, multiplied, substitute, times
+from renewalsum.model._base import Expr, factorised, multiplied, substitute, times
 
 CLOCKS = (sp.Dummy("u", positive=True), sp.Dummy("w", positive=True))
 """The first horizon, and the time from it to the second."""
@@ -39,7 +39,7 @@ def tidy(expr: Expr, slack: int = 0) -> Expr:
         return expr
     if expr.has(sp.exp, sp.Float, sp.cos, sp.sin, sp.gamma, sp.Integral):
         return expr
-    factored = sp.factor(expr)
+    factored = factorised(expr)
     return factored if nodes(factored, size + slack) <= size + slack else expr
 
 

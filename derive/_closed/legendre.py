@@ -13,7 +13,7 @@ from renewalsum.derive._formulas import Form, Step
 from renewalsum.derive._printing import sentence
 from renewalsum.derive._quantities import Quantity
 from renewalsum.derive._residues import start
-from renewalsum.model._base import Expr, exact, substitute
+from renewalsum.model._base import Expr, exact, factorised, substitute
 
 from .steps import Solution
 
@@ -57,12 +57,12 @@ def _logarithmic(quantity: Quantity, kappa: int, origin: Expr, second_phase: Exp
     below = a.denom.lcm(b.denom)
 
     def at_first(fraction: Expr) -> Expr:
-        return sp.factor(fraction.as_expr()).xreplace({w: first, p: second_phase})
+        return factorised(fraction.as_expr()).xreplace({w: first, p: second_phase})
 
     a, b = a * below, b * below
     powers = sorted({term.as_coeff_exponent(w)[1] for term in sp.Add.make_args(whole)})
     plain = (at_first(a * whole.coeff(w, n) - b * rest.coeff(w, n)) * w**n for n in powers)
-    logarithm = sp.Mul(at_first(b), sp.factor(whole), sp.log((1 - first) / (1 - w)))
+    logarithm = sp.Mul(at_first(b), factorised(whole), sp.log((1 - first) / (1 - w)))
     body = sp.Add(logarithm, *plain) / at_first(below)
     horizon, delta = exact(quantity.horizons[0]), exact(quantity.model.discount)
     names = {w: sp.S.Zero if horizon is sp.oo else first * sp.exp(-delta * horizon), first: origin}

@@ -20,7 +20,7 @@ from renewalsum.derive._theorems import (
     stated,
 )
 from renewalsum.model import Model, NoClosedFormError, ParameterError
-from renewalsum.model._base import Expr, exact, substitute
+from renewalsum.model._base import Expr, exact, factorised, substitute
 from renewalsum.model._processes import holds_gap
 
 from .steps import age_on_clock, given_age, setting
@@ -207,7 +207,7 @@ def scalar_ode(quantity: Quantity) -> ODE:
         ]
         gain = [sp.diff(names[g] - 1, time, order - 1 - n).subs(time, 0) for n in range(order)]
         terms = (
-            sp.binomial(order - 1, n) * sp.factor(gain[n]) * sp.expand(last[n])
+            sp.binomial(order - 1, n) * factorised(gain[n]) * sp.expand(last[n])
             for n in range(order)
         )
         initial[unknown.diff(time, order)] = rate * sp.Add(*terms)

@@ -21,7 +21,16 @@ from renewalsum.derive._residues import (
 )
 from renewalsum.derive._theorems import specialised, stated
 from renewalsum.model import DoesNotExistError, Law, Model, NoClosedFormError
-from renewalsum.model._base import Bound, Expr, Value, evaluated, exact, is_symbolic, value
+from renewalsum.model._base import (
+    Bound,
+    Expr,
+    Value,
+    evaluated,
+    exact,
+    factorised,
+    is_symbolic,
+    value,
+)
 from renewalsum.model._laws import Chain
 from renewalsum.model._processes import MarkovForm, renewal
 
@@ -134,8 +143,8 @@ def _by_roots(quantity: Quantity, claims: Chain) -> Solution:
     model, premium, r = quantity.model, exact(quantity.premium), sp.Dummy("r")
     wait, names = _first_wait(closed_markov(model, _COST_AS_ORDER), quantity.age, premium * r)
     claim, between = (
-        sp.factor(model.claims.transform(-r)),
-        sp.factor(model.arrivals.kernel.gaps.transform(premium * r)),
+        factorised(model.claims.transform(-r)),
+        factorised(model.arrivals.kernel.gaps.transform(premium * r)),
     )
     poles = sp.denom(claim)
     polynomial = sp.Poly(sp.cancel(sp.numer(sp.together(claim * between - 1)) / r), r)
@@ -143,10 +152,10 @@ def _by_roots(quantity: Quantity, claims: Chain) -> Solution:
     roots = [sp.Dummy("R" if count == 1 else f"R_{n + 1}") for n in range(count)]
     if polynomial.degree() == 2:
         a, b, c = (x / polynomial.LC() for x in polynomial.all_coeffs())
-        meanings = [sp.sqrt(sp.factor(b * b / 4 - a * c)) - sp.factor(b / 2)]
+        meanings = [sp.sqrt(factorised(b * b / 4 - a * c)) - factorised(b / 2)]
     else:
         meanings = [RankedRoot(sp.collect(polynomial.as_expr(), r), r, n + 1) for n in range(count)]
-    scale = sp.factor(claim * poles / poles.xreplace({r: sp.S.Zero}))
+    scale = factorised(claim * poles / poles.xreplace({r: sp.S.Zero}))
     terms = (
         (scale * wait).xreplace({r: root})
         * sp.Mul(*(x / (x - root) for x in roots if x != root))

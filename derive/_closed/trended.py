@@ -34,7 +34,7 @@ from renewalsum.model import (
     RandomTrend,
     t,
 )
-from renewalsum.model._base import Expr, Value, exact, substitute
+from renewalsum.model._base import Expr, Value, exact, factorised, substitute
 from renewalsum.model._processes import varies
 
 from .delayed import claim_terms
@@ -155,7 +155,7 @@ def _integral(quantity: Quantity, density: Expr, horizon: Value) -> Expr:
         first, second = (_antiderivative(shape, x) for x in dates)
         if first is None or second is None:
             raise _refusal(quantity)
-        total += sp.factor(size) * sp.factor_terms(sp.powsimp(second) - sp.powsimp(first))
+        total += factorised(size) * sp.factor_terms(sp.powsimp(second) - sp.powsimp(first))
     return total
 
 
@@ -198,7 +198,7 @@ def _moments(quantity: Quantity, arrivals: _Arrivals) -> Form:
             return found
         return sp.Add(
             *(
-                sp.factor(size) * sp.Mul(*(x**n for x, n in zip(names, powers, strict=True)))
+                factorised(size) * sp.Mul(*(x**n for x, n in zip(names, powers, strict=True)))
                 for powers, size in sp.Poly(found, *names).terms()
             )
         )

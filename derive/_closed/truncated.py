@@ -19,7 +19,7 @@ from renewalsum.derive._residues import closed_markov
 from renewalsum.derive._residues import start as starting
 from renewalsum.derive._theorems import date_at, discounts, reading, require_known
 from renewalsum.model import LimitError, Model, NoClosedFormError
-from renewalsum.model._base import Bound, Expr, Value, exact, substitute, value, whole
+from renewalsum.model._base import Bound, Expr, Value, exact, factorised, substitute, value, whole
 from renewalsum.model._processes import renewal, varies
 
 from .odes import require_one_force
@@ -43,7 +43,7 @@ def _lost(quantity: Quantity, terms: int) -> list[Expr]:
         found.append(
             sp.expand(sp.Add(*(a * b for a, b in zip(slopes, found[::-1], strict=True))) / n)
         )
-        slope = sp.factor(slope.diff(x) / n)
+        slope = factorised(slope.diff(x) / n)
     return [sp.S.Zero, *(-x for x in found[1:])]
 
 

@@ -11,7 +11,7 @@ import sympy as sp
 
 from renewalsum.derive._algebra import AnnuityCertain, nodes
 from renewalsum.model import LimitError
-from renewalsum.model._base import Expr, substitute
+from renewalsum.model._base import Expr, factorised, substitute
 
 from .budget import within_budget
 from .forms import Form
@@ -64,7 +64,7 @@ def _collected(expr: Expr) -> Expr:
 def _factored(size: Expr) -> Expr:
     """SymPy would multiply out whatever stands inside a function, so each is masked."""
     masks = {x: sp.Dummy() for x in size.atoms(sp.Function, sp.Sum, sp.Integral, sp.Order)}
-    factored = sp.factor(size.xreplace(masks))
+    factored = factorised(size.xreplace(masks))
     return substitute(factored, {mask: x for x, mask in masks.items()})
 
 

@@ -28,7 +28,17 @@ from renewalsum.model import (
     gap,
     t,
 )
-from renewalsum.model._base import Expr, Record, Value, exact, pieces, substitute, suggest, value
+from renewalsum.model._base import (
+    Expr,
+    Record,
+    Value,
+    exact,
+    factorised,
+    pieces,
+    substitute,
+    suggest,
+    value,
+)
 from renewalsum.model._laws import minimum
 from renewalsum.model._processes import holds_gap
 from renewalsum.model._risks import Subject
@@ -200,7 +210,7 @@ def _of_total(risk: Subject) -> Formulas:
     counts, claims = risk.counts, risk.claims
     formulas: Formulas = {
         N.count_mean: lambda: counts._factorial_cumulants(1)[0],
-        N.count_spread: lambda: sp.factor(sum(counts._factorial_cumulants(2))),
+        N.count_spread: lambda: factorised(sp.Add(*counts._factorial_cumulants(2))),
         N.count_pgf: counts._pgf,
         N.count_mass: counts._mass,
         N.mu: lambda n: claims.exact_moment(int(n)),

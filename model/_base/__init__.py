@@ -32,6 +32,7 @@ from .expressions import (
     symbols_of,
     times,
 )
+from .factoring import factorised
 from .precision import SYMPY_PRECISION, evaluated, working_digits
 from .products import CANONICAL, bare, multiplied, powered
 from .record import Bound, Record
@@ -105,6 +106,7 @@ __all__ = [
     "composite",
     "evaluated",
     "exact",
+    "factorised",
     "floats",
     "gathered_warnings",
     "gauss",

@@ -10,7 +10,18 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from renewalsum.model._base import Array, Bound, Expr, Numbers, Reals, Value, exact, raised, real
+from renewalsum.model._base import (
+    Array,
+    Bound,
+    Expr,
+    Numbers,
+    Reals,
+    Value,
+    exact,
+    factorised,
+    raised,
+    real,
+)
 
 from .law import Law
 
@@ -260,7 +271,7 @@ class Uniform(Law):
 
     def _minimum_moment(self, order: Expr) -> Expr:
         low, high = exact(self.low), exact(self.high)
-        return sp.factor(2 * (high * self._moment(order) - self._moment(order + 1)) / (high - low))
+        return factorised(2 * (high * self._moment(order) - self._moment(order + 1)) / (high - low))
 
     def _residual(self, age: Value) -> Law:
         return Uniform(sp.Max(exact(self.low) - exact(age), 0), exact(self.high) - exact(age))

@@ -18,6 +18,7 @@ from renewalsum.model._base import (
     ParameterError,
     Value,
     exact,
+    factorised,
 )
 
 from .chain import Chain
@@ -106,7 +107,7 @@ class Equilibrium(Law):
         if chain.erlang_rate is not None:
             return Chain((sp.Rational(1, chain.size),) * chain.size, chain.moves, chain.exits)
         times = solved(-chain.matrix().T, sp.Matrix(chain.initial)).flat()
-        return Chain(tuple(sp.factor(x / sum(times)) for x in times), chain.moves, chain.exits)
+        return Chain(tuple(factorised(x / sum(times)) for x in times), chain.moves, chain.exits)
 
     @cached_property
     def _as_phase_type(self) -> Law | None:

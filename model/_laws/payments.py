@@ -20,6 +20,7 @@ from renewalsum.model._base import (
     Numbers,
     Value,
     exact,
+    factorised,
     pieces,
     real,
 )
@@ -202,7 +203,7 @@ def _collected(terms: list[Expr]) -> Expr:
                 rest *= factor
         groups.setdefault(rest, []).append(coefficient)
     sums = {rest: sp.Add(*coefficients) for rest, coefficients in groups.items()}
-    return sp.Add(*(rest * (x if x.is_Rational else sp.factor(x)) for rest, x in sums.items()))
+    return sp.Add(*(rest * (x if x.is_Rational else factorised(x)) for rest, x in sums.items()))
 
 
 def _multiplied_out(expr: Expr) -> list[Expr]:

@@ -21,6 +21,7 @@ from renewalsum.model._base import (
     ParameterError,
     Value,
     exact,
+    factorised,
     is_symbolic,
     items,
     probabilities,
@@ -68,7 +69,7 @@ class _Absorption(Law):
     def _transform(self, s: Expr) -> Expr:
         chain, z = self._chain, sp.Dummy("z")
         column = solved(z * sp.eye(chain.size) - chain.matrix(), sp.Matrix(chain.exits[0]))
-        return sp.factor(sp.Matrix(chain.initial).dot(column)).xreplace({z: s})
+        return factorised(sp.Matrix(chain.initial).dot(column)).xreplace({z: s})
 
     def _moment(self, order: Expr) -> Expr | None:
         if not order.is_Integer:
@@ -77,7 +78,7 @@ class _Absorption(Law):
         column = sp.ones(chain.size, 1)
         for _ in range(int(order)):
             column = solved(-chain.matrix(), column)
-        return sp.factor(sp.factorial(order) * sp.Matrix(chain.initial).dot(column))
+        return factorised(sp.factorial(order) * sp.Matrix(chain.initial).dot(column))
 
     def _partial(self, order: int, s: Expr, low: Expr, high: Expr) -> Expr | None:
         chain = self._chain
