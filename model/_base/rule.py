@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import special
 
 from .types import Array, Mask
 
@@ -41,8 +42,15 @@ def gauss(count: int) -> tuple[Array, Array]:
 def composite(edges: Array, count: int = NODES) -> tuple[Array, Array]:
     """Nodes and weights of shape (..., panels, count), between consecutive edges."""
     nodes, weights = gauss(count)
-    left, width = edges[..., :-1, None], np.diff(edges)[..., None]
+    left = edges[..., :-1, None]
+    width = edges[..., 1:, None] - left
     return left + width * nodes, width * weights
+
+
+def legendre_basis(places: Array, count: int) -> Array:
+    """The first `count` Legendre polynomials at places from -1 to 1, along a new last axis."""
+    values = special.legendre_p_all(count - 1, places.ravel())[0]
+    return np.asarray(values).T.reshape(*places.shape, count)
 
 
 @cache
@@ -50,7 +58,7 @@ def to_legendre(count: int) -> Array:
     """The matrix that takes values at Gauss nodes (a row) to Legendre coefficients."""
     nodes, weights = gauss(count)
     degrees = 2 * np.arange(count) + 1
-    return legendre.legvander(2 * nodes - 1, count - 1) * weights[:, None] * degrees
+    return legendre_basis(2 * nodes - 1, count) * weights[:, None] * degrees
 
 
 def panel_integrals(function: Curve, left: Array, right: Array, count: int = NODES) -> Array:

@@ -25,6 +25,8 @@ def merged(points: Array, masses: Array) -> tuple[Array, Array]:
 
 def moved(points: Array, offset: Expr, slope: Expr = sp.S.One) -> Array:
     """offset + slope * points, where a float means the decimal that it prints as."""
+    if not points.size:
+        return points
     if slope == 1 and (offset == 0 or (offset.is_Integer and (points == np.floor(points)).all())):
         return points + real(offset)
     with decimal.localcontext(decimal.Context(prec=_DIGITS)):

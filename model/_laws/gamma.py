@@ -171,6 +171,12 @@ class _GammaFamily(Law):
             return (1 / scale,)
         return () if (power > 1) is sp.true else (0,)
 
+    @cached_property
+    def _typical(self) -> float:
+        self._require_numbers()
+        shape, power, scale = self._floats
+        return self.mean() if power == 1 else scale * float(special.poch(shape, 1 / power))
+
     def _unit(self, x: Array) -> Array:
         _, power, scale = self._floats
         return x / scale if power == 1 else np.minimum((x / scale) ** power, 1 / SMALLEST)

@@ -30,7 +30,16 @@ from renewalsum.model._base import (
     smooth_panels,
 )
 
-from .panels import BODY, Computed, PowerTail, first_edges, graded_after, octaves, weighted_powers
+from .panels import (
+    BODY,
+    LARGEST,
+    Computed,
+    PowerTail,
+    first_edges,
+    graded_after,
+    octaves,
+    weighted_powers,
+)
 
 LEVEL_ROUNDING = 16 * EPSILON
 """A level that misses a step of the cdf by no more than this share of itself reaches that step."""
@@ -133,6 +142,9 @@ class Numerics(Record):
 
     def _on_support(self, function: Curve, given: ArrayLike, below: float, beyond: float) -> Reals:
         self._require_numbers()
+        if type(given) in (int, float) and 0 <= given < LARGEST:  # type: ignore[operator]
+            with np.errstate(all="ignore"):
+                return float(function(np.array(given, dtype=float)))
         x = floats("x", given)
         with np.errstate(all="ignore"):
             inside = function(np.where((x < 0) | np.isinf(x), 1.0, x))

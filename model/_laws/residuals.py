@@ -147,8 +147,10 @@ class Residual(Law):
 
     @cached_property
     def _atoms(self) -> tuple[Array, Array]:
-        age, chance = self._floats
         points, masses = self.law._atoms
+        if not points.size:
+            return points, masses
+        age, chance = self._floats
         return self._atom_map.after[points > age], masses[points > age] / chance
 
     @property

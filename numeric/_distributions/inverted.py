@@ -12,6 +12,7 @@ from renewalsum.model._base import Array, Mask
 from renewalsum.numeric._evaluate import Estimate
 from renewalsum.numeric._inversion import (
     BELOW_FLOOR,
+    CHANGE_MARGIN,
     ON_LATTICE,
     Band,
     Octaves,
@@ -117,7 +118,8 @@ class Inverted(Distribution):
                 values = band.values(order, reached[here], self._goal, own, _OF_A_CDF * turned)
             if band is not None and order is Order.AREA and band.window.upper:
                 # Without a tilt, the series finds the limited mean, and takes it from the mean.
-                own = self._finite_mean.error * (band.window.damping > 0)
+                counted = CHANGE_MARGIN * abs(band.window.mean_shift)
+                own = max(self._finite_mean.error - counted, 0) * (band.window.damping > 0)
                 values = values._replace(noise=values.noise + own)
             if order is Order.MASS:  # an amount out of reach was moved, perhaps on to an atom
                 values = values._replace(value=values.value * (reached[here] == x[here]))

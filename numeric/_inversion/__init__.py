@@ -17,12 +17,13 @@ from .delayed_source import source_of
 from .grain import MANY_SMOOTH_CLAIMS
 from .level import ON_LATTICE
 from .pool import Pool
-from .source import AtZero, Source, Support
+from .source import CHANGE_MARGIN, AtZero, Source, Support
 from .window import Crossing, Goal, Order, Values
 from .windows import BELOW_FLOOR, Octaves, Saddles
 
 __all__ = [
     "BELOW_FLOOR",
+    "CHANGE_MARGIN",
     "COMPLETE",
     "MANY_SMOOTH_CLAIMS",
     "ON_LATTICE",

@@ -63,7 +63,9 @@ class Band:
 
     def for_measure(self, measure: Source) -> Band:
         """The same window for a measure that lies where the law does, but has no atom at zero."""
-        twin = Band(measure, self._asked._replace(none=0.0, some=1.0), self._first_terms)
+        twin = Band(
+            measure, self._asked._replace(none=0.0, some=1.0, mean_shift=0.0), self._first_terms
+        )
         # All of its mass is above zero, and may alias.
         twin.window = twin.window._replace(aliasing=2 * self.window.aliasing / self.window.some)
         return twin

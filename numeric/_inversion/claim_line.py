@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import special
 
 from renewalsum.model import Law
-from renewalsum.model._base import Array, Complexes, Indices, gauss, to_legendre
-from renewalsum.numeric._renewal import in_pieces
+from renewalsum.model._base import Array, Complexes, Indices, gauss, legendre_basis, to_legendre
+from renewalsum.numeric._renewal import NODES, PLACES, Pair, in_pieces, paired
 
 from .fourier import POWERS, RADIANS, Line, Work, gains_of, law_gain, smooth_rule
 
@@ -23,6 +22,12 @@ _FADED = 0.1
 """Above this discount factor, a power series is not worth trying."""
 _UNSEEN = 1e-13
 """Claims that are this much rarer than one that fills the period do not show beside it."""
+_MILD, _MANY_POINTS = 0.5, 24
+"""A formula is interpolated over at most so many e-folds of discount, and for so many points."""
+_NEAR_ONE = 2
+"""With the real point within so many e-folds of 1, a transform loses no digit as 1 plus its gain."""
+_ROUNDING = 2e-14
+"""What rounding leaves in the last terms of a series, beside the first."""
 
 
 def _projected_atoms(
@@ -45,7 +50,7 @@ def _projected_atoms(
         part = slice(first, first + _PANELS_AT_ONCE)
         each, size = owner[part, None], panels[owner[part], None]
         shares = (position[part, None] + nodes) / size
-        basis = (2.0 * np.arange(count) + 1) * legendre.legvander(2 * shares.ravel() - 1, count - 1)
+        basis = (2.0 * np.arange(count) + 1) * legendre_basis(2 * shares.ravel() - 1, count)
         basis *= (masses[seen][each] * weights / size).reshape(-1, 1)
         amounts: Array = points[seen][each] * start * np.exp(-growth * shares)
         found += gains_of(amounts.ravel(), np.asarray(basis, dtype=float), line, work)
@@ -115,6 +120,7 @@ class ClaimLine:
         self._listed = np.ones(1) if growth == 0 else discounts
         has_atoms = law._atoms[0].size > 0
         if not has_atoms and law._log_laplace(self._points[:1]) is not None:
+            self._interpolate_formula()
             return
         count = _first_degrees(growth, has_atoms)
         if (
@@ -140,6 +146,26 @@ class ClaimLine:
             pieces *= 2 if count == _MOST_DEGREES else 1
             self._project(pieces, count := _MOST_DEGREES)
 
+    def _interpolate_formula(self) -> None:
+        """A polynomial costs far less than a formula at each time, so it serves if it is as exact."""
+        if (
+            self._listed is not None
+            or abs(self._growth) > _MILD
+            or len(self._points) < _MANY_POINTS
+        ):
+            return
+        discounts = np.exp(-self._growth * PLACES)
+        logs = self._formula(discounts, np.append(self._line.damping, self._points))
+        if not np.abs(logs[:, 0]).max() < _NEAR_ONE:
+            return
+        series = to_legendre(NODES).T @ special.expm1(logs[:, 1:]).view(float)
+        sizes = np.abs(series.view(complex))
+        if (sizes[-2:] <= _ROUNDING * sizes[0]).all():
+            self._series = series.view(complex)[None]
+
+    def _formula(self, discounts: Array, points: Complexes) -> Complexes:
+        return np.asarray(self._law._log_laplace(discounts[:, None] * points))
+
     def _project(self, pieces: int, count: int) -> None:
         law, step = self._law, self._growth / pieces
         self._series = np.zeros((pieces, count, len(self._points)), dtype=complex)
@@ -152,18 +178,19 @@ class ClaimLine:
         # The coefficients fall fast, so the first one left out is well below the last one kept.
         self.rough = sizes[-1] * min(sizes[-1] / sizes[-3], 1) ** 0.5 > _SMOOTH * sizes.max()
 
-    def logs(self, discounts: Array, cases: Indices | slice, coarse: bool = False) -> Complexes:
+    def pair(self, discounts: Array, cases: Indices | slice, coarse: bool = False) -> Pair:
         """With `coarse`, the highest degrees are left out, which shows how much they matter."""
         if self._series is None:
-            return np.asarray(self._law._log_laplace(discounts[:, None] * self._points[cases]))
-        return special.log1p(self.gain(discounts, coarse, cases))
+            return paired(self._formula(discounts, self._points[cases]))
+        gain = self.gain(discounts, coarse, cases)
+        return 1 + gain, gain
 
     def gain(
         self, discounts: Array, coarse: bool = False, cases: Indices | slice = slice(None)
     ) -> Complexes:
         """The transform less 1."""
         if self._series is None:
-            return special.expm1(self.logs(discounts, cases))
+            return special.expm1(self._formula(discounts, self._points[cases]))
         if self._listed is not None:
             index = np.searchsorted(self._listed, discounts * (1 - 1e-14))
             return self._series[:, cases][np.minimum(index, len(self._listed) - 1)]

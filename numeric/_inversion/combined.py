@@ -88,8 +88,16 @@ class Sum(_Combined):
             total, error = total + n * part.mean, error + n * part.mean.error
         return Estimate(total, error=error + EPSILON * total)
 
+    @cached_property
+    def mean_shift(self) -> float:
+        return 0.0 if self.mean is None else sum(n * x.mean_shift for n, x in self._paying)
+
     def cumulants(self, tilts: Array, far: bool = False) -> Array:
-        return sum((n * x.cumulants(tilts, far) for n, x in self._paying), np.zeros(len(tilts)))
+        found = np.zeros(len(tilts))
+        for n, part in self._paying:
+            if (reached := found < math.inf).any():
+                found[reached] += n * part.cumulants(tilts[reached], far)
+        return found
 
     def on_line(self, line: Line, walk: Walk) -> Transform:
         return self.product(self._factors(line, walk), line)

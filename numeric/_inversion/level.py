@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, ndimage, special
 
-from renewalsum.model._base import Array, Complexes
+from renewalsum.model._base import Array, Complexes, Reals
 from renewalsum.numeric._evaluate import EPSILON
 
 from .atoms import COMPLETE, SAME, Atoms
 from .crossing import Knots
 from .fourier import Line, exponential_sums
 from .singular import Jumps, Steps, jumps_of
-from .source import Source, Transform
+from .source import CHANGE_MARGIN, Source, Transform
 from .window import Order, Values, Window
 
 SHORTER = 0.75
@@ -104,13 +104,15 @@ class Level:
     def _total(self, series: Complexes) -> Array:
         return fft.irfft(series, self._size)[self._index % self._size] * self._growth
 
-    def _noise(self, order: Order, found: Array, factors: Complexes) -> Array:
-        """From errors of the transform, which the series multiplies by `factors`, and aliasing."""
-        window = self.window
+    def _noise(self, order: Order, found: Array, divisor: Complexes, taper: Reals = 1.0) -> Array:
+        """From errors of the transform, and from aliasing."""
+        window, factors = self.window, taper / divisor ** int(order)
         noise = 2 * (self._errors * np.abs(factors)).sum() / self._size * self._growth
         if self._changes is not None:
-            changes = np.abs(self._total(self._changes * factors))
-            noise += 2 * ndimage.maximum_filter1d(changes, _RIPPLE + self._size // 2000)
+            # A stop-loss is the mean less a limited mean, and the two change together.
+            shift = window.mean_shift * divisor if order is Order.AREA else 0.0
+            changes = np.abs(self._total((self._changes + shift) * factors))
+            noise += CHANGE_MARGIN * ndimage.maximum_filter1d(changes, _RIPPLE + self._size // 2000)
         tilted = window.tilted_aliasing * self._bound * self._growth * self._spacing
         growing = 10 if order is Order.AREA and window.mean == 0 else 1  # as a limited mean does
         return (
@@ -131,7 +133,7 @@ class LatticeLevel(Level):
         if order not in self._tables:
             divisor = -special.expm1(-self._s * self._step) / self._step
             found = self._total(self._series(order, divisor, np.exp(-self._s * self._step)))
-            noise = self._noise(order, found, divisor ** -int(order))
+            noise = self._noise(order, found, divisor)
             if order is Order.DENSITY:  # another period adds a mass, and not a density
                 noise += self.window.aliasing / self._step
             if order is Order.TAIL:  # rounding must not make the cdf fall
@@ -216,9 +218,7 @@ class SeriesLevel(Level):
             np.abs(self._total(series * change)), _RIPPLE
         )
         exact = self._exact_part(order, self._grid)
-        noise = self._noise(
-            order, np.abs(found) + np.abs(exact.value), whole / self._s ** int(order)
-        )
+        noise = self._noise(order, np.abs(found) + np.abs(exact.value), self._s, whole)
         if order is Order.TAIL:
             truncation += self._unseen(np.abs(np.gradient(found, self._spacing)))
             best = np.argmin(noise)

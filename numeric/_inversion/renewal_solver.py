@@ -9,7 +9,16 @@ import numpy as np
 from scipy import special
 
 from renewalsum.model._base import Array, Complexes
-from renewalsum.numeric._renewal import Factors, Frame, Meshes, expected_count, march, refine
+from renewalsum.numeric._renewal import (
+    TINY,
+    Factors,
+    Frame,
+    Meshes,
+    expected_count,
+    finer,
+    march,
+    refine,
+)
 
 from .fourier import Work
 
@@ -31,15 +40,21 @@ class Solved(NamedTuple):
     coarse: int
     fine: int
     """The numbers of panels that were compared."""
-    farthest: Complexes
-    """Of the last few meshes, the logs of the one that differs most."""
+    compared: list[tuple[int, Complexes]]
+    """The last few meshes, by their panels, each with its logs."""
+
+    def farthest(self, size: float) -> tuple[int, Complexes]:
+        """The one of them that differs most from the last."""
+        return max(self.compared, key=lambda x: _apart(x[1], self.logs, size).max())
 
 
-def _apart(first: Complexes, second: Complexes, size: Array | float) -> Array:
-    """|exp(first) - exp(second)| / exp(size)."""
-    with np.errstate(all="ignore"):
-        larger = np.exp(np.maximum(first.real, second.real) - size)
-        return np.nan_to_num(np.fmin(np.abs(special.expm1(first - second)), 2) * larger, nan=2.0)
+@np.errstate(all="ignore")
+def _apart(first: Complexes, second: Complexes, size: float | None) -> Array:
+    """|exp(first) - exp(second)| in the unit that `size` gives. See `Solver.solve`."""
+    unit = second.real if size is None else second[0].real if math.isnan(size) else size
+    larger = np.exp(np.maximum(first.real, second.real) - unit)
+    found = np.fmin(np.abs(special.expm1(first - second)), 2) * larger
+    return found if found.max() < math.inf else np.nan_to_num(found, nan=2.0)
 
 
 class Solver:
@@ -60,6 +75,11 @@ class Solver:
         work.done += len(memory.times) * (30 + each * len(logs))
         return logs
 
+    def on(self, meshes: tuple[int, int], claims: Factors, work: Work) -> Solved:
+        """On a given coarse mesh and a fine one. The caller judges the error."""
+        both = [(panels, self.march(panels, claims, work)) for panels in meshes]
+        return Solved(both[1][1], np.zeros(claims.cases), *meshes, both)
+
     def solve(
         self,
         claims: Factors,
@@ -71,6 +91,7 @@ class Solver:
         hasty: bool = False,
     ) -> Solved:
         """With `size`, errors are measured against exp(size), and otherwise against each value.
+        A size that is NaN is that of the first case.
 
         Factors that are rough polynomials on `pieces` of time gain little from a far finer mesh, and
         much from one whose panels end where the pieces do. A `hasty` caller can do without the cases
@@ -87,24 +108,23 @@ class Solver:
             return history[-1][1]
 
         def misfit(coarse: Complexes, fine: Complexes) -> float:
-            errors = _apart(coarse, fine, fine.real if size is None else size)
-            return float(errors.max() / np.clip(np.abs(fine).max(), 1e-300, 1))
+            return float(_apart(coarse, fine, size).max()) / min(np.abs(fine).max() + TINY, 1.0)
 
         with np.errstate(all="ignore"):
             least = aligned(self.meshes.least(claims, each=size is None))
             if self.count > 2 and not self.is_poisson:  # one panel never does
                 least = max(least, 2)
-            cases = claims(np.full(1, self.frame.span)).shape[-1]
-            most = min(self.meshes.most, max(_MOST_SOLVES // cases, 8))
-            if pieces or hasty:
+            most = min(self.meshes.most, max(_MOST_SOLVES // claims.cases, 8))
+            if pieces:
                 most = min(most, 4 * least + 2)
+            if hasty:  # these meshes serve the next solve too
+                most = min(most, finer(finer(least)))
             if not (self.frame.model.is_time_homogeneous or self.by_phase):
                 most = min(most, max(_PANELS_UNDER_A_TREND, 8 * least))
             if self.meshes.is_noisy:
                 most = min(most, max(_PANELS_AMONG_ATOMS, 4 * least))
             logs, error, _ = refine(solve, least, misfit, tolerance, most)
             panels, coarse = history[-2:][0]
-            errors = _apart(coarse, logs, logs.real if size is None else size)
+            errors = _apart(coarse, logs, size)
         safety = 1 if error <= tolerance else _UNSETTLED
-        farthest = max((x for _, x in history[-_COMPARED:]), key=lambda x: misfit(x, logs))
-        return Solved(logs, errors * safety, panels, history[-1][0], farthest)
+        return Solved(logs, errors * safety, panels, history[-1][0], history[-_COMPARED:])

@@ -12,17 +12,15 @@ from scipy import fft, special
 
 from renewalsum.model._base import Array, Complexes, Indices
 from renewalsum.numeric._evaluate import EPSILON
-from renewalsum.numeric._renewal import Factors
+from renewalsum.numeric._renewal import Factors, paired
 
 from .claim_line import ClaimLine
 from .compound_source import MOST_FOLDS
 from .fourier import Line, Work, law_gain
-from .renewal_sum import RenewalSum
+from .renewal_sum import MANY_CLAIMS, RenewalSum
 from .source import Source, Transform, Walk
 from .tabulated import misfit_of
 
-_MANY_CLAIMS = 50
-"""With more, the transform dies away, and the frequencies where it is dead are skipped."""
 _DEAD = 38
 """The e-folds below the real point at which a value is lost in rounding."""
 _HARMFUL, _PATIENCE = 2e-5, 2e6
@@ -93,7 +91,7 @@ class RenewalSource(RenewalSum):
         frame, discounts, meshes = self._frame, None, self._solver.meshes
         if meshes.most == 1:  # on a lattice of times, claims are needed at those and no others
             times = meshes(1).times.ravel()
-            few = times.size <= 400 or self._count < _MANY_CLAIMS
+            few = times.size <= 400 or self._count < MANY_CLAIMS
             if few and times.size * (line.stop - line.first) < 2**24:
                 discounts = np.ravel(frame.discounts(frame.elapsed(times))) / frame.top
         parts = {
@@ -105,13 +103,13 @@ class RenewalSource(RenewalSum):
 
         def at(cases: Indices, coarse: bool) -> Factors:
             return frame.factors(
-                line.points[cases], lambda law, discounts: parts[law].logs(discounts, cases, coarse)
+                line.points[cases], lambda law, discounts: parts[law].pair(discounts, cases, coarse)
             )
 
         return Claims(at, any(part.rough for part in parts.values()))
 
     def _marched(self, line: Line, walk: RenewalWalk) -> Transform:
-        count, solver, many = line.stop - line.first, self._solver, self._count > _MANY_CLAIMS
+        count, solver, many = line.stop - line.first, self._solver, self._count > MANY_CLAIMS
         claims, rough = self._claims_on(line, walk)
         logs = np.full(count, -math.inf, dtype=complex)
         errors, changes = np.zeros(count), np.zeros(count, dtype=complex)
@@ -124,15 +122,18 @@ class RenewalSource(RenewalSum):
                 live = cases[distance < walk.dead]
                 if not live.size:
                     continue
-            if math.isnan(walk.size):
-                walk.size = float(
-                    solver.solve(claims(live[:1], False), 1e-2, walk.work).logs[0].real
-                )
             # A term of the series is the transform over its frequency, so later ones need fewer digits.
             tolerance = self._tolerance + 2 * EPSILON * self._count
             tolerance *= 1 + (line.first + first) / 128
             sample = live if solver.meshes.is_noisy else live[:: 1 + len(live) // _SAMPLE]
-            solved = solver.solve(claims(sample, False), tolerance, walk.work, walk.size, pieces)
+            if pinned := self._pinned:
+                solved = solver.on(pinned, claims(sample, False), walk.work)
+            else:
+                solved = solver.solve(
+                    claims(sample, False), tolerance, walk.work, walk.size, pieces
+                )
+            if math.isnan(walk.size):
+                walk.size = float(solved.logs[0].real)
             if len(sample) == len(live):
                 logs[live], errors[live] = solved.logs, solved.errors
             else:
@@ -140,13 +141,14 @@ class RenewalSource(RenewalSum):
                 logs[live] = solver.march(panels, claims(live, False), walk.work)
                 errors[live] = 2 * solved.errors.mean()
             if rough:
-                coarse = solver.march(solved.coarse, claims(live, True), walk.work)
+                coarse = solver.march(
+                    solved.fine if pinned else solved.coarse, claims(live, True), walk.work
+                )
                 changes[live] = np.exp(coarse - walk.size) - np.exp(logs[live] - walk.size)
                 errors[live] = 0.0
             if solver.meshes.is_noisy:  # the meshes differ as laws do, and far less in the tails
-                changes[live] += np.exp(solved.farthest - walk.size) - np.exp(
-                    logs[live] - walk.size
-                )
+                _, other = solved.farthest(walk.size)
+                changes[live] += np.exp(other - walk.size) - np.exp(logs[live] - walk.size)
                 errors[live] = 0.0
             if many and len(live) == batch and np.all(logs[live[-16:]].real < walk.size - _DEAD):
                 walk.dead = min(walk.dead, distance[-16:].min())
@@ -155,7 +157,7 @@ class RenewalSource(RenewalSum):
     def _distance(self, claims: Factors, walk: RenewalWalk) -> Array:
         """How far a claim's transform is from that at the real point, on average over time."""
         with np.errstate(all="ignore"):
-            sampled = claims(self._solver.lasting * np.linspace(0.01, 1, 5))[:, 0].mean(axis=1)
+            sampled = claims.at(self._solver.lasting * np.linspace(0.01, 1, 5))[:, 0].mean(axis=1)
         if walk.at_real_point is None:
             walk.at_real_point = sampled[:, :1]
         return np.abs(sampled - walk.at_real_point).mean(axis=0)
@@ -185,7 +187,7 @@ class RenewalSource(RenewalSum):
         size = 64
         while True:
             turns = 2j * np.pi * (np.arange(size) + 0.5) / size
-            claims = self._frame.factors(turns, lambda *_, turns=turns: turns[None])
+            claims = self._frame.factors(turns, lambda *_, turns=turns: paired(turns[None]))
             logs = self._solver.solve(claims, 1e-13, Work(), 0.0).logs
             series = fft.fft(special.expm1(logs) / special.expm1(turns)) / size
             found = (series * np.exp(-1j * np.pi * np.arange(size) / size)).real

@@ -5,17 +5,26 @@ from __future__ import annotations
 import dataclasses
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.model import Constant, Gamma, Law, Layer, LimitError, Mixture
-from renewalsum.model import Moments as KnownMoments
-from renewalsum.model._base import SMALLEST, Array, Complexes, real
+from renewalsum.model._base import SMALLEST, Array, real
 from renewalsum.model._processes import holds_gap, varies
 from renewalsum.numeric._evaluate import EPSILON, Estimate
-from renewalsum.numeric._renewal import Factors, Frame, frame_of, log_laplace, tick
+from renewalsum.numeric._renewal import (
+    Factors,
+    Frame,
+    Pair,
+    frame_of,
+    log_laplace,
+    paired,
+    rounding,
+    tick,
+)
 from renewalsum.numeric._routes import answer
 
 from .atoms import NEGLIGIBLE, Atoms, Search
@@ -24,10 +33,12 @@ from .fourier import Work
 from .grain import Grain, Lattice, grain_of
 from .renewal_atoms import ON_TIME, Counted, Mark, Worth, by_arrival_times
 from .renewal_solver import Solver
-from .source import AtZero, Moments, Source
+from .source import CHANGE_MARGIN, AtZero, Moments, Source
 from .tabulated import discounted
 
 MOST_CLAIMS = 3_000_000
+MANY_CLAIMS = 50
+"""With more, the transform dies away, and the frequencies where it is dead are skipped."""
 _FAR_CLAIMS = 5000
 """With more, and arrivals that are not Poisson, the far tails would take minutes."""
 _BODY_FOLDS = 400
@@ -35,12 +46,28 @@ _BODY_FOLDS = 400
 _ROUGH = 0.1
 """The tolerance of a cumulant that only places windows."""
 _HOMOGENEOUS_TOLERANCE = 2e-12
+_SHORT_STEP = 1e-8
+"""Over the size of the sum. Its square is lost in rounding."""
+_AS_GOOD = 3e-12
+"""With a larger relative error of the mean, the moment routes may do better."""
 _HARDLY_VARIES = 1e-9
 """A claim whose variance is less than this share of its squared mean has the scale of a constant."""
 _LAST_AMOUNT = 1e250
 """Claims that may pass this are beyond a table of their present value."""
 _LARGEST_SPREAD = 1e150
 """Its square is still a float, and is refused as too large."""
+
+
+class InClaims(NamedTuple):
+    """The size of a sum, in units of the mean of one claim."""
+
+    mean: Estimate
+    spread: float
+    """Roughly its standard deviation."""
+    pinned: tuple[int, int] | None = None
+    """Where no mesh follows the atoms of the gaps: a coarse one that differs most, and the finest."""
+    shift: float = 0.0
+    """How the mean differs on that coarse mesh."""
 
 
 class RenewalSum(Source):
@@ -119,28 +146,32 @@ class RenewalSum(Source):
                 return found
             with np.errstate(all="ignore"):
                 return found._replace(log_none=float(wait._log_sf(np.array(reach))))
-        nothing = frame.factors(np.zeros(1), lambda law, _: np.log([[law.cdf(0) or SMALLEST]]))
+        nothing = frame.factors(
+            np.zeros(1), lambda law, _: paired(np.log([[law.cdf(0) or SMALLEST]]))
+        )
         return self._none_paid(nothing, frame)
 
     def _none_paid(self, nothing: Factors, frame: Frame) -> AtZero:
         """The atom at zero, from the chance that a claim pays nothing."""
-        paid = -self._count * nothing(frame.span * (np.arange(8) + 0.5) / 8)[:, 1].mean()
+        paid = -self._count * nothing.at(frame.span * (np.arange(8) + 0.5) / 8)[:, 1].mean()
         if paid > 1000 and not self._solver.is_poisson:
             # Dropping most claims at random gives an upper bound, at less cost.
             def thinned(times: Array) -> Array:
-                return nothing(times)[:, 1:] * (1000 / paid) + np.array([[[1]], [[0]]])
+                return nothing.at(times)[:, 1:] * (1000 / paid) + np.array([[[1]], [[0]]])
 
-            if self._solver.solve(thinned, _ROUGH, Work(), frame=frame).logs[0].real < -680:
+            fewer = self._solver.solve(Factors(thinned, 1), _ROUGH, Work(), frame=frame)
+            if fewer.logs[0].real < -680:
                 return AtZero(0.0, 1.0, math.nan)
         tolerance = 1e-13 if self._model.is_time_homogeneous else self._tolerance
         solved = self._solver.solve(nothing, tolerance, Work(), frame=frame)
         return AtZero.from_log(float(solved.logs[0].real))
 
     def _marked(self, mark: Mark, cases: int) -> Factors:
-        def logs(law: Law, discounts: Array) -> Complexes:
-            return np.log(mark(law, discounts * self._frame.top) + 1e-300)
+        def pairs(law: Law, discounts: Array) -> Pair:
+            found = mark(law, discounts * self._frame.top)
+            return found, found - 1
 
-        return self._frame.factors(np.zeros(cases), logs)
+        return self._frame.factors(np.zeros(cases), pairs)
 
     @cached_property
     def _counted(self) -> Counted:
@@ -166,15 +197,12 @@ class RenewalSum(Source):
     @cached_property
     def moments(self) -> Moments:
         if self._claim is None:
-            question, size = self._without_extremes(), 1.0
+            question = self._without_extremes()
             mean = answer(question._with(orders=[1]))
+            spread = math.sqrt(answer(question._with(kind="variance")))
         else:
-            (size, variance), mean = self._claim.moments, self._worth_of_units
-            if self._solver.is_poisson:
-                return Moments(mean * size, self._poisson_units(2) * (variance + size * size))
-            question = self._with_claims(KnownMoments(1, 1 + variance / size / size))
-        spread = math.sqrt(answer(question._with(kind="variance")))
-        return Moments(mean * size, min(spread * size, _LARGEST_SPREAD) ** 2)
+            mean, spread = (x * self._claim.moments.mean for x in self._in_claims[:2])
+        return Moments(mean, min(spread, _LARGEST_SPREAD) ** 2)
 
     @cached_property
     def _claim(self) -> SingleSource | None:
@@ -182,27 +210,62 @@ class RenewalSum(Source):
         plain = self._model.is_time_homogeneous and self._model.arrivals.separable
         return SingleSource(self._laws[0], self._count) if plain and len(self._laws) == 1 else None
 
-    def _poisson_units(self, order: int) -> float:
-        """That cumulant of the sum, if every claim were 1."""
-        count = self._frame.span / self._arrivals.typical_gap
-        return count * float(special.exprel(-order * self._frame.growth))
-
-    def _with_claims(self, claims: Law) -> Quantity:
-        return self._question._with(model=dataclasses.replace(self._model, claims=claims))
-
     @cached_property
-    def _worth_of_units(self) -> Estimate:
+    @np.errstate(all="ignore")
+    def _in_claims(self) -> InClaims:
+        """A short imaginary step shows the mean in the phase of the transform, and the variance in
+        its modulus, on the meshes that inversion needs anyway."""
+        assert self._claim is not None
+        frame, (size, variance) = self._frame, self._claim.moments
+        second = 1 + variance / size / size
         if self._solver.is_poisson:
-            found = self._poisson_units(1)
-            return Estimate(found, error=EPSILON * (8 + abs(self._frame.growth)) * found)
-        return answer(self._with_claims(Constant(1))._with(orders=[1]))
+            count = frame.span / self._arrivals.typical_gap
+            mean, square = (count * special.exprel(-frame.growth * np.array([1, 2]))).tolist()
+            error = EPSILON * (8 + abs(frame.growth)) * mean
+            return InClaims(Estimate(mean, error=error), math.sqrt(square * second))
+        step = _SHORT_STEP * np.exp(min(frame.growth, 0)) / (1 + self._count) / math.sqrt(second)
+
+        def pairs(law: Law, discounts: Array) -> Pair:
+            turns = step * discounts[:, None]
+            gains = -turns * (1j + second * turns / 2)
+            return 1 + gains, gains
+
+        noise, claims = rounding(frame), frame.factors(np.zeros(1), pairs)
+        solved = self._solver.solve(claims, max(self._tolerance, noise), Work())
+        mean, spread = -solved.logs[0].imag / step, np.sqrt(2 * abs(solved.logs[0].real)) / step
+        error = solved.errors[0] / step + noise * mean
+        if (
+            error <= _AS_GOOD * mean
+            or not self._solver.meshes.is_noisy
+            or self._count > MANY_CLAIMS
+        ):
+            return InClaims(Estimate(mean, error=error), float(spread))
+        panels, other = solved.farthest(0.0)
+        shift = float(-other[0].imag / step - mean)
+        found = Estimate(mean, error=CHANGE_MARGIN * abs(shift) + noise * mean)
+        return InClaims(found, float(spread), (panels, solved.fine), shift)
+
+    @property
+    def _pinned(self) -> tuple[int, int] | None:
+        return None if self._claim is None else self._in_claims.pinned
 
     @cached_property
     def mean(self) -> Estimate | None:
         if self._claim is None or (size := self._claim.mean) is None:
             return None
-        units = self._worth_of_units
+        units = self._in_claims.mean
+        if not (self._pinned or units.error <= _AS_GOOD * units):
+            units = answer(self._with_claims(Constant(1))._with(orders=[1]))
         return Estimate(units * size, error=units * size.error + units.error * size)
+
+    @cached_property
+    def mean_shift(self) -> float:
+        if self._claim is None or (size := self._claim.mean) is None:
+            return 0.0
+        return self._in_claims.shift * size
+
+    def _with_claims(self, claims: Law) -> Quantity:
+        return self._question._with(model=dataclasses.replace(self._model, claims=claims))
 
     def _stand_in(self, law: Law) -> Law:
         """A law with quick moments, which are those of `law` without a heavy tail's extremes."""

@@ -17,6 +17,8 @@ from .atoms import Atoms, Search
 from .fourier import Line, Work
 from .grain import Grain, Lattice
 
+CHANGE_MARGIN = 2
+"""An error is taken as so many times the change under a coarser treatment of time."""
 _LARGEST_MEAN, _LARGEST_VARIANCE = 1e140, 1e290
 """Beyond these, the squares of the amounts in a tail overflow."""
 _LEAST_SPREAD = 1e-4
@@ -112,6 +114,11 @@ class Source:
     def mean(self) -> Estimate | None:
         """The mean, if the source can give all its digits sooner than the moment routes."""
         return None
+
+    @cached_property
+    def mean_shift(self) -> float:
+        """How `mean` changes along with `Transform.changes`, if that is known. Its error holds this."""
+        return 0.0
 
     def on_line(self, line: Line, walk: Walk) -> Transform:
         """The transform on a stretch of a line. `walk` keeps what lasts along the whole line."""

@@ -38,6 +38,8 @@ class Window(NamedTuple):
     """1 - `none`, with its own relative accuracy."""
     mean: float | None = None
     """If the series starts from the origin in an upper window: E Z, or 0 if that is infinite."""
+    mean_shift: float = 0.0
+    """That of the source, along with `mean`."""
     log_unit: float = 0.0
     """Probabilities are in units of exp(log_unit), so that those of a far tail do not underflow."""
     aliasing: float = 0.0

@@ -144,6 +144,7 @@ class Octaves(Windows):
             window = window._replace(
                 damping=damping,
                 mean=self._mean(),
+                mean_shift=self._source.mean_shift,
                 relative_aliasing=2 * math.exp(-_DAMPING) * (damping > 0),
             )
         return Band(self._source, window, 512 if floor else 256)

@@ -9,13 +9,14 @@ from . import batches, many_states, matrix, obstacles, volterra
 from .averaging import Compared, averaged, inherited, orders_of
 from .calendar import Clock, accrual, curve
 from .certainty import without_variation
-from .claims import Factors, in_pieces, log_laplace, series_at
+from .claims import Factors, Pair, in_pieces, log_laplace, paired, series_at
 from .convolution import common_step, tick
 from .delayed_frame import DelayedFrame, frame_of
 from .frame import Frame, clock_of, expected_count, finite_horizon, require_reachable
-from .marching import Meshes, march, refine
-from .panels import SLACK, TINY, lagrange
+from .marching import Meshes, finer, refine, rounding
+from .panels import NODES, PLACES, SLACK, TINY, lagrange
 from .random_models import has_event, is_random, mixes_age, scenarios
+from .stepping import march
 
 __all__ = [
     "Clock",
@@ -24,6 +25,9 @@ __all__ = [
     "Factors",
     "Frame",
     "Meshes",
+    "NODES",
+    "PLACES",
+    "Pair",
     "SLACK",
     "TINY",
     "accrual",
@@ -33,6 +37,7 @@ __all__ = [
     "common_step",
     "curve",
     "expected_count",
+    "finer",
     "finite_horizon",
     "frame_of",
     "has_event",
@@ -47,8 +52,10 @@ __all__ = [
     "mixes_age",
     "obstacles",
     "orders_of",
+    "paired",
     "refine",
     "require_reachable",
+    "rounding",
     "scenarios",
     "series_at",
     "tick",

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy import special
 
 from renewalsum.model import AccuracyError, Law
-from renewalsum.model._base import Array, Numbers, gauss, to_legendre
+from renewalsum.model._base import Array, Numbers, gauss, legendre_basis, to_legendre
 
-Factors = Callable[[Array], Numbers]
-"""From times, gives g and g - 1, each accurate where it is small: times by 2 by kinds by cases."""
 Logs = Callable[[Law, Array], Numbers]
 """From a law and discount factors, the log-transform of their product: factors by cases."""
+Pair = tuple[Numbers, Numbers]
+"""A transform g and its gain g - 1, each accurate where it is small."""
+Pairs = Callable[[Law, Array], Pair]
+"""As `Logs`, but it gives the transform and its gain."""
 
 _MOST_TERMS = 2**20
 """Arguments times nodes at a time, which bounds the memory."""
@@ -25,6 +27,18 @@ _NEGLIGIBLE = 35
 _NODES, _SMOOTH, _MOST_PIECES = 20, 1e-13, 16
 """A log-transform is interpolated on pieces until its series is that smooth, with at most so many
 pieces to each e-fold of discount."""
+
+
+class Factors(NamedTuple):
+    """What each claim multiplies a transform by, in several cases at once."""
+
+    at: Callable[[Array], Numbers]
+    """From times, gives g and g - 1: times by 2 by kinds by cases."""
+    cases: int
+
+
+def paired(logs: Numbers) -> Pair:
+    return np.exp(logs), special.expm1(logs)
 
 
 def log_laplace(law: Law, s: Array, strict: bool = True, by_rule: bool = False) -> Array:
@@ -60,12 +74,18 @@ def log_laplace(law: Law, s: Array, strict: bool = True, by_rule: bool = False) 
 def in_pieces(series: Numbers, shares: Array) -> Numbers:
     """Legendre series on equal pieces of [0, 1], as pieces by degrees by cases, at some shares."""
     pieces, count, cases = series.shape
+
+    def on_piece(basis: Array, index: int) -> Numbers:
+        return (basis @ np.ascontiguousarray(series[index]).view(float)).view(series.dtype)
+
+    if pieces == 1:
+        return on_piece(legendre_basis(2 * shares - 1, count), 0)
     piece = np.clip((shares * pieces).astype(int), 0, pieces - 1)
-    basis = legendre.legvander(2 * (shares * pieces - piece) - 1, count - 1)
+    basis = legendre_basis(2 * (shares * pieces - piece) - 1, count)
     found = np.empty((len(shares), cases), dtype=series.dtype)
     for index in np.unique(piece):
-        here, parts = piece == index, np.ascontiguousarray(series[index]).view(float)
-        found[here] = (basis[here] @ parts).view(series.dtype)
+        here = piece == index
+        found[here] = on_piece(basis[here], index)
     return found
 
 
@@ -73,7 +93,7 @@ def series_at(series: Array, edges: Array, x: Array) -> Array:
     """Legendre series between `edges`, as any axes by panels by degrees, at the points x."""
     panel = np.clip(np.searchsorted(edges, x, side="right") - 1, 0, len(edges) - 2)
     local = 2 * (x - edges[panel]) / np.diff(edges)[panel] - 1
-    basis = legendre.legvander(local, series.shape[-1] - 1).reshape(*np.shape(x), series.shape[-1])
+    basis = legendre_basis(np.asarray(local), series.shape[-1])
     return (series[..., panel, :] * basis).sum(axis=-1)
 
 

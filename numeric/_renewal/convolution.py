@@ -14,12 +14,10 @@ from renewalsum.model._base import Array, Numbers, Reals, gauss, to_legendre
 from renewalsum.model._processes import Age, Arrivals, KernelForm, Renewal
 
 from .kernels import FORGOTTEN, Mesh, first_moments, moments_by_age, panel_moments
-from .panels import NODES, SLACK, Memory, Response, lagrange
+from .panels import NODES, PLACES, RANGE, SLACK, Memory, Response, lagrange
 
 _MOST_TICKS, _MOST_PRODUCTS = 200_000, 2e9
 """A finer lattice takes over a few seconds, and panels serve it better."""
-_RANGE = 1e100
-"""Masses are rescaled when they pass this or its reciprocal."""
 _MOST_KEPT_PANELS = 20
 """A thousand memories of this size take 25 MB."""
 _BLOCK = 32
@@ -60,6 +58,8 @@ class _Convolution(Memory):
         return (weights[..., len(self._waiting) - reach :] @ recent.view(float)).view(recent.dtype)
 
     def _source(self, weight: Reals) -> Array:
+        if not self._scale.any():
+            return self._fed * weight
         return self._fed * np.sign(weight) * np.exp(np.log(np.abs(weight)) - self._scale)
 
     def _from_the_past(self) -> Numbers:
@@ -82,16 +82,16 @@ class _Convolution(Memory):
         self._past[self._filled : self._filled + len(masses)] = masses
         self._panel, self._filled = self._panel + 1, self._filled + len(masses)
 
-    def rescale(self) -> Array:
-        factor = np.ones(len(self._scale))
+    def rescale(self) -> Array | None:
         latest = np.abs(self._past[self._filled - self.times.shape[1] : self._filled]).max(axis=0)
-        if (moved := (latest > _RANGE) | ((latest < 1 / _RANGE) & (latest > 0))).any():
-            window = self._past[max(self._filled - len(self._waiting), 0) : self._filled]
-            # The first claim may be still to come, and must stay in range too.
-            pending = self._silent + np.abs(self._first[:, self._panel :]).sum()
-            factor[moved] = np.maximum(np.abs(window).max(axis=0), self._source(pending))[moved]
-            window /= factor
-            self._scale += np.log(factor)
+        if not (moved := (latest > RANGE) | ((latest < 1 / RANGE) & (latest > 0))).any():
+            return None
+        window = self._past[max(self._filled - len(self._waiting), 0) : self._filled]
+        # The first claim may be still to come, and must stay in range too.
+        pending = self._silent + np.abs(self._first[:, self._panel :]).sum()
+        factor = np.where(moved, np.maximum(np.abs(window).max(axis=0), self._source(pending)), 1.0)
+        window /= factor
+        self._scale += np.log(factor)
         return factor
 
     def survivors(self) -> Numbers:
@@ -116,7 +116,7 @@ def _overlaps() -> Array:
 class PanelMemory(_Convolution):
     def __init__(self, arrivals: Arrivals, age: Age | Array, mesh: Mesh) -> None:
         kernel, panels, lags = arrivals.kernel, mesh.panels, mesh._replace(origin=0.0)
-        self.times = mesh.origin + (np.arange(panels)[:, None] + gauss(NODES)[0]) * mesh.width
+        self.times = mesh.origin + (np.arange(panels)[:, None] + PLACES) * mesh.width
         moments = panel_moments(kernel, kernel.gaps, 0.0, lags, 2 * NODES)
         same, later = np.moveaxis(np.tensordot(moments, _overlaps(), (-1, -1)), 2, 0)
         blocks = np.zeros((len(moments), panels + 1, NODES, NODES))
@@ -173,7 +173,7 @@ def _kept(gaps: Law, age: Age, mesh: Mesh) -> PanelMemory:
 @cache
 def _merging() -> Array:
     """From the masses of two neighbouring panels to those of the panel that is both."""
-    nodes = gauss(NODES)[0]
+    nodes = PLACES
     return lagrange(np.append(nodes, 1 + nodes) / 2).T
 
 
@@ -200,7 +200,7 @@ class WideningMemory(Memory):
             self._running = self._later.pop(0).continuing(self._running)
             self.response = self._running.response
 
-    def rescale(self) -> Array:
+    def rescale(self) -> Array | None:
         return self._running.rescale()
 
     def survivors(self) -> Numbers:
@@ -277,8 +277,7 @@ class LatticeMemory(_Convolution):
             self._due = self._due.reshape(_BLOCK, len(self._earlier), -1)
         return self._due[done] + self._recent(self._earlier, done)
 
-    def rescale(self) -> Array:
-        factor = super().rescale()
-        if (factor != 1).any():
+    def rescale(self) -> Array | None:
+        if (factor := super().rescale()) is not None:
             self._due = self._due / factor
         return factor

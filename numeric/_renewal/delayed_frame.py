@@ -196,7 +196,7 @@ class DelayedFrame(Frame):
             found = self.rules[0].at(gains, self.elapsed(times))
             return np.stack([1 + found, found], axis=1)
 
-        return at
+        return Factors(at, gains.shape[-1])
 
     def require_mgf(self, tilt: float) -> None:
         if tilt > 0 and self.mgf_limit == 0 and min(x._mgf_limit for x in self.typical_laws):

@@ -36,9 +36,9 @@ from renewalsum.model._processes import (
 )
 
 from .calendar import GRADED, Clock, accrual, curve
-from .claims import Factors, Logs, real_logs
+from .claims import Factors, Pair, Pairs, paired, real_logs
 from .convolution import between_ticks
-from .panels import NODES, Values, lagrange
+from .panels import NODES, PLACES, WEIGHTS, Values, lagrange
 from .profiles import Profile, Scope, whole_law
 from .skeleton import skeleton
 
@@ -70,7 +70,7 @@ def _projection(graded: bool, cuts: tuple[float, ...]) -> tuple[Array, Array, Ar
     """A finer rule on a panel, and the matrix that projects values at its points onto the nodes."""
     edges = np.union1d(np.append(GRADED[:-8:2], [0.25, 0.5]) if graded else [0], [*cuts, 1])
     points, weights = (x.ravel() for x in composite(edges, 14 if cuts else 10))
-    return points, weights, (lagrange(points) * weights[:, None] / gauss(NODES)[1]).T
+    return points, weights, (lagrange(points) * weights[:, None] / WEIGHTS).T
 
 
 def clock_of(quantity: Quantity) -> tuple[Clock, Age]:
@@ -167,7 +167,7 @@ class Frame:
         """Whether every claim has the same law of its present value."""
         return self.growth == 0 and not self.dated
 
-    @property
+    @cached_property
     def dated(self) -> bool:
         return any(varies(law) for law, _ in self.model._streams)
 
@@ -235,7 +235,7 @@ class Frame:
         """
         if self.model.is_time_homogeneous or nodes.shape[1] == 1 or self.steady:
             return function(nodes.ravel())
-        unit, opening = gauss(NODES)[0], np.arange(len(nodes)) < first
+        unit, opening = PLACES, np.arange(len(nodes)) < first
         widths = (nodes[:, -1] - nodes[:, 0]) / (unit[-1] - unit[0])
         lefts = np.where(opening, 0.0, nodes[:, 0] - unit[0] * widths)
         shares = (self.cuts - lefts[:, None]) / widths[:, None]
@@ -293,26 +293,28 @@ class Frame:
         parts = [[sizes(law) * powers for law in laws] for laws, powers in streams]
         return np.stack(self.arrivals.by_kind(parts, of_sum), axis=1)
 
-    def factors(self, s: Numbers, logs: Logs) -> Factors:
-        """`logs(law, discounts)` is the log-transform of discounts * top * X at each s."""
+    def factors(self, s: Numbers, pairs: Pairs) -> Factors:
+        """`pairs(law, discounts)` is the transform of discounts * top * X at each s, and its gain."""
 
-        def of_law(law: Law, elapsed: Array, discounts: Array) -> Numbers:
+        def of_law(law: Law, elapsed: Array, discounts: Array) -> Pair:
             if varies(law):
-                return self._dated(law, elapsed, discounts[:, None] * s)
-            return logs(law, discounts / self.top)
+                return paired(self._dated(law, elapsed, discounts[:, None] * s))
+            return pairs(law, discounts / self.top)
 
         def at(times: Array) -> Numbers:
             elapsed = self.elapsed(times[:1] if self.steady else times)
             streams = zip(self.arrivals.laws, self.discounts(elapsed), strict=True)
             parts = [[of_law(law, elapsed, x) for law in laws] for laws, x in streams]
-            found = [
-                self.arrivals.by_kind([list(map(function, part)) for part in parts], product)
-                for function, product in ((np.exp, operator.mul), (special.expm1, gain_of_sum))
+            both = [
+                self.arrivals.by_kind([[pair[n] for pair in part] for part in parts], product)
+                for n, product in enumerate((operator.mul, gain_of_sum))
             ]
-            pairs = np.moveaxis(np.array(found), 2, 0)
-            return np.broadcast_to(pairs, (len(times), *pairs.shape[1:]))
+            found = np.array(both).transpose(2, 0, 1, 3)
+            if len(found) == len(times):
+                return found
+            return np.broadcast_to(found, (len(times), *found.shape[1:]))
 
-        return at
+        return Factors(at, len(s))
 
     def _dated(self, law: Law, elapsed: Array, s: Numbers) -> Numbers:
         found = law._varying(lambda x: curve(x)(self.start + elapsed[:, None]))._log_laplace(s)
@@ -325,7 +327,8 @@ class Frame:
 
     def real_factors(self, s: Array) -> Factors:
         """The factors at real arguments."""
-        return self.factors(s, real_logs(s * self.top, self.growth))
+        logs = real_logs(s * self.top, self.growth)
+        return self.factors(s, lambda law, discounts: paired(logs(law, discounts)))
 
 
 def gain_of_sum(first: Numbers, second: Numbers) -> Numbers:

@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from renewalsum.model import Law
-from renewalsum.model._base import Array, Indices, composite
+from renewalsum.model._base import Array, Indices, composite, legendre_basis
 from renewalsum.model._processes import (
     Age,
     Arrivals,
@@ -82,7 +82,7 @@ def panel_moments(kernel: KernelForm, wait: Law, age: float, mesh: Mesh, count: 
     waits, weights = wait._rule(cuts, min(mesh.reach(wait), _longest(wait)), _RULE)
     parts = kernel.shares(on_atoms(kernel.gaps, waits + age)) * weights
     panel, places = mesh.place(waits[:, None])
-    values = legendre.legvander(places[:, 0], count - 1)
+    values = legendre_basis(places[:, 0], count)
     shape = mesh.panels, len(waits)
     columns = np.arange(len(waits) + 1)
     return np.array([sparse.csc_array((x, panel, columns), shape) @ values for x in parts])
@@ -136,7 +136,7 @@ def moments_by_age(kernel: KernelForm, ages: Array, mesh: Mesh) -> Array:
     def add(owner: Indices, waits: Array, whole: Array, weights: Array) -> None:
         """Each row of waits lies within one panel."""
         panel, places = mesh.place(waits)
-        values = legendre.legvander(places, NODES - 1)
+        values = legendre_basis(places, NODES)
         np.add.at(found, (owner, panel), (kernel.shares(whole) * weights).swapaxes(0, 1) @ values)
 
     if points.size:

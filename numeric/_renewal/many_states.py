@@ -30,7 +30,7 @@ def _gains(frame: Frame, s: float, nodes: int, tolerance: float) -> Numbers:
     claims, pieces = frame.real_factors(np.array([s])), max(math.ceil(abs(frame.growth)), 1)
     while True:
         times = (np.arange(pieces)[:, None] + gauss(nodes)[0]).ravel() * frame.span / pieces
-        series = to_legendre(nodes).T @ claims(times)[:, 1, :, 0].reshape(pieces, nodes, -1)
+        series = to_legendre(nodes).T @ claims.at(times)[:, 1, :, 0].reshape(pieces, nodes, -1)
         if np.abs(series[:, -1]).max() <= tolerance * np.abs(series).max() or pieces > _MOST_PIECES:
             return series
         pieces *= 2

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Generic, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.model import Law, UnsupportedError
-from renewalsum.model._base import Array, Complexes, Indices, Mask, Numbers, real
+from renewalsum.model._base import Array, Complexes, real
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 
 from . import profiles
@@ -22,6 +21,7 @@ from .delayed_frame import COARSE_NODES, DelayedFrame, frame_of
 from .frame import Frame, expected_count
 from .kernels import FORGOTTEN, Mesh
 from .panels import SLACK, TINY, Memory, PhaseMemory, Values
+from .stepping import march
 
 _STALLS_BELOW = 1e-6
 """Meshes that differ by more are never taken to differ by rounding alone."""
@@ -39,17 +39,11 @@ _UNSEEN_ATOM = 1e-3
 """A claim on the horizon that is less likely than this is left for the mesh to show."""
 _LEAD = 0.05
 """The e-folds of interest by which a mesh may begin before time zero."""
+_SAMPLED = (np.arange(8) + 0.01) / 8
+"""Shares of the time at which the claims are looked at, to size a mesh."""
 _INVISIBLE = 60
 """A case that is this many e-folds below the largest does not matter to their sum."""
-_MANY_CASES, _MOST_PASSES = 100, 48
-"""With many cases, that many passes of substitution cost less than a factorisation of each."""
-_MOST_ENTRIES = 2**22
-"""Entries of the linear systems at a time, which bounds the memory."""
-_BLOCK = 2**16
-"""Factors of the claims at a time."""
 _TOLERANCE, _TOLERANCE_ON_CALENDAR = 1e-12, 1e-10
-_NOISE = 1e-12
-"""Of a panel's gain. A state that gains less may have either sign by rounding."""
 _OUT_OF_RANGE = 800
 """A transform whose logarithm is beyond this is zero or infinite as a float."""
 
@@ -100,10 +94,12 @@ class Meshes:
         if self._by_phase and frame.arrivals.states == 1:
             return least
         count = expected_count(frame.model, span)
-        logs = np.log(claims(span * (np.arange(8) + 0.01) / 8)[:, 0].mean(axis=1) + TINY + 0j)
-        sizes = count * np.expm1(logs.real).mean(axis=0)
-        logs = logs[:, (sizes >= sizes.max() - _INVISIBLE) | each]
-        turn = count * max(np.abs(logs.imag).max(), min(np.abs(logs.real).max(), 1))
+        g = claims.at(span * _SAMPLED)[:, 0].mean(axis=1)
+        if not each:
+            sizes = count * (np.abs(g) - 1).mean(axis=0)
+            g = g[:, sizes >= sizes.max() - _INVISIBLE]
+        decay = np.abs(np.log(np.abs(g) + TINY)).max()
+        turn = count * max(np.abs(np.angle(g)).max(), min(decay, 1))
         return max(math.ceil(turn / _TURN_PER_PANEL), least)
 
     def __call__(self, panels: int) -> Memory:
@@ -128,8 +124,8 @@ class Meshes:
         frame, (first, span) = self._frame, self._frame.horizons
         if step := self._step:
             # More panels must always give a finer mesh, even where a step has few of them.
-            finer = max(math.floor(math.log(panels, 1.5)) - 2, 0)
-            width = step / (math.ceil(max(panels / span, abs(frame.force) / _LEAD) * step) + finer)
+            more = max(math.floor(math.log(panels, 1.5)) - 2, 0)
+            width = step / (math.ceil(max(panels / span, abs(frame.force) / _LEAD) * step) + more)
             count = math.ceil(span / width / SLACK)
             return Mesh(min(span - count * width, 0.0), width, count)
         # The first horizon is a kink, which does least harm at the edge of a panel.
@@ -169,88 +165,14 @@ def _is_multiple(time: float, step: float) -> bool:
     return time * SLACK % step <= 2 * (SLACK - 1) * time
 
 
-def _within_panel(g: Numbers, earlier: Numbers, within: Array) -> Numbers:
-    """Solve masses = sum(g * (earlier + within @ masses)) over the layers, for each case."""
-    masses = first = np.ascontiguousarray((g * earlier).sum(axis=0))
-    slots, cases = first.shape
-    if cases > _MANY_CASES:
-        bound = (np.abs(g).max(axis=-1)[..., None] * np.abs(within)).sum(axis=0)
-        left = np.ones(slots)
-        for passes in range(_MOST_PASSES):
-            if (left := bound @ left).max() < EPSILON / 2:
-                for _ in range(passes):
-                    caused = (within @ masses.view(float)).view(first.dtype)
-                    masses = np.add(first, (g * caused).sum(axis=0), order="C")
-                return masses
-    each = max(_MOST_ENTRIES // within.size, 1)
-    for part in (slice(n, n + each) for n in range(0, cases, each)):
-        factors = np.ascontiguousarray(-g[..., part].swapaxes(1, 2))[..., None]
-        systems = np.ascontiguousarray(reduce(np.add, map(np.multiply, factors, within)))
-        systems.reshape(len(systems), -1)[:, :: slots + 1] += 1
-        masses[:, part] = np.linalg.solve(systems, first.T[part, :, None])[..., 0].T
-    return masses
-
-
-def _rising_cases(gain: Numbers) -> Indices:
-    """Those of an MGF at a real point. On a line, only the first of the claims' can be one."""
-    few = gain[..., :2] if np.iscomplexobj(gain) else gain
-    return np.flatnonzero((few.real > 0).any(axis=(0, 1)) & ~few.imag.any(axis=(0, 1)))
-
-
-def _outruns(direct: Array, whole: Array) -> Mask:
-    """Whether each rising case grows too fast for a panel, from its gains: states by nodes by cases.
-
-    Claims that follow others in the panel can only add to the `direct` gain of a state. A polynomial
-    that cannot follow the growth damps it instead, and does so on every coarse mesh alike.
-    """
-    halves, totals = direct.sum(axis=1) / 2, whole.sum(axis=1)
-    positive = 4 * halves >= np.abs(direct).sum(axis=1)
-    return (positive & (totals < halves - _NOISE * np.abs(totals).sum(axis=0))).any(axis=0)
-
-
-def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
-    """log E[product of g(T) over the claims] for each case, or NaN if it outruns the mesh."""
-    (panels, nodes), loss, scale = memory.times.shape, np.zeros(1), np.zeros(1)
-    index, stride, lost = 0, 2, set[int]()
-    while index < panels:
-        block = slice(index, index + stride)
-        g, gain = np.moveaxis(frame.at_nodes(claims, memory.times[block], not index), 0, 2)
-        index, stride = index + stride, max(_BLOCK // (nodes * g.shape[-1]), 1)
-        if memory.poisson is not None:
-            loss = loss + memory.poisson[block].ravel() @ gain[0]
-            continue
-        # One more case has g = 1. Its result should be 1, so it measures the rounding of the rest.
-        g, gain = (np.insert(x, 0, fill, axis=-1) for x, fill in ((g, 1), (gain, 0)))
-        if not block.start:
-            memory = memory.begin(g.shape[-1], g.dtype)
-        rising = _rising_cases(gain)
-        for first in range(0, g.shape[1], nodes):
-            here, gained = (memory.spread(x[:, first : first + nodes]) for x in (g, gain))
-            earlier, within = memory.arrivals(), memory.response.within
-            masses = _within_panel(here, earlier, within)
-            whole = (gained * (earlier + within @ masses)).sum(axis=0)
-            if rising.size:
-                direct = (gained[..., rising] * earlier[..., rising]).sum(axis=0)
-                gains = (x.real.reshape(-1, nodes, rising.size) for x in (direct, whole[:, rising]))
-                lost.update(rising[_outruns(*gains)].tolist())
-                if len(lost) == g.shape[-1] - 1:
-                    return np.full(len(lost), math.nan, dtype=complex)
-            loss = loss + whole.sum(axis=0) * np.exp(scale)
-            memory.advance(masses)
-            scale = scale + np.log(memory.rescale())
-    if memory.poisson is not None:
-        return loss.astype(complex)
-    logs = np.log(memory.survivors() + TINY + 0j) + scale
-    logs = logs - logs[0]
-    logs[list(lost)] = math.nan
-    # Near 1, the sum of the changes that the claims make keeps the digits of 1 - transform.
-    return np.where(np.abs(special.expm1(logs)) < 0.5, special.log1p(loss + 0j), logs)[1:]
-
-
 class Refined(NamedTuple, Generic[Values]):
     values: Values
     misfit: float
     panels: int
+
+
+def finer(panels: int) -> int:
+    return panels + panels // 2 + 1
 
 
 def refine(
@@ -270,11 +192,12 @@ def refine(
     panels = min(panels, most // 2)
     found, errors = solve(panels), [math.inf]
     while panels < most:
-        panels += panels // 2 + 1
+        panels = finer(panels)
         if panels * 1.5 > most:  # a short last step would make any two meshes agree
             panels = most
         before, found = found, solve(panels)
-        errors.append(float(np.nan_to_num(misfit(before, found), nan=math.inf, posinf=math.inf)))
+        change = float(misfit(before, found))
+        errors.append(math.inf if math.isnan(change) else change)
         if errors[-1] <= tolerance:
             return Refined(found, errors[-1], panels)
         stalled = len(errors) > 3 and errors[-1] > errors[-3] / 2

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -22,14 +22,27 @@ from numpy.polynomial import legendre
 from numpy.typing import DTypeLike
 from scipy import linalg
 
-from renewalsum.model._base import Array, Complexes, Indices, Numbers, Reals, gauss, to_legendre
+from renewalsum.model._base import (
+    Array,
+    Complexes,
+    Indices,
+    Numbers,
+    Reals,
+    gauss,
+    legendre_basis,
+    to_legendre,
+)
 from renewalsum.model._processes import Age, MarkovForm
 
 NODES = 12
+PLACES, WEIGHTS = gauss(NODES)
+"""The rule of a panel, on [0, 1]."""
 SLACK = 1 + 1e-12
 """A horizon times this keeps a claim that falls on it, whatever the rounding of its time."""
 TINY = 1e-300
 """Added to what may be zero, before a logarithm or a division."""
+RANGE = 1e100
+"""Masses are rescaled when they pass this or its reciprocal."""
 _WIDER_AFTER = (2, 4, 8, 16)
 """E-folds of interest after which claims matter so much less that panels may be twice as wide."""
 
@@ -38,8 +51,10 @@ Values = TypeVar("Values", bound=Numbers)
 
 def lagrange(points: Array, derivative: int = 0, count: int = NODES) -> Array:
     """The Lagrange polynomials of the Gauss nodes on [0, 1], along a new last axis."""
-    series = legendre.legder(to_legendre(count).T, derivative, scl=2)
-    return legendre.legvander(2 * points - 1, len(series) - 1) @ series
+    series = to_legendre(count).T
+    if derivative:
+        series = legendre.legder(series, derivative, scl=2)
+    return legendre_basis(np.atleast_1d(2 * points - 1), len(series)) @ series
 
 
 class Response:
@@ -93,8 +108,8 @@ class Memory:
         """Record this panel's claims, slots by cases, and move to the next."""
         raise NotImplementedError
 
-    def rescale(self) -> Array:
-        """Divide each case by a factor that keeps it within range, and return that factor."""
+    def rescale(self) -> Array | None:
+        """If a case leaves the range, divide each by a factor that mends that, and return those."""
         raise NotImplementedError
 
     def survivors(self) -> Numbers:
@@ -102,13 +117,14 @@ class Memory:
         raise NotImplementedError
 
 
-@cache
 def _derivative() -> tuple[Array, Array, Complexes, Complexes]:
     """The basis at both ends of a panel, and the Schur form of the Galerkin time derivative."""
-    nodes, weights = gauss(NODES)
     entry, end = lagrange(np.array([0.0, 1.0]))
-    matrix = (np.outer(end, end) - lagrange(nodes, 1).T * weights) / weights[:, None]
+    matrix = (np.outer(end, end) - lagrange(PLACES, 1).T * WEIGHTS) / WEIGHTS[:, None]
     return entry, end, *linalg.schur(matrix, output="complex")
+
+
+_DERIVATIVE = _derivative()
 
 
 class _Panel(NamedTuple):
@@ -123,8 +139,8 @@ class _Panel(NamedTuple):
 
 def _panels(quiet: Array, exits: Array, entries: Array, widths: Array) -> list[_Panel]:
     """One for each width. `exits` is layers by entries by states."""
-    size, weights = len(quiet), gauss(NODES)[1]
-    entry, end, triangle, basis = _derivative()
+    size, weights = len(quiet), WEIGHTS
+    entry, end, triangle, basis = _DERIVATIVE
     claims = (np.diag(1 / weights)[:, None, :, None] * entries[:, None]).reshape(NODES, -1, size)
     inputs = np.concatenate([(entry / weights)[:, None, None] * np.eye(size), claims], axis=1)
     states = np.repeat((basis.conj().T @ inputs.reshape(NODES, -1))[:, None], len(widths), axis=1)
@@ -161,10 +177,10 @@ class PhaseMemory(Memory):
         wider = [x / force for x in _WIDER_AFTER if 1.5 * x < force * max(horizons)]
         edges = np.unique([0.0, *wider, *horizons])
         self._widths = np.diff(edges) / panels
-        steps = (np.arange(panels)[:, None] + gauss(NODES)[0]) * self._widths[:, None, None]
+        steps = (np.arange(panels)[:, None] + PLACES) * self._widths[:, None, None]
         self.times = (edges[:-1, None, None] + steps).reshape(-1, NODES)
         if form.size == 1:
-            lengths = np.outer(np.repeat(self._widths, panels), gauss(NODES)[1])
+            lengths = np.outer(np.repeat(self._widths, panels), WEIGHTS)
             self.poisson = lengths * form.numbers.exits[0, 0]
 
     @cached_property
@@ -202,8 +218,11 @@ class PhaseMemory(Memory):
         if self._done < len(self.times):
             self._from_state, self.response, self._onward = self._panels[self._done // self._each]
 
-    def rescale(self) -> Array:
-        factor = np.maximum(np.abs(self._state).max(axis=0), TINY)
+    def rescale(self) -> Array | None:
+        factor = np.abs(self._state).max(axis=0)
+        if factor.min() > 1 / RANGE and factor.max() < RANGE:
+            return None
+        factor = np.maximum(factor, TINY)
         self._state /= factor
         return factor
 
