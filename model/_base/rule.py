@@ -61,12 +61,17 @@ def to_legendre(count: int) -> Array:
     return legendre_basis(2 * nodes - 1, count) * weights[:, None] * degrees
 
 
+def finite(heights: Array, pole: float = 0.0) -> Array:
+    """With zero for what is not a number, and `pole` for what is infinite."""
+    return heights if np.isfinite(heights).all() else np.nan_to_num(heights, posinf=pole)
+
+
 def panel_integrals(function: Curve, left: Array, right: Array, count: int = NODES) -> Array:
     """The integral of `function` from each `left` to its `right`. A pole on a node is left out."""
     nodes, weights = gauss(count)
     width = right - left
     heights = function(left[..., None] + width[..., None] * nodes)
-    return np.nan_to_num(heights, posinf=0.0) @ weights * width
+    return finite(heights) @ weights * width
 
 
 def bisected(edges: Array, is_rough: Callable[[Array, Array], Mask], most: int) -> Array:
@@ -99,7 +104,7 @@ def smooth_panels(
     def misfit(left: Array, right: Array) -> tuple[Array, Array]:
         """What a polynomial misses on each panel, and the panel's mass."""
         nodes, _ = composite(np.stack([left, right], axis=-1))
-        heights = np.nan_to_num(density(nodes[:, 0]), posinf=0.0) * (right - left)[:, None]
+        heights = finite(density(nodes[:, 0])) * (right - left)[:, None]
         series = np.abs(heights @ to_legendre(NODES))
         return series[:, -2:].max(axis=1), series[:, 0]
 

@@ -24,6 +24,7 @@ from renewalsum.model._base import (
     Reals,
     Record,
     composite,
+    finite,
     floats,
     panel_integrals,
     plain,
@@ -160,6 +161,8 @@ class Numerics(Record):
 
     def _atoms_up_to(self, x: Array) -> Array:
         points, masses = self._atoms
+        if not points.size:
+            return np.zeros(np.shape(x))
         totals = np.append(0.0, np.cumsum(masses, dtype=np.longdouble)).astype(float)
         return totals[np.searchsorted(points, x, side="right")]
 
@@ -182,6 +185,11 @@ class Numerics(Record):
                 edges = self._smooth_panels(self._continuous_mass)
                 self._require_mass(edges)
         return edges
+
+    @cached_property
+    def _edge_log_tails(self) -> Array:
+        """The logarithm of the chance beyond each of `_edges`, or a very low one."""
+        return np.log(self._on_support(self._sf, self._edges, 1.0, 0.0) + 1e-320)
 
     def _smooth_panels(self, mass_between: Callable[[Array, Array], Array] | None = None) -> Array:
         points = self._atoms[0]
@@ -255,7 +263,7 @@ class Numerics(Record):
         """The rule of the continuous part between consecutive edges, along their last axis."""
         nodes, weights = composite(edges, count)
         with np.errstate(all="ignore"):
-            weights = weights * np.nan_to_num(self._pdf(nodes), posinf=1 / SMALLEST)
+            weights = weights * finite(self._pdf(nodes), 1 / SMALLEST)
             # Beside a pole the nodes cannot follow the density, but the cdf still knows the mass.
             mass = np.diff(self._cdf(edges) - self._atoms_up_to(edges))
             total = weights.sum(axis=-1)

@@ -118,7 +118,7 @@ class Inverted(Distribution):
                 values = band.values(order, reached[here], self._goal, own, _OF_A_CDF * turned)
             if band is not None and order is Order.AREA and band.window.upper:
                 # Without a tilt, the series finds the limited mean, and takes it from the mean.
-                counted = CHANGE_MARGIN * abs(band.window.mean_shift)
+                counted = CHANGE_MARGIN * np.abs(band.window.mean_shift).max()
                 own = max(self._finite_mean.error - counted, 0) * (band.window.damping > 0)
                 values = values._replace(noise=values.noise + own)
             if order is Order.MASS:  # an amount out of reach was moved, perhaps on to an atom

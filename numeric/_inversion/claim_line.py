@@ -11,7 +11,7 @@ from renewalsum.model import Law
 from renewalsum.model._base import Array, Complexes, Indices, gauss, legendre_basis, to_legendre
 from renewalsum.numeric._renewal import NODES, PLACES, Pair, in_pieces, paired
 
-from .fourier import POWERS, RADIANS, Line, Work, gains_of, law_gain, smooth_rule
+from .fourier import RADIANS, Line, Work, gains_of, law_gain, power_series, smooth_rule
 
 _MOST_ENTRIES = 2**22
 _MOST_DEGREES = 16
@@ -80,10 +80,9 @@ def _by_moments(law: Law, line: Line, discounts: Array) -> Complexes | None:
     left_out = weights[~near] @ np.exp(-min(scaled.damping, 0) * amounts[~near])
     if not left_out <= _UNSEEN * law.sf(line.period):
         return None
-    orders = np.arange(1, POWERS)
-    moments = weights[near] @ (amounts[near, None] * scaled.furthest) ** orders
-    terms = (discounts[:, None] / largest) ** orders * moments / special.factorial(orders)
-    return terms @ np.vander(-line.points / line.furthest, POWERS, increasing=True).T[1:]
+    shares = amounts[near] * scaled.furthest
+    points = np.outer(discounts / largest, -line.points / line.furthest)
+    return power_series(shares, weights[near, None], points.ravel()).reshape(points.shape)
 
 
 def _first_degrees(growth: float, has_atoms: bool) -> int:

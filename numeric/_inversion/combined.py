@@ -89,8 +89,9 @@ class Sum(_Combined):
         return Estimate(total, error=error + EPSILON * total)
 
     @cached_property
-    def mean_shift(self) -> float:
-        return 0.0 if self.mean is None else sum(n * x.mean_shift for n, x in self._paying)
+    def mean_shift(self) -> Array:
+        known = () if self.mean is None else self._paying
+        return sum((n * x.mean_shift for n, x in known), np.zeros(1))
 
     def cumulants(self, tilts: Array, far: bool = False) -> Array:
         found = np.zeros(len(tilts))
@@ -108,17 +109,17 @@ class Sum(_Combined):
         for n, part in self._paying:
             own, alive = walk.of(part), 1 + np.flatnonzero(left > -_LOST).max(initial=0)
             found = own(line._replace(stop=line.first + int(alive)))
-            logs = np.pad(found.logs, (0, count - alive), constant_values=own.size - _LOST)
-            errors = np.pad(found.errors, (0, count - alive))
-            changes = np.pad(found.changes, (0, count - alive))
-            left += n * (logs.real - own.size)
-            yield n, Transform(logs, errors, changes), own.size
+            if alive < count:
+                lost = np.full(count - alive, own.size - _LOST, dtype=complex)
+                found = Transform.joined([found, Transform.plain(lost, np.zeros(len(lost)))])
+            left += n * (found.logs.real - own.size)
+            yield n, found, own.size
 
     @staticmethod
     def product(factors: Iterable[tuple[float, Transform, float]], line: Line) -> Transform:
         """Each factor is a number of copies, their transform, and its log at the real point."""
-        logs, changes = np.zeros((2, line.stop - line.first), dtype=complex)
-        errors = np.zeros(len(logs))
+        count = line.stop - line.first
+        logs, errors, changes = Transform.plain(np.zeros(count, dtype=complex), np.zeros(count))
         others = np.ones(len(logs), dtype=complex)  # the product so far, in units of its real point
         for n, found, size in factors:
             own = found.logs - size
@@ -257,12 +258,12 @@ class Mixed(_Combined):
                 break
             level += 1
             logs = walk.floored(blend(level))
-        walk.fineness, changes = level, np.zeros(len(logs), dtype=complex)
+        walk.fineness, changes = level, np.zeros((1, len(logs)), dtype=complex)
         errors += 4 * EPSILON * np.minimum(np.abs(logs), 1)
         for weight, part in self.parts(level):
             share = math.exp(math.log(weight) + walk.of(part).size - walk.size)
             errors += share * of(part).errors
-            changes += share * of(part).changes
+            changes = changes + share * of(part).changes
         return Transform(logs, errors, changes)
 
     def _atoms(self, search: Search) -> Atoms:

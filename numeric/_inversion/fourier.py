@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft, sparse, special
 
 from renewalsum.model import Law, Mixture
-from renewalsum.model._base import Array, Complexes
+from renewalsum.model._base import Array, Complexes, Numbers
 
 _SPREAD, _OVERSAMPLING = 14, 3
 """Together these give full double precision."""
@@ -23,9 +23,10 @@ _DAMPED_AWAY = 42
 """The e-folds after which an amount no longer shows in a transform."""
 POWERS = 20
 """Of the series for exp(z) - 1, which gives every digit for |z| up to 1."""
+_FACTORIALS = special.factorial(np.arange(1, POWERS))
 RADIANS = 12
 """The turn of a wave that a panel of 16 Gauss nodes follows to rounding."""
-_MOST_KEPT = 2**21
+_MOST_KEPT, _POINTS_AT_ONCE = 2**21, 2048
 
 
 class Line(NamedTuple):
@@ -100,17 +101,32 @@ def exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Com
     )
 
 
+def _powers(bases: Numbers) -> Numbers:
+    """From the first to the last of `POWERS`, along a new first axis."""
+    found = np.empty((POWERS - 1, len(bases)), bases.dtype)
+    found[0], known = bases, 1
+    while known < len(found):
+        more = found[known : 2 * known]
+        np.multiply(found[: len(more)], found[known - 1], out=more)
+        known += len(more)
+    return found
+
+
+def power_series(amounts: Array, weights: Array, s: Complexes) -> Complexes:
+    """For each column, sum(weights * (exp(s * amounts) - 1)), where neither modulus passes 1."""
+    found = np.zeros((weights.shape[1], len(s)), dtype=complex)
+    series = (_powers(amounts) @ weights).T / _FACTORIALS
+    for start in range(0, len(s) if series.any() else 0, _POINTS_AT_ONCE):
+        part = slice(start, start + _POINTS_AT_ONCE)
+        found[:, part] = (series @ _powers(s[part]).view(float)).view(complex)
+    return found
+
+
 def gains_of(amounts: Array, weights: Array, line: Line, work: Work) -> Complexes:
     """For each column, sum(weights * (exp(-s * amounts) - 1)), with the digits of a small result."""
     s, top = line.points, line.furthest
     near = amounts * top <= 1  # a power series keeps the relative accuracy of these
-    powers = np.vander(amounts[near] * top, POWERS, increasing=True)
-    series = (weights[near].T @ powers[:, 1:]) / special.factorial(np.arange(1, POWERS))
-    found = np.zeros((weights.shape[1], len(s)), dtype=complex)
-    ratio = -s / top
-    for coefficients in series.T[::-1] if series.any() else ():
-        found += coefficients[:, None]
-        found *= ratio
+    found = power_series(amounts[near] * top, weights[near], -s / top)
     amounts, weights = amounts[~near], weights[~near]
     tilted = np.sign(weights) * np.exp(
         np.log(np.abs(weights) + 1e-320) - line.damping * amounts[:, None]
@@ -134,7 +150,7 @@ def smooth_rule(law: Law, line: Line, discount: float = 1.0) -> tuple[Array, Arr
     # The tail is cut where it is negligible even beside the chance of reaching the next period.
     least = 1e-19 * max(law.sf(line.period), 1e-25 if line.damping > 0 else 1e-10)
     line = line.scaled(discount)
-    spent = np.log(law.sf(edges) + 1e-320) - line.damping * edges < math.log(least)
+    spent = law._edge_log_tails - line.damping * edges < math.log(least)
     upper = edges[np.argmax(spent) if spent.any() else -1]
     upper = min(upper, line.reach, line.periods * line.period)
     amounts, weights = law._rule(np.arange(0, upper, RADIANS / line.furthest), upper)

@@ -102,7 +102,7 @@ class Level:
         return ((self._mean or 0.0) - tail * lag if self.window.upper else tail * lag) / divisor
 
     def _total(self, series: Complexes) -> Array:
-        return fft.irfft(series, self._size)[self._index % self._size] * self._growth
+        return fft.irfft(series, self._size)[..., self._index % self._size] * self._growth
 
     def _noise(self, order: Order, found: Array, divisor: Complexes, taper: Reals = 1.0) -> Array:
         """From errors of the transform, and from aliasing."""
@@ -110,8 +110,8 @@ class Level:
         noise = 2 * (self._errors * np.abs(factors)).sum() / self._size * self._growth
         if self._changes is not None:
             # A stop-loss is the mean less a limited mean, and the two change together.
-            shift = window.mean_shift * divisor if order is Order.AREA else 0.0
-            changes = np.abs(self._total((self._changes + shift) * factors))
+            shift = np.outer(window.mean_shift, divisor) if order is Order.AREA else 0.0
+            changes = np.abs(self._total((self._changes + shift) * factors)).max(axis=0)
             noise += CHANGE_MARGIN * ndimage.maximum_filter1d(changes, _RIPPLE + self._size // 2000)
         tilted = window.tilted_aliasing * self._bound * self._growth * self._spacing
         growing = 10 if order is Order.AREA and window.mean == 0 else 1  # as a limited mean does

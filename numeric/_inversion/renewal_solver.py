@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import special
 
 from renewalsum.model._base import Array, Complexes
 from renewalsum.numeric._renewal import (
+    STRAY,
     TINY,
     Factors,
     Frame,
@@ -17,19 +19,24 @@ from renewalsum.numeric._renewal import (
     expected_count,
     finer,
     march,
+    recounted,
     refine,
+    witnesses,
 )
 
 from .fourier import Work
+from .source import CHANGE_MARGIN
 
 _MOST_SOLVES = 1_500_000
 """Panels times frequencies, in one pass over one batch of frequencies."""
 _PANELS_UNDER_A_TREND = 320
 """A singular trend gains little from more."""
-_PANELS_AMONG_ATOMS = 100
+PANELS_AMONG_ATOMS = 100
 """Where a mesh cannot follow the atoms of the gaps, a hundred times the work halves the error."""
-_COMPARED = 4
-"""Two meshes among atoms can agree by chance, but hardly this many."""
+_COARSE = 3
+"""A coarse mesh among atoms can agree with a fine one by chance, but hardly this many."""
+WITNESSES = _COARSE + 1
+"""One more has the doubts of the fine mesh's recount."""
 _UNSETTLED = 3
 """Changes that shrink slowly add up to about this many times the last."""
 
@@ -40,12 +47,18 @@ class Solved(NamedTuple):
     coarse: int
     fine: int
     """The numbers of panels that were compared."""
-    compared: list[tuple[int, Complexes]]
-    """The last few meshes, by their panels, each with its logs."""
+    witnesses: list[tuple[int, Complexes]]
+    """The coarser meshes that show the error of a noisy one, by their panels, with their logs."""
+    doubted: Complexes
 
-    def farthest(self, size: float) -> tuple[int, Complexes]:
-        """The one of them that differs most from the last."""
-        return max(self.compared, key=lambda x: _apart(x[1], self.logs, size).max())
+    @np.errstate(all="ignore")
+    def strays(self, size: float) -> Complexes:
+        """How each of `WITNESSES` differs, as `Transform.changes`."""
+        others = np.resize([logs for _, logs in self.witnesses], (_COARSE, len(self.logs)))
+        others = np.vstack([others, self.doubted])
+        changes = special.expm1(others - self.logs) * np.exp(self.logs - size)
+        whole = np.exp(others - size) - np.exp(self.logs - size)
+        return np.where(np.isfinite(changes), changes, whole) * complex(STRAY / CHANGE_MARGIN)
 
 
 @np.errstate(all="ignore")
@@ -75,11 +88,18 @@ class Solver:
         work.done += len(memory.times) * (30 + each * len(logs))
         return logs
 
-    def on(self, meshes: tuple[int, int], claims: Factors, work: Work) -> Solved:
-        """On a given coarse mesh and a fine one. The caller judges the error."""
-        both = [(panels, self.march(panels, claims, work)) for panels in meshes]
-        return Solved(both[1][1], np.zeros(claims.cases), *meshes, both)
+    def on(self, meshes: Sequence[int], claims: Factors, work: Work) -> Solved:
+        """On given meshes, of which the last is the finest. Only the others show its error."""
+        *others, (fine, logs) = [(panels, self.march(panels, claims, work)) for panels in meshes]
+        doubted = self._doubted(fine, logs, claims)
+        return Solved(logs, np.zeros(claims.cases), others[-1][0], fine, others, doubted)
 
+    @np.errstate(all="ignore")
+    def _doubted(self, panels: int, logs: Complexes, claims: Factors) -> Complexes:
+        recount = self.meshes(panels).recount
+        return recounted(logs, self.frame, recount.doubts, claims) if recount else logs
+
+    @np.errstate(all="ignore")
     def solve(
         self,
         claims: Factors,
@@ -110,21 +130,24 @@ class Solver:
         def misfit(coarse: Complexes, fine: Complexes) -> float:
             return float(_apart(coarse, fine, size).max()) / min(np.abs(fine).max() + TINY, 1.0)
 
-        with np.errstate(all="ignore"):
-            least = aligned(self.meshes.least(claims, each=size is None))
-            if self.count > 2 and not self.is_poisson:  # one panel never does
-                least = max(least, 2)
-            most = min(self.meshes.most, max(_MOST_SOLVES // claims.cases, 8))
-            if pieces:
-                most = min(most, 4 * least + 2)
-            if hasty:  # these meshes serve the next solve too
-                most = min(most, finer(finer(least)))
-            if not (self.frame.model.is_time_homogeneous or self.by_phase):
-                most = min(most, max(_PANELS_UNDER_A_TREND, 8 * least))
-            if self.meshes.is_noisy:
-                most = min(most, max(_PANELS_AMONG_ATOMS, 4 * least))
-            logs, error, _ = refine(solve, least, misfit, tolerance, most)
-            panels, coarse = history[-2:][0]
-            errors = _apart(coarse, logs, size)
-        safety = 1 if error <= tolerance else _UNSETTLED
-        return Solved(logs, errors * safety, panels, history[-1][0], history[-_COMPARED:])
+        least = aligned(self.meshes.least(claims, each=size is None))
+        if self.count > 2 and not self.is_poisson:  # one panel never does
+            least = max(least, 2)
+        most = min(self.meshes.most, max(_MOST_SOLVES // claims.cases, 8))
+        if pieces:
+            most = min(most, 4 * least + 2)
+        if hasty:  # these meshes serve the next solve too
+            most = min(most, finer(finer(least)))
+        if not (self.frame.model.is_time_homogeneous or self.by_phase):
+            most = min(most, max(_PANELS_UNDER_A_TREND, 8 * least))
+        if self.meshes.is_noisy:
+            most = min(most, max(PANELS_AMONG_ATOMS, 4 * least))
+        logs, error, _ = refine(solve, least, misfit, tolerance, most)
+        panels, coarse = history[-2:][0]
+        errors = _apart(coarse, logs, size)
+        fine, others = history[-1][0], [(panels, coarse)]
+        if not error <= tolerance:
+            errors, others = errors * _UNSETTLED, witnesses(history, self.count)[:-1][:_COARSE]
+        if (doubted := self._doubted(fine, logs, claims)) is not logs:
+            errors = errors + STRAY * _apart(doubted, logs, size)
+        return Solved(logs, errors, panels, fine, others, doubted)

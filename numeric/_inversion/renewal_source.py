@@ -17,6 +17,7 @@ from renewalsum.numeric._renewal import Factors, paired
 from .claim_line import ClaimLine
 from .compound_source import MOST_FOLDS
 from .fourier import Line, Work, law_gain
+from .renewal_solver import WITNESSES
 from .renewal_sum import MANY_CLAIMS, RenewalSum
 from .source import Source, Transform, Walk
 from .tabulated import misfit_of
@@ -52,9 +53,9 @@ def _effect(line: Line, changes: Complexes) -> float:
     """The most that changes of the transform move the cdf, in the octave that the line serves."""
     if not changes.any():
         return 0.0
-    size = 2 * max(len(changes), 256)
+    size = 2 * max(changes.shape[1], 256)
     octave = np.arange(size // 8, size // 4)
-    series = fft.ifft(changes / line.points, size)[octave] * (2 * size / line.period)
+    series = fft.ifft(changes / line.points, size)[:, octave] * (2 * size / line.period)
     folds = np.clip(line.damping * line.period * octave / size, -600, 600)
     return float(np.max(np.abs(series) * np.exp(folds)))
 
@@ -112,7 +113,8 @@ class RenewalSource(RenewalSum):
         count, solver, many = line.stop - line.first, self._solver, self._count > MANY_CLAIMS
         claims, rough = self._claims_on(line, walk)
         logs = np.full(count, -math.inf, dtype=complex)
-        errors, changes = np.zeros(count), np.zeros(count, dtype=complex)
+        noisy = solver.meshes.is_noisy
+        errors, changes = np.zeros(count), np.zeros((WITNESSES if noisy else 1, count), complex)
         batch = 64 if many and line.first < 1024 else 4096
         pieces = walk.fineness if rough and not self._model._delayed else 0
         for first in range(0, count, batch):
@@ -125,7 +127,7 @@ class RenewalSource(RenewalSum):
             # A term of the series is the transform over its frequency, so later ones need fewer digits.
             tolerance = self._tolerance + 2 * EPSILON * self._count
             tolerance *= 1 + (line.first + first) / 128
-            sample = live if solver.meshes.is_noisy else live[:: 1 + len(live) // _SAMPLE]
+            sample = live if noisy else live[:: 1 + len(live) // _SAMPLE]
             if pinned := self._pinned:
                 solved = solver.on(pinned, claims(sample, False), walk.work)
             else:
@@ -140,16 +142,14 @@ class RenewalSource(RenewalSum):
                 panels = solved.fine if rough else solved.coarse
                 logs[live] = solver.march(panels, claims(live, False), walk.work)
                 errors[live] = 2 * solved.errors.mean()
+            if rough or noisy:  # these differ as laws do, and far less in the tails
+                errors[live] = 0.0
+            if noisy:
+                changes[:, live] = solved.strays(walk.size)
             if rough:
-                coarse = solver.march(
-                    solved.fine if pinned else solved.coarse, claims(live, True), walk.work
-                )
-                changes[live] = np.exp(coarse - walk.size) - np.exp(logs[live] - walk.size)
-                errors[live] = 0.0
-            if solver.meshes.is_noisy:  # the meshes differ as laws do, and far less in the tails
-                _, other = solved.farthest(walk.size)
-                changes[live] += np.exp(other - walk.size) - np.exp(logs[live] - walk.size)
-                errors[live] = 0.0
+                panels, own = solved.witnesses[0] if noisy else (solved.coarse, logs[live])
+                coarse = solver.march(panels, claims(live, True), walk.work)
+                changes[:, live] += np.exp(coarse - walk.size) - np.exp(own - walk.size)
             if many and len(live) == batch and np.all(logs[live[-16:]].real < walk.size - _DEAD):
                 walk.dead = min(walk.dead, distance[-16:].min())
         return Transform(logs, errors, changes)

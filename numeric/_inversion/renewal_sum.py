@@ -12,7 +12,7 @@ from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.model import Constant, Gamma, Law, Layer, LimitError, Mixture
-from renewalsum.model._base import SMALLEST, Array, real
+from renewalsum.model._base import SMALLEST, Array, Reals, real
 from renewalsum.model._processes import holds_gap, varies
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import (
@@ -32,7 +32,7 @@ from .compound_source import MOST_FOLDS, NEAR_LIMIT, SingleSource, usual_top
 from .fourier import Work
 from .grain import Grain, Lattice, grain_of
 from .renewal_atoms import ON_TIME, Counted, Mark, Worth, by_arrival_times
-from .renewal_solver import Solver
+from .renewal_solver import PANELS_AMONG_ATOMS, Solver
 from .source import CHANGE_MARGIN, AtZero, Moments, Source
 from .tabulated import discounted
 
@@ -64,10 +64,10 @@ class InClaims(NamedTuple):
     mean: Estimate
     spread: float
     """Roughly its standard deviation."""
-    pinned: tuple[int, int] | None = None
-    """Where no mesh follows the atoms of the gaps: a coarse one that differs most, and the finest."""
-    shift: float = 0.0
-    """How the mean differs on that coarse mesh."""
+    pinned: tuple[int, ...] = ()
+    """Where no mesh follows the atoms of the gaps: those that gave `shift`, and then the finest."""
+    shift: Reals = 0.0
+    """As `Source.mean_shift`."""
 
 
 class RenewalSum(Source):
@@ -198,10 +198,11 @@ class RenewalSum(Source):
     def moments(self) -> Moments:
         if self._claim is None:
             question = self._without_extremes()
-            mean = answer(question._with(orders=[1]))
+            mean: float = answer(question._with(orders=[1]))
             spread = math.sqrt(answer(question._with(kind="variance")))
         else:
-            mean, spread = (x * self._claim.moments.mean for x in self._in_claims[:2])
+            size, found = self._claim.moments.mean, self._in_claims
+            mean, spread = found.mean * size, found.spread * size
         return Moments(mean, min(spread, _LARGEST_SPREAD) ** 2)
 
     @cached_property
@@ -234,20 +235,17 @@ class RenewalSum(Source):
         solved = self._solver.solve(claims, max(self._tolerance, noise), Work())
         mean, spread = -solved.logs[0].imag / step, np.sqrt(2 * abs(solved.logs[0].real)) / step
         error = solved.errors[0] / step + noise * mean
-        if (
-            error <= _AS_GOOD * mean
-            or not self._solver.meshes.is_noisy
-            or self._count > MANY_CLAIMS
-        ):
+        unsettled = self._solver.meshes.is_noisy and solved.fine >= PANELS_AMONG_ATOMS
+        if not unsettled or self._count > MANY_CLAIMS:
             return InClaims(Estimate(mean, error=error), float(spread))
-        panels, other = solved.farthest(0.0)
-        shift = float(-other[0].imag / step - mean)
-        found = Estimate(mean, error=CHANGE_MARGIN * abs(shift) + noise * mean)
-        return InClaims(found, float(spread), (panels, solved.fine), shift)
+        shift = -solved.strays(0.0)[:, 0].imag / step
+        found = Estimate(mean, error=CHANGE_MARGIN * np.abs(shift).max() + noise * mean)
+        pinned = (*(panels for panels, _ in solved.witnesses), solved.fine)
+        return InClaims(found, float(spread), pinned, shift)
 
     @property
-    def _pinned(self) -> tuple[int, int] | None:
-        return None if self._claim is None else self._in_claims.pinned
+    def _pinned(self) -> tuple[int, ...]:
+        return () if self._claim is None else self._in_claims.pinned
 
     @cached_property
     def mean(self) -> Estimate | None:
@@ -259,10 +257,10 @@ class RenewalSum(Source):
         return Estimate(units * size, error=units * size.error + units.error * size)
 
     @cached_property
-    def mean_shift(self) -> float:
+    def mean_shift(self) -> Array:
         if self._claim is None or (size := self._claim.mean) is None:
-            return 0.0
-        return self._in_claims.shift * size
+            return np.zeros(1)
+        return np.atleast_1d(self._in_claims.shift) * size
 
     def _with_claims(self, claims: Law) -> Quantity:
         return self._question._with(model=dataclasses.replace(self._model, claims=claims))

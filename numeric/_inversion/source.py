@@ -33,11 +33,11 @@ class Transform(NamedTuple):
     logs: Complexes
     errors: Array
     changes: Complexes
-    """For rough claims: how the values change under a coarser treatment of time."""
+    """How the values change under a coarser treatment of time: a row for each that was tried."""
 
     @classmethod
     def plain(cls, logs: Complexes, errors: Array) -> Transform:
-        return cls(logs, errors, np.zeros(len(logs), dtype=complex))
+        return cls(logs, errors, np.zeros((1, len(logs)), dtype=complex))
 
     @classmethod
     def empty(cls) -> Transform:
@@ -45,7 +45,11 @@ class Transform(NamedTuple):
 
     @classmethod
     def joined(cls, stretches: Sequence[Transform]) -> Transform:
-        return cls(*map(np.concatenate, zip(*stretches, strict=True)))
+        if len(filled := [x for x in stretches if x.logs.size]) == 1:
+            return filled[0]
+        logs, errors, changes = zip(*stretches, strict=True)
+        rows = np.zeros((max(map(len, changes)), 1))
+        return cls(np.hstack(logs), np.hstack(errors), np.hstack([x + rows for x in changes]))
 
 
 class AtZero(NamedTuple):
@@ -116,9 +120,9 @@ class Source:
         return None
 
     @cached_property
-    def mean_shift(self) -> float:
-        """How `mean` changes along with `Transform.changes`, if that is known. Its error holds this."""
-        return 0.0
+    def mean_shift(self) -> Array:
+        """How `mean` changes with each row of `Transform.changes`, if known. Its error holds this."""
+        return np.zeros(1)
 
     def on_line(self, line: Line, walk: Walk) -> Transform:
         """The transform on a stretch of a line. `walk` keeps what lasts along the whole line."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from renewalsum.model._base import Array
+from renewalsum.model._base import Array, Reals
 
 
 class Order(IntEnum):
@@ -38,7 +38,7 @@ class Window(NamedTuple):
     """1 - `none`, with its own relative accuracy."""
     mean: float | None = None
     """If the series starts from the origin in an upper window: E Z, or 0 if that is infinite."""
-    mean_shift: float = 0.0
+    mean_shift: Reals = 0.0
     """That of the source, along with `mean`."""
     log_unit: float = 0.0
     """Probabilities are in units of exp(log_unit), so that those of a far tail do not underflow."""

@@ -140,11 +140,11 @@ class Octaves(Windows):
         elif self.log_bound(low) < _UNDERFLOW:
             return None
         else:
-            damping = self._upper_damping(window)
+            damping, mean = self._upper_damping(window), self._mean()
             window = window._replace(
                 damping=damping,
-                mean=self._mean(),
-                mean_shift=self._source.mean_shift,
+                mean=mean,
+                mean_shift=self._source.mean_shift if mean else 0.0,
                 relative_aliasing=2 * math.exp(-_DAMPING) * (damping > 0),
             )
         return Band(self._source, window, 512 if floor else 256)

@@ -13,10 +13,10 @@ from .claims import Factors, Pair, in_pieces, log_laplace, paired, series_at
 from .convolution import common_step, tick
 from .delayed_frame import DelayedFrame, frame_of
 from .frame import Frame, clock_of, expected_count, finite_horizon, require_reachable
-from .marching import Meshes, finer, refine, rounding
+from .marching import STRAY, Meshes, finer, refine, rounding, witnesses
 from .panels import NODES, PLACES, SLACK, TINY, lagrange
 from .random_models import has_event, is_random, mixes_age, scenarios
-from .stepping import march
+from .stepping import march, recounted
 
 __all__ = [
     "Clock",
@@ -29,6 +29,7 @@ __all__ = [
     "PLACES",
     "Pair",
     "SLACK",
+    "STRAY",
     "TINY",
     "accrual",
     "averaged",
@@ -53,6 +54,7 @@ __all__ = [
     "obstacles",
     "orders_of",
     "paired",
+    "recounted",
     "refine",
     "require_reachable",
     "rounding",
@@ -61,4 +63,5 @@ __all__ = [
     "tick",
     "volterra",
     "without_variation",
+    "witnesses",
 ]

@@ -15,6 +15,7 @@ from renewalsum.model._processes import Age, Arrivals, KernelForm, Renewal
 
 from .kernels import FORGOTTEN, Mesh, first_moments, moments_by_age, panel_moments
 from .panels import NODES, PLACES, RANGE, SLACK, Memory, Response, lagrange
+from .recounting import in_time, recount
 
 _MOST_TICKS, _MOST_PRODUCTS = 200_000, 2e9
 """A finer lattice takes over a few seconds, and panels serve it better."""
@@ -113,6 +114,11 @@ def _overlaps() -> Array:
     return (np.array(found) / weights[:, None]) @ to_legendre(2 * NODES)
 
 
+def is_recounted(arrivals: Arrivals, age: Age | Array) -> bool:
+    known = not isinstance(age, Law | np.ndarray)
+    return known and arrivals.independent and arrivals.kernel.gaps._all_atoms
+
+
 class PanelMemory(_Convolution):
     def __init__(self, arrivals: Arrivals, age: Age | Array, mesh: Mesh) -> None:
         kernel, panels, lags = arrivals.kernel, mesh.panels, mesh._replace(origin=0.0)
@@ -136,6 +142,9 @@ class PanelMemory(_Convolution):
             wait = arrivals.wait(age)
             first, silent = first_at(age) @ to_legendre(NODES).T, wait.sf(mesh.reach(wait))
         super().__init__(blocks, first, kernel.gaps.sf(lags.reach(kernel.gaps)), silent)
+        if is_recounted(arrivals, age):
+            exact = in_time(kernel.gaps, wait, float(f"{mesh.end:.14e}"))
+            self.recount = recount(exact, blocks[0], first[0], len(kernel.gaps._atoms[0]))
 
     @property
     def is_finished(self) -> bool:

@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from renewalsum.model import Law
-from renewalsum.model._base import Array, Indices, composite, legendre_basis
+from renewalsum.model._base import Array, Indices, composite, finite, legendre_basis
 from renewalsum.model._processes import (
     Age,
     Arrivals,
@@ -151,7 +151,7 @@ def moments_by_age(kernel: KernelForm, ages: Array, mesh: Mesh) -> Array:
             density = gaps._hazard(whole) * np.exp(log_survivals(gaps, starts[owner], waits))
         else:
             density = gaps._pdf(whole) * np.exp(-reached[owner, None])
-        add(owner, waits, whole, np.nan_to_num(density, posinf=0) * weights)
+        add(owner, waits, whole, finite(density) * weights)
     return found.swapaxes(1, 2)
 
 

@@ -16,15 +16,26 @@ from renewalsum.numeric._evaluate import EPSILON, Estimate
 
 from . import profiles
 from .claims import Factors
-from .convolution import LatticeMemory, WideningMemory, common_step, on_lattice, panel_memory
+from .convolution import (
+    LatticeMemory,
+    WideningMemory,
+    common_step,
+    is_recounted,
+    on_lattice,
+    panel_memory,
+)
 from .delayed_frame import COARSE_NODES, DelayedFrame, frame_of
 from .frame import Frame, expected_count
 from .kernels import FORGOTTEN, Mesh
 from .panels import SLACK, TINY, Memory, PhaseMemory, Values
-from .stepping import march
+from .stepping import march, recounted
 
 _STALLS_BELOW = 1e-6
 """Meshes that differ by more are never taken to differ by rounding alone."""
+_COARSEST, STRAY = 25, 3
+"""Where no mesh follows the atoms of the gaps, all miscount the sums of gaps that fall beside the
+horizon, and neighbouring meshes do so alike. The error is within `STRAY` times the distance to the
+farthest of those that are up to `_COARSEST` times as coarse."""
 _MOST_PANELS, _MOST_WITH_LONG_MEMORY = 20_000, 1500
 """A long tail makes every panel remember every other, which costs their number squared."""
 MOST_ON_CALENDAR = 600
@@ -81,6 +92,12 @@ class Meshes:
         if smooth and ages is None and frame.horizons[0] == frame.span and folds >= _WIDENS_FROM:
             self._stretch /= 2 ** math.floor(math.log2(folds))
             self.most //= 2
+
+    @property
+    def noisy(self) -> float | None:
+        """As `refine` takes it. Without a recount, coarse meshes would hide every digit."""
+        frame = self._frame
+        return frame.count if self.is_noisy and is_recounted(frame.arrivals, frame.age) else None
 
     def least(self, claims: Factors, each: bool = True) -> int:
         """Enough panels to follow the growth and the oscillation of every case that matters.
@@ -171,6 +188,15 @@ class Refined(NamedTuple, Generic[Values]):
     panels: int
 
 
+def witnesses(history: list[tuple[int, Values]], count: float) -> list[tuple[int, Values]]:
+    """Of some noisy meshes, each with its solution, those that show the error of the last.
+
+    One with over two of the `count` claims to a panel would show its own coarseness instead.
+    """
+    fewest = min(max(history[-1][0] / _COARSEST, count / 2), history[-4:][0][0])
+    return [(panels, found) for panels, found in history if panels >= fewest]
+
+
 def finer(panels: int) -> int:
     return panels + panels // 2 + 1
 
@@ -182,20 +208,24 @@ def refine(
     tolerance: float,
     most: int,
     floor: float = _STALLS_BELOW,
+    noisy: float | None = None,
 ) -> Refined[Values]:
     """Solve on finer and finer meshes, from that many `panels` up to `most`.
 
     It stops early once rounding, which grows with the mesh and is below `floor`, is all that is left.
+    Meshes that cannot follow the atoms of the gaps give the number of claims as `noisy`.
     """
     if most == 1:
         return Refined(solve(1), 0.0, 1)
     panels = min(panels, most // 2)
     found, errors = solve(panels), [math.inf]
+    history = [(panels, found)]
     while panels < most:
         panels = finer(panels)
         if panels * 1.5 > most:  # a short last step would make any two meshes agree
             panels = most
         before, found = found, solve(panels)
+        history.append((panels, found))
         change = float(misfit(before, found))
         errors.append(math.inf if math.isnan(change) else change)
         if errors[-1] <= tolerance:
@@ -204,6 +234,9 @@ def refine(
         if stalled and max(errors[-3:]) < min(1e3 * tolerance, floor):
             break
     last = errors[1:][-3:]
+    if noisy is not None:
+        distances = [misfit(x, found) for _, x in witnesses(history, noisy)]
+        return Refined(found, STRAY * max(*last, *distances), panels)
     # Changes that shrink by 0.7 each time add up to less than three times the last.
     steady = len(last) == 3 and last[2] < 0.7 * last[1] < 0.49 * last[0]
     return Refined(found, 3 * (last[-1] if steady else max(last)), panels)
@@ -235,9 +268,12 @@ def transform(quantity: Quantity, by_phase: bool) -> Estimate:
         _apart,
         max(_TOLERANCE if plain else _TOLERANCE_ON_CALENDAR, rounding(frame)),
         min(meshes.most, MOST_ON_CALENDAR) if delayed else meshes.most,
+        noisy=meshes.noisy,
     )
     if np.isnan(logs[0]) and s[0] < 0:  # it outruns even the finest mesh
         return Estimate(math.inf, error=math.inf)
+    if recount := meshes(panels).recount:
+        error += STRAY * _apart(recounted(logs, frame, recount.doubts, claims), logs)
     if delayed:
         other = DelayedFrame(quantity, COARSE_NODES)
         error += _apart(march(other, meshes(panels), other.real_factors(s)), logs)

@@ -53,7 +53,7 @@ def lagrange(points: Array, derivative: int = 0, count: int = NODES) -> Array:
     """The Lagrange polynomials of the Gauss nodes on [0, 1], along a new last axis."""
     series = to_legendre(count).T
     if derivative:
-        series = legendre.legder(series, derivative, scl=2)
+        series = np.asarray(legendre.legder(series, derivative, scl=2), dtype=float)
     return legendre_basis(np.atleast_1d(2 * points - 1), len(series)) @ series
 
 
@@ -70,6 +70,14 @@ class Response:
         return np.linalg.inv(np.eye(self.within.shape[-1]) - self.within.sum(axis=0))
 
 
+class Recount(NamedTuple):
+    """What a mesh lacks of the chance that each claim comes by the horizon. See `recounting`."""
+
+    known: Array
+    doubts: Array
+    """The likely size of what is not known. All meshes may lack that alike."""
+
+
 class Memory:
     """Arrays have one column for each case that is solved at once.
 
@@ -84,6 +92,7 @@ class Memory:
     """That of the present panel."""
     poisson: Array | None = None
     """If arrivals ignore the past altogether, their expected number at each node."""
+    recount: Recount | None = None
     starts: tuple[int, ...] = ()
     """If it starts from several ages side by side, their number. They are the last axis of the cases."""
 

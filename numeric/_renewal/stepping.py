@@ -13,7 +13,7 @@ from renewalsum.numeric._evaluate import EPSILON
 
 from .claims import Factors
 from .frame import Frame
-from .panels import TINY, Memory, Response
+from .panels import PLACES, TINY, WEIGHTS, Memory, Response
 
 _BLOCK = 2**15
 """Factors of the claims at a time."""
@@ -108,6 +108,14 @@ def _through(memory: Memory, g: Numbers, scale: Array) -> tuple[Numbers, Numbers
     return direct, np.add(arrived, direct, out=arrived), scales
 
 
+def recounted(logs: Complexes, frame: Frame, miscounts: Array, claims: Factors) -> Complexes:
+    """With the claims that a mesh lacks."""
+    pairs = claims.at(frame.span * np.append(PLACES, 1.0))[:, :, 0]
+    missed = pairs[-1, 1] * np.polyval(np.trim_zeros(miscounts[::-1], "f"), WEIGHTS @ pairs[:-1, 0])
+    shares = missed * np.exp(-logs)
+    return logs + special.log1p(np.where(np.isfinite(shares), shares, 0))
+
+
 def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
     """log E[product of g(T) over the claims] for each case, or NaN if it outruns the mesh."""
     (panels, nodes), cases = memory.times.shape, claims.cases
@@ -116,7 +124,7 @@ def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
     factors = (frame.at_nodes(claims.at, memory.times[x], not x.start) for x in blocks)
     if (expected := memory.poisson) is not None:
         gains = (expected[x].ravel() @ y[:, 1, 0] for x, y in zip(blocks, factors, strict=True))
-        return sum(gains, np.zeros(cases, dtype=complex))
+        return np.sum(list(gains), axis=0, dtype=complex)
     # One more case has g = 1. Its result should be 1, so it measures the rounding of the rest.
     loss, scale, lost = np.zeros(cases + 1, complex), np.zeros(cases + 1), np.zeros(cases + 1, bool)
     for index, pairs in enumerate(factors):
@@ -138,4 +146,6 @@ def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
     # Near 1, the sum of the changes that the claims make keeps the digits of 1 - transform.
     near = np.abs(np.exp(logs) - 1) < 0.5
     logs[near] = special.log1p(loss[near])
-    return logs[1:]
+    if memory.recount is None:
+        return logs[1:]
+    return recounted(logs[1:], frame, memory.recount.known, claims)

@@ -12,7 +12,7 @@ from scipy import special
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.model import UnsupportedError
-from renewalsum.model._base import Array, composite, gauss, real
+from renewalsum.model._base import Array, composite, real
 from renewalsum.model._processes import GaussianForce
 from renewalsum.numeric._evaluate import Estimate
 
@@ -23,8 +23,8 @@ from .coupling import Coupling
 from .delayed_frame import COARSE_NODES, FINE_NODES, USUAL_NODES, DelayedFrame, frame_of
 from .delayed_interest import SharedInterest
 from .frame import Frame
-from .marching import MOST_ON_CALENDAR, Meshes, refine, rounding, transform
-from .panels import NODES, SLACK, TINY, Memory, PhaseMemory, lagrange
+from .marching import MOST_ON_CALENDAR, STRAY, Meshes, refine, rounding, transform
+from .panels import PLACES, SLACK, TINY, WEIGHTS, Memory, PhaseMemory, lagrange
 
 _TOLERANCE, _TOLERANCE_ON_CALENDAR, _TOLERANCE_WITH_DELAYS = 1e-11, 3e-10, 1.8e-8
 """Between two meshes. Each is about what the claims' own values are good to."""
@@ -49,7 +49,7 @@ def _before(memory: Memory, cutoff: float) -> Array:
     """The indicator of the first horizon at each node, projected on the panel that it cuts."""
     inside = (memory.times <= cutoff * SLACK).astype(float)
     if memory.times.shape[1] > 1:
-        nodes, weights = gauss(NODES)
+        nodes, weights = PLACES, WEIGHTS
         widths = (memory.times[:, -1] - memory.times[:, 0]) / (nodes[-1] - nodes[0])
         shares = (cutoff - memory.times[:, 0]) / widths + nodes[0]
         for panel in np.flatnonzero((shares > _ON_EDGE) & (shares < 1 - _ON_EDGE)):
@@ -104,6 +104,18 @@ def _expand(
     return np.cumsum(found, axis=0).reshape(-1, len(orders), *memory.starts)
 
 
+def _miscounted(frame: Frame, miscounts: Array, degree: int) -> Array:
+    """What the claims that a mesh lacks add to each moment, by exponential generating functions."""
+    factorials = special.factorial(np.arange(degree + 1))
+    series = frame.moments(frame.elapsed(frame.span * np.append(PLACES, 1.0)), degree)[:, 0]
+    earlier, last = WEIGHTS @ series[:-1] / factorials, np.append(0, (series[-1] / factorials)[1:])
+    found = np.zeros(degree + 1)
+    for miscount in miscounts[::-1]:
+        found = np.convolve(found, earlier)[: degree + 1]
+        found[0] += miscount
+    return np.convolve(found, last)[: degree + 1] * factorials
+
+
 def _at_random_interest(frame: Frame, memory: Memory, orders: Orders, length: float) -> Array:
     """Each total order ties the claims together in its own way, so each takes a solve."""
     force, found = frame.model.discount, np.ones(len(orders))
@@ -135,9 +147,17 @@ def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Co
     def solve(panels: int) -> Array:
         if frame.model._random_interest:
             return _at_random_interest(frame, meshes(panels), orders, real(quantity.horizons[-1]))
-        return _expand(frame, meshes(panels), orders)[-1]
+        found = _expand(frame, memory := meshes(panels), orders)[-1]
+        if memory.recount is None or quantity._joint:
+            return found
+        return found + _miscounted(frame, memory.recount.known, degree)
 
-    return _refined(frame, meshes.most, solve, degree, 2 if by_phase else 4)[0]
+    noisy = None if quantity._joint or frame.model._random_interest else meshes.noisy
+    found, panels = _refined(frame, meshes.most, solve, degree, 2 if by_phase else 4, noisy=noisy)
+    if noisy is None or not (recount := meshes(panels).recount):
+        return found
+    doubts = STRAY * _miscounted(frame, recount.doubts, degree)
+    return Compared(found.coarse + doubts, found.fine, found.errors + doubts)
 
 
 @np.errstate(all="ignore")
@@ -189,7 +209,13 @@ def _delayed_moments(
 
 
 def _refined(
-    frame: Frame, most: int, solver: Solver, degree: int, fewest: int, share: float = 1.0
+    frame: Frame,
+    most: int,
+    solver: Solver,
+    degree: int,
+    fewest: int,
+    share: float = 1.0,
+    noisy: float | None = None,
 ) -> tuple[Compared, int]:
     """The moments on the last two meshes, and the panels of the last.
 
@@ -207,11 +233,11 @@ def _refined(
     noise, growth = rounding(frame), abs(frame.growth) * degree * share
     least = fewest + math.floor(min(growth / _GROWTH_PER_PANEL, _MOST_FOR_GROWTH))
     if frame.model.is_time_homogeneous:
-        refined = refine(solve, least, misfit, max(_TOLERANCE, noise), most)
+        refined = refine(solve, least, misfit, max(_TOLERANCE, noise), most, noisy=noisy)
     else:
         tolerance = _TOLERANCE_WITH_DELAYS if frame.model._delayed else _TOLERANCE_ON_CALENDAR
         most, floor = min(most, MOST_ON_CALENDAR), max(_STALLS_BELOW, 10 * noise)
-        refined = refine(solve, least, misfit, max(tolerance, noise), most, floor)
+        refined = refine(solve, least, misfit, max(tolerance, noise), most, floor, noisy)
     errors = np.abs(refined.values) * (refined.misfit + noise)
     return Compared(results[-2:][0], refined.values, errors), refined.panels
 
