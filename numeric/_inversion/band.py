@@ -23,6 +23,9 @@ from .window import Crossing, Goal, Order, Values, Window
 _FIRST_TERMS, _MOST_TERMS = 256, 2**19
 _CHEAP, _DEAR = 1.5e5, 4e6
 """Work after which a band stops refining: towards its aim, and at all."""
+_HEAVY, _IN_VAIN = 1e-3, 5e5
+"""If no atom can be listed and some may be that heavy, more terms hardly lessen the error of the cdf,
+and a band stops after that much work."""
 _SMALL_LATTICE, _LARGE_LATTICE = 2**13, 2**20
 """Terms of a lattice that is summed at once, and of one that is summed as a last resort."""
 _PAIRS_PER_TERM, _PAIRS_PER_WORK, _FIRST_PAIRS, _MOST_PAIRS = 128, 6, 2**18, 2**22
@@ -98,7 +101,8 @@ class Band:
         self._work.done += _WORK_PER_TERM * terms
         spent = self._work.done - self._opening
         sweep = 2 * math.pi * terms / window.period * atoms.radii.max(initial=0.0)
-        final = terms >= _MOST_TERMS or spent > _DEAR or sweep > 2 * RESOLVED
+        dear = _IN_VAIN if not len(atoms) and min(atoms.hidden, atoms.lost) > _HEAVY else _DEAR
+        final = terms >= _MOST_TERMS or spent > dear or sweep > 2 * RESOLVED
         return _Stage(level, spent < _CHEAP, final and not self._lattice_terms)
 
     def _local_atoms(self, terms: int) -> Atoms:

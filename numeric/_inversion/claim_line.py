@@ -11,7 +11,8 @@ from renewalsum.model import Law
 from renewalsum.model._base import Array, Complexes, Indices, gauss, legendre_basis, to_legendre
 from renewalsum.numeric._renewal import NODES, PLACES, Pair, in_pieces, paired
 
-from .fourier import RADIANS, Line, Work, gains_of, law_gain, power_series, smooth_rule
+from .fourier import RADIANS, Line, Work, gains_of, power_series
+from .law_gains import last_amount, law_gain, plain_rule, smooth_rule
 
 _MOST_ENTRIES = 2**22
 _MOST_DEGREES = 16
@@ -67,15 +68,16 @@ def _projected_density(
         return to_legendre(count).T @ series
     gains = []
     for discount in discounts:
-        amounts, weights = smooth_rule(law, line, discount)
-        gains.append(gains_of(amounts * discount, weights[:, None], line, work)[0])
+        amounts, weights, rest = smooth_rule(law, line, work, discount)
+        gains.append(gains_of(amounts * discount, weights[:, None], line, work)[0] + rest)
     return to_legendre(count).T @ np.array(gains)
 
 
 def _by_moments(law: Law, line: Line, discounts: Array) -> Complexes | None:
     """The gains as power series, if next to no claim is large enough to turn a wave any more."""
     scaled = line.scaled(largest := float(discounts.max()))
-    amounts, weights = smooth_rule(law, line, largest)
+    cuts = np.array([1 / scaled.furthest])
+    amounts, weights, _ = plain_rule(law, scaled, cuts, last_amount(law, line, largest))
     near = amounts * scaled.furthest <= 1
     left_out = weights[~near] @ np.exp(-min(scaled.damping, 0) * amounts[~near])
     if not left_out <= _UNSEEN * law.sf(line.period):

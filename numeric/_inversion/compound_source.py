@@ -15,8 +15,9 @@ from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import log_laplace, tick
 
 from .atoms import MOMENTS, NARROW, NEGLIGIBLE, Atoms, Search, pooled
-from .fourier import Line, law_gain
+from .fourier import Line
 from .grain import Grain, Lattice, grain_of
+from .law_gains import law_gain
 from .pool import Pool, merged
 from .random_sums import FEW_LOST, Counts, compounded, counts_from, heaviest_sums, on_lattice
 from .source import AtZero, Moments, Source, Support, Transform, Walk

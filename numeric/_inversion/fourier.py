@@ -1,7 +1,7 @@
-"""A claim's transform along a vertical line, for laws that have no formula for it.
+"""Sums of exponentials over unevenly spaced points, along a vertical line.
 
-The law's quadrature rule makes the transform a sum over unevenly spaced points, which neither
-NumPy nor SciPy can evaluate at many frequencies quickly. Gaussian gridding does it by one FFT.
+Neither NumPy nor SciPy can evaluate those at many frequencies quickly. Gaussian gridding does it by
+one FFT.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, sparse, special
 
-from renewalsum.model import Law, Mixture
+from renewalsum.model import Law
 from renewalsum.model._base import Array, Complexes, Numbers
 
 _SPREAD, _OVERSAMPLING = 14, 3
@@ -21,12 +21,12 @@ _DIRECT, _FEW_TERMS = 4096, 9
 """Points times frequencies, or frequencies alone, below which the plain sum is quicker."""
 _DAMPED_AWAY = 42
 """The e-folds after which an amount no longer shows in a transform."""
-POWERS = 20
+_POWERS = 20
 """Of the series for exp(z) - 1, which gives every digit for |z| up to 1."""
-_FACTORIALS = special.factorial(np.arange(1, POWERS))
+_FACTORIALS = special.factorial(np.arange(1, _POWERS))
 RADIANS = 12
 """The turn of a wave that a panel of 16 Gauss nodes follows to rounding."""
-_MOST_KEPT, _POINTS_AT_ONCE = 2**21, 2048
+_POINTS_AT_ONCE = 2048
 
 
 class Line(NamedTuple):
@@ -102,8 +102,8 @@ def exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Com
 
 
 def _powers(bases: Numbers) -> Numbers:
-    """From the first to the last of `POWERS`, along a new first axis."""
-    found = np.empty((POWERS - 1, len(bases)), bases.dtype)
+    """From the first to the last of `_POWERS`, along a new first axis."""
+    found = np.empty((_POWERS - 1, len(bases)), bases.dtype)
     found[0], known = bases, 1
     while known < len(found):
         more = found[known : 2 * known]
@@ -122,71 +122,23 @@ def power_series(amounts: Array, weights: Array, s: Complexes) -> Complexes:
     return found
 
 
+def damped(weights: Array, amounts: Array, line: Line) -> Array:
+    """Towards a tail, the damping alone may overflow."""
+    if line.damping >= 0:
+        return weights * np.exp(-line.damping * amounts)
+    return np.sign(weights) * np.exp(np.log(np.abs(weights) + 1e-320) - line.damping * amounts)
+
+
 def gains_of(amounts: Array, weights: Array, line: Line, work: Work) -> Complexes:
     """For each column, sum(weights * (exp(-s * amounts) - 1)), with the digits of a small result."""
     s, top = line.points, line.furthest
     near = amounts * top <= 1  # a power series keeps the relative accuracy of these
     found = power_series(amounts[near] * top, weights[near], -s / top)
     amounts, weights = amounts[~near], weights[~near]
-    tilted = np.sign(weights) * np.exp(
-        np.log(np.abs(weights) + 1e-320) - line.damping * amounts[:, None]
-    )
+    tilted = damped(weights, amounts[:, None], line)
     work.done += 500 + len(amounts) * (0.5 + 0.04 * weights.shape[1]) + 0.3 * found.size
     return (
         found
         + exponential_sums(amounts / line.period, tilted, line.first, line.stop)
         - weights.sum(axis=0)[:, None]
     )
-
-
-def smooth_rule(law: Law, line: Line, discount: float = 1.0) -> tuple[Array, Array]:
-    """Nodes and weights for the transform of a law's continuous part, as far out as it matters.
-
-    They are for the claims at this `discount`, beside others that have none.
-    """
-    edges, (points, masses) = law._edges, law._atoms
-    if not edges.size:
-        return np.empty(0), np.empty(0)
-    # The tail is cut where it is negligible even beside the chance of reaching the next period.
-    least = 1e-19 * max(law.sf(line.period), 1e-25 if line.damping > 0 else 1e-10)
-    line = line.scaled(discount)
-    spent = law._edge_log_tails - line.damping * edges < math.log(least)
-    upper = edges[np.argmax(spent) if spent.any() else -1]
-    upper = min(upper, line.reach, line.periods * line.period)
-    amounts, weights = law._rule(np.arange(0, upper, RADIANS / line.furthest), upper)
-    smooth = len(amounts) - np.count_nonzero(points <= upper)
-    beyond = max(law.sf(upper) - masses[points > upper].sum(), 0.0)
-    last = line.reach if line.damping > 0 else upper
-    return np.append(amounts[:smooth], last), np.append(weights[:smooth], beyond)
-
-
-def law_gain(law: Law, line: Line, work: Work) -> Complexes:
-    """E exp(-s X) - 1."""
-    if (law, line) not in work.gains:
-        if len(work.gains) * (line.stop - line.first) > _MOST_KEPT:
-            work.gains.clear()
-        work.gains[law, line] = _gain(law, line, work)
-    return work.gains[law, line]
-
-
-def _gain(law: Law, line: Line, work: Work) -> Complexes:
-    """The atoms, and all the parts of a mixture that have no formula, share one FFT."""
-    found, rules = np.zeros(line.stop - line.first, dtype=complex), []
-    for weight, part in parts_of(law):
-        known = None if part._atoms[0].size else part._log_laplace(line.points)
-        if known is None:
-            rules += [np.array(x) * [[1], [weight]] for x in (smooth_rule(part, line), part._atoms)]
-        else:
-            found += weight * special.expm1(known)
-            work.done += 0.1 * len(found)
-    if rules:
-        amounts, weights = np.hstack(rules)
-        found += gains_of(amounts, weights[:, None], line, work)[0]
-    return found
-
-
-def parts_of(law: Law) -> list[tuple[float, Law]]:
-    """The laws of a mixture with their weights, or else the law itself."""
-    if not isinstance(law, Mixture) or law._all_atoms:
-        return [(1.0, law)]
-    return law._pooled

@@ -16,7 +16,8 @@ from renewalsum.numeric._renewal import Factors, paired
 
 from .claim_line import ClaimLine
 from .compound_source import MOST_FOLDS
-from .fourier import Line, Work, law_gain
+from .fourier import Line, Work
+from .law_gains import law_gain
 from .renewal_solver import WITNESSES
 from .renewal_sum import MANY_CLAIMS, RenewalSum
 from .source import Source, Transform, Walk

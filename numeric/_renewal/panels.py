@@ -43,6 +43,8 @@ TINY = 1e-300
 """Added to what may be zero, before a logarithm or a division."""
 RANGE = 1e100
 """Masses are rescaled when they pass this or its reciprocal."""
+_FEW_STATES = 6
+"""Squaring the map of a panel costs the cube of the states, for each case."""
 _WIDER_AFTER = (2, 4, 8, 16)
 """E-folds of interest after which claims matter so much less that panels may be twice as wide."""
 
@@ -210,30 +212,47 @@ class PhaseMemory(Memory):
         exits, entries = exits[self._kinds] * (self._kinds >= 0)[..., None], entries[self._kinds[0]]
         return self._form.start(self._age), _panels(quiet, exits, entries, self._widths)
 
+    @property
+    def start(self) -> Array:
+        """The law of the state at time zero."""
+        return self._prepared[0]
+
+    @property
+    def is_worth_doubling(self) -> bool:
+        """Whether its panels are all alike, and many more than its states, which are few."""
+        size = self._form.size
+        return len(self._widths) == 1 and 1 < size <= _FEW_STATES and self._each > 2 * size
+
     def begin(self, cases: int, dtype: DTypeLike, fed: Reals = 1.0) -> Self:
-        self._start, self._panels = self._prepared
+        self._panels = self._prepared[1]
         return super().begin(cases, dtype, fed)
 
+    def begin_in(self, start: Array, cases: int, dtype: DTypeLike) -> Self:
+        """As `begin`, from another law of the state."""
+        running = self.begin(cases, dtype)
+        running.state[:] = start[:, None]
+        return running
+
     def _reset(self, fed: Array, dtype: DTypeLike) -> None:
-        self._state, self._done = np.outer(self._start, fed).astype(dtype), 0
+        self.state, self._done = (self.start[:, None] * fed).astype(dtype), 0
         self._from_state, self.response, self._onward = self._panels[0]
 
     def arrivals(self) -> Numbers:
-        return self._from_state @ self._state
+        return self._from_state @ self.state
 
     def advance(self, masses: Numbers) -> None:
-        self._state = self._onward @ np.concatenate([self._state, masses])
+        self.state = self._onward @ np.concatenate([self.state, masses])
         self._done += 1
         if self._done < len(self.times):
             self._from_state, self.response, self._onward = self._panels[self._done // self._each]
 
     def rescale(self) -> Array | None:
-        factor = np.abs(self._state).max(axis=0)
+        factor = np.abs(self.state).max(axis=0)
         if factor.min() > 1 / RANGE and factor.max() < RANGE:
             return None
         factor = np.maximum(factor, TINY)
-        self._state /= factor
+        self.state /= factor
         return factor
 
     def survivors(self) -> Numbers:
-        return self._state.sum(axis=0)
+        return self.state.sum(axis=0)

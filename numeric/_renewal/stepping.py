@@ -13,7 +13,7 @@ from renewalsum.numeric._evaluate import EPSILON
 
 from .claims import Factors
 from .frame import Frame
-from .panels import PLACES, TINY, WEIGHTS, Memory, Response
+from .panels import PLACES, RANGE, TINY, WEIGHTS, Memory, PhaseMemory, Response
 
 _BLOCK = 2**15
 """Factors of the claims at a time."""
@@ -116,16 +116,65 @@ def recounted(logs: Complexes, frame: Frame, miscounts: Array, claims: Factors) 
     return logs + special.log1p(np.where(np.isfinite(shares), shares, 0))
 
 
+def _by_doubling(memory: PhaseMemory, pairs: Numbers) -> tuple[Numbers, Array, Numbers]:
+    """If every panel is the same map of the state, its powers come by squaring.
+
+    Gives the weight of the survivors, the logarithm of its unit, and the sum of the claims' gains.
+    """
+    g, gain = _by_panel(memory, pairs[:, 0], 1), _by_panel(memory, pairs[:, 1], 0)
+    cases, columns, gains, units = g.shape[-1], [], [], []
+    for start in np.eye(len(memory.start)):
+        running, unit = memory.begin_in(start, cases, g.dtype), np.zeros(cases)
+        gains.append((gain * _through(running, g, unit)[1]).sum(axis=(0, 1, 2)))
+        columns.append(running.state)
+        units.append(unit)
+    # The last axis is of the cases. `lost` is what a run of panels gains, from each state.
+    unit, lost = np.max(units, axis=0), np.array(gains)
+    onward = np.stack(columns, axis=1) * np.exp(units - unit)
+    state: Numbers = np.outer(memory.start, np.ones(cases))
+    scale = np.zeros(cases)
+    loss, panels = np.zeros(cases, dtype=complex), len(memory.times)
+    while panels:
+        if panels % 2:
+            loss += (lost * state).sum(axis=0) * np.exp(scale)
+            state, scale = _in_range((onward * state).sum(axis=1), scale + unit)
+        lost = lost + (lost[:, None] * onward).sum(axis=0) * np.exp(unit)
+        onward, unit = _in_range(np.einsum("ijc,jkc->ikc", onward, onward), 2 * unit)
+        panels //= 2
+    return state.sum(axis=0), scale, loss
+
+
+def _in_range(values: Numbers, scale: Array) -> tuple[Numbers, Array]:
+    """The same numbers, in another unit for the cases that are far from 1."""
+    sizes = np.abs(values).reshape(-1, len(scale)).max(axis=0) + TINY
+    factors = np.where((sizes > RANGE**0.5) | (sizes < RANGE**-0.5), sizes, 1.0)
+    return values / factors, scale + np.log(factors)
+
+
+def _logs(left: Numbers, scale: Array, loss: Numbers) -> Complexes:
+    """The first case has g = 1. Its result should be 1, so it measures the rounding of the rest."""
+    left = left + TINY
+    logs = np.log(np.abs(left)) + scale + 1j * np.angle(left)
+    logs = logs - logs[0]
+    # Near 1, the sum of the changes that the claims make keeps the digits of 1 - transform.
+    near = np.abs(np.exp(logs) - 1) < 0.5
+    logs[near] = special.log1p(loss[near])
+    return logs[1:]
+
+
 def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
     """log E[product of g(T) over the claims] for each case, or NaN if it outruns the mesh."""
     (panels, nodes), cases = memory.times.shape, claims.cases
+    if frame.steady and isinstance(memory, PhaseMemory) and memory.is_worth_doubling:
+        pairs = claims.at(memory.times[0])
+        if not _rising_cases(pairs[None, :, 1]).size:  # only a march shows whether those outrun it
+            return _logs(*_by_doubling(memory, pairs))
     stride = max(_BLOCK // (nodes * cases), 2)
     blocks = [slice(n, n + stride) for n in range(0, panels, stride)]
     factors = (frame.at_nodes(claims.at, memory.times[x], not x.start) for x in blocks)
     if (expected := memory.poisson) is not None:
         gains = (expected[x].ravel() @ y[:, 1, 0] for x, y in zip(blocks, factors, strict=True))
         return np.sum(list(gains), axis=0, dtype=complex)
-    # One more case has g = 1. Its result should be 1, so it measures the rounding of the rest.
     loss, scale, lost = np.zeros(cases + 1, complex), np.zeros(cases + 1), np.zeros(cases + 1, bool)
     for index, pairs in enumerate(factors):
         g, gain = _by_panel(memory, pairs[:, 0], 1), _by_panel(memory, pairs[:, 1], 0)
@@ -139,13 +188,5 @@ def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
             if lost[1:].all():
                 return np.full(cases, math.nan, dtype=complex)
         loss += (whole.sum(axis=(1, 2)) * np.exp(scales)).sum(axis=0)
-    left = memory.survivors() + TINY
-    logs = np.log(np.abs(left)) + scale + 1j * np.angle(left)
-    logs = logs - logs[0]
-    logs[lost] = math.nan
-    # Near 1, the sum of the changes that the claims make keeps the digits of 1 - transform.
-    near = np.abs(np.exp(logs) - 1) < 0.5
-    logs[near] = special.log1p(loss[near])
-    if memory.recount is None:
-        return logs[1:]
-    return recounted(logs[1:], frame, memory.recount.known, claims)
+    logs = np.where(lost[1:], math.nan, _logs(memory.survivors(), scale, loss))
+    return recounted(logs, frame, memory.recount.known, claims) if memory.recount else logs

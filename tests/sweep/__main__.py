@@ -57,6 +57,11 @@ def main():
                 print(judging.described(record), flush=True)
     records = [done[number] for number in numbers]
     print(summary(records, unit))
+    answered = [x for x in records if x["verdict"] in ("right", "warned")]
+    if answered and Path("/proc/self/status").exists():
+        slowest = sorted(answered, key=lambda x: -x["units"])[: -(-len(answered) // 100)]
+        peak = max(judging.peak_megabytes(x["call"]) for x in slowest)
+        print(f"the most memory among the slowest 1%: {peak:.0f} MB")
     verdicts = Counter(x["verdict"] for x in records)
     unserved = len(records) - verdicts["right"]
     return int(

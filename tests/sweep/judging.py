@@ -3,6 +3,8 @@
 import contextlib
 import math
 import signal
+import subprocess
+import sys
 import time
 import warnings
 from dataclasses import dataclass
@@ -193,6 +195,13 @@ def judge(number, unit, most_units=TOO_SLOW):
                 "right" if is_within_its_error(asked, truth, value) else "silently wrong"
             )
     return record
+
+
+def peak_megabytes(call):
+    """Of a fresh interpreter that makes the call, imports included. Linux only."""
+    report = "print([x for x in open('/proc/self/status') if 'VmHWM' in x][0].split()[1])"
+    command = [sys.executable, "-W", "ignore", "-c", f"{PREAMBLE}; {call}; {report}"]
+    return int(subprocess.run(command, capture_output=True, check=True).stdout) / 1024
 
 
 def is_tight(low, high):

@@ -1,0 +1,50 @@
+"""The quicker ways to a transform along a line, each against a formula that they do not use."""
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+import renewalsum as rs
+from renewalsum.derive import Quantity
+from renewalsum.numeric._inversion.claim_line import ClaimLine
+from renewalsum.numeric._inversion.fourier import Line, Work
+from renewalsum.numeric._inversion.law_gains import law_gain, smooth_rule
+from renewalsum.numeric._renewal import Frame, Meshes, march, paired
+
+
+@pytest.mark.parametrize("damping, first", [(2e-5, 0), (2e-5, 3000), (-4e-6, 1)])
+def test_equal_cells_give_the_transform_of_a_layer(damping, first):
+    rate, deductible, limit = 1 / 70_000, 12_345.6, 410_000.7
+    law, line = rs.Layer(rs.Exponential(rate), deductible, limit), Line(damping, 1e6, first, 9000)
+    assert np.any(smooth_rule(law, line, Work()).rest)
+    s = line.points
+    exact = np.exp(-rate * deductible) * s / (rate + s) * np.expm1(-(rate + s) * limit)
+    # The phase of the atom at the limit is up to 2e4 radians, and has their rounding.
+    assert law_gain(law, line, Work()) == pytest.approx(exact, abs=1e-13, rel=0)
+
+
+@pytest.mark.parametrize("growth", [0.04, -0.1, 0.45])
+@pytest.mark.parametrize("shape", [0.4, 3, 200])
+def test_a_formula_is_interpolated_in_time_only_where_that_is_exact(shape, growth):
+    line, discounts = Line(1e-4, 3e5, 0, 400), np.exp(-growth * np.linspace(0, 1, 9))
+    claim = ClaimLine(rs.Gamma(shape, shape / 900), line, growth, Work(), None, 1)
+    exact = (1 + np.outer(discounts, line.points) * 900 / shape) ** -shape
+    assert claim.pair(discounts, slice(None))[0] == pytest.approx(exact, abs=2e-15 * (9 + shape))
+
+
+@pytest.mark.parametrize("horizon, panels", [(0.7, 11), (300, 2001)])
+def test_doubling_the_panels_gives_the_matrix_exponential(horizon, panels):
+    weather, rates = np.array([[-0.5, 0.5], [3, -3]]), np.array([4.0, 31])
+    model = rs.Model(rs.Modulated(weather, rates, [0.7, 0.3]), rs.Exponential(1))
+    frame = Frame(Quantity("moment", model, [horizon], [1]))
+    memory, logs = Meshes(frame, by_phase=True)(panels), np.array([-1e-9, -0.02 + 0.3j, -0.7 - 1j])
+    assert memory.is_worth_doubling
+    with np.errstate(all="ignore"):
+        found = march(frame, memory, frame.factors(logs, lambda *_: paired(logs[None])))
+    for ours, gain in zip(found, np.expm1(logs), strict=True):
+        system = weather + np.diag(rates * gain)
+        lead = linalg.eigvals(system).real.max()
+        rest = ([0.7, 0.3] @ linalg.expm((system - lead * np.eye(2)) * horizon)).sum()
+        assert np.exp(ours - lead * horizon) == pytest.approx(rest, rel=1e-10)
+    count = rs.numeric.renewal_function(model, horizon=horizon)
+    assert found[0].real == pytest.approx(-1e-9 * count, rel=1e-8)
