@@ -9,7 +9,7 @@ from scipy import special
 
 from renewalsum.model import Law
 from renewalsum.model._base import Array, Complexes, Indices, gauss, legendre_basis, to_legendre
-from renewalsum.numeric._renewal import NODES, PLACES, Pair, in_pieces, paired
+from renewalsum.numeric._renewal import NODES, PLACES, TO_SERIES, Pair, in_pieces, paired
 
 from .fourier import RADIANS, Line, Work, gains_of, power_series
 from .law_gains import last_amount, law_gain, plain_rule, smooth_rule
@@ -27,7 +27,7 @@ _MILD, _MANY_POINTS = 0.5, 24
 """A formula is interpolated over at most so many e-folds of discount, and for so many points."""
 _NEAR_ONE = 2
 """With the real point within so many e-folds of 1, a transform loses no digit as 1 plus its gain."""
-_ROUNDING = 2e-14
+_ROUNDING = 1e-14
 """What rounding leaves in the last terms of a series, beside the first."""
 
 
@@ -159,10 +159,12 @@ class ClaimLine:
         logs = self._formula(discounts, np.append(self._line.damping, self._points))
         if not np.abs(logs[:, 0]).max() < _NEAR_ONE:
             return
-        series = to_legendre(NODES).T @ special.expm1(logs[:, 1:]).view(float)
-        sizes = np.abs(series.view(complex))
-        if (sizes[-2:] <= _ROUNDING * sizes[0]).all():
-            self._series = series.view(complex)[None]
+        gains = special.expm1(logs[:, 1:])
+        # The series is of the change in time, so that its rounding is small beside the gain.
+        series = (TO_SERIES @ (gains - gains[NODES // 2]).view(float)).view(complex)
+        series[0] += gains[NODES // 2]
+        if (np.abs(series[-1]) + np.abs(series[-2]) <= _ROUNDING * np.abs(series[0])).all():
+            self._series = series[None]
 
     def _formula(self, discounts: Array, points: Complexes) -> Complexes:
         return np.asarray(self._law._log_laplace(discounts[:, None] * points))

@@ -14,7 +14,7 @@ from .convolution import common_step, tick
 from .delayed_frame import DelayedFrame, frame_of
 from .frame import Frame, clock_of, expected_count, finite_horizon, require_reachable
 from .marching import STRAY, Meshes, finer, refine, rounding, witnesses
-from .panels import NODES, PLACES, SLACK, TINY, lagrange
+from .panels import NODES, PLACES, SLACK, TINY, TO_SERIES, lagrange
 from .random_models import has_event, is_random, mixes_age, scenarios
 from .stepping import march, recounted
 
@@ -31,6 +31,7 @@ __all__ = [
     "SLACK",
     "STRAY",
     "TINY",
+    "TO_SERIES",
     "accrual",
     "averaged",
     "batches",

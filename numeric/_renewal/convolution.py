@@ -14,7 +14,7 @@ from renewalsum.model._base import Array, Numbers, Reals, gauss, to_legendre
 from renewalsum.model._processes import Age, Arrivals, KernelForm, Renewal
 
 from .kernels import FORGOTTEN, Mesh, first_moments, moments_by_age, panel_moments
-from .panels import NODES, PLACES, RANGE, SLACK, Memory, Response, lagrange
+from .panels import NODES, PLACES, RANGE, SLACK, TO_SERIES, Memory, Response, lagrange
 from .recounting import in_time, recount
 
 _MOST_TICKS, _MOST_PRODUCTS = 200_000, 2e9
@@ -136,11 +136,11 @@ class PanelMemory(_Convolution):
         if isinstance(age, np.ndarray):  # for moments, which need no chance of silence
             each = moments_by_age(kernel, age, mesh)
             each[age == 0] = first_at(0.0)
-            first, silent = np.moveaxis(each @ to_legendre(NODES).T, 0, -1), math.nan
+            first, silent = np.moveaxis(each @ TO_SERIES, 0, -1), math.nan
             self.starts = age.shape
         else:
             wait = arrivals.wait(age)
-            first, silent = first_at(age) @ to_legendre(NODES).T, wait.sf(mesh.reach(wait))
+            first, silent = first_at(age) @ TO_SERIES, wait.sf(mesh.reach(wait))
         super().__init__(blocks, first, kernel.gaps.sf(lags.reach(kernel.gaps)), silent)
         if is_recounted(arrivals, age):
             exact = in_time(kernel.gaps, wait, float(f"{mesh.end:.14e}"))

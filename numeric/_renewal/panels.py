@@ -37,6 +37,8 @@ from renewalsum.model._processes import Age, MarkovForm
 NODES = 12
 PLACES, WEIGHTS = gauss(NODES)
 """The rule of a panel, on [0, 1]."""
+TO_SERIES = to_legendre(NODES).T
+"""From values at the nodes of a panel, a column, to Legendre coefficients."""
 SLACK = 1 + 1e-12
 """A horizon times this keeps a claim that falls on it, whatever the rounding of its time."""
 TINY = 1e-300
@@ -53,7 +55,7 @@ Values = TypeVar("Values", bound=Numbers)
 
 def lagrange(points: Array, derivative: int = 0, count: int = NODES) -> Array:
     """The Lagrange polynomials of the Gauss nodes on [0, 1], along a new last axis."""
-    series = to_legendre(count).T
+    series = TO_SERIES if count == NODES else to_legendre(count).T
     if derivative:
         series = np.asarray(legendre.legder(series, derivative, scl=2), dtype=float)
     return legendre_basis(np.atleast_1d(2 * points - 1), len(series)) @ series
