@@ -31,7 +31,8 @@ def __getattr__(name: str) -> _Any:
     if name == "__all__":
         return [*_import_module(f"{__name__}.model").__all__, *_OWN, *_LAYERS]
     if not name.startswith("_") and name in __getattr__("__all__"):
-        return getattr(_import_module(f"{__name__}.{_OWN.get(name, 'model')}"), name)
+        found = getattr(_import_module(f"{__name__}.{_OWN.get(name, 'model')}"), name)
+        return globals().setdefault(name, found)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

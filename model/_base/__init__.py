@@ -3,7 +3,18 @@
 It imports nothing else of the package.
 """
 
-from .arguments import by_symbol, floats, items, levels, plain, probabilities, value, values, whole
+from .arguments import (
+    by_symbol,
+    clipped,
+    floats,
+    items,
+    levels,
+    plain,
+    probabilities,
+    value,
+    values,
+    whole,
+)
 from .cautions import gathered_warnings, warn_accuracy
 from .cumulants import composed, log_mixture, to_cumulants, to_moments
 from .errors import (
@@ -35,7 +46,7 @@ from .expressions import (
 from .factoring import factorised
 from .precision import SYMPY_PRECISION, evaluated, working_digits
 from .products import CANONICAL, bare, multiplied, powered
-from .record import Bound, Record
+from .record import SYMBOLIC, Bound, Record
 from .rule import (
     MASS_ROUNDING,
     MOST_PANELS,
@@ -96,6 +107,7 @@ __all__ = [
     "Record",
     "RenewalSumError",
     "SMALLEST",
+    "SYMBOLIC",
     "SYMPY_PRECISION",
     "Tabular",
     "UnsupportedError",
@@ -104,6 +116,7 @@ __all__ = [
     "bare",
     "bisected",
     "by_symbol",
+    "clipped",
     "composed",
     "composite",
     "evaluated",

@@ -8,14 +8,17 @@ import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike, NDArray
 
 from .errors import ParameterError, suggest
 from .expressions import exact, is_symbolic
 from .types import Array, Expr, Reals, Value
+
+Entry = TypeVar("Entry", bound=np.generic)
 
 _WEIGHT_ROUNDING = 1e-9
 """How far from 1 weights may add up: those typed to ten places pass, and a slip does not."""
@@ -133,6 +136,8 @@ def floats(name: str, given: object) -> Array:
     """An array of real numbers, none of them NaN."""
     if type(given) is np.ndarray and given.dtype == float and not np.isnan(given).any():
         return given
+    if type(given) is float and not math.isnan(given):
+        return np.array(given)
     _refuse_lookalikes(name, given)
     try:
         entries = np.asarray(given)
@@ -158,6 +163,11 @@ def levels(name: str, given: object) -> Array:
             f"{name} must be between 0 and 1, not {array[outside].flat[0]:g}; write 99% as 0.99"
         )
     return array
+
+
+def clipped(x: NDArray[Entry], low: ArrayLike, high: ArrayLike) -> NDArray[Entry]:
+    """`numpy.clip`, which takes several times as long on a short array."""
+    return cast(NDArray[Entry], np.minimum(np.maximum(x, low), high))
 
 
 def plain(array: Reals) -> Reals:

@@ -25,13 +25,15 @@ _POWER_DIGITS = 40
 
 def exact(given: Value) -> Expr:
     """The SymPy form of a value. A float means the decimal it prints as: 0.05 is 1/20."""
+    if isinstance(given, sp.Rational):
+        return given
     if isinstance(given, sp.Basic):
         return given.xreplace({x: exact(float(x)) for x in given.atoms(sp.Float)})
     if isinstance(given, int):
         return sp.Integer(given)
     if math.isinf(given):
         return sp.oo if given > 0 else -sp.oo
-    return sp.Rational(*Decimal(repr(float(given))).as_integer_ratio())
+    return sp.Rational.from_coprime_ints(*Decimal(repr(float(given))).as_integer_ratio())
 
 
 def measured(number: float) -> Expr:
@@ -125,6 +127,8 @@ def is_symbolic(given: object) -> bool:
 
 def real(given: Value) -> float:
     """The float of a value that has no symbols left."""
+    if type(given) is float:
+        return given
     if given is sp.oo:
         return math.inf
     try:

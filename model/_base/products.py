@@ -31,6 +31,8 @@ def multiplied(*factors: Expr | int) -> Expr:
 
 def powered(base: Expr, exponent: int) -> Expr:
     """The same as base**exponent."""
+    if exponent == -1 and base.is_Rational and base.p > 0:
+        return sp.Rational.from_coprime_ints(base.q, base.p)
     found = base if exponent == 1 else _power_of_product((base,), exponent)
     return base**exponent if found is None else found
 

@@ -6,7 +6,7 @@ import dataclasses
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import sympy as sp
@@ -49,6 +49,8 @@ class Bound(NamedTuple):
 class Record:
     """Base of the frozen nouns: checked when built, and open to substitution."""
 
+    _field_names: ClassVar[tuple[str, ...]]
+
     def __post_init__(self) -> None:
         self._normalise()
         for bound in self._domain():
@@ -56,8 +58,8 @@ class Record:
 
     def _normalise(self) -> None:
         """Store each field in its checked, hashable form. By default, each is a value."""
-        for field in dataclasses.fields(self):
-            self._set(field.name, value(self._label(field.name), getattr(self, field.name)))
+        for name, entry in self._fields().items():
+            self._set(name, value(self._label(name), entry))
 
     def _domain(self) -> Iterable[Bound]:
         return ()
@@ -72,7 +74,9 @@ class Record:
         return [Bound(self._label(field), getattr(self, field), ">") for field in fields]
 
     def _fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        if (names := vars(type(self)).get("_field_names")) is None:
+            names = type(self)._field_names = tuple(x.name for x in dataclasses.fields(self))
+        return {name: getattr(self, name) for name in names}
 
     def _leaves(self) -> Iterable[Any]:
         for entry in (pending := list(self._fields().values())):  # it grows as it is read
@@ -98,7 +102,7 @@ class Record:
 
     def _symbols(self) -> frozenset[Expr]:
         return frozenset().union(
-            *(x.free_symbols for x in self._leaves() if isinstance(x, Record | sp.Basic))
+            *[x.free_symbols for x in self._leaves() if isinstance(x, SYMBOLIC)]
         )
 
     def _require_numbers(self) -> None:
@@ -122,3 +126,7 @@ class Record:
 
     def _rebuild(self, fields: dict[str, Any]) -> Self:
         return dataclasses.replace(self, **fields)
+
+
+SYMBOLIC = Record, sp.Basic
+"""The types that may hold symbols."""

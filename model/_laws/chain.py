@@ -40,7 +40,10 @@ class Chain:
         moves = {(i, i): -rate for i, rate in enumerate(rates)}
         moves |= {(i, i + 1): rate for i, rate in enumerate(rates[:-1])}
         zeros = (sp.S.Zero,) * (size - 1)
-        return cls((sp.S.One, *zeros), moves, ((*zeros, rates[-1]),))
+        found = cls((sp.S.One, *zeros), moves, ((*zeros, rates[-1]),))
+        if all(rate is rates[0] for rate in rates):
+            vars(found)["erlang_rate"] = rates[0]
+        return found
 
     @classmethod
     def parallel(cls, weights: Sequence[Expr], chains: Sequence[Chain]) -> Chain:

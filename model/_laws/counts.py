@@ -20,10 +20,12 @@ from renewalsum.model._base import (
     NoClosedFormError,
     Number,
     Numbers,
+    Reals,
     Record,
     Value,
     exact,
     is_symbolic,
+    multiplied,
     powered,
     raised,
     real,
@@ -51,6 +53,10 @@ class Count(Record):
     def _log_pgf(self, gain: Numbers) -> Numbers:
         """log E (1 + gain)**N, at complex values."""
         raise NotImplementedError
+
+    def _slope(self, gain: Numbers) -> Reals | None:
+        """The modulus of the derivative of `_log_pgf`, if that has a formula."""
+        return None
 
     def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
         raise NotImplementedError
@@ -120,6 +126,9 @@ class Poisson(Count):
     def _log_pgf(self, gain: Numbers) -> Numbers:
         return real(self.mean) * gain
 
+    def _slope(self, gain: Numbers) -> Reals | None:
+        return real(self.mean)
+
     def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
         return rng.poisson(number(exact(self.mean)), size)
 
@@ -140,7 +149,10 @@ class _Powered(Count):
 
     def _factorial_cumulants(self, order: int) -> list[Expr]:
         odds, power = self._form
-        return [power * (-1) ** j * math.factorial(j) * powered(odds, j + 1) for j in range(order)]
+        return [
+            multiplied(power, (-1) ** j * math.factorial(j), powered(odds, j + 1))
+            for j in range(order)
+        ]
 
     def _log_pgf(self, gain: Numbers) -> Numbers:
         odds, power = map(real, self._form)
@@ -192,17 +204,22 @@ class NegativeBinomial(_Powered):
 
     @cached_property
     def _form(self) -> tuple[Expr, Expr]:
-        return (exact(self.p) - 1) / exact(self.p), -exact(self.n)
+        p = exact(self.p)
+        return (p - 1) / p, -exact(self.n)
 
     def _pgf(self, z: Expr) -> Expr:
         return raised(exact(self.p) / (1 - (1 - exact(self.p)) * z), exact(self.n))
+
+    def _slope(self, gain: Numbers) -> Reals | None:
+        odds, power = map(real, self._form)
+        return power * odds / np.abs(1 + odds * gain)
 
     def _mass(self, n: Expr) -> Expr:
         return (
             sp.binomial(exact(self.n) + n - 1, n) * self._pgf(sp.S.Zero) * (1 - exact(self.p)) ** n
         )
 
-    @property
+    @cached_property
     def _radius(self) -> Value:
         return math.inf if self.p == 1 else 1 / (1 - exact(self.p))
 

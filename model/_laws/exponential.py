@@ -37,11 +37,12 @@ def doublings(
     whole matrix, which then multiplies them.
     """
     first = found = np.eye(step.shape[-1], columns)
+    product = np.ndarray.dot if step.ndim == 2 else np.matmul  # the first has less overhead
     for term in range(terms, 0, -1):
-        found = step @ found / term + first
+        found = product(step, found) / term + first
     for done in count():
         yield (matrix := whole(found, done))
-        found = matrix @ found
+        found = product(matrix, found)
 
 
 def _stochastic(matrix: Array, _: int) -> Array:

@@ -118,9 +118,11 @@ class _GammaFamily(Law):
 
     def _moment(self, order: Expr) -> Expr:
         shape, power, scale = self._form
-        step = order / power
+        step = order if power is sp.S.One else order / power
         if step.is_Integer and order.is_Integer:
-            return multiplied(powered(scale, int(order)), *(shape + i for i in range(step)))
+            return multiplied(
+                powered(scale, int(order)), *(shape + i if i else shape for i in range(step))
+            )
         if step.is_Integer:
             return scale**order * sp.Mul(*(shape + i for i in range(step)))
         return scale**order * _gamma(shape + step) / _gamma(shape)
@@ -164,11 +166,11 @@ class _GammaFamily(Law):
         staged = power == 1 and shape.is_Integer and shape <= _MOST_STAGES
         return Chain.series([powered(scale, -1)] * int(shape)) if staged else None
 
-    @property
+    @cached_property
     def _decay_rates(self) -> tuple[Value, ...]:
         _, power, scale = self._form
         if power == 1:
-            return (1 / scale,)
+            return (powered(scale, -1),)
         return () if (power > 1) is sp.true else (0,)
 
     @cached_property
@@ -239,7 +241,8 @@ class _GammaFamily(Law):
 
     def _log_laplace(self, s: Numbers) -> Numbers | None:
         shape, power, scale = self._floats
-        return -shape * special.log1p(s * scale) if np.all(power == 1) else None
+        plain = power == 1 if type(power) is float else np.all(power == 1)
+        return -shape * special.log1p(s * scale) if plain else None
 
 
 @dataclass(frozen=True)

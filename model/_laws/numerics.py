@@ -50,6 +50,7 @@ REMOTE = 1e-100
 """A chance so small that a product with a second one may underflow."""
 MOST_LOST_MASS = 1e-9
 """A rule that misses more than this does not stand for its law."""
+_NO_ATOMS = np.empty(0), np.empty(0)
 _CDF_ROUNDING = 1e-14
 _BESIDE_POLE = 1e-6
 """The relative width of a panel on which the rounding of the nodes can show."""
@@ -84,7 +85,7 @@ class Numerics(Record):
     @property
     def _atoms(self) -> tuple[Array, Array]:
         """Sorted points that have a probability of their own, and those probabilities."""
-        return np.empty(0), np.empty(0)
+        return _NO_ATOMS
 
     @property
     def _corners(self) -> tuple[float, ...]:
@@ -171,7 +172,8 @@ class Numerics(Record):
 
     @property
     def _all_atoms(self) -> bool:
-        return bool(self._atoms[1].sum() > 1 - _CDF_ROUNDING)
+        masses = self._atoms[1]
+        return bool(masses.size and masses.sum() > 1 - _CDF_ROUNDING)
 
     @cached_property
     def _edges(self) -> Array:

@@ -21,6 +21,7 @@ from renewalsum.model._base import (
     UnsupportedError,
     Value,
     exact,
+    finite,
     is_symbolic,
     readable,
     real,
@@ -180,7 +181,7 @@ class Residual(Law):
     def _sf(self, x: Array) -> Array:
         if self._atoms[0].size:
             return self.law._sf(self._gap(x)) / self._floats[1]
-        return np.nan_to_num(np.exp(self._log_survival(x, 0.0)))
+        return finite(np.exp(self._log_survival(x, 0.0)))
 
     def _cdf(self, x: Array) -> Array:
         age, chance = self._floats

@@ -18,6 +18,7 @@ from scipy import optimize
 
 from renewalsum.model._base import (
     SMALLEST,
+    SYMBOLIC,
     Array,
     DoesNotExistError,
     Expr,
@@ -54,7 +55,7 @@ _LEVELS = np.array([1e-9, 1e-3, *(np.arange(8) + 0.5) / 8, 1 - 1e-3, 1 - 1e-9])
 
 
 def holds_gap(given: object) -> bool:
-    return isinstance(given, sp.Basic | Record) and gap in given.free_symbols
+    return isinstance(given, SYMBOLIC) and gap in given.free_symbols
 
 
 @lru_cache(maxsize=512)

@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from renewalsum.model._base import (
+    SYMBOLIC,
     Array,
     Bound,
     Expr,
@@ -37,7 +38,7 @@ def in_time(name: str, given: object) -> Value:
 
 
 def varies(given: object) -> bool:
-    return isinstance(given, sp.Basic | Record) and t in given.free_symbols
+    return isinstance(given, SYMBOLIC) and t in given.free_symbols
 
 
 def as_trend(name: str, given: Any) -> Any:

@@ -81,10 +81,10 @@ class Distribution(Hooks):
     def _measured(self, name: str, measure: Measure, unit: float = 1.0, least: float = 0.0) -> Any:
         """The error is judged against the value, or `least`. That of a zero is against `unit`."""
         found, error = self._evaluated(measure)
-        sizes = np.maximum(np.abs(np.nan_to_num(found, posinf=1.0, neginf=1.0)), least)
+        sizes = np.maximum(np.abs(np.where(np.isfinite(found), found, np.isinf(found))), least)
         sizes = np.where(found == 0, _AS_GOOD_AS_ZERO / WARN_ABOVE * unit, sizes)
         with np.errstate(all="ignore"):
-            worst = np.max(np.where(error > 0, error / sizes, 0.0), initial=0.0)
+            worst = np.where(error > 0, error / sizes, 0.0).max(initial=0.0)
         if worst > self._warn_above:
             warn_accuracy(f"{name} has a relative error of up to {worst:.1g}; see its .error")
         return estimate(found, error, self.method, self.engine)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from renewalsum.model._base import Array, Mask
+from renewalsum.model._base import Array, Mask, clipped
 from renewalsum.numeric._evaluate import Estimate
 from renewalsum.numeric._inversion import (
     BELOW_FLOOR,
@@ -149,13 +149,13 @@ class Inverted(Distribution):
             value = (value if above else mean - limited) if upper else limited
             noise = noise + doubt * (above != upper) + 4e-16 * np.abs(mean) * (above != upper)
             if upper:
-                kept = np.clip(value, np.maximum(mean - some * x, 0), mean)
+                kept = clipped(value, np.maximum(mean - some * x, 0), mean)
             else:
-                kept = np.clip(value, 0, np.minimum(some * x, mean or math.inf))
+                kept = clipped(value, 0, np.minimum(some * x, mean or math.inf))
         else:
             scale = 1 / self._unit if order is Order.DENSITY else 1.0
             ripple = (value <= found.error) & (found.error < _RIPPLE * scale)
-            kept = np.clip(
+            kept = clipped(
                 np.where(ripple, 0.0, value), 0, math.inf if order is Order.DENSITY else some
             )
         noise = noise + np.abs(kept - value)
@@ -221,6 +221,8 @@ class Inverted(Distribution):
         with self._windows.lock:
             found = np.array(self._windows.octaves.crossing(p, q, self._goal, weights))
             for upper, tails in ((False, p), (True, q)):
+                if tails.min() >= _FAR:
+                    continue
                 far = (tails < _FAR) & (found[2] > _DIGITS_LOST * tails) & self._far_tails
                 far &= (found[1] > self._goal.aim * found[0]) | (found[2] > 1e-3 * tails)
                 if far.any():
@@ -229,7 +231,7 @@ class Inverted(Distribution):
                     better = (other.side == 0) & (other.error <= found[1, far])
                     found[:, far] = np.where(better, other, found[:, far])
         x, error, doubt, _ = found
-        value = np.clip(x, *self._support)
+        value = clipped(x, *self._support)
         if self._step:
             value = self._step * np.rint(value / self._step)
         moved = np.abs(value - x) * (error > 0)

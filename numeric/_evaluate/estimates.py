@@ -203,6 +203,8 @@ def _assembled(values: Array, error: Array, methods: ArrayLike, engines: ArrayLi
 def estimate(number: Reals, error: Reals, method: ArrayLike = "", engine: ArrayLike = "") -> Any:
     """An `Estimate` or `Estimates`. `method` and `engine` are names, or have one for each entry."""
     values = np.asarray(number, dtype=float)
+    if not values.ndim and isinstance(method, str) and isinstance(engine, str):
+        return Estimate(float(values), float(error), str(method), engine)
     errors = np.empty_like(values)
     errors[...] = error
     return _assembled(values, errors, method, engine)

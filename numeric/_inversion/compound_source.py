@@ -33,6 +33,8 @@ _FEWER_NODES, _ALL_DIGITS = 13, 1e-13
 """A rule with fewer nodes shows the error of a mean, which must be below this share of it."""
 _BEYOND_THE_RULE = 1e3
 """What lies beyond a rule adds at most so many times the share of its last octave to a mean."""
+_TILTS = 2 ** -np.arange(0, 12, 0.05)
+"""Shares of the most that a tilt could be, at which the end of a compound MGF is looked for."""
 _MOST_COUNT_WORK = 4e5
 """For the chances of the numbers of claims at atoms, in rough microseconds."""
 
@@ -164,7 +166,7 @@ class CompoundSource(Source):
     def _tilt_at(self, log_radius: float) -> float:
         """Just below the tilt at which a claim's MGF leaves the counts' generating function."""
         top = min(log_radius / self._claim.moments.mean, self.mgf_limit)
-        tilts = top * 2 ** -np.arange(0, 12, 0.05)
+        tilts = top * _TILTS
         return float(tilts[self._claim.cumulants(tilts) < log_radius].max(initial=0.0))
 
     def _log_pgf(self, gain: Numbers) -> Complexes:
@@ -217,8 +219,8 @@ class CompoundSource(Source):
         gains = special.expm1(claim.logs)
         logs = walk.floored(self._log_pgf(gains))
         values = np.exp(logs - walk.size)
-        if isinstance(self._counts, Poisson):
-            slope = self._counts._typical * np.abs(values)
+        if (known := self._counts._slope(gains)) is not None:
+            slope = known * np.abs(values)
         else:
             step = 1e-6 / max(self._counts._typical, 1)
             moved = np.exp(np.minimum(self._log_pgf(gains - step) - walk.size, 690))

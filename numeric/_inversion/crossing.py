@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from renewalsum.model._base import Array, Mask
+from renewalsum.model._base import Array, Mask, clipped
 from renewalsum.numeric._evaluate import EPSILON
 
 from .window import Crossing, Values, Window
@@ -48,7 +48,7 @@ class Knots:
         wanted, end = self._sign * tails, len(self.x) - 1
         first = np.searchsorted(self._highest, wanted - slack)  # it may have reached the level
         last = np.searchsorted(self._lowest, wanted)  # it surely has
-        cell = np.clip(np.searchsorted(self._rising, wanted), 0, end)
+        cell = clipped(np.searchsorted(self._rising, wanted), 0, end)
         start = np.minimum(first, end)
         tie = self._errors[start] + slack <= _TIE * tails
         tie &= self.tails.truncation[start] <= self.tails.noise[start] + slack
@@ -72,7 +72,7 @@ class Knots:
         rise = self._values[after] - self._values[before]
         reach = 2 * doubt * (self.x[after] - self.x[before]) / np.maximum(rise, doubt + 1e-300)
         reach += 4 * EPSILON * x
-        probes = np.clip(x + np.array([[-1], [0], [1]]) * reach, self.x[0], self.x[-1])
+        probes = clipped(x + np.array([[-1], [0], [1]]) * reach, self.x[0], self.x[-1])
         found = self._between(probes.ravel())
         misses = (self._sign * found.value).reshape(3, -1) - wanted
         errors = found.error.reshape(3, -1)

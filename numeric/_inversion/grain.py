@@ -31,6 +31,7 @@ _LAW_TERMS, _ATOM_TERMS, _TERMS_PER_PEAK = 2048, 2**14, 32
 """Frequencies searched for a whole law, and for its atoms alone, which cost far less."""
 _RARE, _NODES = 1e-5, 8
 """The chance of the claims that the search leaves out, and the nodes that give it four digits."""
+_QUARTILES = np.array([0.75, 0.5, 0.25])
 _SEEN, _NOTICED = 0.4, (0.18, 0.55)
 """Shares of a series: up to which it follows a wave, and between which its error shows one."""
 
@@ -65,8 +66,8 @@ class Lattice(NamedTuple):
     @classmethod
     def common(cls, parts: Sequence[Lattice | None], log_strength: float) -> Lattice | None:
         known = [x for x in parts if x is not None]
-        steps = np.unique([x.step for x in known])
-        step = common_step(steps) if steps.any() else 0.0
+        steps = sorted({x.step for x in known})
+        step = common_step(np.array(steps)) if any(steps) else 0.0
         if len(known) < len(parts) or step is None:
             return None
         return cls(step, log_strength, all(x.listed for x in known))
@@ -128,7 +129,7 @@ def _peaks_along(values: Complexes, atomic: Complexes, period: float) -> Peaks:
 def _is_wide(law: Law) -> bool:
     if isinstance(law, Mixture):
         return all(part._support[1] == 0 or _is_wide(part) for _, part in law._parts)
-    low, middle, high = law.isf(law.sf(0) * np.array([0.75, 0.5, 0.25]))
+    low, middle, high = law.isf(law.sf(0) * _QUARTILES)
     return bool(high - low > middle / 2) and not (law._all_atoms or isinstance(law, Tabulated))
 
 

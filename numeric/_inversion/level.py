@@ -24,6 +24,9 @@ ON_LATTICE = 2e-13
 """An amount this close to a point of a lattice, relatively, is that point."""
 RESOLVED = 40.0
 """Radians across a cluster's radius, beyond which the series itself follows the shape."""
+_LENGTHS = np.array([[1], [1 / SHORTER]])
+_BOTH_AT_ONCE = 2**13
+"""Up to so many terms, one call sums both series. Beyond, that would double the memory."""
 _STENCIL = np.arange(-7, 9)
 _BARYCENTRIC = (-1.0) ** np.arange(16) * special.comb(15, np.arange(16))
 _OVERSAMPLING = 8
@@ -203,31 +206,32 @@ class SeriesLevel(Level):
             self._mean, self._errors = self._mean - mean, self._errors + 2 * EPSILON * abs(mass)
 
     @cached_property
-    def _tapers(self) -> tuple[Array, Array]:
+    def _tapers(self) -> Array:
         """The taper, and how it differs from that of the shorter series."""
-        shares = np.arange(len(self._s)) / len(self._s)
-        whole = _taper(shares)
-        return whole, whole - _taper(shares / SHORTER)
+        found = _taper(np.arange(len(self._s)) / len(self._s) * _LENGTHS)
+        found[1] = found[0] - found[1]
+        return found
 
     def _table(self, order: Order) -> Values:
         if order in self._tables:
             return self._tables[order]
-        series, (whole, change) = self._series(order, self._s, 1.0), self._tapers
-        found = self._total(series * whole)
-        truncation = _BESIDE_A_JUMP * ndimage.maximum_filter1d(
-            np.abs(self._total(series * change)), _RIPPLE
-        )
+        series, tapers = self._series(order, self._s, 1.0), self._tapers
+        if len(series) > _BOTH_AT_ONCE:
+            found, change = (self._total(series * taper) for taper in tapers)
+        else:
+            found, change = self._total(series * tapers)
+        truncation = _BESIDE_A_JUMP * ndimage.maximum_filter1d(np.abs(change), _RIPPLE)
         exact = self._exact_part(order, self._grid)
-        noise = self._noise(order, np.abs(found) + np.abs(exact.value), self._s, whole)
+        noise = self._noise(order, np.abs(found) + np.abs(exact.value), self._s, tapers[0])
         if order is Order.TAIL:
-            truncation += self._unseen(np.abs(np.gradient(found, self._spacing)))
-            best = np.argmin(noise)
-            if self.steps and np.all(np.abs(found - found[best]) <= noise):
-                found = np.full(len(found), found[best])  # between atoms, the cdf is exactly flat
+            if self._ripple.size or self._atoms.lost:
+                truncation += self._unseen(self._slopes(found))
+            if self.steps and np.all(np.abs(found - (flat := found[noise.argmin()])) <= noise):
+                found = np.full(len(found), flat)  # between atoms, the cdf is exactly flat
             noise += self._fall(found + exact.value, truncation + noise + exact.error)
         if order is Order.AREA and (self._ripple.size or self._atoms.lost or self.steps):
             tails = self.at(Order.TAIL, self._grid[8:-9])
-            density = np.abs(np.gradient(self._table(Order.TAIL).value, self._spacing))
+            density = self._slopes(self._table(Order.TAIL).value)
             truncation += self._unseen(density) * min(
                 self._ripple.spacing or math.inf, self._spacing
             )
@@ -235,6 +239,9 @@ class SeriesLevel(Level):
             noise += self._drift((found + exact.value)[8:-9], errors[8:-9], tails)
         self._tables[order] = Values(found, truncation, noise)
         return self._tables[order]
+
+    def _slopes(self, tails: Array) -> Array:
+        return np.abs(np.gradient(tails, self._spacing))
 
     def _unseen(self, density: Array) -> Array:
         """The error of the cdf from steps that are too close together for the series to notice."""
@@ -248,7 +255,8 @@ class SeriesLevel(Level):
         rising = -tails if self.window.upper else tails
         fall = np.maximum.accumulate(rising - errors) - rising - errors
         fall[self._grid <= self.window.origin] = 0
-        return ndimage.maximum_filter1d(np.maximum(fall, 0), _RIPPLE)
+        fall = np.maximum(fall, 0)
+        return ndimage.maximum_filter1d(fall, _RIPPLE) if fall.any() else fall
 
     def _drift(self, areas: Array, errors: Array, tails: Values) -> float:
         """An invariant: the slope of the stop-loss over a cell lies between the tails at its ends."""
@@ -279,8 +287,9 @@ class SeriesLevel(Level):
         table = self._table(Order.TAIL if order is Order.MASS else order)
         if order is Order.MASS:
             return self._masses(x, table.truncation[cell], table.noise[cell])
-        weights = _BARYCENTRIC / ((position - cell)[:, None] - _STENCIL + 1e-200)
-        near, base = table.value[cell[:, None] + _STENCIL], table.value[cell]
+        stencil = cell[:, None] + _STENCIL
+        weights = _BARYCENTRIC / (position[:, None] - stencil + 1e-200)
+        near, base = table.value[stencil], table.value[cell]
         value = base + ((near - base[:, None]) * weights).sum(axis=1) / weights.sum(axis=1)
         found = Values(value, table.truncation[cell], table.noise[cell])
         if self.steps or self._jumps:

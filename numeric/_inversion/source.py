@@ -189,7 +189,7 @@ class Walk:
         if line.first and math.isnan(self.size):
             self(line._replace(first=0, stop=1))
         found = self._source.on_line(line, self)
-        return found._replace(logs=self.floored(found.logs))
+        return Transform(self.floored(found.logs), *found[1:])
 
     def of(self, part: Source) -> Walk:
         if part not in self._parts:
@@ -200,7 +200,9 @@ class Walk:
         """The logarithms without that of zero. The first that it is given sets `size`."""
         if math.isnan(self.size):
             self.size = float(logs[0].real) if np.isfinite(logs[0]) else 100.0 - _FOLDS
+        floor = self.size - _FOLDS
+        if np.isfinite(logs).all() and logs.real.min() > floor:
+            return logs
         if np.any(logs.real == math.inf):
             raise AccuracyError("the transform overflows; use method='simulation'")
-        floor = self.size - _FOLDS
         return np.where(np.isfinite(logs) & (logs.real > floor), logs, floor)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from renewalsum.model import AccuracyError
-from renewalsum.model._base import Array, Indices
+from renewalsum.model._base import Array, Indices, clipped
 
 from .band import Band
 from .source import Source
@@ -29,6 +29,8 @@ BELOW_FLOOR = 1e-13
 _ALIASING = 36.0
 """The e-folds by which Chernoff's bound puts other periods below a tilted window: to rounding."""
 _UNDERFLOW = -700.0
+_OF_THE_SPREAD, _OF_THE_LIMIT = 2 ** np.arange(-1.5, 7, 0.5), np.array([0.3, 0.5, 0.65, 0.8, 0.9])
+"""The tilts of Chernoff's bounds: over the standard deviation, and as shares of the end of the MGF."""
 _RUNG, _RUNGS_AT_ONCE, _MOST_RUNGS = 2**0.25, 12, 420
 """The ladder of tilts: the ratio of neighbours, and how many are computed together, and in all."""
 _CELL_SPREADS, _CELL_FOLDS, _CELL_RATIO = 3.0, 100.0, 1.4
@@ -66,6 +68,7 @@ class Windows:
         slack = np.where(q == 1 - p, np.spacing(p), 0.0)
         found = np.full((4, len(p)), math.inf)
         indices, came, pending = self._guess(p, q), np.zeros(len(p)), np.arange(len(p))
+        settled = np.zeros(len(p), bool)
         while pending.size:
             index = int(indices[pending[0]])
             here, band = pending[indices[pending] == index], self.band(index)
@@ -84,7 +87,8 @@ class Windows:
             # Turning back means that the level falls between two bands, and so at their border.
             moving = (side != 0) & (side != -came[here])
             indices[here], came[here] = index + side.astype(int), side
-            pending = np.setdiff1d(pending, here[~moving], assume_unique=True)
+            settled[here] = ~moving
+            pending = pending[~settled[pending]]
         return Crossing(*found)
 
 
@@ -107,26 +111,26 @@ class Octaves(Windows):
 
     def within_reach(self, x: Array) -> Array:
         least = self.floor or self.unit * 2.0 ** (self._lowest - 1)
-        return np.clip(x, least, self.floor + self.unit * 2.0**_HIGHEST)
+        return clipped(x, least, self.floor + self.unit * 2.0**_HIGHEST)
 
     def index(self, x: Array) -> Indices:
         index = np.ceil(np.log2(np.maximum(x - self.floor, 1e-300) / self.unit))
-        return np.clip(index, self._lowest, _HIGHEST).astype(np.intp)
+        return clipped(index, self._lowest, _HIGHEST).astype(np.intp)
 
     @cached_property
     def _chernoff(self) -> tuple[Array, Array]:
         """Tilts at which a light tail's MGF is known, and its logarithm there."""
         limit = self._source.mgf_limit
-        tilts = 2 ** np.arange(-1.5, 7, 0.5) / self._source.scale.spread
+        tilts = _OF_THE_SPREAD / self._source.scale.spread
         if 0 < limit < math.inf:
-            tilts = np.append(tilts, limit * np.array([0.3, 0.5, 0.65, 0.8, 0.9]))
+            tilts = np.concatenate([tilts, limit * _OF_THE_LIMIT])
         cumulants = self._source.cumulants(tilts) if limit else tilts * math.inf
         return tilts[cumulants < math.inf], cumulants[cumulants < math.inf]
 
     def log_bound(self, x: float) -> float:
         """An upper bound of log P(Z > x)."""
         tilts, cumulants = self._chernoff
-        return float(np.min(cumulants - tilts * x, initial=0.0))
+        return float((cumulants - tilts * x).min(initial=0.0))
 
     def _new_band(self, index: int) -> Band | None:
         floor, span, atom = self.floor, self.unit * 2.0**index, self._source.atom
@@ -159,18 +163,18 @@ class Octaves(Windows):
         )
         if safe.any():
             return -float(min(tilts[safe].max(), 500 / (window.high - self.floor)))
-        return float(np.clip(needed, 1, _DAMPING) if tilts.size else _DAMPING) / period
+        return (min(max(needed, 1), _DAMPING) if tilts.size else _DAMPING) / period
 
     def _guess(self, p: Array, q: Array) -> Indices:
         some, (centre, spread) = self._source.atom.some, self._source.scale
-        score = -special.ndtri(np.clip(q / some, 1e-300, 1 - 1e-16))
+        score = -special.ndtri(clipped(q / some, 1e-300, 1 - 1e-16))
         # Cornish and Fisher's correction, for a skewness that is typical of compound sums.
-        guess = centre + spread * (score + np.clip(score, 0, 4) ** 2 * min(spread / centre, 1) / 5)
+        guess = centre + spread * (score + clipped(score, 0, 4) ** 2 * min(spread / centre, 1) / 5)
         if self._source.mgf_limit == 0:  # one large claim may be what it takes
             guess = np.where(
                 q < 0.1 * some, np.maximum(guess, self._source.largest_claim(q)), guess
             )
-        return self.index(np.clip(guess, centre / 4, self._source.support.high))
+        return self.index(clipped(guess, centre / 4, self._source.support.high))
 
     def _step_from(self, index: int, side: Array) -> Array:
         if index == _HIGHEST and np.any(side > 0):
@@ -241,7 +245,7 @@ class Saddles(Windows):
         logs = np.log(q if self._sign > 0 else p) + 3  # Chernoff's bound is some 20 times the tail
         self._climb_until(lambda edge: edge[2] < logs.min())
         cells = np.searchsorted(-self._edges[2], -logs) - 1
-        return self._sign * np.clip(cells, 0, max(self._edges.shape[1] - 2, 0))
+        return self._sign * clipped(cells, 0, max(self._edges.shape[1] - 2, 0))
 
     def _step_from(self, index: int, side: Array) -> Array:
         return side * (self.band(index) is not None)

@@ -85,7 +85,7 @@ class Clock:
 
     def date(self, readings: Array, *values: Reals) -> Array:
         """The inverse. Readings outside the range give its ends."""
-        low, high = (self.reading(x, *values) for x in self._ends)
+        low, high = (self.reading(x, *values) for x in self._ends) if values else self._range
         readings = np.clip(readings, low, high)
         if self._inverse is not None:
             return np.clip(self._inverse(readings, *values), *self._ends)
@@ -101,6 +101,10 @@ class Clock:
         return np.where(
             readings <= low, self._ends[0], np.where(readings >= high, self._ends[1], found.x)
         )
+
+    @cached_property
+    def _range(self) -> Array:
+        return self.reading(np.array(self._ends, dtype=float))
 
     def rough_date(self, readings: Array, *values: Reals) -> Array:
         """The inverse to about 1e-8, from a table where it would take root finding."""

@@ -31,39 +31,38 @@ _MANY_CLAIMS = 30
 
 
 @cache
-def _pascal(order: int) -> tuple[Array, Indices]:
-    """C(n, k), and n - k where that is not negative."""
-    orders = np.arange(order + 1)
-    return special.binom(orders[:, None], orders), np.maximum(orders[:, None] - orders, 0)
-
-
-def _triangle(blocks: Array, columns: Array) -> Array:
-    """The block matrix with C(n, k) * columns[k] * blocks[n - k] at (n, k)."""
-    count, size = blocks.shape[-3], blocks.shape[-1]
-    binomials, lags = _pascal(count - 1)
-    full = blocks[..., lags, :, :] * (binomials * columns[..., None, :])[..., None, None]
-    return full.swapaxes(-2, -3).reshape(*full.shape[:-4], count * size, count * size)
+def _layout(count: int, size: int) -> tuple[Array, Indices, Indices]:
+    """For each entry of block (n, k): C(n, k), its place in a column of blocks at n - k, and k."""
+    orders, states = np.divmod(np.arange(count * size), size)
+    lags = np.maximum(orders[:, None] - orders, 0)
+    places = (lags * size + states[:, None]) * size + states
+    return special.binom(orders[:, None], orders), places, orders
 
 
 def _propagator(rates: Array, forces: Array, time: Array) -> tuple[Array, Reals]:
     """The exponential, with axes (n, first state, k, last state), and its relative rounding."""
     count, size = rates.shape[-3], rates.shape[-1]
-    uniform, decay = len(forces) == 1, np.outer(np.arange(count), forces * np.ones(size))
-    speed = np.abs(rates[..., 0, :, :]).max() + np.abs(decay).max()
-    needed = math.ceil(math.log2(max(2 * speed * np.max(time), size)))
-    step = (time / 2.0**needed)[..., None]
-    system = (_triangle(rates, np.ones(count)) - np.diag(decay.ravel())) * step[..., None]
+    binomials, places, orders = _layout(count, size)
+    uniform, least = len(forces) == 1, min(forces.tolist())
+    decay = orders * (least if uniform else np.tile(forces, count))
+    speed = abs(rates[..., 0, :, :]).max() + abs(decay).max()
+    needed = math.ceil(math.log2(max(2 * speed * time.max(), size)))
+    step = (time / 2.0**needed)[..., None, None]
+    system = rates.reshape(*rates.shape[:-3], -1).take(places, -1) * binomials
+    fading = -decay * step
 
     def whole(found: Array, done: int) -> Array:
-        found[..., :size, :] /= found[..., :size, :].sum(axis=-1, keepdims=True)
+        chances = found[..., :size, :]
+        chances /= chances.sum(axis=-1, keepdims=True)
         if not uniform:
             return found
-        blocks = found.reshape(*found.shape[:-2], count, size, size)
-        return _triangle(blocks, np.exp(-decay[:, 0] * step * 2.0**done))
+        blocks = found.reshape(*found.shape[:-2], -1).take(places, -1)
+        return blocks * (binomials * np.exp(fading * 2.0**done))
 
+    system = (system - np.diag(decay)) * step
     powers = doublings(system, whole, size if uniform else None, TAYLOR_TERMS + count)
     found = next(islice(powers, needed, None))
-    roundings = count * (needed + size + 8) + (count - 1) * max(-forces.min(), 0) * time
+    roundings = count * (needed + size + 8) + (count - 1) * max(-least, 0) * time
     if not uniform:  # nothing restores the discounted blocks, so each step leaves its rounding
         roundings = roundings + count * 2.0**needed * np.minimum(_lifetime(forces) / time, 1)
     return found.reshape(*found.shape[:-2], count, size, count, size), EPSILON * roundings
@@ -71,7 +70,8 @@ def _propagator(rates: Array, forces: Array, time: Array) -> tuple[Array, Reals]
 
 def _lifetime(forces: Array) -> float:
     """The time in which every force discounts by a factor e."""
-    return 1 / float(forces.min()) if forces.min() > 0 else math.inf
+    least = min(forces.tolist())
+    return 1 / least if least > 0 else math.inf
 
 
 def _centred(rates: Array, form: MarkovForm, time: Array) -> Array:
@@ -94,21 +94,22 @@ def statistic(quantity: Quantity, number: Number = real) -> Estimate | Estimates
     sizes = np.array([[real(x) for x in model.arrivals.moments(n)] for n in orders])
     rates = form.numbers.claiming(sizes)
     rates[0] += form.numbers.quiet
-    ends = (number(exact(quantity.horizons[i])) for i in (0, -1))
-    first, last = (np.where(np.isinf(x), _FOREVER * _lifetime(forces), x) for x in ends)
+    given = [number(exact(x)) for x in quantity.horizons]
+    ends = [np.where(x == math.inf, _FOREVER * _lifetime(forces), x) for x in given]
+    first, last = ends[0], ends[-1]
     if quantity._is_central and len(forces) == 1:
         rates = _centred(rates, form, np.minimum(first, _lifetime(forces)))
     age = quantity.age if isinstance(quantity.age, Law) else number(exact(quantity.age))
     blocks, noise = _propagator(rates, forces, first)
     before = np.einsum("...i,...nikj->...nkj", form.start(age), blocks)
-    after = np.ones((1, form.size))
-    if len(quantity.horizons) == 2:
+    if len(ends) == 2:
         blocks, more = _propagator(rates, forces, np.maximum(last - first, 0))
         after, noise = blocks[..., 0, :].sum(axis=-1), noise + more
 
-    @cache
     def raw(p: int, q: int) -> Reals:
         """Given the state at the first horizon, what follows is independent of the past."""
+        if len(ends) == 1:
+            return before[..., p + q, 0, :].sum(axis=-1)
         ways = (math.comb(q, n) / math.comb(p + q, n) for n in range(q + 1))
         return sum(
             way * (before[..., p + q, n, :] * after[..., n, :]).sum(axis=-1)
@@ -120,10 +121,10 @@ def statistic(quantity: Quantity, number: Number = real) -> Estimate | Estimates
     error = noise * np.abs(found) + inherited(quantity, found)
     if quantity._is_central or quantity.kind.endswith("premium"):
         # Moments cancel in this, so each in turn is moved by its own rounding.
-        joint = len(quantity.horizons) == 2
+        joint, known = len(ends) == 2, cache(raw)
         for key in orders_of(quantity, joint)[1:]:
             moved = quantity._from_moments(
-                lambda *k, key=key: raw(*k) * (1 + noise * (k == key)), *constants
+                lambda *k, key=key: known(*k) * (1 + noise * (k == key)), *constants
             )
             error = error + np.abs(moved - found)
     return estimate(found, error)

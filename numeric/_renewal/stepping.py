@@ -63,8 +63,9 @@ def _within_panel(g: Numbers, earlier: Numbers, within: Array, passes: int | Non
 
 def _rising_cases(gain: Numbers) -> Indices:
     """Those of an MGF at a real point. On a line, only the first of the claims' can be one."""
-    few = gain[..., :2] if np.iscomplexobj(gain) else gain
-    return np.flatnonzero((few.real > 0).any(axis=(0, 1, 2)) & ~few.imag.any(axis=(0, 1, 2)))
+    few = gain.reshape(-1, gain.shape[-1])[:, : 2 if gain.dtype.kind == "c" else None]
+    rising = few.real.max(axis=0) > 0
+    return (rising & ~few.imag.any(axis=0) if rising.any() else rising).nonzero()[0]
 
 
 def _outruns(direct: Numbers, whole: Numbers, nodes: int) -> Mask:

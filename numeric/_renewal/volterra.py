@@ -39,7 +39,7 @@ _STALLS_BELOW = 1e-9
 _ON_EDGE = 1e-9
 """A horizon that is this close to the edge of a panel, in widths, is on it."""
 _BLOCK = 256
-"""Panels whose claims are valued at a time."""
+"""Panels times orders whose claims are valued at a time."""
 
 Solver = Callable[[int], Array]
 """From a number of panels, the moments."""
@@ -80,26 +80,28 @@ def _expand(
     memory = memory.begin(math.prod(shape), float, np.eye(1, math.prod(shape))[0])
     found = np.zeros((len(memory.times) + 1, len(orders), shape[-1]))
     found[0, 0], inside = 1.0, _before(memory, frame.cutoff)
-    in_first = steps[..., 0] > 0
-    stride = 1 if coupling else _BLOCK
+    in_first, stride = steps[..., 0] > 0, 1 if coupling else max(_BLOCK // len(orders), 1)
     for panel in range(len(memory.times)):
         if not panel % stride:
-            block = frame.at_nodes(worth, memory.times[panel : panel + stride], not panel)
-        here = memory.spread(block[panel % stride * nodes :][:nodes].swapaxes(0, 1))
-        slots, response = here.shape[1], memory.response
+            times = memory.times[panel : panel + stride]
+            block = frame.at_nodes(worth, times, not panel)
+            block = block.reshape(len(times), nodes, *block.shape[1:]).swapaxes(0, 2)
+            block = np.moveaxis(memory.spread(block), 2, 0)
+            kept = np.tile(inside[panel : panel + stride], block.shape[2] // nodes)
+            weights = np.where(in_first, kept[:, None, :, None, None], 1.0) * ways
+            each = weights[..., None, None] * block[:, :, :, columns, totals if coupling else 0]
+        maps, response = each[panel % stride], memory.response
+        slots = maps.shape[1]
         arrived = memory.arrivals().reshape(-1, slots, *shape)
         masses = np.zeros((slots, len(orders), size * shape[-1]))
-        weights = np.tile(
-            np.where(in_first, inside[panel, :, None, None], 1.0), (slots // nodes, 1, 1)
-        )
-        maps = (weights * ways)[..., None, None] * here[:, :, columns, totals if coupling else 0]
         for n in range(len(orders)):
             entering = arrived[:, :, n].sum(axis=0)
             if n:
                 added = np.einsum("kjmab,kjmbc->jac", maps[:, :, n, :n], arrived[:, :, :n])
                 entering, found[panel + 1, n] = entering + added, added[:, 0].sum(axis=0)
             masses[:, n] = response.renewed @ entering.reshape(slots, -1)
-            arrived[:, :, n] += (response.within @ masses[:, n]).reshape(-1, *entering.shape)
+            if n + 1 < len(orders):
+                arrived[:, :, n] += (response.within @ masses[:, n]).reshape(-1, *entering.shape)
         memory.advance(masses.reshape(slots, -1))
     return np.cumsum(found, axis=0).reshape(-1, len(orders), *memory.starts)
 

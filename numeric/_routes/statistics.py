@@ -31,6 +31,7 @@ RISK_PROBABILITIES = Topic[Quantity, Any]("A cdf or one period's ruin, when a fo
 
 _WARN_ABOVE, _REFUSE_ABOVE = 1e-6, 1e-2
 """Relative errors of a deterministic route: beyond six digits, and beyond any use."""
+_PLAIN = int, float, type(None)
 _BATCH_ENTRIES = 2**19
 """Matrix entries in one batch, which bounds the memory."""
 
@@ -69,9 +70,9 @@ def compute(
     arrays = {
         name: floats(name, x)
         for name, x in given.items()
-        if isinstance(x, list | tuple) or np.ndim(x)
+        if type(x) not in _PLAIN and (isinstance(x, list | tuple) or np.ndim(x))
     }
-    shape = broadcast_shape(arrays)
+    shape = broadcast_shape(arrays) if arrays else ()
     if not math.prod(shape):
         return np.empty(shape)
     flat = {name: np.broadcast_to(x, shape).ravel() for name, x in arrays.items()}
@@ -130,6 +131,8 @@ def _in_batches(
 
 def require_accuracy(quantity: Quantity, found: Estimate | Estimates) -> Any:
     """The numbers, unless they are not to be trusted."""
+    if isinstance(found, Estimate) and found.error <= _WARN_ABOVE * abs(found) < math.inf:
+        return found
     values, kind = np.asarray(found), quantity.kind
     if not np.isfinite(values).all():
         if kind in RATIOS and not np.isinf(values).any():
