@@ -5,7 +5,7 @@ It imports nothing else of the package.
 
 from .arguments import (
     by_symbol,
-    clipped,
+    clamped,
     floats,
     items,
     levels,
@@ -116,7 +116,7 @@ __all__ = [
     "bare",
     "bisected",
     "by_symbol",
-    "clipped",
+    "clamped",
     "composed",
     "composite",
     "evaluated",

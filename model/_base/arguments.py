@@ -165,7 +165,7 @@ def levels(name: str, given: object) -> Array:
     return array
 
 
-def clipped(x: NDArray[Entry], low: ArrayLike, high: ArrayLike) -> NDArray[Entry]:
+def clamped(x: NDArray[Entry], low: ArrayLike, high: ArrayLike) -> NDArray[Entry]:
     """`numpy.clip`, which takes several times as long on a short array."""
     return cast(NDArray[Entry], np.minimum(np.maximum(x, low), high))
 

@@ -154,8 +154,21 @@ class _Powered(Count):
             for j in range(order)
         ]
 
+    @cached_property
+    def _floats(self) -> tuple[float, float]:
+        odds, power = self._form
+        return real(odds), real(power)
+
+    @cached_property
+    def _typical(self) -> float:
+        return math.prod(self._floats)
+
+    @cached_property
+    def _variance(self) -> float:
+        return self._typical * real(1 - self._form[0])
+
     def _log_pgf(self, gain: Numbers) -> Numbers:
-        odds, power = map(real, self._form)
+        odds, power = self._floats
         logs = special.log1p(odds * gain) if power else 0 * gain
         return power * logs.real + 1j * power * logs.imag  # a zero must not spoil the phase
 
@@ -211,7 +224,7 @@ class NegativeBinomial(_Powered):
         return raised(exact(self.p) / (1 - (1 - exact(self.p)) * z), exact(self.n))
 
     def _slope(self, gain: Numbers) -> Reals | None:
-        odds, power = map(real, self._form)
+        odds, power = self._floats
         return power * odds / np.abs(1 + odds * gain)
 
     def _mass(self, n: Expr) -> Expr:

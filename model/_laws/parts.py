@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
 import sympy as sp
 
 from renewalsum.model._base import PADDED, SYMPY_PRECISION, Expr, NoClosedFormError
@@ -26,6 +29,12 @@ def clipped(x: Expr, low: Expr, high: Expr) -> Expr:
 @dataclass(frozen=True)
 class FromParts(Law):
     """A law whose formulas follow from `_partial`, which may raise `NoClosedFormError`."""
+
+    @cached_property
+    def _typical(self) -> float:
+        """The solvers need the rule of a bounded law anyway, and it is quicker than the formula."""
+        self._require_numbers()
+        return float(np.dot(*self._rule())) if self._support[1] < math.inf else super()._typical
 
     def _moment(self, order: Expr) -> Expr | None:
         if order == 0:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import threading
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from renewalsum.model._base import Array, Mask, clipped
+from renewalsum.model._base import Array, Mask, clamped
 from renewalsum.numeric._evaluate import Estimate
 from renewalsum.numeric._inversion import (
     BELOW_FLOOR,
@@ -37,15 +38,24 @@ _OF_A_CDF = 0.05
 
 
 class _Windows:
-    """What the twins of a distribution share. One thread at a time extends it."""
+    """What the twins of a distribution share. One thread at a time extends it.
 
-    def __init__(self, source: Source, law: Inverted) -> None:
-        self.lock, self._source, self._law = threading.RLock(), source, law
+    Nothing in it refers back to its owner, so its large tables are freed as soon as they are unused.
+    """
+
+    def __init__(self, source: Source, mean: Callable[[], float]) -> None:
+        self.lock, self._source, self._mean = threading.RLock(), source, mean
         self.saddles = {upper: Saddles(source, upper) for upper in (False, True)}
 
     @cached_property
     def octaves(self) -> Octaves:
-        return Octaves(self._source, lambda: self._law._finite_mean)
+        return Octaves(self._source, self._mean)
+
+
+def _finite_mean(source: Source, by_moments: Callable[[], Estimate], index: float) -> Estimate:
+    if index <= 1:
+        return Estimate(0.0, error=0.0)
+    return (source.mean if source.atom.some else None) or by_moments()
 
 
 class Inverted(Distribution):
@@ -53,13 +63,17 @@ class Inverted(Distribution):
         self._source, self._statistic, self._tail_index = source, statistic, tail_index
         self.method, self._atom = source.method, source.atom
         self._step, self._support = source.step, source.support
-        self._windows = _Windows(source, self)
+        self._by_moments = lru_cache(1)(lambda: statistic("moment", [1]))
+        self._quick_mean = partial(_finite_mean, source, self._by_moments, tail_index)
+        self._windows = _Windows(source, self._quick_mean)
+
+    @cached_property
+    def _mean(self) -> Estimate:
+        return self._by_moments()
 
     @property
     def _finite_mean(self) -> Estimate:
-        if self._tail_index <= 1:
-            return Estimate(0.0, error=0.0)
-        return (self._source.mean if self._atom.some else None) or self._mean
+        return self._quick_mean()
 
     def _octaves(self) -> tuple[float, float]:
         with self._windows.lock:
@@ -149,13 +163,13 @@ class Inverted(Distribution):
             value = (value if above else mean - limited) if upper else limited
             noise = noise + doubt * (above != upper) + 4e-16 * np.abs(mean) * (above != upper)
             if upper:
-                kept = clipped(value, np.maximum(mean - some * x, 0), mean)
+                kept = clamped(value, np.maximum(mean - some * x, 0), mean)
             else:
-                kept = clipped(value, 0, np.minimum(some * x, mean or math.inf))
+                kept = clamped(value, 0, np.minimum(some * x, mean or math.inf))
         else:
             scale = 1 / self._unit if order is Order.DENSITY else 1.0
             ripple = (value <= found.error) & (found.error < _RIPPLE * scale)
-            kept = clipped(
+            kept = clamped(
                 np.where(ripple, 0.0, value), 0, math.inf if order is Order.DENSITY else some
             )
         noise = noise + np.abs(kept - value)
@@ -231,7 +245,7 @@ class Inverted(Distribution):
                     better = (other.side == 0) & (other.error <= found[1, far])
                     found[:, far] = np.where(better, other, found[:, far])
         x, error, doubt, _ = found
-        value = clipped(x, *self._support)
+        value = clamped(x, *self._support)
         if self._step:
             value = self._step * np.rint(value / self._step)
         moved = np.abs(value - x) * (error > 0)

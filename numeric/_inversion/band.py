@@ -150,13 +150,10 @@ class Band:
         found, pending, index = np.empty((4, len(tails))), np.arange(len(tails)), 0
         while pending.size:
             stage = self._stage(index)
-            found[:, pending] = here = stage.level.knots.crossing(tails[pending], slack[pending])
-            error = here.error
+            here, noisy = stage.level.crossing(tails[pending], slack[pending])
+            found[:, pending], error = here, here.error
             if weights is not None:
                 error = error * np.minimum(2 * here.doubt / weights[pending], 1e3)
-            there = stage.level.at(Order.TAIL, here.x)
-            # More terms do not help once the noise is the larger part of the error.
-            noisy = there.truncation <= np.minimum(there.noise, here.doubt)
             sizes = here.x + 1e-300
             settled = stage.settles(error, goal.aim * sizes, goal.enough * sizes)
             pending, index = pending[~(settled | noisy | (here.side != 0))], index + 1

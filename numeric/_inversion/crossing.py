@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from renewalsum.model._base import Array, Mask, clipped
+from renewalsum.model._base import Array, Mask, clamped
 from renewalsum.numeric._evaluate import EPSILON
 
 from .window import Crossing, Values, Window
@@ -15,21 +15,16 @@ _TIE = 1e-6
 """A level that equals a step of the cdf to within an error this small, relatively, has reached it."""
 _SURE = 4
 """So many times the error of a knot is a wide margin."""
+_ROUNDING = 16 * EPSILON
+_SIDES = np.array([[-1.0], [0], [1]])
 _MOST_STEPS = 80
 """Of the search for a root, which at worst halves its bracket every other step."""
 
 
 class Knots:
-    def __init__(
-        self,
-        x: Array,
-        tails: Values,
-        at_atom: Mask,
-        window: Window,
-        between: Callable[[Array], Values] | None,
-    ) -> None:
-        """Just before each atom is a knot without it, unless nothing lies `between` the knots."""
-        self.x, self.tails, self._at_atom, self._between = x, tails, at_atom, between
+    def __init__(self, x: Array, tails: Values, at_atom: Mask, window: Window) -> None:
+        """Just before each atom is a knot without it, unless nothing lies between the knots."""
+        self.x, self.tails, self._at_atom = x, tails, at_atom
         self._sign = -1 if window.upper else 1
         self._width, self._errors = window.high - window.low, tails.error
         self._values = self._sign * tails.value
@@ -43,12 +38,17 @@ class Knots:
         below = np.maximum.accumulate(self._values - wide)
         self._lowest = np.maximum(self._lowest, below)
 
-    def crossing(self, tails: Array, slack: Array) -> Crossing:
-        """`slack` is the rounding of the levels themselves."""
+    def crossing(
+        self, tails: Array, slack: Array, between: Callable[[Array], Values] | None
+    ) -> tuple[Crossing, Mask]:
+        """`slack` is the rounding of the levels themselves, and `between` gives the tail anywhere.
+
+        Also says where more terms would not help, since the noise is the larger part of the error.
+        """
         wanted, end = self._sign * tails, len(self.x) - 1
         first = np.searchsorted(self._highest, wanted - slack)  # it may have reached the level
         last = np.searchsorted(self._lowest, wanted)  # it surely has
-        cell = clipped(np.searchsorted(self._rising, wanted), 0, end)
+        cell = clamped(np.searchsorted(self._rising, wanted), 0, end)
         start = np.minimum(first, end)
         tie = self._errors[start] + slack <= _TIE * tails
         tie &= self.tails.truncation[start] <= self.tails.noise[start] + slack
@@ -60,20 +60,21 @@ class Knots:
         below = np.where(first > 0, self.x[np.maximum(start - 1, 0)], self.x[0] - self._width)
         below = np.where(self._at_atom[start] & (first > 0), self.x[start], below)
         above = np.where(last <= end, self.x[np.minimum(last, end)], self.x[-1] + self._width)
-        error = np.maximum(above - x, x - below)
-        if self._between is None:
-            return Crossing(x, np.where(tie & (first > 0), 0.0, error), doubt, side)
+        if between is None:
+            error = np.maximum(above - x, x - below)
+            error = np.where(tie & (first > 0), 0.0, error)
+            return Crossing(x, error, doubt, side), np.ones(len(x), bool)
         if inner.size:
             ends = np.array([cell[inner] - 1, cell[inner]])
-            x[inner] = self._root(self._between, self.x[ends], self._values[ends], wanted[inner])
+            x[inner] = self._root(between, self.x[ends], self._values[ends], wanted[inner])
         # Where the tail is steep enough, a short step to each side brackets the level.
         after = np.minimum(cell + on_atom, end)
         before = np.maximum(after - 1, 0)
         rise = self._values[after] - self._values[before]
         reach = 2 * doubt * (self.x[after] - self.x[before]) / np.maximum(rise, doubt + 1e-300)
         reach += 4 * EPSILON * x
-        probes = clipped(x + np.array([[-1], [0], [1]]) * reach, self.x[0], self.x[-1])
-        found = self._between(probes.ravel())
+        probes = clamped(x + _SIDES * reach, self.x[0], self.x[-1])
+        found = between(probes.ravel())
         misses = (self._sign * found.value).reshape(3, -1) - wanted
         errors = found.error.reshape(3, -1)
         bracketed = (misses[0] < -errors[0]) & (misses[2] >= errors[2])
@@ -81,7 +82,9 @@ class Knots:
         error = np.where(bracketed, np.minimum(reach, error), error)
         flat = on_atom & tie & (first > 0) & ~bracketed
         doubt = np.maximum(doubt, errors[1] + np.abs(misses[1]) * ~on_atom)
-        return Crossing(x, np.where(flat, 0.0, error), doubt, side)
+        truncation, noise = (column[len(x) : -len(x)] for column in found[1:])
+        noisy = truncation <= np.minimum(noise, doubt)
+        return Crossing(x, np.where(flat, 0.0, error), doubt, side), noisy
 
     def _root(
         self, between: Callable[[Array], Values], ends: Array, values: Array, wanted: Array
@@ -91,12 +94,11 @@ class Knots:
         found, active = new.copy(), np.arange(len(wanted))
         for _ in range(_MOST_STEPS):
             x = new - (new - old) * (new_miss / (new_miss - old_miss))
-            miss = self._sign * between(x).value - wanted
             found[active] = x
-            going = (np.abs(miss) > 16 * EPSILON * np.abs(wanted)) & (
-                np.abs(x - new) > 16 * EPSILON * x
-            )
-            if not going.any():
+            if not (going := abs(x - new) > _ROUNDING * x).any():
+                break
+            miss = self._sign * between(x).value - wanted
+            if not (going := going & (abs(miss) > _ROUNDING * abs(wanted))).any():
                 break
             crossed = (miss > 0) != (new_miss > 0)
             shrink = 1 - miss / np.where(new_miss == 0, 1, new_miss)

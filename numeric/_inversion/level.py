@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import fft, ndimage, special
 
-from renewalsum.model._base import Array, Complexes, Reals
+from renewalsum.model._base import Array, Complexes, Mask, Reals
 from renewalsum.numeric._evaluate import EPSILON
 
 from .atoms import COMPLETE, SAME, Atoms
@@ -16,7 +16,7 @@ from .crossing import Knots
 from .fourier import Line, exponential_sums
 from .singular import Jumps, Steps, jumps_of
 from .source import CHANGE_MARGIN, Source, Transform
-from .window import Order, Values, Window
+from .window import Crossing, Order, Values, Window
 
 SHORTER = 0.75
 """The error of a series is judged from one with this share of its terms."""
@@ -27,6 +27,8 @@ RESOLVED = 40.0
 _LENGTHS = np.array([[1], [1 / SHORTER]])
 _BOTH_AT_ONCE = 2**13
 """Up to so many terms, one call sums both series. Beyond, that would double the memory."""
+_AMOUNTS_AT_ONCE = 2**14
+"""Each takes a stencil of the grid, so this bounds the memory."""
 _STENCIL = np.arange(-7, 9)
 _BARYCENTRIC = (-1.0) ** np.arange(16) * special.comb(15, np.arange(16))
 _OVERSAMPLING = 8
@@ -86,6 +88,9 @@ class Level:
     @cached_property
     def knots(self) -> Knots:
         raise NotImplementedError
+
+    def crossing(self, tails: Array, slack: Array) -> tuple[Crossing, Mask]:
+        return self.knots.crossing(tails, slack, None)
 
     @property
     def breaks(self) -> Array:
@@ -165,7 +170,7 @@ class LatticeLevel(Level):
         kept = np.flatnonzero(ticks >= 0)[1 if ticks[0] >= 0 else 0 : -2]
         tails = Values(*(column[kept] for column in self._table(Order.TAIL)))
         x = self._step * ticks[kept].astype(float)
-        return Knots(x, tails, np.ones(len(kept), bool), self.window, None)
+        return Knots(x, tails, np.ones(len(kept), bool), self.window)
 
 
 class SeriesLevel(Level):
@@ -230,7 +235,7 @@ class SeriesLevel(Level):
                 found = np.full(len(found), flat)  # between atoms, the cdf is exactly flat
             noise += self._fall(found + exact.value, truncation + noise + exact.error)
         if order is Order.AREA and (self._ripple.size or self._atoms.lost or self.steps):
-            tails = self.at(Order.TAIL, self._grid[8:-9])
+            tails = self._grid_tails
             density = self._slopes(self._table(Order.TAIL).value)
             truncation += self._unseen(density) * min(
                 self._ripple.spacing or math.inf, self._spacing
@@ -239,6 +244,14 @@ class SeriesLevel(Level):
             noise += self._drift((found + exact.value)[8:-9], errors[8:-9], tails)
         self._tables[order] = Values(found, truncation, noise)
         return self._tables[order]
+
+    @property
+    def _grid_tails(self) -> Values:
+        """`at` those points of the grid that have a whole stencil."""
+        found = Values(*(column[8:-9] for column in self._table(Order.TAIL)))
+        if not (self.steps or self._jumps):
+            return found
+        return Values(*map(np.add, found, self._exact_part(Order.TAIL, self._grid[8:-9])))
 
     def _slopes(self, tails: Array) -> Array:
         return np.abs(np.gradient(tails, self._spacing))
@@ -282,6 +295,9 @@ class SeriesLevel(Level):
         return Values(value, truncation, noise)
 
     def at(self, order: Order, x: Array) -> Values:
+        if len(x) > _AMOUNTS_AT_ONCE:
+            parts = np.array_split(x, -(-len(x) // _AMOUNTS_AT_ONCE))
+            return Values(*np.hstack([self.at(order, part) for part in parts]))
         position = (x - self._grid[0]) / self._spacing
         cell = np.floor(position).astype(int)
         table = self._table(Order.TAIL if order is Order.MASS else order)
@@ -302,6 +318,9 @@ class SeriesLevel(Level):
         if lost < COMPLETE:
             return listed._replace(noise=listed.noise + np.minimum(lost, 2 * (truncation + noise)))
         return Values(listed.value, np.minimum(lost, 2 * truncation), listed.error + 2 * noise)
+
+    def crossing(self, tails: Array, slack: Array) -> tuple[Crossing, Mask]:
+        return self.knots.crossing(tails, slack, partial(self.at, Order.TAIL))
 
     @property
     def breaks(self) -> Array:
@@ -325,9 +344,8 @@ class SeriesLevel(Level):
             # A point of the grid that rounds to an atom would take its place.
             reached = np.append(atoms, math.inf)[np.searchsorted(atoms, x, side="right")]
             x = x[x * (1 + SAME) < reached]
-        if self.steps or self._jumps:
             tails = self.at(Order.TAIL, x)
         else:
-            tails = Values(*(column[-9 - len(x) : -9] for column in self._table(Order.TAIL)))
+            tails = Values(*(column[-len(x) :] for column in self._grid_tails))
         at_atom = np.isin(x, atoms) if atoms.size else np.zeros(len(x), bool)
-        return Knots(x, tails, at_atom, self.window, lambda x: self.at(Order.TAIL, x))
+        return Knots(x, tails, at_atom, self.window)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from renewalsum.model import AccuracyError
-from renewalsum.model._base import Array, Indices, clipped
+from renewalsum.model._base import Array, Indices, clamped
 
 from .band import Band
 from .source import Source
@@ -111,11 +111,11 @@ class Octaves(Windows):
 
     def within_reach(self, x: Array) -> Array:
         least = self.floor or self.unit * 2.0 ** (self._lowest - 1)
-        return clipped(x, least, self.floor + self.unit * 2.0**_HIGHEST)
+        return clamped(x, least, self.floor + self.unit * 2.0**_HIGHEST)
 
     def index(self, x: Array) -> Indices:
         index = np.ceil(np.log2(np.maximum(x - self.floor, 1e-300) / self.unit))
-        return clipped(index, self._lowest, _HIGHEST).astype(np.intp)
+        return clamped(index, self._lowest, _HIGHEST).astype(np.intp)
 
     @cached_property
     def _chernoff(self) -> tuple[Array, Array]:
@@ -167,14 +167,14 @@ class Octaves(Windows):
 
     def _guess(self, p: Array, q: Array) -> Indices:
         some, (centre, spread) = self._source.atom.some, self._source.scale
-        score = -special.ndtri(clipped(q / some, 1e-300, 1 - 1e-16))
+        score = -special.ndtri(clamped(q / some, 1e-300, 1 - 1e-16))
         # Cornish and Fisher's correction, for a skewness that is typical of compound sums.
-        guess = centre + spread * (score + clipped(score, 0, 4) ** 2 * min(spread / centre, 1) / 5)
+        guess = centre + spread * (score + clamped(score, 0, 4) ** 2 * min(spread / centre, 1) / 5)
         if self._source.mgf_limit == 0:  # one large claim may be what it takes
             guess = np.where(
                 q < 0.1 * some, np.maximum(guess, self._source.largest_claim(q)), guess
             )
-        return self.index(clipped(guess, centre / 4, self._source.support.high))
+        return self.index(clamped(guess, centre / 4, self._source.support.high))
 
     def _step_from(self, index: int, side: Array) -> Array:
         if index == _HIGHEST and np.any(side > 0):
@@ -245,7 +245,7 @@ class Saddles(Windows):
         logs = np.log(q if self._sign > 0 else p) + 3  # Chernoff's bound is some 20 times the tail
         self._climb_until(lambda edge: edge[2] < logs.min())
         cells = np.searchsorted(-self._edges[2], -logs) - 1
-        return self._sign * clipped(cells, 0, max(self._edges.shape[1] - 2, 0))
+        return self._sign * clamped(cells, 0, max(self._edges.shape[1] - 2, 0))
 
     def _step_from(self, index: int, side: Array) -> Array:
         return side * (self.band(index) is not None)

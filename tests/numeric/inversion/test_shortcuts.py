@@ -1,5 +1,8 @@
 """The quicker ways to a transform along a line, each against a formula that they do not use."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from scipy import linalg
@@ -48,3 +51,16 @@ def test_doubling_the_panels_gives_the_matrix_exponential(horizon, panels):
         assert np.exp(ours - lead * horizon) == pytest.approx(rest, rel=1e-10)
     count = rs.numeric.renewal_function(model, horizon=horizon)
     assert found[0].real == pytest.approx(-1e-9 * count, rel=1e-8)
+
+
+def test_the_tables_of_a_distribution_go_with_it():
+    law = rs.numeric.distribution(rs.Model(rs.Erlang(2, 7), rs.Lognormal(9, 1), 0.03), horizon=2)
+    law.tvar(0.99)
+    bands = law._windows.octaves._bands.values()
+    levels = [weakref.ref(stage.level) for band in bands for stage in band._stages]
+    gc.disable()
+    try:
+        del law, bands
+        assert levels and not any(level() for level in levels)
+    finally:
+        gc.enable()
