@@ -100,8 +100,14 @@ class Chain:
         return self._surviving(x, real)[1]
 
     def _surviving(self, ages: Array, number: Number) -> tuple[Array, Array]:
-        initial, generator, exits = self.arrays(number)
-        return surviving(initial, generator, exits.sum(axis=0), ages)
+        """The last result for a single age is kept, since each solver starts from the same."""
+        key = float(ages) if number is real and not np.ndim(ages) else math.nan
+        last, found = vars(self).get("_last_aged", (None, None))
+        if key != last:
+            initial, generator, exits = self.arrays(number)
+            found = surviving(initial, generator, exits.sum(axis=0), ages)
+            vars(self)["_last_aged"] = (key, found) if not math.isnan(key) else (None, None)
+        return found[0].copy(), found[1].copy()
 
     def pair_states(self) -> list[list[tuple[int, int]]]:
         """The joint phases of two copies, grouped where they need not be told apart."""

@@ -179,6 +179,11 @@ class _GammaFamily(Law):
         shape, power, scale = self._floats
         return self.mean() if power == 1 else scale * float(special.poch(shape, 1 / power))
 
+    @property
+    def _has_no_power(self) -> bool:
+        power = self._floats[1]
+        return power == 1 if type(power) is float else bool(np.all(power == 1))
+
     def _unit(self, x: Array) -> Array:
         _, power, scale = self._floats
         return x / scale if power == 1 else np.minimum((x / scale) ** power, 1 / SMALLEST)
@@ -223,7 +228,7 @@ class _GammaFamily(Law):
 
     def _from_unit(self, y: Array) -> Array:
         _, power, scale = self._floats
-        return scale * (y if np.all(power == 1) else y ** (1 / power))
+        return scale * (y if self._has_no_power else y ** (1 / power))
 
     def _ppf(self, p: Array) -> Array:
         return self._from_unit(special.gammaincinv(self._floats[0], p))
@@ -240,9 +245,8 @@ class _GammaFamily(Law):
         return self._from_unit(rng.standard_gamma(self._floats[0], shape))
 
     def _log_laplace(self, s: Numbers) -> Numbers | None:
-        shape, power, scale = self._floats
-        plain = power == 1 if type(power) is float else np.all(power == 1)
-        return -shape * special.log1p(s * scale) if plain else None
+        shape, _, scale = self._floats
+        return -shape * special.log1p(s * scale) if self._has_no_power else None
 
 
 @dataclass(frozen=True)

@@ -315,7 +315,9 @@ class Law(Numerics):
     def _quantile(self, function: Curve, level: Array, low: Mask, high: Mask) -> Array:
         self._require_numbers()
         with np.errstate(all="ignore"):
-            inside = function(np.where(low | high, 0.5, level))
+            if not np.count_nonzero(ends := low | high):
+                return np.array(function(level), dtype=float)
+            inside = function(np.where(ends, 0.5, level))
         return np.where(low, self._support[0], np.where(high, self._support[1], inside))
 
     def _back_to_atom(self, x: Array, reached: Callable[[Array], Mask]) -> Array:

@@ -34,6 +34,7 @@ _WORK_PER_TERM = 2.5
 """Of the tables that a level makes."""
 _LOCAL = 1 / 8
 """The share of the period beyond which an atom does not disturb even the shortest series."""
+_NO_ATOMS = Atoms.zero(0.0)
 
 
 class _Stage(NamedTuple):
@@ -108,6 +109,8 @@ class Band:
     def _local_atoms(self, terms: int) -> Atoms:
         """The atoms that would disturb the series, in the window's unit of probability."""
         window = self.window
+        if not self._source.has_atoms:
+            return _NO_ATOMS
         if self._atoms is None or self._atoms.lost > COMPLETE:
             reach = _LOCAL * window.period
             afforded = _FIRST_PAIRS + round(_PAIRS_PER_WORK * self._work.done)

@@ -66,7 +66,7 @@ class SingleSource(Source):
         if self.support.high < math.inf and not self.is_discrete:
             nodes = _continuous_rule(law)[0]
             self._is_cluster = bool(nodes.size and np.ptp(nodes) < NARROW * nodes.max())
-        self.has_atoms = bool(law._atoms[0].any()) or self._is_cluster
+        self.has_atoms = bool(np.count_nonzero(law._atoms[0])) or self._is_cluster
         self._has_formula = law._log_laplace(np.zeros(1)) is not None
 
     @cached_property
@@ -195,6 +195,8 @@ class CompoundSource(Source):
 
     @cached_property
     def lattice(self) -> Lattice | None:
+        if not self.has_atoms:
+            return Lattice(0.0, self.atom.log_none)
         found = Lattice.of(self.claims[0], 1)
         return found and found._replace(
             log_strength=float(self._log_pgf(np.array([found.log_strength]))[0].real)
@@ -209,8 +211,8 @@ class CompoundSource(Source):
         least = -math.inf if far and self.atom.log_none > -math.inf else -MOST_FOLDS
         usable = (least < logs) & (logs < MOST_FOLDS)
         usable &= (tilts < 0) | (tilts < NEAR_LIMIT[far] * self.mgf_limit)
-        if usable.any():
-            found[usable] = self._log_pgf(np.expm1(logs[usable])).real
+        if (logs := logs[usable]).size:
+            found[usable] = self._log_pgf(np.expm1(logs)).real
         return found
 
     def on_line(self, line: Line, walk: Walk) -> Transform:

@@ -46,9 +46,9 @@ class Knots:
         Also says where more terms would not help, since the noise is the larger part of the error.
         """
         wanted, end = self._sign * tails, len(self.x) - 1
-        first = np.searchsorted(self._highest, wanted - slack)  # it may have reached the level
-        last = np.searchsorted(self._lowest, wanted)  # it surely has
-        cell = clamped(np.searchsorted(self._rising, wanted), 0, end)
+        first = self._highest.searchsorted(wanted - slack)  # it may have reached the level
+        last = self._lowest.searchsorted(wanted)  # it surely has
+        cell = np.minimum(self._rising.searchsorted(wanted), end)
         start = np.minimum(first, end)
         tie = self._errors[start] + slack <= _TIE * tails
         tie &= self.tails.truncation[start] <= self.tails.noise[start] + slack
@@ -56,7 +56,7 @@ class Knots:
         cell = np.where(self._at_atom[start], start, cell)
         on_atom, x = self._at_atom[cell], self.x[cell]
         doubt = self._errors[cell] + slack
-        inner = np.flatnonzero(~on_atom & (cell > 0) & (self._rising[cell] >= wanted))
+        inner = (~on_atom & (cell > 0) & (self._rising[cell] >= wanted)).nonzero()[0]
         below = np.where(first > 0, self.x[np.maximum(start - 1, 0)], self.x[0] - self._width)
         below = np.where(self._at_atom[start] & (first > 0), self.x[start], below)
         above = np.where(last <= end, self.x[np.minimum(last, end)], self.x[-1] + self._width)
@@ -91,18 +91,20 @@ class Knots:
     ) -> Array:
         """By false position, as Anderson and Björck mend it. Each root stops by itself."""
         (old, new), (old_miss, new_miss) = ends, values - wanted
-        found, active = new.copy(), np.arange(len(wanted))
+        found, active, small = new.copy(), np.arange(len(wanted)), _ROUNDING * abs(wanted)
         for _ in range(_MOST_STEPS):
             x = new - (new - old) * (new_miss / (new_miss - old_miss))
             found[active] = x
-            if not (going := abs(x - new) > _ROUNDING * x).any():
+            if not np.count_nonzero(going := abs(x - new) > _ROUNDING * x):
                 break
             miss = self._sign * between(x).value - wanted
-            if not (going := going & (abs(miss) > _ROUNDING * abs(wanted))).any():
+            if not (left := np.count_nonzero(going := going & (abs(miss) > small))):
                 break
             crossed = (miss > 0) != (new_miss > 0)
             shrink = 1 - miss / np.where(new_miss == 0, 1, new_miss)
             old_miss = np.where(crossed, new_miss, old_miss * np.where(shrink > 0, shrink, 0.5))
-            old, old_miss = np.where(crossed, new, old)[going], old_miss[going]
-            new, new_miss, wanted, active = x[going], miss[going], wanted[going], active[going]
+            old, new, new_miss = np.where(crossed, new, old), x, miss
+            if left < len(x):
+                kept = (y[going] for y in (old, old_miss, new, new_miss, wanted, small, active))
+                old, old_miss, new, new_miss, wanted, small, active = kept
         return found

@@ -78,7 +78,7 @@ class Level:
             + 4 * EPSILON * (held if window.mean is None else np.abs(self._gains))
         )
         self._changes = None
-        if transform.changes.any():
+        if np.count_nonzero(transform.changes):
             self._changes = transform.changes * self._bound * np.exp(1j * s.imag * window.origin)
         self._tables: dict[Order, Values] = {}
 
@@ -114,14 +114,15 @@ class Level:
 
     def _noise(self, order: Order, found: Array, divisor: Complexes, taper: Reals = 1.0) -> Array:
         """From errors of the transform, and from aliasing."""
-        window, factors = self.window, taper / divisor ** int(order)
-        noise = 2 * (self._errors * np.abs(factors)).sum() / self._size * self._growth
+        window, weights = self.window, taper / abs(divisor) ** int(order)
+        noise = 2 * (self._errors @ weights) / self._size * self._growth
         if self._changes is not None:
             # A stop-loss is the mean less a limited mean, and the two change together.
             shift = np.outer(window.mean_shift, divisor) if order is Order.AREA else 0.0
+            factors = taper / divisor ** int(order)
             changes = np.abs(self._total((self._changes + shift) * factors)).max(axis=0)
             noise += CHANGE_MARGIN * ndimage.maximum_filter1d(changes, _RIPPLE + self._size // 2000)
-        tilted = window.tilted_aliasing * self._bound * self._growth * self._spacing
+        tilted = window.tilted_aliasing * self._bound * self._spacing * self._growth
         growing = 10 if order is Order.AREA and window.mean == 0 else 1  # as a limited mean does
         return (
             noise
@@ -299,7 +300,7 @@ class SeriesLevel(Level):
             parts = np.array_split(x, -(-len(x) // _AMOUNTS_AT_ONCE))
             return Values(*np.hstack([self.at(order, part) for part in parts]))
         position = (x - self._grid[0]) / self._spacing
-        cell = np.floor(position).astype(int)
+        cell = position.astype(int)
         table = self._table(Order.TAIL if order is Order.MASS else order)
         if order is Order.MASS:
             return self._masses(x, table.truncation[cell], table.noise[cell])
@@ -347,5 +348,7 @@ class SeriesLevel(Level):
             tails = self.at(Order.TAIL, x)
         else:
             tails = Values(*(column[-len(x) :] for column in self._grid_tails))
-        at_atom = np.isin(x, atoms) if atoms.size else np.zeros(len(x), bool)
+        at_atom = np.zeros(len(x), bool)
+        if atoms.size:
+            at_atom = x == np.append(atoms, math.inf)[np.searchsorted(atoms, x)]
         return Knots(x, tails, at_atom, self.window)
