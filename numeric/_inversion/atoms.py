@@ -84,10 +84,11 @@ class Atoms:
         return len(self.points)
 
     def __getitem__(self, rows: Mask | Indices) -> Atoms:
+        rows = rows.nonzero()[0] if rows.dtype == bool else rows
         return Atoms(
             self.points[rows],
             self.radii[rows],
-            self.moments[rows],
+            self.moments.take(rows, axis=0),
             self.shaped[rows],
             self.lost,
             self.hidden,
@@ -203,20 +204,18 @@ class _Pairs(NamedTuple):
 
 def _heaviest_pairs(first: Array, second: Array, most: int, floor: float) -> _Pairs:
     order = np.argsort(second)
-    rising = second[order]
-
-    def skipped(threshold: float) -> Indices:
-        return np.searchsorted(rising, threshold / np.maximum(first, 1e-290))
+    rising, (short, long) = second[order], sorted([np.sort(first), second[order]], key=len)
 
     def too_many(threshold: float) -> bool:
-        return len(first) * len(second) - int(skipped(threshold).sum()) > most
+        lighter = np.searchsorted(long, threshold / np.maximum(short, 1e-290))
+        return len(first) * len(second) - int(lighter.sum()) > most
 
     if too_many(floor):
         low, floor = floor, 2 * float(first.max() * rising[-1])
         while floor > 1.2 * low:
             middle = math.sqrt(low * floor)
             low, floor = (middle, floor) if too_many(middle) else (low, middle)
-    starts = skipped(floor)
+    starts = np.searchsorted(rising, floor / np.maximum(first, 1e-290))
     counts, below = len(second) - starts, np.append(0.0, rising)
     rows = np.repeat(np.arange(len(first)), counts)
     places = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - len(second), counts)

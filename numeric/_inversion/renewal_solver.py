@@ -27,6 +27,8 @@ from renewalsum.numeric._renewal import (
 from .fourier import Work
 from .source import CHANGE_MARGIN
 
+MANY_CLAIMS = 50
+"""With more, the transform dies away, and the frequencies where it is dead are skipped."""
 _MOST_SOLVES = 1_500_000
 """Panels times frequencies, in one pass over one batch of frequencies."""
 _PANELS_UNDER_A_TREND = 320

@@ -18,8 +18,8 @@ from .claim_line import ClaimLine
 from .compound_source import MOST_FOLDS
 from .fourier import Line, Work
 from .law_gains import law_gain
-from .renewal_solver import WITNESSES
-from .renewal_sum import MANY_CLAIMS, RenewalSum
+from .renewal_solver import MANY_CLAIMS, WITNESSES
+from .renewal_sum import RenewalSum
 from .source import Source, Transform, Walk
 from .tabulated import misfit_of
 
@@ -129,7 +129,7 @@ class RenewalSource(RenewalSum):
             tolerance = self._tolerance + 2 * EPSILON * self._count
             tolerance *= 1 + (line.first + first) / 128
             sample = live if noisy else live[:: 1 + len(live) // _SAMPLE]
-            if pinned := self._pinned:
+            if pinned := self._size and self._size.pinned:
                 solved = solver.on(pinned, claims(sample, False), walk.work)
             else:
                 solved = solver.solve(

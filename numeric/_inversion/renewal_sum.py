@@ -5,16 +5,15 @@ from __future__ import annotations
 import dataclasses
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.model import Constant, Gamma, Law, Layer, LimitError, Mixture
-from renewalsum.model._base import SMALLEST, Array, Reals, real
+from renewalsum.model._base import SMALLEST, Array, real
 from renewalsum.model._processes import holds_gap, varies
-from renewalsum.numeric._evaluate import EPSILON, Estimate
+from renewalsum.numeric._evaluate import Estimate
 from renewalsum.numeric._renewal import (
     Factors,
     Frame,
@@ -22,7 +21,6 @@ from renewalsum.numeric._renewal import (
     frame_of,
     log_laplace,
     paired,
-    rounding,
     tick,
 )
 from renewalsum.numeric._routes import answer
@@ -32,13 +30,12 @@ from .compound_source import MOST_FOLDS, NEAR_LIMIT, SingleSource, usual_top
 from .fourier import Work
 from .grain import Grain, Lattice, grain_of
 from .renewal_atoms import ON_TIME, Counted, Mark, Worth, by_arrival_times
-from .renewal_solver import PANELS_AMONG_ATOMS, Solver
-from .source import CHANGE_MARGIN, AtZero, Moments, Source
+from .renewal_size import Claim, Size, size_of
+from .renewal_solver import Solver
+from .source import AtZero, Moments, Source
 from .tabulated import discounted
 
 MOST_CLAIMS = 3_000_000
-MANY_CLAIMS = 50
-"""With more, the transform dies away, and the frequencies where it is dead are skipped."""
 _FAR_CLAIMS = 5000
 """With more, and arrivals that are not Poisson, the far tails would take minutes."""
 _BODY_FOLDS = 400
@@ -46,8 +43,6 @@ _BODY_FOLDS = 400
 _ROUGH = 0.1
 """The tolerance of a cumulant that only places windows."""
 _HOMOGENEOUS_TOLERANCE = 2e-12
-_SHORT_STEP = 1e-8
-"""Over the size of the sum. Its square is lost in rounding."""
 _AS_GOOD = 3e-12
 """With a larger relative error of the mean, the moment routes may do better."""
 _HARDLY_VARIES = 1e-9
@@ -56,18 +51,6 @@ _LAST_AMOUNT = 1e250
 """Claims that may pass this are beyond a table of their present value."""
 _LARGEST_SPREAD = 1e150
 """Its square is still a float, and is refused as too large."""
-
-
-class InClaims(NamedTuple):
-    """The size of a sum, in units of the mean of one claim."""
-
-    mean: Estimate
-    spread: float
-    """Roughly its standard deviation."""
-    pinned: tuple[int, ...] = ()
-    """Where no mesh follows the atoms of the gaps: those that gave `shift`, and then the finest."""
-    shift: Reals = 0.0
-    """As `Source.mean_shift`."""
 
 
 class RenewalSum(Source):
@@ -196,71 +179,52 @@ class RenewalSum(Source):
 
     @cached_property
     def moments(self) -> Moments:
-        if self._claim is None:
-            question = self._without_extremes()
-            mean: float = answer(question._with(orders=[1]))
-            spread = math.sqrt(answer(question._with(kind="variance")))
+        if self._size:
+            mean, spread = self._size[:2]
         else:
-            size, found = self._claim.moments.mean, self._in_claims
-            mean, spread = found.mean * size, found.spread * size
+            question = self._without_extremes()
+            mean = answer(question._with(orders=[1]))
+            spread = math.sqrt(answer(question._with(kind="variance")))
         return Moments(mean, min(spread, _LARGEST_SPREAD) ** 2)
 
     @cached_property
-    def _claim(self) -> SingleSource | None:
-        """One claim, if the claims are of one law and independent of all else."""
+    def _singles(self) -> dict[Law, SingleSource]:
+        """A draw of each law of the claims, unless those hold the date or the gap."""
         plain = self._model.is_time_homogeneous and self._model.arrivals.separable
-        return SingleSource(self._laws[0], self._count) if plain and len(self._laws) == 1 else None
+        return {law: SingleSource(law, self._count) for law in self._laws} if plain else {}
 
     @cached_property
-    @np.errstate(all="ignore")
-    def _in_claims(self) -> InClaims:
-        """A short imaginary step shows the mean in the phase of the transform, and the variance in
-        its modulus, on the meshes that inversion needs anyway."""
-        assert self._claim is not None
-        frame, (size, variance) = self._frame, self._claim.moments
-        second = 1 + variance / size / size
-        if self._solver.is_poisson:
-            count = frame.span / self._arrivals.typical_gap
-            mean, square = (count * special.exprel(-frame.growth * np.array([1, 2]))).tolist()
-            error = EPSILON * (8 + abs(frame.growth)) * mean
-            return InClaims(Estimate(mean, error=error), math.sqrt(square * second))
-        step = _SHORT_STEP * np.exp(min(frame.growth, 0)) / (1 + self._count) / math.sqrt(second)
+    def _means(self) -> dict[Law, Estimate]:
+        """Of those, if all are finite and quick to find."""
+        finite = all(real(law._tail_index) > 1 for law in self._singles)
+        found = {law: x.mean for law, x in self._singles.items() if finite and x.mean is not None}
+        return found if len(found) == len(self._singles) else {}
 
-        def pairs(law: Law, discounts: Array) -> Pair:
-            turns = step * discounts[:, None]
-            gains = -turns * (1j + second * turns / 2)
-            return 1 + gains, gains
-
-        noise, claims = rounding(frame), frame.factors(np.zeros(1), pairs)
-        solved = self._solver.solve(claims, max(self._tolerance, noise), Work())
-        mean, spread = -solved.logs[0].imag / step, np.sqrt(2 * abs(solved.logs[0].real)) / step
-        error = solved.errors[0] / step + noise * mean
-        unsettled = self._solver.meshes.is_noisy and solved.fine >= PANELS_AMONG_ATOMS
-        if not unsettled or self._count > MANY_CLAIMS:
-            return InClaims(Estimate(mean, error=error), float(spread))
-        shift = -solved.strays(0.0)[:, 0].imag / step
-        found = Estimate(mean, error=CHANGE_MARGIN * np.abs(shift).max() + noise * mean)
-        pinned = (*(panels for panels, _ in solved.witnesses), solved.fine)
-        return InClaims(found, float(spread), pinned, shift)
-
-    @property
-    def _pinned(self) -> tuple[int, ...]:
-        return () if self._claim is None else self._in_claims.pinned
+    @cached_property
+    def _size(self) -> Size | None:
+        claims = {}
+        for law, single in self._singles.items():
+            centre, variance = single.moments
+            claims[law] = Claim(centre, math.sqrt(variance), self._means.get(law, centre))
+        return size_of(self._solver, claims, self._tolerance) if claims else None
 
     @cached_property
     def mean(self) -> Estimate | None:
-        if self._claim is None or (size := self._claim.mean) is None:
+        if not (self._means and self._size):
             return None
-        units = self._in_claims.mean
-        if not (self._pinned or units.error <= _AS_GOOD * units):
+        found, (size, *others) = self._size.mean, self._means.values()
+        if not (self._size.pinned or self._solver.is_poisson or found.error <= _AS_GOOD * found):
+            if others:
+                return None
             units = answer(self._with_claims(Constant(1))._with(orders=[1]))
-        return Estimate(units * size, error=units * size.error + units.error * size)
+            found = Estimate(units * size, error=units.error * size)
+        # A copula takes differences of its laws, so each may count up to twice.
+        share = sum(x.error / x for x in self._means.values() if x) * (2 if others else 1)
+        return Estimate(found, error=found.error + share * found)
 
     @cached_property
     def mean_shift(self) -> Array:
-        if self._claim is None or (size := self._claim.mean) is None:
-            return np.zeros(1)
-        return np.atleast_1d(self._in_claims.shift) * size
+        return self._size.shift if self._size and self._means else np.zeros(1)
 
     def _with_claims(self, claims: Law) -> Quantity:
         return self._question._with(model=dataclasses.replace(self._model, claims=claims))
@@ -321,7 +285,7 @@ class RenewalSum(Source):
             return None
         if self._frame.steady:
             return self._laws[0]
-        law, uniform = self._laws[0], self._solver.is_poisson and self._claim is not None
+        law, uniform = self._laws[0], self._solver.is_poisson and bool(self._singles)
         has_formula = not law._atoms[0].size and law._log_laplace(np.zeros(1)) is not None
         if not uniform or has_formula or self._worth.is_narrow or law.sf(_LAST_AMOUNT) > NEGLIGIBLE:
             return None

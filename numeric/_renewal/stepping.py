@@ -13,7 +13,7 @@ from renewalsum.numeric._evaluate import EPSILON
 
 from .claims import Factors
 from .frame import Frame
-from .panels import PLACES, RANGE, TINY, WEIGHTS, Memory, PhaseMemory, Response
+from .panels import NODES, PLACES, RANGE, TINY, WEIGHTS, Memory, PhaseMemory, Response
 
 _BLOCK = 2**15
 """Factors of the claims at a time."""
@@ -21,7 +21,7 @@ _MOST_ENTRIES = 2**22
 """Entries of the linear systems at a time, which bounds the memory."""
 _CASES_PER_PASS, _PASSES_PER_CASE = 2, 60
 """A pass of substitution costs as much as factorising so many cases, and for each case so many
-passes cost as much as its factorisation."""
+passes cost as much as its factorisation. More slots make that dearer."""
 _NOISE = 1e-12
 """Of a panel's gain. A state that gains less may have either sign by rounding."""
 
@@ -29,7 +29,8 @@ _NOISE = 1e-12
 def _passes(largest: Array, within: Array, cases: int) -> int | None:
     """How many claims can follow one another in a panel and still show, if they are few enough."""
     bound, left = (largest[..., None] * np.abs(within)).sum(axis=0), np.ones(within.shape[-1])
-    for passes in range(0, int(cases / (_CASES_PER_PASS + cases / _PASSES_PER_CASE)), 2):
+    most = cases / (_CASES_PER_PASS + cases / _PASSES_PER_CASE) * max(len(left) / NODES, 1)
+    for passes in range(0, int(most), 2):
         if (left := bound.dot(left)).max() < EPSILON / 2:
             return passes
         left = bound.dot(left)
