@@ -17,7 +17,8 @@ from renewalsum import gap, numeric
 
 Transform = Callable[[np.ndarray], np.ndarray]
 FORCE, LEVEL, AGE = 0.05, 0.99, 0.85
-DAYS = np.ceil(np.random.default_rng(0).weibull(0.8, 200) * 73).astype(int)
+OBSERVED = np.random.default_rng(0).weibull(0.8, 200) * 0.2
+DAYS = np.ceil(OBSERVED * 365).astype(int)
 
 
 def inverse(transform: Transform, x: float) -> float:
@@ -95,7 +96,7 @@ def many_ages() -> Rows:
             np.exp(-np.outer(s + FORCE, waits)) @ (weights * life.pdf(waits + age)) / life.sf(age)
         )
 
-    def task() -> np.ndarray:
+    def task(ages: np.ndarray = ages) -> np.ndarray:
         model = rs.Model(rs.Weibull(0.7, 0.2), rs.Lognormal(0, 1), FORCE)
         return numeric.moment(model, 1, horizon=2, age=ages)
 
@@ -103,6 +104,10 @@ def many_ages() -> Rows:
     exact = [inverse(lambda s, x=x: wait(s, x) / (s - s * wait(s, 0)), 2) for x in ages[::111]]
     error = np.abs(ours.result[::111] / math.exp(0.5) / exact - 1).max()
     yield in_units("The mean at 1,000 ages, Weibull gaps", ours, 2, error)
+    more = timed(lambda: task(np.linspace(0, 3, 10_000)))
+    yield Row(
+        "The same at 10,000 ages", "ourselves, a tenth of them", more.seconds, ours.seconds, 0.1
+    )
 
 
 def observed_gaps() -> Rows:
@@ -149,6 +154,23 @@ def beside_paths(
     errors = ours.result.error / ours.result, spread / ours.result
     peer = f"{len(theirs.result):,} NumPy paths"
     yield Row("The same; estimated errors", peer, ours.seconds, theirs.seconds, 1, *errors)
+
+
+def unrounded_gaps() -> Rows:
+    def task() -> numeric.Estimate:
+        model = rs.Model(rs.Empirical(OBSERVED), rs.Lognormal(0, 1), FORCE)
+        return numeric.distribution(model, horizon=1).tvar(LEVEL)
+
+    def draw() -> np.ndarray:
+        rng, totals = np.random.default_rng(0), np.zeros(10**6)
+        paths, times = np.arange(len(totals)), rng.choice(OBSERVED, len(totals))
+        while (paths := paths[times <= 1]).size:
+            times = times[times <= 1]
+            totals[paths] += np.exp(rng.standard_normal(len(paths)) - FORCE * times)
+            times += rng.choice(OBSERVED, len(paths))
+        return totals
+
+    yield from beside_paths("TVaR, 200 observed gaps, unrounded", task, 5, draw)
 
 
 def infinite_horizon() -> Rows:
@@ -218,4 +240,12 @@ def replacement() -> Rows:
     )
 
 
-ALL = (wider_arrivals, replacement, many_ages, observed_gaps, infinite_horizon, many_periods)
+ALL = (
+    wider_arrivals,
+    replacement,
+    many_ages,
+    observed_gaps,
+    unrounded_gaps,
+    infinite_horizon,
+    many_periods,
+)

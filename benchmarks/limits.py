@@ -79,6 +79,9 @@ def event_tables() -> Rows:
         yield from beside_aggregate(task, ours, theirs, 0.99, exact)
     run = timed(lambda: numeric.distribution(ours()).tvar(0.99))
     yield in_units(task, run, 2, abs(run.result / exact - 1))
+    more = 1.5, rng.lognormal(13, 1.5, 2000).round(2), rng.dirichlet(np.ones(2000))
+    longer = timed(lambda: numeric.distribution(our_table(*more)).tvar(0.99))
+    yield Row("The same with 2,000", "ourselves, a tenth of them", longer.seconds, run.seconds, 0.1)
 
 
 def mixed_limits() -> Rows:
