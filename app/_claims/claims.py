@@ -17,7 +17,7 @@ from renewalsum.numeric._fitting import resolution_of
 
 from .cells import numbers
 from .columns import Places, likely_claim_ids, places_of
-from .dates import Calendar, times_of
+from .dates import Calendar, in_order, times_of
 from .ending import ending_of
 from .rows import Ledger, Sieve, identifiers
 from .sheet import Sheet, column
@@ -173,7 +173,7 @@ class _Reading:
     def claims(self, rows: Indices, until: float, valuation: float, source: object) -> Claims:
         names, places, step = self.sheet.names, self.places, self.calendar.step
         dates = {part: x[rows] for part, x in self.dates.items()}
-        every_date = np.concatenate(list(dates.values()))
+        every_date = in_order(np.concatenate(list(dates.values())), 2)  # twice still shows a tie
         common = resolution_of(every_date, None)
         if not step:
             step = common

@@ -352,3 +352,9 @@ def times_of(cells: Cells, name: str, form: str | None, from_1904: bool) -> tupl
         raise ParameterError(f"{name} has lists in its cells; give one date in each") from None
     years, calendar = _distinct_times(distinct, name, form, from_1904)
     return np.append(years, np.nan)[index], calendar  # a blank has the index -1
+
+
+def in_order(times: Array, most: int) -> Array:
+    """Sorted, and each at most that often. A long file has few dates, so this beats a plain sort."""
+    index, distinct = require("pandas", "data").factorize(times, sort=True, use_na_sentinel=False)
+    return np.repeat(distinct, np.minimum(np.bincount(index), most))

@@ -9,7 +9,7 @@ import numpy as np
 
 from renewalsum.model._base import Array
 
-from .dates import YEAR, Calendar
+from .dates import YEAR, Calendar, in_order
 
 _STRAY = 3
 """A wait of this many times the longest gap is no part of the record, however few the claims."""
@@ -42,7 +42,7 @@ def _is_plausible(silence: float, times: Array, step: float) -> bool:
 
 def ending_of(times: Array, calendar: Calendar) -> Ending:
     """Today, if the silence since the last claim is plausible at the recent rate; else that claim."""
-    times = np.sort(times)
+    times = in_order(times, max(_RECENT_CLAIMS) + 1)
     if calendar.unit == "plain":
         note = "The times are plain numbers, so the valuation is at the last claim."
         return Ending(times[-1], note)

@@ -16,7 +16,7 @@ from renewalsum.model import ParameterError
 from .sheet import HEAD_ROWS, Body, Sheet, filled, layout_of, sheet_of, usual_places, value_places
 
 _SAMPLE_BYTES = 1_000_000
-_QUOTED_CELL = re.compile(rb'(?<![^\n,;\t| ])"(?:[^"]|"")*+"(?![^\n,;\t| ])')
+_QUOTED_CELL = re.compile(rb'"(?<![^\n,;\t| ]")(?:[^"]|"")*+"(?![^\n,;\t| ])')
 _PADDED = re.compile(rb"00000[0-9.,]{12}")
 """pandas may keep only 17 digits, leading zeros included, so it is not left to read such numbers."""
 _TOO_MANY_CELLS = "has more cells than the header has names"
