@@ -78,6 +78,8 @@ class SingleSource(Source):
         if self._has_formula and self.mgf_limit and self._law._broadcasts and self.atom.some:
             return self._from_the_transform()
         nodes, weights = self._law._rule()
+        if weights.sum() < 0.5:  # the law lies beyond the end of any rule
+            return Moments(math.inf, math.inf)
         if not self.mgf_limit:
             nodes = np.minimum(nodes, usual_top(self._law, self._count))
         mean = float(weights @ nodes)

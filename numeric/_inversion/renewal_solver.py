@@ -16,10 +16,10 @@ from renewalsum.numeric._renewal import (
     Factors,
     Frame,
     Meshes,
+    doubted,
     expected_count,
     finer,
     march,
-    recounted,
     refine,
     witnesses,
 )
@@ -52,6 +52,7 @@ class Solved(NamedTuple):
     witnesses: list[tuple[int, Complexes]]
     """The coarser meshes that show the error of a noisy one, by their panels, with their logs."""
     doubted: Complexes
+    """The logs, moved by the doubts of a recount."""
 
     @np.errstate(all="ignore")
     def strays(self, size: float) -> Complexes:
@@ -93,13 +94,8 @@ class Solver:
     def on(self, meshes: Sequence[int], claims: Factors, work: Work) -> Solved:
         """On given meshes, of which the last is the finest. Only the others show its error."""
         *others, (fine, logs) = [(panels, self.march(panels, claims, work)) for panels in meshes]
-        doubted = self._doubted(fine, logs, claims)
-        return Solved(logs, np.zeros(claims.cases), others[-1][0], fine, others, doubted)
-
-    @np.errstate(all="ignore")
-    def _doubted(self, panels: int, logs: Complexes, claims: Factors) -> Complexes:
-        recount = self.meshes(panels).recount
-        return recounted(logs, self.frame, recount.doubts, claims) if recount else logs
+        moved = doubted(logs, self.frame, self.meshes(fine), claims)
+        return Solved(logs, np.zeros(claims.cases), others[-1][0], fine, others, moved)
 
     @np.errstate(all="ignore")
     def solve(
@@ -150,6 +146,6 @@ class Solver:
         fine, others = history[-1][0], [(panels, coarse)]
         if not error <= tolerance:
             errors, others = errors * _UNSETTLED, witnesses(history, self.count)[:-1][:_COARSE]
-        if (doubted := self._doubted(fine, logs, claims)) is not logs:
-            errors = errors + STRAY * _apart(doubted, logs, size)
-        return Solved(logs, errors, panels, fine, others, doubted)
+        if (moved := doubted(logs, self.frame, self.meshes(fine), claims)) is not logs:
+            errors = errors + STRAY * _apart(moved, logs, size)
+        return Solved(logs, errors, panels, fine, others, moved)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from renewalsum.model._base import Array, Complexes, Indices
+from renewalsum.model._base import Array, Complexes, Indices, finite
 from renewalsum.numeric._evaluate import EPSILON
 from renewalsum.numeric._renewal import Factors, paired
 
@@ -153,7 +153,8 @@ class RenewalSource(RenewalSum):
                 changes[:, live] += np.exp(coarse - walk.size) - np.exp(own - walk.size)
             if many and len(live) == batch and np.all(logs[live[-16:]].real < walk.size - _DEAD):
                 walk.dead = min(walk.dead, distance[-16:].min())
-        return Transform(logs, errors, changes)
+        sizes = np.abs(np.where(np.isfinite(logs), logs, 0)) * np.exp(logs.real - walk.size)
+        return Transform(logs, errors + 8 * EPSILON * finite(sizes), changes)
 
     def _distance(self, claims: Factors, walk: RenewalWalk) -> Array:
         """How far a claim's transform is from that at the real point, on average over time."""

@@ -47,6 +47,7 @@ _AS_GOOD = 3e-12
 """With a larger relative error of the mean, the moment routes may do better."""
 _HARDLY_VARIES = 1e-9
 """A claim whose variance is less than this share of its squared mean has the scale of a constant."""
+_MOST_GROWTH = 700
 _LAST_AMOUNT = 1e250
 """Claims that may pass this are beyond a table of their present value."""
 _LARGEST_SPREAD = 1e150
@@ -74,6 +75,11 @@ class RenewalSum(Source):
             raise LimitError(
                 f"that is about {self._count:.3g} claims, and a distribution takes {MOST_CLAIMS:,} "
                 "unless the arrivals are Poisson; use method='normal'"
+            )
+        if frame.growth < -_MOST_GROWTH:
+            raise LimitError(
+                f"interest makes a claim grow by exp({-frame.growth:.3g}), which is beyond a float; "
+                "check the sign and the unit of the discount, or take a shorter horizon"
             )
         self._laws = [law for laws in arrivals.laws for law in laws if not varies(law)]
         self._gaps = arrivals.kernel.gaps if arrivals.has_kernel else None

@@ -16,7 +16,7 @@ from .frame import Frame, clock_of, expected_count, finite_horizon, require_reac
 from .marching import STRAY, Meshes, finer, refine, rounding, witnesses
 from .panels import NODES, PLACES, SLACK, TINY, TO_SERIES, lagrange
 from .random_models import has_event, is_random, mixes_age, scenarios
-from .stepping import march, recounted
+from .stepping import doubted, march
 
 __all__ = [
     "Clock",
@@ -55,7 +55,7 @@ __all__ = [
     "obstacles",
     "orders_of",
     "paired",
-    "recounted",
+    "doubted",
     "refine",
     "require_reachable",
     "rounding",

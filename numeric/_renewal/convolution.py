@@ -144,7 +144,7 @@ class PanelMemory(_Convolution):
         super().__init__(blocks, first, kernel.gaps.sf(lags.reach(kernel.gaps)), silent)
         if is_recounted(arrivals, age):
             exact = in_time(kernel.gaps, wait, float(f"{mesh.end:.14e}"))
-            self.recount = recount(exact, blocks[0], first[0], len(kernel.gaps._atoms[0]))
+            self.recount = recount(exact, blocks[0], first[0], kernel.gaps, mesh.end)
 
     @property
     def is_finished(self) -> bool:

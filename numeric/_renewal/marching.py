@@ -28,7 +28,7 @@ from .delayed_frame import COARSE_NODES, DelayedFrame, frame_of
 from .frame import Frame, expected_count
 from .kernels import FORGOTTEN, Mesh
 from .panels import SLACK, TINY, Memory, PhaseMemory, Values
-from .stepping import march, recounted
+from .stepping import doubted, march
 
 _STALLS_BELOW = 1e-6
 """Meshes that differ by more are never taken to differ by rounding alone."""
@@ -272,8 +272,8 @@ def transform(quantity: Quantity, by_phase: bool) -> Estimate:
     )
     if np.isnan(logs[0]) and s[0] < 0:  # it outruns even the finest mesh
         return Estimate(math.inf, error=math.inf)
-    if recount := meshes(panels).recount:
-        error += STRAY * _apart(recounted(logs, frame, recount.doubts, claims), logs)
+    if meshes(panels).recount:
+        error += STRAY * _apart(doubted(logs, frame, meshes(panels), claims), logs)
     if delayed:
         other = DelayedFrame(quantity, COARSE_NODES)
         error += _apart(march(other, meshes(panels), other.real_factors(s)), logs)

@@ -37,6 +37,8 @@ from renewalsum.model._processes import Age, MarkovForm
 NODES = 12
 PLACES, WEIGHTS = gauss(NODES)
 """The rule of a panel, on [0, 1]."""
+MIDWAY = (abs(np.arange(NODES) - (NODES - 1) / 2) < 1) / 2
+"""Weights that take the two middle nodes alone."""
 TO_SERIES = to_legendre(NODES).T
 """From values at the nodes of a panel, a column, to Legendre coefficients."""
 SLACK = 1 + 1e-12
@@ -45,6 +47,8 @@ TINY = 1e-300
 """Added to what may be zero, before a logarithm or a division."""
 RANGE = 1e100
 """Masses are rescaled when they pass this or its reciprocal."""
+_LEANING, _OFF = 0.2, 0.1
+"""Of a recount, as shares of the way to the middle, and of a gap. Sums over every path show less."""
 _FEW_STATES = 6
 """Squaring the map of a panel costs the cube of the states, for each case."""
 _WIDER_AFTER = (2, 4, 8, 16)
@@ -78,8 +82,17 @@ class Recount(NamedTuple):
     """What a mesh lacks of the chance that each claim comes by the horizon. See `recounting`."""
 
     known: Array
-    doubts: Array
-    """The likely size of what is not known. All meshes may lack that alike."""
+    unknown: Array
+    """The likely size of the rest, which all meshes may lack alike."""
+
+    def doubts(self, drift: float) -> list[tuple[Array, Array]]:
+        """Miscounts, each with weights for the times of the earlier claims.
+
+        Those times are taken as uniform, and may lean towards the middle. The last claim is taken as
+        on the horizon, and may be a little off it, where worth changes by `drift` in a gap.
+        """
+        leaning, off = _LEANING * self.known, min(_OFF * abs(drift), 1) * abs(self.known)
+        return [(self.unknown, WEIGHTS), (leaning, MIDWAY), (off - leaning, WEIGHTS)]
 
 
 class Memory:

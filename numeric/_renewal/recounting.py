@@ -5,7 +5,7 @@ that is a hundred times finer is only ten times better. But the chance that clai
 be counted exactly while the sums are few, and later sums are so many that their errors cancel.
 
 What a mesh misses of claim n is then added back as one claim on the horizon, after n - 1 at uniform
-times. That is exact without interest. The rest shows as a difference between meshes.
+times. That is exact without interest. The rest is an error that is stated.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from renewalsum.model import Law
 from renewalsum.model._base import Array, Indices
@@ -26,6 +26,8 @@ _TICKS = 2**52
 """To the horizon. Sums of whole ticks are exact, so the same gaps in any order make one atom."""
 _MOST_SUMS, _MOST_GAPS = 400_000, 200
 """Sums that are formed in all, and the gaps in one. Two such lists then meet in the middle."""
+_MOST_CLAIMS = 5000
+"""Among more, a miscount of one is far below six digits."""
 _ROUNDING = 1e-14
 _GUIDES = 3
 """The last so many miscounts that are known give the size of the next."""
@@ -72,8 +74,8 @@ def in_time(gaps: Law, wait: Law, horizon: float) -> Array:
     return np.array(chances + [earlier[-1].in_time_with(x) for x in later])
 
 
-def recount(exact: Array, blocks: Array, first: Array, atoms: int) -> Recount:
-    """From the `exact` chances, for gaps with so many `atoms`.
+def recount(exact: Array, blocks: Array, first: Array, gaps: Law, horizon: float) -> Recount:
+    """From the `exact` chances.
 
     `blocks[lag]` sends a panel's claims to their successors, and `first` is panels by nodes.
     """
@@ -83,7 +85,21 @@ def recount(exact: Array, blocks: Array, first: Array, atoms: int) -> Recount:
         found[claim] -= masses.sum()
         masses = fft.irfft(onward @ fft.rfft(masses, size, axis=0), size, axis=0)[: len(first)]
     found[np.abs(found) <= _ROUNDING * np.arange(1, len(found) + 1)] = 0
+    return Recount(found, _unknown(found, gaps, horizon))
+
+
+def _unknown(known: Array, gaps: Law, horizon: float) -> Array:
+    points, chances = gaps._atoms
     # Claim n has about atoms / n times the sums of the one before, and their errors add in squares.
-    fading = min(math.sqrt(len(found) / atoms), 1.0) ** np.arange(1, _GUIDES + 1)
-    last = np.abs(found[::-1][:_GUIDES])
-    return Recount(found, np.append(0 * found, last @ fading[: len(last)]))
+    fading = min(math.sqrt(len(known) / len(points)), 1.0) ** np.arange(1, _GUIDES + 1)
+    last, count = np.abs(known[::-1][:_GUIDES]), round(horizon / (points @ chances))
+    found = np.append(0 * known, last @ fading[: len(last)])
+    if not len(found) < count <= _MOST_CLAIMS:
+        return found
+    # The claims that are counted all come early. A later one may lack its heaviest sum of gaps.
+    repeats = count * chances
+    ways = special.gammaln(count + 1) - special.gammaln(repeats + 1).sum()
+    heaviest = math.exp(ways + special.xlogy(repeats, chances).sum())
+    if heaviest < _ROUNDING:
+        return found
+    return np.concatenate([found, np.zeros(count - len(found) - 1), [heaviest]])

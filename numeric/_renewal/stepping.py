@@ -110,12 +110,22 @@ def _through(memory: Memory, g: Numbers, scale: Array) -> tuple[Numbers, Numbers
     return direct, np.add(arrived, direct, out=arrived), scales
 
 
-def recounted(logs: Complexes, frame: Frame, miscounts: Array, claims: Factors) -> Complexes:
-    """With the claims that a mesh lacks."""
+def _recounted(
+    logs: Complexes, frame: Frame, claims: Factors, *parts: tuple[Array, Array]
+) -> Complexes:
+    """With the claims that a mesh lacks. Each part has miscounts, and weights for the earlier times."""
     pairs = claims.at(frame.span * np.append(PLACES, 1.0))[:, :, 0]
-    missed = pairs[-1, 1] * np.polyval(np.trim_zeros(miscounts[::-1], "f"), WEIGHTS @ pairs[:-1, 0])
-    shares = missed * np.exp(-logs)
+    series = (np.polyval(np.trim_zeros(x[::-1], "f"), y @ pairs[:-1, 0]) for x, y in parts)
+    shares = pairs[-1, 1] * sum(series) * np.exp(-logs)
     return logs + special.log1p(np.where(np.isfinite(shares), shares, 0))
+
+
+@np.errstate(all="ignore")
+def doubted(logs: Complexes, frame: Frame, memory: Memory, claims: Factors) -> Complexes:
+    """The result of `march`, moved by the doubts of its recount if it has one."""
+    if memory.recount is None:
+        return logs
+    return _recounted(logs, frame, claims, *memory.recount.doubts(frame.growth / frame.count))
 
 
 def _by_doubling(memory: PhaseMemory, pairs: Numbers) -> tuple[Numbers, Array, Numbers]:
@@ -191,4 +201,6 @@ def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
                 return np.full(cases, math.nan, dtype=complex)
         loss += (whole.sum(axis=(1, 2)) * np.exp(scales)).sum(axis=0)
     logs = np.where(lost[1:], math.nan, _logs(memory.survivors(), scale, loss))
-    return recounted(logs, frame, memory.recount.known, claims) if memory.recount else logs
+    if memory.recount:
+        return _recounted(logs, frame, claims, (memory.recount.known, WEIGHTS))
+    return logs

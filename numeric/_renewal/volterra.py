@@ -106,11 +106,11 @@ def _expand(
     return np.cumsum(found, axis=0).reshape(-1, len(orders), *memory.starts)
 
 
-def _miscounted(frame: Frame, miscounts: Array, degree: int) -> Array:
+def _miscounted(frame: Frame, degree: int, miscounts: Array, weights: Array = WEIGHTS) -> Array:
     """What the claims that a mesh lacks add to each moment, by exponential generating functions."""
     factorials = special.factorial(np.arange(degree + 1))
     series = frame.moments(frame.elapsed(frame.span * np.append(PLACES, 1.0)), degree)[:, 0]
-    earlier, last = WEIGHTS @ series[:-1] / factorials, np.append(0, (series[-1] / factorials)[1:])
+    earlier, last = weights @ series[:-1] / factorials, np.append(0, (series[-1] / factorials)[1:])
     found = np.zeros(degree + 1)
     for miscount in miscounts[::-1]:
         found = np.convolve(found, earlier)[: degree + 1]
@@ -152,14 +152,15 @@ def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Co
         found = _expand(frame, memory := meshes(panels), orders)[-1]
         if memory.recount is None or quantity._joint:
             return found
-        return found + _miscounted(frame, memory.recount.known, degree)
+        return found + _miscounted(frame, degree, memory.recount.known)
 
     noisy = None if quantity._joint or frame.model._random_interest else meshes.noisy
     found, panels = _refined(frame, meshes.most, solve, degree, 2 if by_phase else 4, noisy=noisy)
     if noisy is None or not (recount := meshes(panels).recount):
         return found
-    doubts = STRAY * _miscounted(frame, recount.doubts, degree)
-    return Compared(found.coarse + doubts, found.fine, found.errors + doubts)
+    parts = recount.doubts(frame.growth / frame.count)
+    doubts = STRAY * np.sum([_miscounted(frame, degree, *x) for x in parts], axis=0)
+    return Compared(found.coarse + doubts, found.fine, found.errors + np.abs(doubts))
 
 
 @np.errstate(all="ignore")

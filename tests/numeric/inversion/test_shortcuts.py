@@ -64,3 +64,12 @@ def test_the_tables_of_a_distribution_go_with_it():
         assert levels and not any(level() for level in levels)
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(
+    "claims, force, words",
+    [(rs.Lognormal(400, 1), 0.05, "larger units"), (rs.Gamma(2, 1), -9, "sign and the unit")],
+)
+def test_a_sum_beyond_the_floats_is_refused(claims, force, words):
+    with pytest.raises(rs.LimitError, match=words):
+        rs.numeric.distribution(rs.Model(rs.Erlang(2, 4), claims, force), horizon=90).ppf(0.9)

@@ -85,3 +85,34 @@ def test_a_sum_of_periods_states_the_error_of_its_tvar():
     period = rs.Period(rs.Model(rs.Empirical(gaps), rs.Exponential(1)), 1)
     found = numeric.distribution(rs.Portfolio([period], [2])).tvar(0.99)
     assert abs(found - exact) <= found.error <= 1e-5 * exact
+
+
+@pytest.mark.filterwarnings("ignore::renewalsum.AccuracyWarning")
+@pytest.mark.parametrize(
+    "horizon, force", [(30, 0), (30, 0.05), (47, 0.01), (100, 0), (130, -0.01)]
+)
+def test_the_error_holds_for_many_claims_from_few_gaps(horizon, force):
+    """Here coarse and fine meshes agree closely, and are all wrong in the sixth digit."""
+    gaps = np.array([math.sqrt(2) / 7, math.pi / 11, math.e / 5])
+    short, middle = np.ogrid[: int(horizon / gaps[0]) + 1, : int(horizon / gaps[1]) + 1]
+    exact = -1.0  # the start is no claim
+    for long in range(int(horizon / gaps[2]) + 1):
+        times, count = short * gaps[0] + middle * gaps[1] + long * gaps[2], short + middle + long
+        logs = special.gammaln(count + 1) - sum(
+            special.gammaln(x + 1) for x in (short, middle, long)
+        )
+        exact += np.exp(logs - count * math.log(3) - force * times)[times <= horizon].sum()
+    found = numeric.moment(rs.Model(rs.Empirical(gaps), rs.Constant(1), force), horizon=horizon)
+    assert abs(found - exact) <= found.error <= 1e-4 * exact
+
+
+def test_the_error_of_a_variance_holds_when_interest_weighs_the_claims_unevenly():
+    gaps, force, horizon = np.array([math.sqrt(2) / 7, math.pi / 11, math.e / 5]), 0.4, 2.5
+    runs = list(paths(gaps, 0.0, horizon))
+    chances = np.array([chance for chance, _ in runs])
+    totals = np.array([np.exp(-force * np.array(times)).sum() for _, times in runs])
+    model = rs.Model(rs.Empirical(gaps), rs.Constant(1), force)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rs.AccuracyWarning)
+        found = numeric.variance(model, horizon=horizon)
+    assert abs(found - chances @ (totals - chances @ totals) ** 2) <= found.error
