@@ -88,7 +88,8 @@ class Band:
 
     def _next_stage(self) -> _Stage:
         window, source, known = self.window, self._source, len(self._known.logs)
-        terms = known * (2 if len(self._stages) == 1 else 4) or self._first_terms
+        gently = len(self._stages) == 1 or self._work.done - self._opening > _DEAR / 2
+        terms = known * (2 if gently else 4) or self._first_terms
         exact = 0 < self._lattice_terms <= max(2 * terms, _SMALL_LATTICE)
         terms = self._lattice_terms if exact else min(terms, _MOST_TERMS)
         more = self._walk(Line(window.damping, window.period, known, terms))

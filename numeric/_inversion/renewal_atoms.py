@@ -93,6 +93,12 @@ def _basis(laws: Sequence[Law]) -> tuple[list[Atoms], dict[Law, Array]]:
     return [Atoms.at(points, row) for row in basis], dict(zip(laws, masses, strict=True))
 
 
+def _possible(shapes: Array) -> Array:
+    """The shape of a cluster that is too light may be all rounding, and is then taken as flat."""
+    bounds = 1 / special.factorial(np.arange(MOMENTS))
+    return np.where((np.abs(shapes) <= 1.001 * bounds).all(axis=-1, keepdims=True), shapes, _FLAT)
+
+
 class Counted:
     """The atoms or clusters of a sum whose claims are all worth nearly the same."""
 
@@ -172,12 +178,13 @@ class Counted:
         return found and found._replace(error=found.error + self._error)
 
     @cached_property
+    @np.errstate(all="ignore")
     def _one_shape(self) -> Array:
         """For Poisson arrivals, whose times are independent given their number."""
         marks = np.append([0, 1], np.ones(_TURNS)).astype(complex)[None]
         logs = self._logs(marks, np.append([0, 0], _RADIUS * _CIRCLE))
         series = fft.fft((logs[2:] - logs[0]) / (logs[1] - logs[0])).real[:MOMENTS] / _TURNS
-        return series / series[0] / _RADIUS ** np.arange(MOMENTS)
+        return _possible(series / series[0] / _RADIUS ** np.arange(MOMENTS))
 
     @cached_property
     def _shapes(self) -> Array:
@@ -196,8 +203,7 @@ class Counted:
             logs = self._logs(np.tile(marks.ravel(), (len(self._claims), 1)), tilts.ravel())
             series = fft.fft2(np.exp(logs).reshape(marks.shape)).real[n, :MOMENTS]
             shapes[n] = series / series[:, :1] / np.vander(radius * n, MOMENTS, increasing=True)
-        bounds = 1 / special.factorial(np.arange(MOMENTS))
-        return np.where((np.abs(shapes) <= 1.001 * bounds).all(axis=1)[:, None], shapes, _FLAT)
+        return _possible(shapes)
 
     def atoms(self, none: float, search: Search) -> Atoms:
         if self._counts is None:

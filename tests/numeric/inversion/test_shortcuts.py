@@ -73,3 +73,13 @@ def test_the_tables_of_a_distribution_go_with_it():
 def test_a_sum_beyond_the_floats_is_refused(claims, force, words):
     with pytest.raises(rs.LimitError, match=words):
         rs.numeric.distribution(rs.Model(rs.Erlang(2, 4), claims, force), horizon=90).ppf(0.9)
+
+
+def test_limits_that_hardly_any_claim_reaches_change_nothing():
+    plain = rs.Lognormal(12.4, 0.4)
+    capped = rs.Mixture([0.2, 0.5, 0.3], [rs.Layer(plain, 0, x) for x in (7e6, 8.5e6, 1e7)])
+    found, expected = (
+        rs.numeric.distribution(rs.Model(rs.Exponential(0.017), x, 1e-6), horizon=1).cdf(222_000)
+        for x in (capped, plain)
+    )
+    assert abs(found - expected) <= found.error + expected.error + plain.sf(7e6)
