@@ -92,7 +92,7 @@ def _unknown(known: Array, gaps: Law, horizon: float) -> Array:
     points, chances = gaps._atoms
     # Claim n has about atoms / n times the sums of the one before, and their errors add in squares.
     fading = min(math.sqrt(len(known) / len(points)), 1.0) ** np.arange(1, _GUIDES + 1)
-    last, count = np.abs(known[::-1][:_GUIDES]), round(horizon / (points @ chances))
+    last, count = np.abs(known[::-1][:_GUIDES]), round(horizon / float(points @ chances))
     found = np.append(0 * known, last @ fading[: len(last)])
     if not len(found) < count <= _MOST_CLAIMS:
         return found
