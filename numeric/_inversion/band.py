@@ -25,7 +25,7 @@ _CHEAP, _DEAR = 1.5e5, 4e6
 """Work after which a band stops refining: towards its aim, and at all."""
 _HEAVY, _IN_VAIN = 1e-3, 5e5
 """If no atom can be listed and some may be that heavy, more terms hardly lessen the error of the cdf,
-and a band stops after that much work."""
+and stop after that much work. They still narrow down a quantile."""
 _SMALL_LATTICE, _LARGE_LATTICE = 2**13, 2**20
 """Terms of a lattice that is summed at once, and of one that is summed as a last resort."""
 _PAIRS_PER_TERM, _PAIRS_PER_WORK, _FIRST_PAIRS, _MOST_PAIRS = 128, 6, 2**18, 2**22
@@ -41,6 +41,7 @@ class _Stage(NamedTuple):
     level: Level
     cheap: bool
     final: bool
+    in_vain: bool = False
 
     def settles(self, error: Array, aim: Array, enough: Array) -> Mask:
         return (error <= aim) | self.final | ((error <= enough) & (not self.cheap))
@@ -103,9 +104,10 @@ class Band:
         self._work.done += _WORK_PER_TERM * terms
         spent = self._work.done - self._opening
         sweep = 2 * math.pi * terms / window.period * atoms.radii.max(initial=0.0)
-        dear = _IN_VAIN if not len(atoms) and min(atoms.hidden, atoms.lost) > _HEAVY else _DEAR
-        final = terms >= _MOST_TERMS or spent > dear or sweep > 2 * RESOLVED
-        return _Stage(level, spent < _CHEAP, final and not self._lattice_terms)
+        final = terms >= _MOST_TERMS or spent > _DEAR or sweep > 2 * RESOLVED
+        in_vain = spent > _IN_VAIN and not len(atoms) and min(atoms.hidden, atoms.lost) > _HEAVY
+        no_lattice = not self._lattice_terms
+        return _Stage(level, spent < _CHEAP, final and no_lattice, in_vain and no_lattice)
 
     def _local_atoms(self, terms: int) -> Atoms:
         """The atoms that would disturb the series, in the window's unit of probability."""
@@ -143,6 +145,7 @@ class Band:
             settled = stage.settles(
                 here.truncation, np.maximum(aim, here.noise), goal.enough * np.maximum(sizes, least)
             )
+            settled |= stage.in_vain and order is Order.TAIL
             pending, index = pending[~settled], index + 1
         return Values(*found)
 

@@ -19,6 +19,7 @@ from renewalsum.numeric._renewal import (
     doubted,
     expected_count,
     finer,
+    is_doubled,
     march,
     refine,
     witnesses,
@@ -88,7 +89,8 @@ class Solver:
         with np.errstate(all="ignore"):
             logs = march(frame or self.frame, memory, claims)
         each = 0.8 if self.is_poisson else 0.2 + 0.05 * memory.times.shape[1] ** 2
-        work.done += len(memory.times) * (30 + each * len(logs))
+        steps = 2 * len(memory.start) + 1 if is_doubled(memory, self.frame) else len(memory.times)
+        work.done += steps * (30 + each * len(logs))
         return logs
 
     def on(self, meshes: Sequence[int], claims: Factors, work: Work) -> Solved:

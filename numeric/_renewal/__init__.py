@@ -16,7 +16,7 @@ from .frame import Frame, clock_of, expected_count, finite_horizon, require_reac
 from .marching import STRAY, Meshes, finer, refine, rounding, witnesses
 from .panels import NODES, PLACES, SLACK, TINY, TO_SERIES, lagrange
 from .random_models import has_event, is_random, mixes_age, scenarios
-from .stepping import doubted, march
+from .stepping import doubted, is_doubled, march
 
 __all__ = [
     "Clock",
@@ -45,6 +45,7 @@ __all__ = [
     "has_event",
     "in_pieces",
     "inherited",
+    "is_doubled",
     "is_random",
     "lagrange",
     "log_laplace",

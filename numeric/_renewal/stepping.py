@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import reduce
+from typing import TypeGuard
 
 import numpy as np
 from scipy import special
@@ -128,6 +129,10 @@ def doubted(logs: Complexes, frame: Frame, memory: Memory, claims: Factors) -> C
     return _recounted(logs, frame, claims, *memory.recount.doubts(frame.growth / frame.count))
 
 
+def is_doubled(memory: Memory, frame: Frame) -> TypeGuard[PhaseMemory]:
+    return frame.steady and isinstance(memory, PhaseMemory) and memory.is_worth_doubling
+
+
 def _by_doubling(memory: PhaseMemory, pairs: Numbers) -> tuple[Numbers, Array, Numbers]:
     """If every panel is the same map of the state, its powers come by squaring.
 
@@ -177,7 +182,7 @@ def _logs(left: Numbers, scale: Array, loss: Numbers) -> Complexes:
 def march(frame: Frame, memory: Memory, claims: Factors) -> Complexes:
     """log E[product of g(T) over the claims] for each case, or NaN if it outruns the mesh."""
     (panels, nodes), cases = memory.times.shape, claims.cases
-    if frame.steady and isinstance(memory, PhaseMemory) and memory.is_worth_doubling:
+    if is_doubled(memory, frame):
         pairs = claims.at(memory.times[0])
         if not _rising_cases(pairs[None, :, 1]).size:  # only a march shows whether those outrun it
             return _logs(*_by_doubling(memory, pairs))
