@@ -25,6 +25,8 @@ _UNSEEN = 1e-13
 """Claims that are this much rarer than one that fills the period do not show beside it."""
 _MILD, _MANY_POINTS = 0.5, 24
 """A formula is interpolated over at most so many e-folds of discount, and for so many points."""
+_ALIASED = 0.25
+"""For a kink, the error of a Gauss rule is below this share of the last terms of the series."""
 _NEAR_ONE = 2
 """With the real point within so many e-folds of 1, a transform loses no digit as 1 plus its gain."""
 _ROUNDING = 1e-14
@@ -73,6 +75,17 @@ def _projected_density(
     return to_legendre(count).T @ np.array(gains)
 
 
+def _aliased(series: Complexes) -> Complexes:
+    """The likely error of the mean over each piece of time, from the last terms of its series.
+
+    A jump of the density moves with the discount, and the nodes see it at a few places only. The
+    terms then fall slowly, and leaving out the last ones would not show what the first one lacks.
+    """
+    sizes = np.abs(series[:, -3:]).max(axis=(0, 2)) + 1e-300
+    last = series[:, -1] + (series[:, -2] if series.shape[1] > 3 else 0)
+    return last * (_ALIASED * min(sizes[-1] / sizes[0], 1) ** 2)
+
+
 def _by_moments(law: Law, line: Line, discounts: Array) -> Complexes | None:
     """The gains as power series, if next to no claim is large enough to turn a wave any more."""
     scaled = line.scaled(largest := float(discounts.max()))
@@ -118,6 +131,7 @@ class ClaimLine:
         self._law, self._line, self._growth, self._work = law, line, growth, work
         self._points, self.rough = line.points, False
         self._series: Complexes | None = None
+        self._aliased: Complexes | None = None
         self._listed = np.ones(1) if growth == 0 else discounts
         has_atoms = law._atoms[0].size > 0
         if not has_atoms and law._log_laplace(self._points[:1]) is not None:
@@ -172,14 +186,16 @@ class ClaimLine:
     def _project(self, pieces: int, count: int) -> None:
         law, step = self._law, self._growth / pieces
         self._series = np.zeros((pieces, count, len(self._points)), dtype=complex)
-        for series, start in zip(self._series, np.exp(-step * np.arange(pieces)), strict=True):
-            if law._edges.size:
-                series += _projected_density(law, self._line, start, step, count, self._work)
-            if law._atoms[0].size:
-                series += _projected_atoms(law, self._line, start, step, count, self._work)
+        starts = np.exp(-step * np.arange(pieces))
+        for series, start in zip(self._series, starts if law._edges.size else (), strict=False):
+            series += _projected_density(law, self._line, start, step, count, self._work)
+        aliased = _aliased(self._series)
+        for series, start in zip(self._series, starts if law._atoms[0].size else (), strict=False):
+            series += _projected_atoms(law, self._line, start, step, count, self._work)
         sizes = np.abs(self._series).max(axis=(0, 2)) + 1e-300
         # The coefficients fall fast, so the first one left out is well below the last one kept.
         self.rough = sizes[-1] * min(sizes[-1] / sizes[-3], 1) ** 0.5 > _SMOOTH * sizes.max()
+        self._aliased = aliased if self.rough else None
 
     def pair(self, discounts: Array, cases: Indices | slice, coarse: bool = False) -> Pair:
         """With `coarse`, the highest degrees are left out, which shows how much they matter."""
@@ -199,4 +215,7 @@ class ClaimLine:
             return self._series[:, cases][np.minimum(index, len(self._listed) - 1)]
         count = self._series.shape[1]
         series = self._series[:, : count - coarse * (count // 3), cases]
+        if coarse and self._aliased is not None:
+            series = series.copy()
+            series[:, 0] += self._aliased[:, cases]
         return np.asarray(in_pieces(series, -np.log(discounts) / self._growth), dtype=complex)

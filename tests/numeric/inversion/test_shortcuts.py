@@ -5,7 +5,7 @@ import weakref
 
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import integrate, linalg
 
 import renewalsum as rs
 from renewalsum.derive import Quantity
@@ -83,3 +83,23 @@ def test_limits_that_hardly_any_claim_reaches_change_nothing():
         for x in (capped, plain)
     )
     assert abs(found - expected) <= found.error + expected.error + plain.sf(7e6)
+
+
+@pytest.mark.parametrize("x", [9.6e6, 9.7e6, 9.81e6, 9.9e6, 9.97e6])
+def test_the_error_holds_where_interest_sweeps_a_jump_of_the_density(x):
+    """Two claims need gaps that are too short to matter, so the cdf is a single integral."""
+    gaps = rs.Weibull(16, 2.3)
+    claims = rs.Spliced(rs.Lognormal(15.4, 2), rs.Pareto(2.5, 5e6), 1e7, 0.9)
+    found = rs.numeric.distribution(rs.Model(gaps, claims, 0.1), horizon=0.5, age=2).cdf(x)
+    wait, turn = rs.residual(gaps, 2), np.log(1e7 / x) / 0.1
+
+    def after(u):
+        return wait.pdf(u) * claims.cdf(x * np.exp(0.1 * u))
+
+    def twice(u):
+        return wait.pdf(u) * gaps.cdf(0.5 - u)
+
+    exact = wait.sf(0.5) + integrate.quad(after, 0, 0.5, points=[turn], epsabs=1e-13)[0]
+    # A second claim can only take a path above x.
+    most = integrate.quad(twice, 0, 0.5)[0]
+    assert exact - most - found.error <= found <= exact + found.error
