@@ -101,12 +101,14 @@ class Chain:
 
     def _surviving(self, ages: Array, number: Number) -> tuple[Array, Array]:
         """The last result for a single age is kept, since each solver starts from the same."""
-        key = float(ages) if number is real and not np.ndim(ages) else math.nan
+        single = number is real and not np.ndim(ages)
         last, found = vars(self).get("_last_aged", (None, None))
-        if key != last:
+        if not (single and last == ages):
             initial, generator, exits = self.arrays(number)
             found = surviving(initial, generator, exits.sum(axis=0), ages)
-            vars(self)["_last_aged"] = (key, found) if not math.isnan(key) else (None, None)
+        if not single:
+            return found
+        vars(self)["_last_aged"] = float(ages), found
         return found[0].copy(), found[1].copy()
 
     def pair_states(self) -> list[list[tuple[int, int]]]:

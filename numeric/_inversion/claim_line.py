@@ -186,12 +186,14 @@ class ClaimLine:
     def _project(self, pieces: int, count: int) -> None:
         law, step = self._law, self._growth / pieces
         self._series = np.zeros((pieces, count, len(self._points)), dtype=complex)
-        starts = np.exp(-step * np.arange(pieces))
-        for series, start in zip(self._series, starts if law._edges.size else (), strict=False):
-            series += _projected_density(law, self._line, start, step, count, self._work)
-        aliased = _aliased(self._series)
-        for series, start in zip(self._series, starts if law._atoms[0].size else (), strict=False):
-            series += _projected_atoms(law, self._line, start, step, count, self._work)
+        starts, aliased = np.exp(-step * np.arange(pieces)), None
+        if law._edges.size:
+            for series, start in zip(self._series, starts, strict=True):
+                series += _projected_density(law, self._line, start, step, count, self._work)
+            aliased = _aliased(self._series)
+        if law._atoms[0].size:
+            for series, start in zip(self._series, starts, strict=True):
+                series += _projected_atoms(law, self._line, start, step, count, self._work)
         sizes = np.abs(self._series).max(axis=(0, 2)) + 1e-300
         # The coefficients fall fast, so the first one left out is well below the last one kept.
         self.rough = sizes[-1] * min(sizes[-1] / sizes[-3], 1) ** 0.5 > _SMOOTH * sizes.max()

@@ -48,6 +48,7 @@ _AS_GOOD = 3e-12
 _HARDLY_VARIES = 1e-9
 """A claim whose variance is less than this share of its squared mean has the scale of a constant."""
 _MOST_GROWTH = 700
+"""E-folds by which interest may make a claim grow. A few more are beyond a float."""
 _LAST_AMOUNT = 1e250
 """Claims that may pass this are beyond a table of their present value."""
 _LARGEST_SPREAD = 1e150

@@ -23,6 +23,7 @@ from renewalsum.model._base import (
     Curve,
     Indices,
     composite,
+    finite,
     real,
     to_legendre,
 )
@@ -62,7 +63,7 @@ def fitted(
     for depth in range(_MOST_HALVINGS + 1):
         width, nodes = right - left, composite(np.column_stack([left, right]))[0][:, 0]
         with np.errstate(all="ignore"):
-            series = np.nan_to_num(density(nodes), posinf=0.0) * width[:, None] @ to_legendre(NODES)
+            series = finite(density(nodes)) * width[:, None] @ to_legendre(NODES)
         masses, missed = np.abs(series[:, 0]), np.abs(series[:, -2:]).max(axis=1)
         if not depth:
             total = masses.sum()

@@ -182,8 +182,7 @@ def _kept(gaps: Law, age: Age, mesh: Mesh) -> PanelMemory:
 @cache
 def _merging() -> Array:
     """From the masses of two neighbouring panels to those of the panel that is both."""
-    nodes = PLACES
-    return lagrange(np.append(nodes, 1 + nodes) / 2).T
+    return lagrange(np.append(PLACES, 1 + PLACES) / 2).T
 
 
 class WideningMemory(Memory):

@@ -17,7 +17,7 @@ from numpy.polynomial import legendre
 from scipy import linalg
 
 from renewalsum.model import Law
-from renewalsum.model._base import Array, composite, gauss, to_legendre
+from renewalsum.model._base import Array, composite, gauss, legendre_basis, to_legendre
 from renewalsum.numeric._evaluate import EPSILON, Estimates, estimate
 from renewalsum.numeric._renewal import lagrange, series_at
 
@@ -58,7 +58,7 @@ def _survival_moments(law: Law, lows: Array, highs: Array, count: int) -> Array:
     )
     nodes, weights = (x[:, 0] for x in composite(ends, count // 2 + 8))
     width = (highs - lows)[owner, None]
-    basis = legendre.legvander(2 * (nodes - lows[owner, None]) / width - 1, count - 1)
+    basis = legendre_basis(2 * (nodes - lows[owner, None]) / width - 1, count)
     parts = np.einsum("pn,pnk->pk", law.sf(nodes) * weights / width, basis)
     return np.add.reduceat(parts, np.cumsum(counts) - counts)
 
