@@ -276,6 +276,11 @@ class Quantity(Record):
     def _with(self, **changes: Any) -> Quantity:
         return replace(self, **changes)
 
+    @cached_property
+    def _as_transform(self) -> Quantity:
+        """The Laplace transform of the same sum, which is what its distribution needs."""
+        return self._with(kind="laplace")
+
     @property
     def _start(self) -> Value:
         return 0 if self.start is None else self.start

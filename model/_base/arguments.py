@@ -167,7 +167,7 @@ def levels(name: str, given: object) -> Array:
 
 def clamped(x: NDArray[Entry], low: ArrayLike, high: ArrayLike) -> NDArray[Entry]:
     """`numpy.clip`, which takes several times as long on a short array."""
-    return cast(NDArray[Entry], np.minimum(np.maximum(x, low), high))
+    return cast("NDArray[Entry]", np.minimum(np.maximum(x, low), high))
 
 
 def plain(array: Reals) -> Reals:

@@ -163,7 +163,7 @@ class _GammaFamily(Law):
     @cached_property
     def _chain(self) -> Chain | None:
         shape, power, scale = self._form
-        staged = power == 1 and shape.is_Integer and shape <= _MOST_STAGES
+        staged = power == 1 and shape.is_Integer and shape.p <= _MOST_STAGES
         return Chain.series([powered(scale, -1)] * int(shape)) if staged else None
 
     @cached_property

@@ -67,7 +67,7 @@ def _compiled(expr: Expr) -> Callable[..., Reals]:
 def at_gaps(expr: Expr, gaps: Array, dates: Reals = 0.0) -> Array:
     """An expression in the gap and the date, at arrays of those."""
     with np.errstate(all="ignore"):
-        found = _compiled(expr)(gaps, dates)
+        found = real(expr) if expr.is_Number else _compiled(expr)(gaps, dates)
     return np.asarray(found, dtype=float) + np.zeros(np.broadcast(gaps, dates).shape)
 
 

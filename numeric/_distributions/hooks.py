@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from renewalsum.model._base import Array, Mask
+from renewalsum.model._base import Array, Mask, finite
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._inversion import SAME, AtZero, Goal, Support
 
@@ -130,7 +130,7 @@ class Hooks:
                 with np.errstate(divide="ignore"):
                     value[large] = np.log1p(-other.value)
                     error[large] = other.error / (1 - other.value)
-            return Found(value, error + EPSILON * np.abs(np.nan_to_num(value, neginf=0)))
+            return Found(value, error + EPSILON * finite(np.abs(value)))
 
         none, some, log_none = self._atom
         at_zero = log_none
@@ -157,7 +157,7 @@ class Hooks:
         if inside.any():
             own = np.broadcast_to(allowance, x.shape)[inside]
             value[inside], error[inside] = self._area(x[inside], upper, own)
-        return Found(value, error + 4 * EPSILON * np.abs(np.nan_to_num(value, neginf=0)))
+        return Found(value, error + 4 * EPSILON * finite(np.abs(value)))
 
     def _densities(self, x: Array) -> Found:
         if self._atom.some:  # at zero, it is the limit from the right

@@ -194,6 +194,7 @@ class SeriesLevel(Level):
             amounts, weights = self.steps.nodes(self._frequency)
             offsets = amounts - window.origin
             self._take_out(offsets, weights, 1.0, weights.sum(), float(weights @ offsets))
+        self._crossed: tuple[object, tuple[Crossing, Mask]] | None = None
         self._jumps: Jumps | None = None
         if terms >= _TERMS_FOR_JUMPS and (jumps := jumps_of(self._measure, self._s, window)):
             self._jumps, offsets, sizes = jumps, jumps.points - window.origin, jumps.weights
@@ -307,7 +308,7 @@ class SeriesLevel(Level):
         stencil = cell[:, None] + _STENCIL
         weights = _BARYCENTRIC / (position[:, None] - stencil + 1e-200)
         near, base = table.value[stencil], table.value[cell]
-        value = base + ((near - base[:, None]) * weights).sum(axis=1) / weights.sum(axis=1)
+        value = base + np.vecdot(near - base[:, None], weights) / weights.sum(axis=1)
         found = Values(value, table.truncation[cell], table.noise[cell])
         if self.steps or self._jumps:
             return Values(*map(np.add, found, self._exact_part(order, x)))
@@ -321,7 +322,11 @@ class SeriesLevel(Level):
         return Values(listed.value, np.minimum(lost, 2 * truncation), listed.error + 2 * noise)
 
     def crossing(self, tails: Array, slack: Array) -> tuple[Crossing, Mask]:
-        return self.knots.crossing(tails, slack, partial(self.at, Order.TAIL))
+        """The last is kept, since a tail mean is mostly asked for at the level of a quantile."""
+        key = tails.tobytes(), slack.tobytes()
+        if self._crossed is None or self._crossed[0] != key:
+            self._crossed = key, self.knots.crossing(tails, slack, partial(self.at, Order.TAIL))
+        return self._crossed[1]
 
     @property
     def breaks(self) -> Array:

@@ -70,7 +70,8 @@ def size_of(solver: Solver, claims: Mapping[Law, Claim], tolerance: float) -> Si
         return 1 + gains, gains
 
     noise = rounding(frame)
-    solved = solver.solve(frame.factors(np.zeros(2), pairs), max(tolerance, noise), Work())
+    problem = frame.factors(np.zeros(2), pairs), max(tolerance, noise), Work()
+    solved = solver.summed(*problem) or solver.solve(*problem)
     (centre, mean), error = -solved.logs.imag / step, solved.errors[1] / step
     spread = math.sqrt(2 * abs(solved.logs[0].real)) / step
     unsettled = solver.meshes.is_noisy and solved.fine >= PANELS_AMONG_ATOMS

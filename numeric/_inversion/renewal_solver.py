@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from renewalsum.model._base import Array, Complexes
+from renewalsum.model._base import Array, Complexes, Reals
 from renewalsum.numeric._renewal import (
     STRAY,
     TINY,
     Factors,
     Frame,
     Meshes,
+    PowerSeries,
     doubted,
     expected_count,
     finer,
@@ -65,11 +66,15 @@ class Solved(NamedTuple):
         return np.where(np.isfinite(changes), changes, whole) * complex(STRAY / CHANGE_MARGIN)
 
 
+def _unit(logs: Complexes, size: float | None) -> Reals:
+    """The logarithm of what errors are measured against. See `Solver.solve`."""
+    return logs.real if size is None else logs[0].real if math.isnan(size) else size
+
+
 @np.errstate(all="ignore")
 def _apart(first: Complexes, second: Complexes, size: float | None) -> Array:
-    """|exp(first) - exp(second)| in the unit that `size` gives. See `Solver.solve`."""
-    unit = second.real if size is None else second[0].real if math.isnan(size) else size
-    larger = np.exp(np.maximum(first.real, second.real) - unit)
+    """|exp(first) - exp(second)| in the unit that `size` gives."""
+    larger = np.exp(np.maximum(first.real, second.real) - _unit(second, size))
     found = np.fmin(np.abs(special.expm1(first - second)), 2) * larger
     return found if found.max() < math.inf else np.nan_to_num(found, nan=2.0)
 
@@ -81,6 +86,27 @@ class Solver:
         self.lasting = min(frame.span, 1 / frame.force if frame.force > 0 else math.inf)
         """The time over which claims keep their worth."""
         self.count = expected_count(frame.model, self.lasting)
+        self._series = PowerSeries.of(frame) if by_phase and not self.is_poisson else None
+
+    @np.errstate(all="ignore")
+    def summed(
+        self,
+        claims: Factors,
+        tolerance: float,
+        work: Work,
+        size: float | None = None,
+        hasty: bool = False,
+    ) -> Solved | None:
+        """As `solve`, without a mesh, if a power series in time reaches the tolerance."""
+        found = self._series and self._series.transform(claims, tolerance, hasty)
+        if not found:
+            return None
+        logs, errors = found
+        errors = errors / np.exp(_unit(logs, size))
+        work.done += 200 + 3 * claims.cases
+        if hasty or errors.max() <= tolerance * min(np.abs(logs).max(), 1.0):
+            return Solved(logs, errors, 0, 0, [], logs)
+        return None
 
     def march(
         self, panels: int, claims: Factors, work: Work, frame: Frame | None = None

@@ -44,6 +44,8 @@ class RenewalWalk(Walk):
     def __init__(self, source: Source, work: Work, pieces: int) -> None:
         super().__init__(source, work)
         self.fineness = pieces
+        self.by_series = True
+        """Until a power series in time has failed, which later frequencies would do too."""
         self.at_real_point: Complexes | None = None
         """A claim's transform there, at a few times."""
         self.dead = math.inf
@@ -129,7 +131,13 @@ class RenewalSource(RenewalSum):
             tolerance = self._tolerance + 2 * EPSILON * self._count
             tolerance *= 1 + (line.first + first) / 128
             sample = live if noisy else live[:: 1 + len(live) // _SAMPLE]
-            if pinned := self._size and self._size.pinned:
+            solved = None
+            if walk.by_series and not rough:
+                solved = solver.summed(claims(live, False), tolerance, walk.work, walk.size)
+                walk.by_series = solved is not None
+            if solved:
+                sample = live
+            elif pinned := self._size and self._size.pinned:
                 solved = solver.on(pinned, claims(sample, False), walk.work)
             else:
                 solved = solver.solve(

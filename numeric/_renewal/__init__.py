@@ -16,6 +16,7 @@ from .frame import Frame, clock_of, expected_count, finite_horizon, require_reac
 from .marching import STRAY, Meshes, finer, refine, rounding, witnesses
 from .panels import NODES, PLACES, SLACK, TINY, TO_SERIES, lagrange
 from .random_models import has_event, is_random, mixes_age, scenarios
+from .series import PowerSeries
 from .stepping import doubted, is_doubled, march
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "NODES",
     "PLACES",
     "Pair",
+    "PowerSeries",
     "SLACK",
     "STRAY",
     "TINY",

@@ -23,8 +23,6 @@ from .random_models import is_random, mixes_age
 
 _FEWEST, _MOST = 4, 1000
 """With fewer ages, a solve for each is as quick. More at a time would fill the memory."""
-_LONGEST_STRIDE = 4
-"""A trend can be singular at time zero, and a panel that reaches further from it converges slowly."""
 
 
 def at_ages(general: Quantity, number: Number) -> Estimate | Estimates:
@@ -53,11 +51,8 @@ def at_horizons(longest: Quantity, horizons: Array) -> Estimates | None:
     if longest.kind in TRANSFORMS or model._delayed or is_random(model) or mixes_age(longest):
         return None
     frame = Frame(longest, partial(profiles.moments, max(longest._degree, 1)))
-    stops = frame.readings(horizons)
-    edges = np.unique(stops[stops > 0])
-    if not 1 < len(edges) <= _MOST or np.any(edges[1:] > _LONGEST_STRIDE * edges[:-1]):
-        return None
-    return finished(longest, volterra.moments_until(longest, frame, stops))
+    solved = volterra.moments_until(longest, frame, frame.readings(horizons))
+    return solved and finished(longest, solved)
 
 
 def _only_the_age_varies(general: Quantity) -> bool:

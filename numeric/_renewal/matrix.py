@@ -17,7 +17,7 @@ from scipy import special
 
 from renewalsum.derive import Quantity
 from renewalsum.model import Law
-from renewalsum.model._base import Array, Indices, Number, Reals, exact, real
+from renewalsum.model._base import Array, Indices, Number, Reals, real
 from renewalsum.model._laws import TAYLOR_TERMS, doublings
 from renewalsum.model._processes import MarkovForm
 from renewalsum.numeric._evaluate import EPSILON, Estimate, Estimates, estimate
@@ -39,15 +39,15 @@ def _layout(count: int, size: int) -> tuple[Array, Indices, Indices]:
     return special.binom(orders[:, None], orders), places, orders
 
 
-def _propagator(rates: Array, forces: Array, time: Array) -> tuple[Array, Reals]:
+def _propagator(rates: Array, forces: list[float], time: Array) -> tuple[Array, Reals]:
     """The exponential, with axes (n, first state, k, last state), and its relative rounding."""
     count, size = rates.shape[-3], rates.shape[-1]
     binomials, places, orders = _layout(count, size)
-    uniform, least = len(forces) == 1, min(forces.tolist())
+    uniform, least = len(forces) == 1, min(forces)
     decay = orders * (least if uniform else np.tile(forces, count))
-    speed = abs(rates[..., 0, :, :]).max() + abs(decay).max()
+    speed = abs(rates[..., 0, :, :]).max() + (count - 1) * max(map(abs, forces))
     needed = math.ceil(math.log2(max(2 * speed * time.max(), size)))
-    step = (time / 2.0**needed)[..., None, None]
+    step = time[..., None, None] / 2.0**needed
     system = rates.reshape(*rates.shape[:-3], -1).take(places, -1) * binomials
     fading = -decay * step
 
@@ -68,9 +68,9 @@ def _propagator(rates: Array, forces: Array, time: Array) -> tuple[Array, Reals]
     return found.reshape(*found.shape[:-2], count, size, count, size), EPSILON * roundings
 
 
-def _lifetime(forces: Array) -> float:
+def _lifetime(forces: list[float]) -> float:
     """The time in which every force discounts by a factor e."""
-    least = min(forces.tolist())
+    least = min(forces)
     return 1 / least if least > 0 else math.inf
 
 
@@ -89,17 +89,16 @@ def _centred(rates: Array, form: MarkovForm, time: Array) -> Array:
 def statistic(quantity: Quantity, number: Number = real) -> Estimate | Estimates:
     """`number` may give arrays for the horizons and the age, which are solved as one batch."""
     model, order = quantity.summed, max(quantity._degree, 1)
-    form, forces = model.arrivals.markov, np.array([real(x) for x in model._forces])
+    form, forces = model.arrivals.markov, [real(x) for x in model._forces]
     orders = range(order + 1) if quantity._horizon_matters else [0] * (order + 1)
     sizes = np.array([[real(x) for x in model.arrivals.moments(n)] for n in orders])
     rates = form.numbers.claiming(sizes)
     rates[0] += form.numbers.quiet
-    given = [number(exact(x)) for x in quantity.horizons]
-    ends = [np.where(x == math.inf, _FOREVER * _lifetime(forces), x) for x in given]
+    ends = [np.minimum(number(x), _FOREVER * _lifetime(forces)) for x in quantity.horizons]
     first, last = ends[0], ends[-1]
     if quantity._is_central and len(forces) == 1:
         rates = _centred(rates, form, np.minimum(first, _lifetime(forces)))
-    age = quantity.age if isinstance(quantity.age, Law) else number(exact(quantity.age))
+    age = quantity.age if isinstance(quantity.age, Law) else number(quantity.age)
     blocks, noise = _propagator(rates, forces, first)
     before = np.einsum("...i,...nikj->...nkj", form.start(age), blocks)
     if len(ends) == 2:

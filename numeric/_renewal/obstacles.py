@@ -146,11 +146,11 @@ def _of_moving_jumps(question: Quantity) -> str | None:
 
 
 def of_inversion(question: Quantity) -> str | None:
-    return _of_moving_jumps(question) or of_ode(question._with(kind="laplace"))
+    return _of_moving_jumps(question) or of_ode(question._as_transform)
 
 
 def of_inversion_by_kernel(question: Quantity) -> str | None:
-    return _of_moving_jumps(question) or of_volterra(question._with(kind="laplace"))
+    return _of_moving_jumps(question) or of_volterra(question._as_transform)
 
 
 def of_thiele(question: Quantity) -> str | None:
@@ -162,7 +162,7 @@ def quick_to_invert(question: Quantity) -> str | None:
     """A continuous mixture needs hundreds of distributions, so each must be quick to find."""
     model = question.model
     slow = _too_many_entries(question, _MOST_ENTRIES_TO_INVERT)
-    if drawback := slow or smooth_in_time(question._with(kind="laplace")):
+    if drawback := slow or smooth_in_time(question._as_transform):
         return drawback
     mixing = scenarios(question) if isinstance(model.trend, RandomTrend) else None
     if mixing is None or _has_few_values(model.trend.law):

@@ -12,7 +12,7 @@ from scipy import special
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.model import UnsupportedError
-from renewalsum.model._base import Array, composite, real
+from renewalsum.model._base import Array, Reals, composite, real
 from renewalsum.model._processes import GaussianForce
 from renewalsum.numeric._evaluate import Estimate
 
@@ -25,9 +25,15 @@ from .delayed_interest import SharedInterest
 from .frame import Frame
 from .marching import MOST_ON_CALENDAR, STRAY, Meshes, refine, rounding, transform
 from .panels import PLACES, SLACK, TINY, WEIGHTS, Memory, PhaseMemory, lagrange
+from .series import PowerSeries
 
 _TOLERANCE, _TOLERANCE_ON_CALENDAR, _TOLERANCE_WITH_DELAYS = 1e-11, 3e-10, 1.8e-8
 """Between two meshes. Each is about what the claims' own values are good to."""
+_TOLERANCE_OF_SERIES = 1e-12
+"""The finer of two meshes is mostly this good, and a series must not be worse."""
+_MOST_STOPS, _LONGEST_STRIDE = 1000, 4
+"""Horizons on one mesh, and the ratio of neighbours. A trend can be singular at time zero, and a
+panel that reaches further from it converges slowly."""
 _RULES_AGREE = 1e-7
 """If two rules for the delays differ by more, a third and finer one is taken."""
 _GROWTH_PER_PANEL = 6
@@ -142,6 +148,8 @@ def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Co
     if frame.span == 0:
         nothing = np.eye(len(orders))[0]
         return Compared(nothing, nothing, 0 * nothing)
+    if by_phase and not quantity._joint and (summed := by_series(frame, degree, frame.span)):
+        return Compared(*(x[:, 0] for x in summed))
     meshes = Meshes(frame, by_phase, ages)
     if isinstance(frame, DelayedFrame):
         return _delayed_moments(quantity, frame, meshes, by_phase)
@@ -163,11 +171,22 @@ def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Co
     return Compared(found.coarse + doubts, found.fine, found.errors + np.abs(doubts))
 
 
+def by_series(frame: Frame, degree: int, stops: Reals) -> Compared | None:
+    series = PowerSeries.of(frame)
+    found = series and series.moments(degree, np.atleast_1d(stops), _TOLERANCE_OF_SERIES)
+    return found and found._replace(errors=found.errors + rounding(frame) * found.fine)
+
+
 @np.errstate(all="ignore")
-def moments_until(quantity: Quantity, frame: Frame, stops: Array) -> Compared:
+def moments_until(quantity: Quantity, frame: Frame, stops: Array) -> Compared | None:
     """The moments up to each of some readings of the clock, along a second axis."""
-    orders, edges = orders_of(quantity), np.union1d(0.0, stops)
+    orders = orders_of(quantity)
     frame.require_moment(degree := max(map(sum, orders)))
+    if summed := by_series(frame, degree, stops):
+        return summed
+    edges = np.union1d(0.0, stops)
+    if not 2 < len(edges) <= _MOST_STOPS + 1 or np.any(edges[2:] > _LONGEST_STRIDE * edges[1:-1]):
+        return None
 
     def solve(panels: int) -> Array:
         memory = PhaseMemory(frame.arrivals.markov, frame.age, 0.0, edges, panels)

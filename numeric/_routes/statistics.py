@@ -13,7 +13,7 @@ import sympy as sp
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import CDF, RATIOS, RUIN
 from renewalsum.model import AccuracyError, DoesNotExistError, ParameterError
-from renewalsum.model._base import Array, Expr, Reals, floats, real, warn_accuracy
+from renewalsum.model._base import Array, Expr, Reals, floats, is_symbolic, real, warn_accuracy
 from renewalsum.numeric._evaluate import (
     Engine,
     Estimate,
@@ -115,7 +115,7 @@ def _in_batches(
     def number(part: dict[Expr, Array], expr: Expr) -> Reals:
         if expr in part:
             return part[expr]
-        return lambdify(expr, list(part))(*part.values()) if expr.free_symbols else real(expr)
+        return lambdify(expr, list(part))(*part.values()) if is_symbolic(expr) else real(expr)
 
     count, found = len(next(iter(arrays.values()))), []
     step = max(
