@@ -61,7 +61,7 @@ def renewal_bounds(model: Model, windows: tuple[Window, ...], demand: Demand) ->
         yield Bound(f"{cause} with Layer: the order", degree, "<", delay_index(model, windows))
         for _, coverage in windows:
             yield from claims._convergence([force for _, force in model._streams], coverage, degree)
-    if kind in TRANSFORMS:
+    if kind in TRANSFORMS and demand.tilt != 0:
         yield from _renewal_mgf_bounds(model, last, demand)
 
 

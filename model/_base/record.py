@@ -36,9 +36,20 @@ class Bound(NamedTuple):
         compare, _, words = _RELATIONS[self.relation]
         sides = (self.left, self.right)
         symbolic = isinstance(self.left, sp.Basic) or isinstance(self.right, sp.Basic)
+        if symbolic and self._holds_in_one_case():
+            return
         holds = compare(*(map(exact, sides) if symbolic else sides))
         if holds is sp.false or holds is False or holds is np.False_:
             raise ParameterError(f"{self.name} must be {words} {self.right}, not {self.left}")
+
+    def _holds_in_one_case(self) -> bool:
+        """SymPy takes milliseconds to find that it cannot decide a sum such as 1 - exp(-x)."""
+        left, compare = self.left, _RELATIONS[self.relation][0]
+        if not isinstance(left, sp.Add) or isinstance(self.right, sp.Basic) or not left.has(sp.exp):
+            return False
+        ones = {x: sp.Float(1) for x in left.free_symbols if x.is_positive and x.is_integer is None}
+        found = left.xreplace(ones)
+        return bool(ones and found.is_Float and compare(float(found), self.right))
 
     def condition(self) -> Expr:
         """The unevaluated inequality, so that a symbol's own assumptions do not erase it."""

@@ -262,6 +262,9 @@ class Exponential(_GammaFamily):
     def _minimum(self) -> Law:
         return Exponential(2 * self.rate)
 
+    def _laplace_gain(self, s: Numbers) -> Numbers:
+        return s / (-1 / self._floats[2] - s)
+
 
 @dataclass(frozen=True)
 class Gamma(_GammaFamily):

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from renewalsum.model._base import (
     EPSILON,
@@ -134,6 +135,10 @@ class Numerics(Record):
     def _log_laplace(self, s: Numbers) -> Numbers | None:
         """log E exp(-s X) at complex s, accurate near zero. None means no formula."""
         return None
+
+    def _laplace_gain(self, s: Numbers) -> Numbers:
+        """E exp(-s X) - 1, for a law that has `_log_laplace`."""
+        return special.expm1(np.asarray(self._log_laplace(s)))
 
     @property
     def _tail_rounding(self) -> float:

@@ -290,11 +290,13 @@ class GapArrivals(Renewal):
             return None
         wave, silent = waves.pop(), sp.Dummy()
         rate, weights = -wave.args[0] / gap, [x.xreplace({wave: silent}) for x in weights]
-        if rate.is_negative or any(
-            x.has(gap, t) or x.diff(silent, 2) != 0 for x in (rate, *weights)
-        ):
+        factors = (
+            x for y in weights for term in sp.Add.make_args(y) for x in sp.Mul.make_args(term)
+        )
+        if rate.is_negative or any(x != silent and x.has(gap, t, silent) for x in (rate, *factors)):
             return None
-        return rate, [x.subs(silent, 1) for x in weights], [x.subs(silent, 0) for x in weights]
+        before, after = ([x.xreplace({silent: n}) for x in weights] for n in (sp.S.One, sp.S.Zero))
+        return rate, before, after
 
     @property
     def states(self) -> int | None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import special
 
 from renewalsum.model import Law
 from renewalsum.model._base import Array, Complexes, Indices, gauss, legendre_basis, to_legendre
@@ -27,8 +26,8 @@ _MILD, _MANY_POINTS = 0.5, 24
 """A formula is interpolated over at most so many e-folds of discount, and for so many points."""
 _ALIASED = 0.25
 """For a kink, the error of a Gauss rule is below this share of the last terms of the series."""
-_NEAR_ONE = 2
-"""With the real point within so many e-folds of 1, a transform loses no digit as 1 plus its gain."""
+_NEAR_ONE = math.e**2
+"""With the real point within this factor of 1, a transform loses no digit as 1 plus its gain."""
 _ROUNDING = 1e-14
 """What rounding leaves in the last terms of a series, beside the first."""
 
@@ -170,18 +169,17 @@ class ClaimLine:
         ):
             return
         discounts = np.exp(-self._growth * PLACES)
-        logs = self._formula(discounts, np.append(self._line.damping, self._points))
-        if not np.abs(logs[:, 0]).max() < _NEAR_ONE:
+        gains = self._law._laplace_gain(
+            np.outer(discounts, np.append(self._line.damping, self._points))
+        )
+        at_real_point, gains = 1 + gains[:, 0].real, gains[:, 1:]
+        if not 1 / _NEAR_ONE < at_real_point.min() <= at_real_point.max() < _NEAR_ONE:
             return
-        gains = special.expm1(logs[:, 1:])
         # The series is of the change in time, so that its rounding is small beside the gain.
         series = (TO_SERIES @ (gains - gains[NODES // 2]).view(float)).view(complex)
         series[0] += gains[NODES // 2]
         if (np.abs(series[-1]) + np.abs(series[-2]) <= _ROUNDING * np.abs(series[0])).all():
             self._series = series[None]
-
-    def _formula(self, discounts: Array, points: Complexes) -> Complexes:
-        return np.asarray(self._law._log_laplace(discounts[:, None] * points))
 
     def _project(self, pieces: int, count: int) -> None:
         law, step = self._law, self._growth / pieces
@@ -202,7 +200,9 @@ class ClaimLine:
     def pair(self, discounts: Array, cases: Indices | slice, coarse: bool = False) -> Pair:
         """With `coarse`, the highest degrees are left out, which shows how much they matter."""
         if self._series is None:
-            return paired(self._formula(discounts, self._points[cases]))
+            return paired(
+                np.asarray(self._law._log_laplace(np.outer(discounts, self._points[cases])))
+            )
         gain = self.gain(discounts, coarse, cases)
         return 1 + gain, gain
 
@@ -211,7 +211,7 @@ class ClaimLine:
     ) -> Complexes:
         """The transform less 1."""
         if self._series is None:
-            return special.expm1(self._formula(discounts, self._points[cases]))
+            return np.asarray(self._law._laplace_gain(np.outer(discounts, self._points[cases])))
         if self._listed is not None:
             index = np.searchsorted(self._listed, discounts * (1 - 1e-14))
             return self._series[:, cases][np.minimum(index, len(self._listed) - 1)]

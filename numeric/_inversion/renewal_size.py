@@ -17,7 +17,6 @@ from renewalsum.model._base import Array
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._renewal import Frame, Pair, rounding
 
-from .fourier import Work
 from .renewal_solver import MANY_CLAIMS, PANELS_AMONG_ATOMS, Solver
 from .source import CHANGE_MARGIN
 
@@ -70,8 +69,7 @@ def size_of(solver: Solver, claims: Mapping[Law, Claim], tolerance: float) -> Si
         return 1 + gains, gains
 
     noise = rounding(frame)
-    problem = frame.factors(np.zeros(2), pairs), max(tolerance, noise), Work()
-    solved = solver.summed(*problem) or solver.solve(*problem)
+    solved = solver.each(frame.factors(np.zeros(2), pairs), max(tolerance, noise))
     (centre, mean), error = -solved.logs.imag / step, solved.errors[1] / step
     spread = math.sqrt(2 * abs(solved.logs[0].real)) / step
     unsettled = solver.meshes.is_noisy and solved.fine >= PANELS_AMONG_ATOMS

@@ -50,7 +50,7 @@ class Solved(NamedTuple):
     errors: Array
     coarse: int
     fine: int
-    """The numbers of panels that were compared."""
+    """The numbers of panels that were compared. A series has none."""
     witnesses: list[tuple[int, Complexes]]
     """The coarser meshes that show the error of a noisy one, by their panels, with their logs."""
     doubted: Complexes
@@ -90,23 +90,22 @@ class Solver:
 
     @np.errstate(all="ignore")
     def summed(
-        self,
-        claims: Factors,
-        tolerance: float,
-        work: Work,
-        size: float | None = None,
-        hasty: bool = False,
+        self, claims: Factors, tolerance: float, work: Work, size: float | None = None
     ) -> Solved | None:
         """As `solve`, without a mesh, if a power series in time reaches the tolerance."""
-        found = self._series and self._series.transform(claims, tolerance, hasty)
-        if not found:
+        if not self._series or not (found := self._series.transform(claims, tolerance)):
             return None
         logs, errors = found
         errors = errors / np.exp(_unit(logs, size))
-        work.done += 200 + 3 * claims.cases
-        if hasty or errors.max() <= tolerance * min(np.abs(logs).max(), 1.0):
+        work.done += (10 + self._series.moves) * (10 + 0.15 * claims.cases)
+        if errors.max() <= tolerance * min(np.abs(logs).max(), 1.0):
             return Solved(logs, errors, 0, 0, [], logs)
         return None
+
+    def each(self, claims: Factors, tolerance: float, hasty: bool = False) -> Solved:
+        """A few cases, each to its own relative error, by the quickest way."""
+        found = self.summed(claims, tolerance, Work())
+        return found or self.solve(claims, tolerance, Work(), hasty=hasty)
 
     def march(
         self, panels: int, claims: Factors, work: Work, frame: Frame | None = None

@@ -276,11 +276,8 @@ class RenewalSum(Source):
                 folds = _BODY_FOLDS if not far or self._count > _FAR_CLAIMS else 10 * _FAR_CLAIMS
                 within &= self._count * (np.expm1(logs) - logs) < folds
         if (usable := usable[within]).size:
-            solver, problem = (
-                self._solver,
-                (self._frame.real_factors(-tilts[usable]), _ROUGH, Work()),
-            )
-            solved = solver.summed(*problem, hasty=not far) or solver.solve(*problem, hasty=not far)
+            claims = self._frame.real_factors(-tilts[usable])
+            solved = self._solver.each(claims, _ROUGH, hasty=not far)
             bounds = solved.logs.real + solved.errors * (not far)
             # Beyond a tilt that the mesh cannot follow, two meshes agree only by chance.
             sound, upward = solved.errors < 0.5, tilts[usable]

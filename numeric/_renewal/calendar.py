@@ -28,6 +28,7 @@ _MOST_SPLITS, _MOST_PANELS = 45, 3000
 _MOST_CANCELLED = 1e4
 """The moments of a layer are differences of tails. Beyond this ratio they need more digits."""
 _CHECKED_DATES, _TABULATED_DATES = 129, 8193
+_LEVEL = sp.Symbol("_level", real=True)
 
 
 @lru_cache(maxsize=256)
@@ -41,7 +42,7 @@ def curve(given: Any, *symbols: Expr) -> Curve:
             given_values = [Tracked(np.asarray(x, dtype=float)) for x in values]
             with np.errstate(all="ignore"):
                 tracked = program.run(Floats(np.float64), given_values)
-            found = np.array(np.broadcast_to(tracked.value, np.broadcast(*values).shape))
+            found = np.full(np.broadcast(*values).shape, tracked.value)
             # A special function or a removable singularity gives no number, and terms may cancel.
             failed = np.isnan(found)
             if special:
@@ -67,10 +68,10 @@ class Clock:
     """A cumulative trend, between the dates `first` and `last`."""
 
     def __init__(self, trend: Any, first: float, last: float, *symbols: Expr) -> None:
-        trend, level = t if trend is None else trend, sp.Symbol("_level", real=True)
+        trend = t if trend is None else trend
         self.reading, self._ends = curve(trend, *symbols), (first, last)
-        inverse = inverted(trend, level) if isinstance(trend, sp.Expr) else None
-        self._inverse = None if inverse is None else curve(inverse.xreplace({level: t}), *symbols)
+        inverse = inverted(trend, _LEVEL) if isinstance(trend, sp.Expr) else None
+        self._inverse = None if inverse is None else curve(inverse.xreplace({_LEVEL: t}), *symbols)
 
     def require_increasing(self, *values: Reals) -> None:
         dates = np.linspace(*self._ends, _CHECKED_DATES)

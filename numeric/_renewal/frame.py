@@ -13,6 +13,7 @@ from functools import cached_property, lru_cache, partial
 from typing import cast
 
 import numpy as np
+import sympy as sp
 from scipy import special
 
 from renewalsum.derive import Quantity
@@ -44,6 +45,8 @@ from .skeleton import skeleton
 
 _SAMPLE_DATES = np.array([1e-9, 0.25, 0.5, 0.75, 1])
 """Shares of the horizon at which claims that change with the date are looked at, for sizing."""
+_EVEN_DATES = np.linspace(0, 1, 257)
+"""Shares of the horizon among which the range of the discount factor is sought."""
 _ON_EDGE = 1e-13
 """A cut that is this close to the edge of a panel, in widths, is on it."""
 _PROFILE_DATES = 24
@@ -73,6 +76,13 @@ def _projection(graded: bool, cuts: tuple[float, ...]) -> tuple[Array, Array, Ar
     return points, weights, (lagrange(points) * weights[:, None] / WEIGHTS).T
 
 
+@lru_cache(maxsize=64)
+def _checked_clock(trend: object, first: float, last: float) -> Clock:
+    clock = Clock(trend, first, last)
+    clock.require_increasing()
+    return clock
+
+
 def clock_of(quantity: Quantity) -> tuple[Clock, Age]:
     """The clock of a trend that is not random, and the age on it.
 
@@ -82,8 +92,9 @@ def clock_of(quantity: Quantity) -> tuple[Clock, Age]:
     if isinstance(trend, RandomTrend | LogGaussian):
         raise UnsupportedError("a random trend is outside this route; leave out method=")
     known = 0.0 if trend is None or isinstance(age, Law) else age
-    clock = Clock(trend, start - known, start + real(quantity.horizons[-1]))
-    clock.require_increasing()
+    # A user's function may give other values when it is next called, so its clock is not kept.
+    build = _checked_clock if isinstance(trend, sp.Expr | None) else _checked_clock.__wrapped__
+    clock = build(trend, start - known, start + real(quantity.horizons[-1]))
     return clock, float(np.ptp(clock.reading(start - np.array([known, 0])))) if known else age
 
 
@@ -122,7 +133,7 @@ class Frame:
         readings = float(ends[0] - self._origin), float(ends[1] - self._origin)
         self.horizons = between_ticks(model.arrivals, self.age, readings)
         self._accruals = [accrual(force, self.start, self._length) for _, force in model._streams]
-        sampled = np.array([x(np.linspace(0, self._length, 257)) for x in self._accruals])
+        sampled = np.array([x(self._length * _EVEN_DATES) for x in self._accruals])
         self.force, self.top, self.growth = 0.0, math.exp(-sampled.min()), float(np.ptp(sampled))
 
     @property

@@ -148,7 +148,7 @@ def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Co
     if frame.span == 0:
         nothing = np.eye(len(orders))[0]
         return Compared(nothing, nothing, 0 * nothing)
-    if by_phase and not quantity._joint and (summed := by_series(frame, degree, frame.span)):
+    if by_phase and not quantity._joint and (summed := _by_series(frame, degree, frame.span)):
         return Compared(*(x[:, 0] for x in summed))
     meshes = Meshes(frame, by_phase, ages)
     if isinstance(frame, DelayedFrame):
@@ -171,9 +171,10 @@ def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Co
     return Compared(found.coarse + doubts, found.fine, found.errors + np.abs(doubts))
 
 
-def by_series(frame: Frame, degree: int, stops: Reals) -> Compared | None:
-    series = PowerSeries.of(frame)
-    found = series and series.moments(degree, np.atleast_1d(stops), _TOLERANCE_OF_SERIES)
+def _by_series(frame: Frame, degree: int, stops: Reals) -> Compared | None:
+    if (series := PowerSeries.of(frame)) is None:
+        return None
+    found = series.moments(degree, np.atleast_1d(stops), _TOLERANCE_OF_SERIES)
     return found and found._replace(errors=found.errors + rounding(frame) * found.fine)
 
 
@@ -182,7 +183,7 @@ def moments_until(quantity: Quantity, frame: Frame, stops: Array) -> Compared | 
     """The moments up to each of some readings of the clock, along a second axis."""
     orders = orders_of(quantity)
     frame.require_moment(degree := max(map(sum, orders)))
-    if summed := by_series(frame, degree, stops):
+    if summed := _by_series(frame, degree, stops):
         return summed
     edges = np.union1d(0.0, stops)
     if not 2 < len(edges) <= _MOST_STOPS + 1 or np.any(edges[2:] > _LONGEST_STRIDE * edges[1:-1]):

@@ -88,7 +88,8 @@ def compute(
         return require_accuracy(quantity, _by(route, quantity, method, options))
     curve = None
     if route.curve and flat.keys() == {"horizon"}:
-        case(flat["horizon"].argmin())  # which checks the shortest
+        if shortest := flat["horizon"].argmin():
+            case(shortest)  # which checks it
         curve = route.curve(case(flat["horizon"].argmax()), flat["horizon"])
     if curve is not None:
         found, engine = [curve], str(route.engine)
@@ -102,7 +103,7 @@ def compute(
     else:
         found = [_by(route, case(n), method, options) for n in range(math.prod(shape))]
         engine = found[0].engine
-    values, errors = np.hstack(found), np.hstack([x.error for x in found])
+    values, errors = np.hstack([np.asarray(x) for x in found]), np.hstack([x.error for x in found])
     name = route.name if method == "auto" else method
     return require_accuracy(
         quantity, estimate(values.reshape(shape), errors.reshape(shape), name, engine)
