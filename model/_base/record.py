@@ -96,6 +96,14 @@ class Record:
             else:
                 yield entry
 
+    def _expressions(self) -> Iterable[Expr]:
+        """The parameters that are expressions, of this record and of those inside it."""
+        for entry in self._leaves():
+            if isinstance(entry, Record):
+                yield from entry._expressions()
+            elif isinstance(entry, sp.Expr):
+                yield entry
+
     def _conditions(self) -> tuple[Expr, ...]:
         """What the symbols must satisfy for this record, and those inside it, to make sense."""
         found = [c for x in self._leaves() if isinstance(x, Record) for c in x._conditions()]

@@ -16,6 +16,7 @@ from .ages import (
     on_atoms,
 )
 from .arrivals import Arrivals, Marks, Mean, Renewal, Step
+from .corners import corners_of, has_corners
 from .delays import COVERAGES, DDR, Delayed, Region, as_coverage, coverage_name
 from .dependence import FGM
 from .examples import florida
@@ -81,10 +82,12 @@ __all__ = [
     "as_coverage",
     "as_interest",
     "at_gaps",
+    "corners_of",
     "coverage_name",
     "equilibrium",
     "florida",
     "gap",
+    "has_corners",
     "holds_gap",
     "in_time",
     "inverted",

@@ -9,15 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy import optimize
 
 from renewalsum.model._base import (
-    SMALLEST,
     SYMBOLIC,
     Array,
     DoesNotExistError,
@@ -34,6 +32,7 @@ from renewalsum.model._base import (
 from renewalsum.model._laws import Chain, Exponential, Hyperexponential, Law, Mixture
 
 from .arrivals import Marks, Mean, Renewal, Shape
+from .corners import compiled, corners_of
 from .forms import KernelForm, MarkovForm
 from .time import t
 
@@ -46,8 +45,6 @@ _ROUNDING = 1e-12
 """By how much a parameter may pass its bound, as a weight 1 - exp(-gap) may through rounding."""
 _WEIGHTS_ADD_UP = 1e-9
 """By how much weights may miss a total of 1, as decimals that were typed may."""
-_ROOT = 1e-15
-"""The relative error of a gap at which a parameter jumps, which is as small as SciPy allows."""
 _MOST_STAIRS = 100
 """The jumps of a floor or a ceiling that are sought."""
 _LEVELS = np.array([1e-9, 1e-3, *(np.arange(8) + 0.5) / 8, 1 - 1e-3, 1 - 1e-9])
@@ -58,16 +55,10 @@ def holds_gap(given: object) -> bool:
     return isinstance(given, SYMBOLIC) and gap in given.free_symbols
 
 
-@lru_cache(maxsize=512)
-def _compiled(expr: Expr) -> Callable[..., Reals]:
-    function = sp.lambdify([gap, t], expr, ["scipy", "numpy"], docstring_limit=0)
-    return np.vectorize(function, [float]) if expr.has(sp.Integral, sp.uppergamma) else function
-
-
 def at_gaps(expr: Expr, gaps: Array, dates: Reals = 0.0) -> Array:
     """An expression in the gap and the date, at arrays of those."""
     with np.errstate(all="ignore"):
-        found = real(expr) if expr.is_Number else _compiled(expr)(gaps, dates)
+        found = real(expr) if expr.is_Number else compiled(expr, gap, t)(gaps, dates)
     return np.asarray(found, dtype=float) + np.zeros(np.broadcast(gaps, dates).shape)
 
 
@@ -141,8 +132,7 @@ def _parts(law: Law) -> Iterator[tuple[Expr, Law]]:
 
 
 def _parameters(law: Law) -> list[Expr]:
-    leaves = (x for record in _records(law) for x in record._leaves())
-    return [x for x in leaves if isinstance(x, sp.Expr) and holds_gap(x)]
+    return [x for x in law._expressions() if holds_gap(x)]
 
 
 def _as_step(parameter: Expr) -> tuple[Expr, Sequence[Any]] | None:
@@ -171,13 +161,6 @@ class _WeightedKernel(KernelForm):
 
 _LADDER = 2.0 ** np.arange(-30, 30)
 """In typical gaps. On an octave, a rule follows a power or an exponential of any scale."""
-
-
-def _zeros(expr: Expr, probes: Array) -> list[float]:
-    """The gaps at which an expression changes sign."""
-    changes = np.flatnonzero(np.abs(np.diff(np.sign(at_gaps(expr, probes)))) > 0)
-    search = partial(optimize.brentq, _compiled(expr), args=(0.0,), xtol=SMALLEST, rtol=_ROOT)
-    return [search(probes[n], probes[n + 1]) for n in changes]
 
 
 class GapArrivals(Renewal):
@@ -265,19 +248,7 @@ class GapArrivals(Renewal):
     @cached_property
     def corners(self) -> Array:
         """The gaps at which a parameter has a kink or a jump."""
-        switches = {
-            relation.lhs - relation.rhs
-            for parameter in _parameters(self.claims)
-            for relation in parameter.rewrite(sp.Piecewise).atoms(sp.Rel)
-        }
-        switches |= {x.args[0] for y in _parameters(self.claims) for x in y.atoms(sp.Abs)}
-        probes = self.gaps._typical * _PROBES
-        found = [x for y in switches if y.free_symbols == {gap} for x in _zeros(y, probes)]
-        for stair in (x for y in _parameters(self.claims) for x in y.atoms(sp.floor, sp.ceiling)):
-            if stair.free_symbols == {gap}:
-                levels = np.unique(np.floor(at_gaps(stair.args[0], probes)))[:_MOST_STAIRS]
-                found += [x for n in levels for x in _zeros(stair.args[0] - exact(n), probes)]
-        return np.unique(found)
+        return corners_of(_parameters(self.claims), gap, self.gaps._typical * _PROBES, _MOST_STAIRS)
 
     # Weights of the form a + b exp(-rate * gap) tell whether a clock rang during the gap.
 

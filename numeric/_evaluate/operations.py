@@ -191,6 +191,10 @@ FUNCTIONS: dict[type, Operation] = {
     sp.erf: _error_function("erf"),
     sp.erfc: _error_function("erfc"),
     sp.uppergamma: _upper_gamma,
+    sp.floor: lambda m, parts: Tracked(m.function("floor", parts[0].value.real)),
+    sp.ceiling: lambda m, parts: Tracked(m.function("ceil", parts[0].value.real)),
+    sp.And: _multiply,
+    sp.Or: add,
     AnnuityCertain: _annuity,
     sp.Abs: lambda _, parts: Tracked(abs(parts[0].value), parts[0].magnitude, 1),
 }

@@ -46,6 +46,12 @@ def _root_sum(term: Program, degree: int) -> Operation:
     return operation
 
 
+def _is_test(condition: Expr) -> bool:
+    if isinstance(condition, sp.And | sp.Or):
+        return all(map(_is_test, condition.args))
+    return condition.func in TESTS
+
+
 class Program:
     """An expression as a list of operations, each shared piece once."""
 
@@ -100,16 +106,15 @@ class Program:
         if isinstance(node, sp.Max | sp.Min):
             pair = [node.args[0], node.func(*node.args[1:])]
             return choose(operator.gt if node.func is sp.Max else operator.lt), pair * 2, 1
-        if (
-            isinstance(node, sp.Piecewise)
-            and (test := node.args[0].cond).func in TESTS
-            and node.args[1:]
-        ):
-            return (
-                choose(TESTS[test.func]),
-                [*test.args, node.args[0].expr, sp.Piecewise(*node.args[1:])],
-                1,
-            )
+        if isinstance(node, sp.Mod | sp.frac):
+            number, period = (*node.args, sp.S.One)[:2]
+            return add, [number, -period * sp.floor(number / period)], 1
+        # A condition is a number, which is positive if it holds and otherwise zero.
+        if node.func in TESTS:
+            return choose(TESTS[node.func]), [*node.args, sp.S.One, sp.S.Zero], 0
+        if isinstance(node, sp.Piecewise) and node.args[1:] and _is_test(test := node.args[0].cond):
+            cases = node.args[0].expr, sp.Piecewise(*node.args[1:])
+            return choose(operator.gt), [test, sp.S.Zero, *cases], 1
         symbols = sorted(symbols_of(node), key=sp.default_sort_key)
         if isinstance(node, RankedRoot):
             coefficients, rank = sp.Poly(*node.args[:2]).all_coeffs(), int(node.args[2])

@@ -158,7 +158,7 @@ class Solver:
         least = aligned(self.meshes.least(claims, each=size is None))
         if self.count > 2 and not self.is_poisson:  # one panel never does
             least = max(least, 2)
-        most = min(self.meshes.most, max(_MOST_SOLVES // claims.cases, 8))
+        most = min(self.meshes.most, max(_MOST_SOLVES // claims.cases // self.meshes.stretches, 8))
         if pieces:
             most = min(most, 4 * least + 2)
         if hasty:  # these meshes serve the next solve too
@@ -167,9 +167,13 @@ class Solver:
             most = min(most, max(_PANELS_UNDER_A_TREND, 8 * least))
         if self.meshes.is_noisy:
             most = min(most, max(PANELS_AMONG_ATOMS, 4 * least))
-        logs, error, _ = refine(solve, least, misfit, tolerance, most)
+        logs, error, _ = refine(
+            solve, least, misfit, tolerance, most, erratic=self.meshes.is_erratic
+        )
         panels, coarse = history[-2:][0]
         errors = _apart(coarse, logs, size)
+        if self.meshes.is_erratic and len(history) > 2:
+            errors = np.maximum(errors, _apart(history[-3][1], logs, size))
         fine, others = history[-1][0], [(panels, coarse)]
         if not error <= tolerance:
             errors, others = errors * _UNSETTLED, witnesses(history, self.count)[:-1][:_COARSE]

@@ -7,6 +7,7 @@ given times is a product of renewal densities, and Gaussian processes add one ex
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,7 +16,7 @@ from renewalsum.derive import Quantity
 from renewalsum.derive._closed import shares
 from renewalsum.derive._quantities import TRANSFORMS
 from renewalsum.model import LogGaussian
-from renewalsum.model._base import Array, gauss
+from renewalsum.model._base import Array, composite
 from renewalsum.model._laws import absorption
 from renewalsum.model._processes import Age, GaussianForce
 from renewalsum.numeric._evaluate import EPSILON, Estimate
@@ -25,6 +26,8 @@ from . import delayed_cubature
 
 _NODES = {1: (96, 144), 2: (64, 96), 3: (32, 48), 4: (18, 26)}
 """Along each axis, by the number of axes: for a coarse and for a fine result."""
+_MOST_NODES, _FEWEST_NODES = 2**21, 3
+"""In all, and on a stretch between corners. More corners are so many that the two results differ."""
 _ROUNDINGS = 4000
 """The inverse of a trend and a tabulated force, which both rules share, are good to this many."""
 
@@ -65,22 +68,34 @@ def _density(frame: Frame, age: Age) -> Callable[[Array], Array]:
     return lambda x: absorption(start, generator, 0 * rates, x, np.append(rates, 0.0))
 
 
+def _stretches(frame: Frame, axes: int, count: int) -> tuple[Array, int]:
+    """The corners at which each axis is cut, and its share of `count` nodes for each stretch."""
+    stretches = len(frame.corners) + 1
+    if stretches == 1 or not axes:
+        return frame.corners, count
+    allowed = _MOST_NODES ** (1 / axes) / stretches / _NODES[axes][1]
+    if allowed * _NODES[axes][0] < _FEWEST_NODES:
+        return np.empty(0), count
+    return frame.corners, math.floor(count * min(allowed, 1))
+
+
 def _integral(
     frame: Frame, cox: LogGaussian | None, shares: list[tuple[int, int]], count: int
 ) -> float:
-    nodes, weights = gauss(count)
+    corners, count = _stretches(frame, len(shares), count)
     force, orders = frame.model._streams[0][1], [i + j for i, j in shares]
     times, total, earlier = np.zeros(1), np.ones(1), list[Array]()
     for n, order in enumerate(orders):
         end = frame.horizons[0 if any(i for i, _ in shares[n:]) else 1]
         # A trend can be singular at time zero, which a cubic change of variable smooths away.
-        low = np.cbrt(times / end)[:, None]
-        roots = low + (1 - low) * nodes
+        edges = np.cbrt(np.union1d([0, end], corners[corners < end]) / end)
+        edges = np.maximum(edges, np.cbrt(times / end)[:, None])
+        roots, weights = (x.reshape(len(times), -1) for x in composite(edges, count))
         later = end * roots**3
         rate = _density(frame, 0.0 if n else frame.age)(np.maximum(later - times[:, None], 0))
-        total = (total[:, None] * rate * 3 * end * roots**2 * (1 - low) * weights).ravel()
+        total = (total[:, None] * rate * 3 * end * roots**2 * weights).ravel()
         times = later.ravel()
-        elapsed, earlier = frame.elapsed(times), [np.repeat(x, count) for x in earlier]
+        elapsed, earlier = frame.elapsed(times), [np.repeat(x, roots.shape[1]) for x in earlier]
         exponent = np.zeros(1)
         if isinstance(force, GaussianForce):
             exponent = order**2 * force._noise.variance(elapsed) / 2

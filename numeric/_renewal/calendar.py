@@ -12,7 +12,14 @@ from numpy.polynomial import legendre
 
 from renewalsum.model import ParameterError, t
 from renewalsum.model._base import Array, Expr, Reals, composite, exact, real, to_legendre
-from renewalsum.model._processes import Accrual, GaussianForce, inverted, varies
+from renewalsum.model._processes import (
+    Accrual,
+    GaussianForce,
+    corners_of,
+    has_corners,
+    inverted,
+    varies,
+)
 from renewalsum.numeric._evaluate import Floats, Program, Tracked, lambdify
 
 from .claims import series_at
@@ -25,6 +32,8 @@ _ROUNDING, _ROOT, _SMOOTH = 1e-13, 1e-15, 1e-14
 of the last terms of a series on a panel that needs no splitting."""
 _MOST_SPLITS, _MOST_PANELS = 45, 3000
 """That many bisections narrow a jump down to the rounding of its date."""
+_MOST_CORNERS = 1200
+"""Of one stair: a century of months. Later ones are so many that any two meshes differ."""
 _MOST_CANCELLED = 1e4
 """The moments of a layer are differences of tails. Beyond this ratio they need more digits."""
 _CHECKED_DATES, _TABULATED_DATES = 129, 8193
@@ -62,6 +71,16 @@ def curve(given: Any, *symbols: Expr) -> Curve:
             return np.vectorize(given, otypes=[float])(time)
 
     return called
+
+
+@lru_cache(maxsize=256)
+def corner_dates(expressions: tuple[Expr, ...], start: float, length: float) -> Array:
+    """The times since `start`, within that `length`, at which some of these have a kink or a jump."""
+    if not any(map(has_corners, expressions)):
+        return np.empty(0)
+    probes = start + length * np.linspace(0, 1, _TABULATED_DATES)
+    found = corners_of(expressions, t, probes, _MOST_CORNERS) - start
+    return found[(found > _ROUNDING * length) & (found < (1 - _ROUNDING) * length)]
 
 
 class Clock:
@@ -119,9 +138,9 @@ class Clock:
         return self.reading(dates), dates
 
 
-def integrated(rate: Curve, length: float) -> Curve:
-    """The integral of `rate` from zero, on [0, length]. Panels are split at its kinks and jumps."""
-    edges = GRADED * length
+def integrated(rate: Curve, length: float, cuts: Reals = 0.0) -> Curve:
+    """The integral of `rate` on [0, length]. Panels end at `cuts`, and at any other kink or jump."""
+    edges: Array = np.union1d(GRADED * length, cuts)
     for _ in range(_MOST_SPLITS):
         nodes, _ = composite(edges)
         series = rate(nodes) @ to_legendre(16) * np.diff(edges)[:, None]
@@ -144,4 +163,5 @@ def accrual(interest: Any, start: float, length: float) -> Curve:
     if not varies(interest) or length == 0:
         force = real(interest) if length else 0.0
         return lambda time: force * time
-    return integrated(lambda time: curve(interest)(start + time), length)
+    cuts = corner_dates((interest,), start, length)
+    return integrated(lambda time: curve(interest)(start + time), length, cuts)

@@ -137,7 +137,7 @@ class DelayedFrame(Frame):
     @cached_property
     def cuts(self) -> Array:
         times = np.unique(np.concatenate([rule.times.edges[1:] for rule in self.rules]))
-        return self._clock.reading(self.start + times) - self._origin
+        return np.union1d(self._clock.reading(self.start + times) - self._origin, self.corners)
 
     def logs(self, rule: DelayRule) -> Array:
         """The logarithm of what multiplies each cost, at each point of a rule."""

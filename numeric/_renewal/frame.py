@@ -36,7 +36,7 @@ from renewalsum.model._processes import (
     varies,
 )
 
-from .calendar import GRADED, Clock, accrual, curve
+from .calendar import GRADED, Clock, accrual, corner_dates, curve
 from .claims import Factors, Pair, Pairs, paired, real_logs
 from .convolution import between_ticks
 from .panels import NODES, PLACES, WEIGHTS, Values, lagrange
@@ -45,6 +45,8 @@ from .skeleton import skeleton
 
 _SAMPLE_DATES = np.array([1e-9, 0.25, 0.5, 0.75, 1])
 """Shares of the horizon at which claims that change with the date are looked at, for sizing."""
+_MOST_STRETCHES = 12
+"""Between corners, that are looked at too. A year of months shows every season."""
 _EVEN_DATES = np.linspace(0, 1, 257)
 """Shares of the horizon among which the range of the discount factor is sought."""
 _ON_EDGE = 1e-13
@@ -169,9 +171,22 @@ class Frame:
         return self.horizons[0]
 
     @cached_property
+    def _corner_dates(self) -> Array:
+        """The times since the start at which the trend, a force or a claim has a kink or a jump."""
+        if self.model.is_time_homogeneous:
+            return np.empty(0)
+        expressions = tuple(filter(varies, self.model._expressions()))
+        return corner_dates(expressions, self.start, self._length)
+
+    @cached_property
+    def corners(self) -> Array:
+        """The same as readings."""
+        return np.unique(self.readings(dates)) if (dates := self._corner_dates).size else dates
+
+    @cached_property
     def cuts(self) -> Array:
         """Readings at which the worth of a claim is not smooth."""
-        return np.empty(0)
+        return self.corners
 
     @property
     def steady(self) -> bool:
@@ -185,11 +200,21 @@ class Frame:
     @cached_property
     def typical_laws(self) -> list[Law]:
         """The laws of the streams, and for one that changes with the date, at a few dates."""
-        dates = self.start + self._length * _SAMPLE_DATES if self.dated else ()
+        dates = self._sample_dates() if self.dated else ()
         laws = self.model.arrivals.costs
         return [
             x for law in laws for x in ([law.subs({t: x}) for x in dates] if varies(law) else [law])
         ]
+
+    def _sample_dates(self) -> Array:
+        """Some fixed shares of the horizon, and a date in each of the first stretches that they miss."""
+        found, edges = (
+            self._length * _SAMPLE_DATES,
+            np.union1d(self._corner_dates, [0, self._length]),
+        )
+        missed = np.diff(found.searchsorted(edges)) == 0
+        middles = ((edges[:-1] + edges[1:]) / 2)[missed][:_MOST_STRETCHES]
+        return self.start + np.union1d(found, middles)
 
     @property
     def _longest_gap(self) -> float:

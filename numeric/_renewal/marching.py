@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Generic, NamedTuple
 
@@ -55,6 +55,19 @@ _SAMPLED = (np.arange(8) + 0.01) / 8
 _INVISIBLE = 60
 """A case that is this many e-folds below the largest does not matter to their sum."""
 _TOLERANCE, _TOLERANCE_ON_CALENDAR = 1e-12, 1e-10
+LONGEST_STRIDE = 4
+"""Between two ends of stretches. A trend can be singular at time zero, and a panel that reaches
+further from it converges slowly."""
+_MOST_ENTRIES = 100_000
+"""Stretches times the states squared, which bounds the memory of their panels."""
+FEWEST_PER_STRETCH = 8
+"""Panels that are allowed on a stretch, however many of those there are."""
+_APART = 1e-9
+"""A stretch is at least this share of the span."""
+_CORNERS_PER_PANEL = 4
+"""Each takes a rule of its own, at every argument of a transform."""
+_LEAST_GAIN = 3
+"""With a corner inside a panel, the error falls about this much from one mesh to the next."""
 _OUT_OF_RANGE = 800
 """A transform whose logarithm is beyond this is zero or infinite as a float."""
 
@@ -62,6 +75,28 @@ _OUT_OF_RANGE = 800
 def rounding(frame: Frame) -> float:
     """The relative error that a solution gathers from each claim, whatever the mesh."""
     return 20 * EPSILON * (100 + frame.count) + frame.arrivals.misfit * (1 + frame.count)
+
+
+def stretch_ends(frame: Frame, horizons: Iterable[float]) -> tuple[Array, bool]:
+    """Where panels end in the Markov form, and whether that leaves corners inside them.
+
+    With an edge at each corner, the solution converges as if there were none.
+    """
+    ends, corners = np.unique(list(horizons)), frame.corners
+    if not corners.size or len(corners) * frame.arrivals.markov.size**2 > _MOST_ENTRIES:
+        return ends, bool(corners.size)
+    first = max(corners[0], _APART * frame.span)
+    count = (
+        math.ceil(math.log(frame.span / first, LONGEST_STRIDE))
+        if frame.model.trend is not None
+        else 0
+    )
+    for more in (corners, np.geomspace(first, frame.span, count + 1)[1:-1]):
+        known = np.append(0.0, ends)
+        ends = np.union1d(
+            ends, more[np.abs(more[:, None] - known).min(axis=1) > _APART * frame.span]
+        )
+    return ends, False
 
 
 class Meshes:
@@ -75,8 +110,19 @@ class Meshes:
         self._step: float | None = None
         self._stretch, self.is_noisy = frame.span, False
         """The time that has the narrowest panels, and whether no mesh follows the gaps' atoms."""
+        self.is_erratic = bool(frame.corners.size)
+        """Whether corners fall inside panels, so that two meshes may agree by chance."""
+        self.stretches = 1
+        """That corners make. Each of them gets the number of panels."""
         if by_phase:
             self._stretch = 2 / frame.force if frame.force * frame.span > 3 else frame.span
+            self._ends, self.is_erratic = stretch_ends(frame, frame.horizons)
+            if frame.corners.size and not self.is_erratic:
+                self.stretches, self._stretch = (
+                    len(self._ends),
+                    np.diff(self._ends, prepend=0).max(),
+                )
+                self.most = max(self.most // self.stretches, FEWEST_PER_STRETCH)
             return
         kernel = frame.arrivals.kernel
         if on_lattice(kernel.gaps, frame.age, frame.span):
@@ -108,10 +154,11 @@ class Meshes:
         frame, span = self._frame, self._stretch
         growth = abs(frame.growth) * span / frame.span
         least = math.ceil(max(growth / _GROWTH_PER_PANEL, 1 if self._by_phase else 2))
+        least = max(least, len(frame.corners) // _CORNERS_PER_PANEL * self.is_erratic)
         if self._by_phase and frame.arrivals.states == 1:
             return least
         count = expected_count(frame.model, span)
-        g = claims.at(span * _SAMPLED)[:, 0].mean(axis=1)
+        g = claims.at((frame.span if self.stretches > 1 else span) * _SAMPLED)[:, 0].mean(axis=1)
         if not each:
             sizes = count * (np.abs(g) - 1).mean(axis=0)
             g = g[:, sizes >= sizes.max() - _INVISIBLE]
@@ -124,7 +171,7 @@ class Meshes:
         if (memory := self._built.get(panels)) is None:
             if self._by_phase:
                 form = frame.arrivals.markov
-                memory = PhaseMemory(form, frame.age, frame.force, frame.horizons, panels)
+                memory = PhaseMemory(form, frame.age, frame.force, self._ends, panels)
             elif (stages := round(math.log2(frame.span / self._stretch))) > 0:
                 widths = self._stretch / panels * 2.0 ** np.arange(stages)
                 meshes = (Mesh(0.0, width, 2 * panels) for width in widths)
@@ -209,11 +256,13 @@ def refine(
     most: int,
     floor: float = _STALLS_BELOW,
     noisy: float | None = None,
+    erratic: bool = False,
 ) -> Refined[Values]:
     """Solve on finer and finer meshes, from that many `panels` up to `most`.
 
     It stops early once rounding, which grows with the mesh and is below `floor`, is all that is left.
-    Meshes that cannot follow the atoms of the gaps give the number of claims as `noisy`.
+    Meshes that cannot follow the atoms of the gaps give the number of claims as `noisy`. Those
+    that are `erratic` are trusted no more than the change before the last suggests.
     """
     if most == 1:
         return Refined(solve(1), 0.0, 1)
@@ -228,8 +277,8 @@ def refine(
         history.append((panels, found))
         change = float(misfit(before, found))
         errors.append(math.inf if math.isnan(change) else change)
-        if errors[-1] <= tolerance:
-            return Refined(found, errors[-1], panels)
+        if (error := max(errors[-1], errors[-2] / _LEAST_GAIN if erratic else 0)) <= tolerance:
+            return Refined(found, error * (_LEAST_GAIN if erratic else 1), panels)
         stalled = len(errors) > 3 and errors[-1] > errors[-3] / 2
         if stalled and max(errors[-3:]) < min(1e3 * tolerance, floor):
             break
@@ -269,6 +318,7 @@ def transform(quantity: Quantity, by_phase: bool) -> Estimate:
         max(_TOLERANCE if plain else _TOLERANCE_ON_CALENDAR, rounding(frame)),
         min(meshes.most, MOST_ON_CALENDAR) if delayed else meshes.most,
         noisy=meshes.noisy,
+        erratic=meshes.is_erratic,
     )
     if np.isnan(logs[0]) and s[0] < 0:  # it outruns even the finest mesh
         return Estimate(math.inf, error=math.inf)

@@ -23,7 +23,17 @@ from .coupling import Coupling
 from .delayed_frame import COARSE_NODES, FINE_NODES, USUAL_NODES, DelayedFrame, frame_of
 from .delayed_interest import SharedInterest
 from .frame import Frame
-from .marching import MOST_ON_CALENDAR, STRAY, Meshes, refine, rounding, transform
+from .marching import (
+    FEWEST_PER_STRETCH,
+    LONGEST_STRIDE,
+    MOST_ON_CALENDAR,
+    STRAY,
+    Meshes,
+    refine,
+    rounding,
+    stretch_ends,
+    transform,
+)
 from .panels import PLACES, SLACK, TINY, WEIGHTS, Memory, PhaseMemory, lagrange
 from .series import PowerSeries
 
@@ -31,15 +41,14 @@ _TOLERANCE, _TOLERANCE_ON_CALENDAR, _TOLERANCE_WITH_DELAYS = 1e-11, 3e-10, 1.8e-
 """Between two meshes. Each is about what the claims' own values are good to."""
 _TOLERANCE_OF_SERIES = 1e-12
 """The finer of two meshes is mostly this good, and a series must not be worse."""
-_MOST_STOPS, _LONGEST_STRIDE = 1000, 4
-"""Horizons on one mesh, and the ratio of neighbours. A trend can be singular at time zero, and a
-panel that reaches further from it converges slowly."""
+_MOST_STOPS = 1000
+"""Horizons on one mesh."""
 _RULES_AGREE = 1e-7
 """If two rules for the delays differ by more, a third and finer one is taken."""
 _GROWTH_PER_PANEL = 6
 """The e-folds of a power of the discount factor that one polynomial can follow."""
-_MOST_FOR_GROWTH, _FEWEST_PER_STRETCH = 200, 8
-"""Panels: that interest alone can ask for at first, and that are allowed between two horizons."""
+_MOST_FOR_GROWTH = 200
+"""Panels that interest alone can ask for at first."""
 _STALLS_BELOW = 1e-9
 """On the calendar, meshes that differ by less and no longer converge have met the claims' rounding."""
 _ON_EDGE = 1e-9
@@ -163,7 +172,9 @@ def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Co
         return found + _miscounted(frame, degree, memory.recount.known)
 
     noisy = None if quantity._joint or frame.model._random_interest else meshes.noisy
-    found, panels = _refined(frame, meshes.most, solve, degree, 2 if by_phase else 4, noisy=noisy)
+    found, panels = _refined(
+        frame, meshes.most, solve, degree, 2 if by_phase else 4, 1.0, meshes.is_erratic, noisy
+    )
     if noisy is None or not (recount := meshes(panels).recount):
         return found
     parts = recount.doubts(frame.growth / frame.count)
@@ -186,16 +197,17 @@ def moments_until(quantity: Quantity, frame: Frame, stops: Array) -> Compared | 
     if summed := _by_series(frame, degree, stops):
         return summed
     edges = np.union1d(0.0, stops)
-    if not 2 < len(edges) <= _MOST_STOPS + 1 or np.any(edges[2:] > _LONGEST_STRIDE * edges[1:-1]):
+    if not 2 < len(edges) <= _MOST_STOPS + 1 or np.any(edges[2:] > LONGEST_STRIDE * edges[1:-1]):
         return None
+    edges, erratic = stretch_ends(frame, edges)
 
     def solve(panels: int) -> Array:
         memory = PhaseMemory(frame.arrivals.markov, frame.age, 0.0, edges, panels)
         return _expand(frame, memory, orders)[panels * np.searchsorted(edges, stops)].T
 
     stretches = len(edges) - 1
-    most = max(MOST_ON_CALENDAR // stretches, _FEWEST_PER_STRETCH)
-    return _refined(frame, most, solve, degree, 1, np.diff(edges).max() / edges[-1])[0]
+    most = max(MOST_ON_CALENDAR // stretches, FEWEST_PER_STRETCH)
+    return _refined(frame, most, solve, degree, 1, np.diff(edges).max() / edges[-1], erratic)[0]
 
 
 def _delayed_moments(
@@ -222,7 +234,12 @@ def _delayed_moments(
         return solve
 
     (coarse, found, error), panels = _refined(
-        frame, meshes.most, solver(USUAL_NODES), degree, 2 if by_phase else 4
+        frame,
+        meshes.most,
+        solver(USUAL_NODES),
+        degree,
+        2 if by_phase else 4,
+        erratic=meshes.is_erratic,
     )
     other = solver(COARSE_NODES)(panels)
     if np.any(np.abs(other - found) > _RULES_AGREE * np.abs(found)):
@@ -238,6 +255,7 @@ def _refined(
     degree: int,
     fewest: int,
     share: float = 1.0,
+    erratic: bool = False,
     noisy: float | None = None,
 ) -> tuple[Compared, int]:
     """The moments on the last two meshes, and the panels of the last.
@@ -260,9 +278,9 @@ def _refined(
     else:
         tolerance = _TOLERANCE_WITH_DELAYS if frame.model._delayed else _TOLERANCE_ON_CALENDAR
         most, floor = min(most, MOST_ON_CALENDAR), max(_STALLS_BELOW, 10 * noise)
-        refined = refine(solve, least, misfit, max(tolerance, noise), most, floor, noisy)
+        refined = refine(solve, least, misfit, max(tolerance, noise), most, floor, noisy, erratic)
     errors = np.abs(refined.values) * (refined.misfit + noise)
-    return Compared(results[-2:][0], refined.values, errors), refined.panels
+    return Compared(results[-3 if erratic else -2 :][0], refined.values, errors), refined.panels
 
 
 def _transform(quantity: Quantity, by_phase: bool) -> Compared:
