@@ -140,7 +140,7 @@ class Clock:
 
 def integrated(rate: Curve, length: float, cuts: Reals = 0.0) -> Curve:
     """The integral of `rate` on [0, length]. Panels end at `cuts`, and at any other kink or jump."""
-    edges: Array = np.union1d(GRADED * length, cuts)
+    edges = np.union1d(GRADED * length, cuts)
     for _ in range(_MOST_SPLITS):
         nodes, _ = composite(edges)
         series = rate(nodes) @ to_legendre(16) * np.diff(edges)[:, None]
@@ -149,7 +149,7 @@ def integrated(rate: Curve, length: float, cuts: Reals = 0.0) -> Curve:
             break
         edges = np.union1d(edges, (edges[:-1] + np.diff(edges) / 2)[rough])
     series = rate(composite(edges)[0]) @ to_legendre(16) * np.diff(edges)[:, None]
-    total = legendre.legint(series, lbnd=-1, scl=0.5, axis=1)
+    total = np.asarray(legendre.legint(series, lbnd=-1, scl=0.5, axis=1), dtype=float)
     total[1:, 0] += np.cumsum(series[:-1, 0])
     return lambda time: series_at(total, edges, np.clip(time, 0, length))
 

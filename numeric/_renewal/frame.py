@@ -245,8 +245,8 @@ class Frame:
 
     def elapsed(self, times: Array) -> Array:
         """The calendar time since the start, at readings of the clock."""
-        if self.model.trend is None:
-            return times
+        if self.model.trend is None:  # the span may end half a tick after the horizon
+            return times if self.model.is_time_homogeneous else np.minimum(times, self._length)
         return np.maximum(self._clock.date(self._origin + times) - self.start, 0)
 
     def readings(self, elapsed: Array) -> Array:

@@ -27,13 +27,13 @@ from .marching import (
     FEWEST_PER_STRETCH,
     LONGEST_STRIDE,
     MOST_ON_CALENDAR,
-    STRAY,
     Meshes,
     refine,
     rounding,
     stretch_ends,
     transform,
 )
+from .missed_claims import MissedClaims
 from .panels import PLACES, SLACK, TINY, WEIGHTS, Memory, PhaseMemory, lagrange
 from .series import PowerSeries
 
@@ -121,18 +121,6 @@ def _expand(
     return np.cumsum(found, axis=0).reshape(-1, len(orders), *memory.starts)
 
 
-def _miscounted(frame: Frame, degree: int, miscounts: Array, weights: Array = WEIGHTS) -> Array:
-    """What the claims that a mesh lacks add to each moment, by exponential generating functions."""
-    factorials = special.factorial(np.arange(degree + 1))
-    series = frame.moments(frame.elapsed(frame.span * np.append(PLACES, 1.0)), degree)[:, 0]
-    earlier, last = weights @ series[:-1] / factorials, np.append(0, (series[-1] / factorials)[1:])
-    found = np.zeros(degree + 1)
-    for miscount in miscounts[::-1]:
-        found = np.convolve(found, earlier)[: degree + 1]
-        found[0] += miscount
-    return np.convolve(found, last)[: degree + 1] * factorials
-
-
 def _at_random_interest(frame: Frame, memory: Memory, orders: Orders, length: float) -> Array:
     """Each total order ties the claims together in its own way, so each takes a solve."""
     force, found = frame.model.discount, np.ones(len(orders))
@@ -159,26 +147,25 @@ def moments(quantity: Quantity, by_phase: bool, ages: Array | None = None) -> Co
         return Compared(nothing, nothing, 0 * nothing)
     if by_phase and not quantity._joint and (summed := _by_series(frame, degree, frame.span)):
         return Compared(*(x[:, 0] for x in summed))
-    meshes = Meshes(frame, by_phase, ages)
-    if isinstance(frame, DelayedFrame):
-        return _delayed_moments(quantity, frame, meshes, by_phase)
+    meshes, missed = Meshes(frame, by_phase, ages), MissedClaims(quantity, frame)
+    noisy, fewest = None if quantity._joint else meshes.noisy, 2 if by_phase else 4
+
+    def refined(solver: Solver) -> tuple[Compared, int]:
+        return _refined(frame, meshes.most, solver, degree, fewest, 1.0, meshes.is_erratic, noisy)
 
     def solve(panels: int) -> Array:
+        memory, length = meshes(panels), real(quantity.horizons[-1])
         if frame.model._random_interest:
-            return _at_random_interest(frame, meshes(panels), orders, real(quantity.horizons[-1]))
-        found = _expand(frame, memory := meshes(panels), orders)[-1]
-        if memory.recount is None or quantity._joint:
-            return found
-        return found + _miscounted(frame, degree, memory.recount.known)
+            return _at_random_interest(frame, memory, orders, length) + missed.lacking(memory)
+        return _expand(frame, memory, orders)[-1] + missed.lacking(memory)
 
-    noisy = None if quantity._joint or frame.model._random_interest else meshes.noisy
-    found, panels = _refined(
-        frame, meshes.most, solve, degree, 2 if by_phase else 4, 1.0, meshes.is_erratic, noisy
-    )
-    if noisy is None or not (recount := meshes(panels).recount):
+    if isinstance(frame, DelayedFrame):
+        found, panels = _delayed_moments(quantity, frame, meshes, missed, refined)
+    else:
+        found, panels = refined(solve)
+    if noisy is None:
         return found
-    parts = recount.doubts(frame.growth / frame.count)
-    doubts = STRAY * np.sum([_miscounted(frame, degree, *x) for x in parts], axis=0)
+    doubts = missed.doubts(meshes(panels))
     return Compared(found.coarse + doubts, found.fine, found.errors + np.abs(doubts))
 
 
@@ -211,8 +198,12 @@ def moments_until(quantity: Quantity, frame: Frame, stops: Array) -> Compared | 
 
 
 def _delayed_moments(
-    quantity: Quantity, frame: DelayedFrame, meshes: Meshes, by_phase: bool
-) -> Compared:
+    quantity: Quantity,
+    frame: DelayedFrame,
+    meshes: Meshes,
+    missed: MissedClaims,
+    refined: Callable[[Solver], tuple[Compared, int]],
+) -> tuple[Compared, int]:
     """The mesh is refined with one rule for the delays, and a shorter rule then shows its error."""
     orders, random = orders_of(quantity), frame.model._random_interest
     degree = max(map(sum, orders))
@@ -229,23 +220,16 @@ def _delayed_moments(
         def solve(panels: int) -> Array:
             memory = meshes(panels)
             added = [shared(memory, x) if shared and sum(x) == 2 else 0.0 for x in orders]
-            return _expand(ruled, memory, orders)[-1] + added
+            return _expand(ruled, memory, orders)[-1] + added + missed.lacking(memory)
 
         return solve
 
-    (coarse, found, error), panels = _refined(
-        frame,
-        meshes.most,
-        solver(USUAL_NODES),
-        degree,
-        2 if by_phase else 4,
-        erratic=meshes.is_erratic,
-    )
+    (coarse, found, error), panels = refined(solver(USUAL_NODES))
     other = solver(COARSE_NODES)(panels)
     if np.any(np.abs(other - found) > _RULES_AGREE * np.abs(found)):
         other, found = found, solver(FINE_NODES)(panels)
         coarse = coarse + found - other
-    return Compared(coarse + other - found, found, error + np.abs(other - found))
+    return Compared(coarse + other - found, found, error + np.abs(other - found)), panels
 
 
 def _refined(

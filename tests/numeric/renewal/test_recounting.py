@@ -116,3 +116,36 @@ def test_the_error_of_a_variance_holds_when_interest_weighs_the_claims_unevenly(
         warnings.simplefilter("ignore", rs.AccuracyWarning)
         found = numeric.variance(model, horizon=horizon)
     assert abs(found - chances @ (totals - chances @ totals) ** 2) <= found.error
+
+
+@pytest.mark.filterwarnings("ignore::renewalsum.AccuracyWarning")
+@pytest.mark.parametrize("seed, size, horizon", [(14, 2, 8.2), (13, 30, 1.9), (17, 10, 2.7)])
+def test_the_errors_hold_with_delays_and_with_random_interest(seed, size, horizon):
+    gaps, force, volatility = np.random.default_rng(seed).uniform(0.3, 1.3, size), 0.3, 0.05
+    runs = list(paths(gaps, 0.0, horizon))
+    chances, times = np.array([x for x, _ in runs]), np.array([x for _, y in runs for x in y])
+    chances = np.repeat(chances, [len(x) for _, x in runs])
+    worth, claims = 40 * chances * np.exp(-force * times), rs.Exponential(1 / 40)
+    delayed = rs.Delayed(rs.Exponential(2), rs.Exponential(1), [claims])
+    for model, exact in (
+        (rs.Model(rs.Empirical(gaps), delayed, force), worth.sum() * 2 / (2 + force) / (1 + force)),
+        (
+            rs.Model(rs.Empirical(gaps), claims, rs.HoLee(force, 0, volatility)),
+            worth @ np.exp(volatility**2 * times**3 / 6),
+        ),
+    ):
+        found = numeric.moment(model, horizon=horizon)
+        assert abs(found - exact) <= min(found.error, 2e-6 * exact)
+
+
+def test_a_horizon_between_two_ticks_keeps_the_worth_of_a_delayed_claim():
+    gaps, horizon = np.array([0.66094667, 1.00273931]), 12.18
+    short, long = np.ogrid[:19, :13]
+    times = short * gaps[0] + long * gaps[1]
+    each = special.binom(short + long, long) / 2.0 ** (short + long) * np.exp(-0.3 * times)
+    exact = (each[times <= horizon].sum() - 1) * 2 / 2.3 / 1.3
+    delayed = rs.Delayed(rs.Exponential(2), rs.Exponential(1), [rs.Exponential(1)])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rs.AccuracyWarning)
+        found = numeric.moment(rs.Model(rs.Empirical(gaps), delayed, 0.3), horizon=horizon)
+    assert abs(found - exact) <= found.error <= 1e-4 * exact
