@@ -43,7 +43,7 @@ RENEWAL_STATISTICS.serve(
         obstacles.of_matrix,
         obstacles.without_phases,
         alias="ode",
-        batch=matrix.statistic,
+        batch=matrix.by_doubling,
     ),
     Route(
         "ode",

@@ -216,8 +216,8 @@ class Quantity(Record):
         if len(self.horizons) == 2:
             yield Bound("the first horizon", self.horizons[0], "<=", self.horizons[1])
         for field in ("age", "loading", "reserve", "premium", "start", "observed"):
-            if not isinstance(getattr(self, field), Law | None):
-                yield Bound(field, getattr(self, field), ">=")
+            if (given := getattr(self, field)) not in (0, None) and not isinstance(given, Law):
+                yield Bound(field, given, ">=")
         if self.start is not None and self.model.trend is not None:
             cause = "the last claim cannot precede time zero"
             yield Bound(f"{cause}: the age", self._oldest, "<=", self.start)

@@ -15,6 +15,7 @@ from .types import Expr, Value
 
 PADDED = 80
 """The digits that a computed float is padded to: more than a formula's terms ever cancel."""
+_DIGITS = tuple(map(sp.Integer, range(10)))
 _MOST_EXACT_POWER = 1000
 _MOST_EXACT_ROOT = 100
 _HUGE = 1e300
@@ -30,7 +31,7 @@ def exact(given: Value) -> Expr:
     if isinstance(given, sp.Basic):
         return given.xreplace({x: exact(float(x)) for x in given.atoms(sp.Float)})
     if isinstance(given, int):
-        return sp.Integer(given)
+        return _DIGITS[given] if 0 <= given < 10 else sp.Integer(given)
     if math.isinf(given):
         return sp.oo if given > 0 else -sp.oo
     return sp.Rational.from_coprime_ints(*Decimal(repr(float(given))).as_integer_ratio())

@@ -23,6 +23,8 @@ CANONICAL = cmp_to_key(sp.Basic.compare)
 def multiplied(*factors: Expr | int) -> Expr:
     """The same as `sympy.Mul`."""
     factors = tuple(x for x in factors if x is not sp.S.One)
+    if not factors:
+        return sp.S.One
     if len(factors) == 1 and not isinstance(factors[0], int):
         return factors[0]
     found = _power_of_product(factors, 1)

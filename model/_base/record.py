@@ -22,6 +22,7 @@ _RELATIONS = {
     "<": (operator.lt, sp.Lt, "less than"),
     "<=": (operator.le, sp.Le, "at most"),
 }
+_PLAIN = int, float
 
 
 class Bound(NamedTuple):
@@ -90,11 +91,14 @@ class Record:
         return {name: getattr(self, name) for name in names}
 
     def _leaves(self) -> Iterable[Any]:
+        """The fields, and the entries of those that are tuples, without the plain numbers."""
+        found = []
         for entry in (pending := list(self._fields().values())):  # it grows as it is read
             if isinstance(entry, tuple):
-                pending.extend(part for part in entry if not isinstance(part, int | float))
-            else:
-                yield entry
+                pending += [part for part in entry if not isinstance(part, _PLAIN)]
+            elif not isinstance(entry, _PLAIN):
+                found.append(entry)
+        return found
 
     def _expressions(self) -> Iterable[Expr]:
         """The parameters that are expressions, of this record and of those inside it."""

@@ -178,7 +178,7 @@ def _as_gaps(given: Any) -> Law:
         raise ParameterError(
             f"{type(gaps).__name__} can describe claims only; give the gaps a full law"
         )
-    if not gaps.free_symbols and 0 in gaps._atoms[0][:1]:
+    if not gaps.free_symbols and (atoms := gaps._atoms[0]).size and atoms[0] == 0:
         raise ParameterError(
             f"gaps must be positive, but {gaps} can be zero; merge simultaneous claims"
         )

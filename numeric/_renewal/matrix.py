@@ -23,6 +23,7 @@ from renewalsum.model._processes import MarkovForm
 from renewalsum.numeric._evaluate import EPSILON, Estimate, Estimates, estimate
 
 from .averaging import inherited, orders_of
+from .stages import by_stages
 
 _FOREVER = 800
 """After this many e-folds of interest, a discount factor is zero as a float."""
@@ -85,8 +86,13 @@ def _centred(rates: Array, form: MarkovForm, time: Array) -> Array:
     return rates - drift[..., None, None, None] * slot
 
 
+def statistic(quantity: Quantity) -> Estimate | Estimates:
+    found = by_stages(quantity)
+    return by_doubling(quantity) if found is None else found
+
+
 @np.errstate(all="ignore")
-def statistic(quantity: Quantity, number: Number = real) -> Estimate | Estimates:
+def by_doubling(quantity: Quantity, number: Number = real) -> Estimate | Estimates:
     """`number` may give arrays for the horizons and the age, which are solved as one batch."""
     model, order = quantity.summed, max(quantity._degree, 1)
     form, forces = model.arrivals.markov, [real(x) for x in model._forces]
