@@ -46,7 +46,10 @@ class Bound(NamedTuple):
     def _holds_in_one_case(self) -> bool:
         """SymPy takes milliseconds to find that it cannot decide a sum such as 1 - exp(-x)."""
         left, compare = self.left, _RELATIONS[self.relation][0]
-        if not isinstance(left, sp.Add) or isinstance(self.right, sp.Basic) or not left.has(sp.exp):
+        if not isinstance(left, sp.Add) or isinstance(self.right, sp.Basic):
+            return False
+        waves = left.atoms(sp.Function, sp.Pow)  # a tower of them could take for ever
+        if not waves or not all(isinstance(x, sp.exp) and not x.args[0].has(sp.exp) for x in waves):
             return False
         ones = {x: sp.Float(1) for x in left.free_symbols if x.is_positive and x.is_integer is None}
         found = left.xreplace(ones)

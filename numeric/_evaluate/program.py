@@ -96,8 +96,12 @@ class Program:
             )
         if node is sp.I:
             return lambda m, _: Tracked(m.imaginary_unit, m.ratio(1, 1)), (), 1
-        if isinstance(node, sp.Heaviside) and node.args[1] == 0:
-            return choose(operator.gt), [node.args[0], sp.S.Zero, sp.S.One, sp.S.Zero], 1
+        if isinstance(node, sp.Heaviside) and node.args[1].is_finite:
+            level, on_the_step = node.args
+            otherwise = on_the_step * (1 - sp.Heaviside(-level, 0))
+            return choose(operator.gt), [level, sp.S.Zero, sp.S.One, otherwise], 1
+        if isinstance(node, sp.sign) and node.args[0].is_extended_real:
+            return add, [sp.Heaviside(node.args[0], 0), -sp.Heaviside(-node.args[0], 0)], 1
         if node.is_Pow and node.exp.is_Integer:
             return whole_power(int(node.exp)), [node.base], int(node.exp) ** 2
         # A constant special function is evaluated whole, to more digits than SciPy would give.

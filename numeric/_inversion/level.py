@@ -50,6 +50,11 @@ def _taper(shares: Array) -> Array:
     return special.erfc(11 * shares - 5.5) / 2
 
 
+def _widened(errors: Array, more: int = 0) -> Array:
+    """The largest within a ripple of each point, and `more` points."""
+    return ndimage.maximum_filter1d(errors, _RIPPLE + more, output=np.empty_like(errors))
+
+
 class Level:
     """What the two kinds of series share. Each order is tabulated on a grid when first needed."""
 
@@ -121,7 +126,7 @@ class Level:
             shift = np.outer(window.mean_shift, divisor) if order is Order.AREA else 0.0
             factors = taper / divisor ** int(order)
             changes = np.abs(self._total((self._changes + shift) * factors)).max(axis=0)
-            noise += CHANGE_MARGIN * ndimage.maximum_filter1d(changes, _RIPPLE + self._size // 2000)
+            noise += CHANGE_MARGIN * _widened(changes, self._size // 2000)
         tilted = window.tilted_aliasing * self._bound * self._spacing * self._growth
         growing = 10 if order is Order.AREA and window.mean == 0 else 1  # as a limited mean does
         return (
@@ -227,7 +232,7 @@ class SeriesLevel(Level):
             found, change = (self._total(series * taper) for taper in tapers)
         else:
             found, change = self._total(series * tapers)
-        truncation = _BESIDE_A_JUMP * ndimage.maximum_filter1d(np.abs(change), _RIPPLE)
+        truncation = _BESIDE_A_JUMP * _widened(np.abs(change))
         exact = self._exact_part(order, self._grid)
         noise = self._noise(order, np.abs(found) + np.abs(exact.value), self._s, tapers[0])
         if order is Order.TAIL:
@@ -271,7 +276,7 @@ class SeriesLevel(Level):
         fall = np.maximum.accumulate(rising - errors) - rising - errors
         fall[self._grid <= self.window.origin] = 0
         fall = np.maximum(fall, 0)
-        return ndimage.maximum_filter1d(fall, _RIPPLE) if fall.any() else fall
+        return _widened(fall) if fall.any() else fall
 
     def _drift(self, areas: Array, errors: Array, tails: Values) -> float:
         """An invariant: the slope of the stop-loss over a cell lies between the tails at its ends."""

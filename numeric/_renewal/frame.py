@@ -181,7 +181,10 @@ class Frame:
     @cached_property
     def corners(self) -> Array:
         """The same as readings."""
-        return np.unique(self.readings(dates)) if (dates := self._corner_dates).size else dates
+        if not (dates := self._corner_dates).size:
+            return dates
+        found = np.unique(self.readings(dates))
+        return found[(found > 0) & (found < self.span)]
 
     @cached_property
     def cuts(self) -> Array:

@@ -118,10 +118,8 @@ class Meshes:
             self._stretch = 2 / frame.force if frame.force * frame.span > 3 else frame.span
             self._ends, self.is_erratic = stretch_ends(frame, frame.horizons)
             if frame.corners.size and not self.is_erratic:
-                self.stretches, self._stretch = (
-                    len(self._ends),
-                    np.diff(self._ends, prepend=0).max(),
-                )
+                self.stretches = len(self._ends)
+                self._stretch = np.diff(self._ends, prepend=0).max()
                 self.most = max(self.most // self.stretches, FEWEST_PER_STRETCH)
             return
         kernel = frame.arrivals.kernel

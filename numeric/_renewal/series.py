@@ -120,10 +120,14 @@ class PowerSeries:
 
     @classmethod
     def of(cls, frame: Frame) -> PowerSeries | None:
-        """A claim that changes with the date may do so between any two samples, so it is left out."""
-        model, form = frame.model, frame.arrivals.markov
+        """A claim's worth may change between any two samples if it has corners or holds the date."""
+        model, form, smooth = (
+            frame.model,
+            frame.arrivals.markov,
+            not (frame.dated or frame.corners.size),
+        )
         if (
-            frame.dated
+            not smooth
             or model._delayed
             or model._random_interest
             or abs(frame.growth) > _MOST_FOLDS

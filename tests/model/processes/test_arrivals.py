@@ -109,3 +109,11 @@ def test_the_long_run_of_a_chain_with_two_closed_classes():
     expected = np.array([0, 1, 2 / (1 + 1e-9), 2e-9 / (1 + 1e-9)]) / 3
     assert arrivals.markov.start(equilibrium(process)) == pytest.approx(expected, rel=1e-13, abs=0)
     assert not arrivals.ergodic
+
+
+def test_a_sum_of_exponentials_is_refused_only_if_it_can_never_be_a_rate():
+    assert rs.Exponential(1 - sp.exp(-b)).free_symbols == {b}
+    assert rs.Exponential(sp.exp(b) - 5).free_symbols == {b}
+    assert rs.Exponential(sp.exp(sp.exp(sp.exp(99 * b))) - 5).free_symbols == {b}
+    with pytest.raises(rs.ParameterError, match="greater than 0"):
+        rs.Exponential(-1 - sp.exp(-b))

@@ -168,6 +168,7 @@ def test_stairs_and_joined_conditions_are_evaluated_on_arrays():
     x = sp.Symbol("x", real=True)
     inside = sp.Piecewise((7, (x > -1) & (x <= 2) | (x >= 5)), (0, True))
     expr = inside + 10 * sp.floor(x) + 100 * sp.ceiling(x) + sp.Mod(x, 3) + sp.frac(x)
+    expr += 1000 * sp.Heaviside(x - 2) + 4000 * sp.sign(x + 1)
     points = [-2.5, -1, 0.25, 2, 3.75, 5]
     exact = [float(expr.subs(x, sp.Rational(n))) for n in points]
     assert numeric.lambdify(expr, [x])(np.array(points)).tolist() == exact

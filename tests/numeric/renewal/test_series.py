@@ -98,7 +98,7 @@ def test_a_kink_of_the_trend_is_left_to_the_panels():
     trend = sp.Piecewise((rs.t, rs.t < 0.99), (3 * rs.t - 1.98, True))
     model = rs.Model(rs.Erlang(2, 5), rs.Constant(1), 0.2, trend=trend)
     frame = Frame(Quantity("moment", model, [1], [1]))
-    assert PowerSeries.of(frame).moments(1, np.array([frame.span]), 1e-12) is None
+    assert PowerSeries(frame).moments(1, np.array([frame.span]), 1e-12) is None
 
     def worth(reading):
         date = reading if reading < 0.99 else (reading + 1.98) / 3
