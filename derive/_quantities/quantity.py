@@ -119,8 +119,8 @@ class Quantity(Record):
     def _normalise(self) -> None:
         self._set("model", as_risk("the model", self.model))
         for field in ("s", "start", "observed", "loading", "reserve", "premium"):
-            if getattr(self, field) is not None:
-                self._set(field, value(field, getattr(self, field)))
+            if (given := getattr(self, field)) is not None and type(given) is not int:
+                self._set(field, value(field, given))
         if self.has_own_period:
             self._normalise_risk()
         else:

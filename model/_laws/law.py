@@ -131,6 +131,10 @@ class Law(Numerics):
         return self._float_moment(order)
 
     def mean(self) -> float:
+        return self._first_moment
+
+    @cached_property
+    def _first_moment(self) -> float:
         return self.moment(1)
 
     def var(self) -> float:
