@@ -70,10 +70,9 @@ def _density(frame: Frame, age: Age) -> Callable[[Array], Array]:
 
 def _stretches(frame: Frame, axes: int, count: int) -> tuple[Array, int]:
     """The corners at which each axis is cut, and its share of `count` nodes for each stretch."""
-    stretches = len(frame.corners) + 1
-    if stretches == 1 or not axes:
+    if not axes:
         return frame.corners, count
-    allowed = _MOST_NODES ** (1 / axes) / stretches / _NODES[axes][1]
+    allowed = _MOST_NODES ** (1 / axes) / (len(frame.corners) + 1) / _NODES[axes][1]
     if allowed * _NODES[axes][0] < _FEWEST_NODES:
         return np.empty(0), count
     return frame.corners, math.floor(count * min(allowed, 1))

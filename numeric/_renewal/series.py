@@ -121,19 +121,12 @@ class PowerSeries:
     @classmethod
     def of(cls, frame: Frame) -> PowerSeries | None:
         """A claim's worth may change between any two samples if it has corners or holds the date."""
-        model, form, smooth = (
-            frame.model,
-            frame.arrivals.markov,
-            not (frame.dated or frame.corners.size),
-        )
-        if (
-            not smooth
-            or model._delayed
-            or model._random_interest
-            or abs(frame.growth) > _MOST_FOLDS
-        ):
+        model, smooth = frame.model, not (frame.dated or frame.corners.size)
+        if not smooth or model._delayed or model._random_interest:
             return None
-        quiet, exits, _ = form.numbers
+        if abs(frame.growth) > _MOST_FOLDS:
+            return None
+        quiet, exits, _ = frame.arrivals.markov.numbers
         few = 0 < -quiet.diagonal().min() * frame.span <= _MOST_MOVES
         return cls(frame) if few and max(exits.shape) <= _MOST_STATES else None
 
@@ -167,10 +160,8 @@ class PowerSeries:
         """At some shares of the span, until a whole run is within the `tolerance` of its sum."""
         values = sizes = last = earlier = np.zeros(1)
         stops = stops[:, None]
-        factor, stride = (
-            stops ** np.arange(self._run) * np.exp(-self.moves * stops),
-            stops**self._run,
-        )
+        factor = stops ** np.arange(self._run) * np.exp(-self.moves * stops)
+        stride = stops**self._run
         for terms in runs:
             earlier, last = last, factor.dot(np.abs(terms))
             values, sizes = values + factor.dot(terms), sizes + last

@@ -18,24 +18,27 @@ from .averaging import inherited
 
 _MOST_STAGES = 64
 """In a gap, in the age or in the horizon. For more, doubling is quicker and rounds less."""
+_SPREADS, _SPARE = 9, 12
+"""So many standard deviations above its mean, and so many more, a Poisson tail is below rounding."""
 
 
 def by_stages(quantity: Quantity) -> Estimate | None:
     """None unless it needs the mean alone, of few claims that are independent of Erlang gaps."""
     model, age, (horizon, *later) = quantity.summed, quantity.age, quantity.horizons
     plain = model.arrivals.independent and not (later or isinstance(age, Law))
-    chain = model.gaps._chain if plain and quantity._degree <= 1 else None
+    chain = model.arrivals.kernel.gaps._chain if plain and quantity._degree <= 1 else None
     if chain is None or chain.erlang_rate is None:
         return None
     rate, force, size = real(chain.erlang_rate), real(model.discount), chain.size
     expected, waited = (rate + force) * real(horizon), rate * real(age)
     most = max(expected, rate * real(horizon))
-    if not (force > -rate / 2 and 0 < most <= _MOST_STAGES >= max(waited, size)):
+    if force <= -rate / 2 or most == 0 or max(most, waited, size) > _MOST_STAGES:
         return None
     phases, decay = [waited**n / math.factorial(n) for n in range(size)], math.log1p(force / rate)
-    # The Poisson chances are scaled to add up to 1, and those beyond these terms are below rounding.
+    terms = size + math.ceil(most + _SPREADS * math.sqrt(most) + _SPARE)
+    # The Poisson chances are scaled to add up to 1 at the end.
     chance, chances, earned, total = 1.0, 1.0, 0.0, 0.0
-    for n in range(1, terms := size + math.ceil(most + 9 * math.sqrt(most) + 12)):
+    for n in range(1, terms):
         chance *= expected / n
         earned += math.exp(-decay * n) * phases[-n % size]
         chances, total = chances + chance, total + chance * earned
