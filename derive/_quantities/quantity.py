@@ -245,6 +245,9 @@ class Quantity(Record):
             self._require_reachable_age()
             if self._horizon_matters:
                 self.model.claims._require_moment(self._degree)
+            if varies(self.model.claims) and isinstance(period := self.risk, Period):
+                for law in period._claim_laws:
+                    law._require_moment(self._degree)
             return
         kind = self.kind if self.kind in TRANSFORMS else "moment"
         for part in parts_of(self.model, shielded=False):

@@ -16,7 +16,8 @@ from .ages import (
     on_atoms,
 )
 from .arrivals import Arrivals, Marks, Mean, Renewal, Step
-from .corners import corners_of, has_corners
+from .corners import corners_of
+from .dates import corner_dates, laws_over
 from .delays import COVERAGES, DDR, Delayed, Region, as_coverage, coverage_name
 from .dependence import FGM
 from .examples import florida
@@ -82,12 +83,13 @@ __all__ = [
     "as_coverage",
     "as_interest",
     "at_gaps",
+    "corner_dates",
     "corners_of",
+    "laws_over",
     "coverage_name",
     "equilibrium",
     "florida",
     "gap",
-    "has_corners",
     "holds_gap",
     "in_time",
     "inverted",

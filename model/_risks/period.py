@@ -12,13 +12,15 @@ from renewalsum.model._base import (
     ParameterError,
     Value,
     exact,
+    is_symbolic,
+    real,
     value,
 )
 from renewalsum.model._laws import (
     Law,
     Payment,
 )
-from renewalsum.model._processes import Model, as_age, t, varies
+from renewalsum.model._processes import Model, as_age, laws_over, t, varies
 
 from .base import ClaimRates, Risk, Subject, least, no_like_claims, scaled, with_claims
 
@@ -53,12 +55,22 @@ class Period(Risk):
             yield Bound("age", self.age, ">=")
 
     @property
+    def _claim_laws(self) -> list[Law]:
+        """Those of its streams, at the dates that decide which moments exist."""
+        start, laws = exact(self.start or 0), [law for law, _ in self.model._streams]
+        if self.horizon == 0:
+            return []
+        if not is_symbolic(start) and not is_symbolic(self.horizon) and self.horizon != math.inf:
+            return [x for law in laws for x in laws_over(law, real(start), real(self.horizon))]
+        return laws
+
+    @property
     def _tail_index(self) -> Value:
         index = exact(self.model.claims._tail_index if self.horizon != 0 else math.inf)
         if not varies(index):
             return least([index])
-        ends = (exact(self.start or 0) + exact(x) for x in (_JUST_AFTER, self.horizon))
-        return least(index.subs(t, x) for x in ends)
+        ends = [exact(self.start or 0) + exact(x) for x in (_JUST_AFTER, self.horizon)]
+        return least(exact(x._tail_index).subs(t, end) for x in self._claim_laws for end in ends)
 
     @property
     def _typical(self) -> float:

@@ -15,8 +15,7 @@ from renewalsum.model._base import Array, Expr, Reals, composite, exact, real, t
 from renewalsum.model._processes import (
     Accrual,
     GaussianForce,
-    corners_of,
-    has_corners,
+    corner_dates,
     inverted,
     varies,
 )
@@ -32,8 +31,6 @@ _ROUNDING, _ROOT, _SMOOTH = 1e-13, 1e-15, 1e-14
 of the last terms of a series on a panel that needs no splitting."""
 _MOST_SPLITS, _MOST_PANELS = 45, 3000
 """That many bisections narrow a jump down to the rounding of its date."""
-_MOST_CORNERS = 1200
-"""Of one stair: a century of months. Later ones are so many that any two meshes differ."""
 _MOST_CANCELLED = 1e4
 """The moments of a layer are differences of tails. Beyond this ratio they need more digits."""
 _CHECKED_DATES, _TABULATED_DATES = 129, 8193
@@ -71,16 +68,6 @@ def curve(given: Any, *symbols: Expr) -> Curve:
             return np.vectorize(given, otypes=[float])(time)
 
     return called
-
-
-@lru_cache(maxsize=256)
-def corner_dates(expressions: tuple[Expr, ...], start: float, length: float) -> Array:
-    """The times since `start`, within that `length`, at which some of these have a kink or a jump."""
-    if not any(map(has_corners, expressions)):
-        return np.empty(0)
-    probes = start + length * np.linspace(0, 1, _TABULATED_DATES)
-    found = corners_of(expressions, t, probes, _MOST_CORNERS) - start
-    return found[(found > _ROUNDING * length) & (found < (1 - _ROUNDING) * length)]
 
 
 class Clock:

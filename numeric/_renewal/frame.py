@@ -25,28 +25,25 @@ from renewalsum.model import (
     ParameterError,
     RandomTrend,
     UnsupportedError,
-    t,
 )
 from renewalsum.model._base import Array, Indices, Numbers, composite, gauss, real
 from renewalsum.model._processes import (
     Age,
     Arrivals,
     GapArrivals,
+    corner_dates,
+    laws_over,
     numeric_age,
     varies,
 )
 
-from .calendar import GRADED, Clock, accrual, corner_dates, curve
+from .calendar import GRADED, Clock, accrual, curve
 from .claims import Factors, Pair, Pairs, paired, real_logs
 from .convolution import between_ticks
 from .panels import NODES, PLACES, WEIGHTS, Values, lagrange
 from .profiles import Profile, Scope, whole_law
 from .skeleton import skeleton
 
-_SAMPLE_DATES = np.array([1e-9, 0.25, 0.5, 0.75, 1])
-"""Shares of the horizon at which claims that change with the date are looked at, for sizing."""
-_MOST_STRETCHES = 12
-"""Between corners, that are looked at too. A year of months shows every season."""
 _EVEN_DATES = np.linspace(0, 1, 257)
 """Shares of the horizon among which the range of the discount factor is sought."""
 _ON_EDGE = 1e-13
@@ -203,21 +200,11 @@ class Frame:
     @cached_property
     def typical_laws(self) -> list[Law]:
         """The laws of the streams, and for one that changes with the date, at a few dates."""
-        dates = self._sample_dates() if self.dated else ()
-        laws = self.model.arrivals.costs
-        return [
-            x for law in laws for x in ([law.subs({t: x}) for x in dates] if varies(law) else [law])
-        ]
-
-    def _sample_dates(self) -> Array:
-        """Some fixed shares of the horizon, and a date in each of the first stretches that they miss."""
-        found, edges = (
-            self._length * _SAMPLE_DATES,
-            np.union1d(self._corner_dates, [0, self._length]),
-        )
-        missed = np.diff(found.searchsorted(edges)) == 0
-        middles = ((edges[:-1] + edges[1:]) / 2)[missed][:_MOST_STRETCHES]
-        return self.start + np.union1d(found, middles)
+        arrivals = self.model.arrivals
+        if not self.dated:
+            return list(arrivals.costs)
+        period = self.start, self._length, arrivals.has_atoms
+        return [x for law in arrivals.costs for x in laws_over(law, *period)]
 
     @property
     def _longest_gap(self) -> float:

@@ -141,6 +141,61 @@ def test_a_short_spell_decides_what_exists():
         numeric.mgf(CASES["a week of storms"][0], 0.5 / UNIT, horizon=HORIZON)
 
 
+HEAVY_AT_TIMES = {
+    "a late year of many": sp.Piecewise(
+        *[(1.5 if k == 18 else 3 + k / 10, t < (k + 1) / 4.5) for k in range(19)], (4, True)
+    ),
+    "a smooth season": 3 + 1.1 * sp.sin(2 * sp.pi * (t - 0.1)),
+    "one dip": 1.95 + 5 * (t - 1.7) ** 2,
+    "the end of each year": 3 - 1.01 * sp.Mod(t, 1),
+}
+
+
+@pytest.mark.parametrize("method", ["auto", "volterra", "quadrature", "simulation", "closed"])
+@pytest.mark.parametrize("name", HEAVY_AT_TIMES)
+def test_the_worst_date_decides_what_exists_on_every_route(name, method):
+    model = rs.Model(rs.Erlang(2, RATE), rs.Pareto(HEAVY_AT_TIMES[name], UNIT), 0.03)
+    with pytest.raises(rs.DoesNotExistError, match="order 2"):
+        numeric.variance(model, horizon=HORIZON, method=method)
+
+
+@pytest.mark.parametrize("name", HEAVY_AT_TIMES)
+def test_the_worst_date_decides_for_a_distribution_and_a_portfolio(name):
+    model = rs.Model(rs.Erlang(2, RATE), rs.Pareto(HEAVY_AT_TIMES[name], UNIT), 0.03)
+    with pytest.raises(rs.DoesNotExistError, match="order 2"):
+        numeric.distribution(model, horizon=HORIZON).std()
+    with pytest.raises(rs.DoesNotExistError, match="order 2"):
+        numeric.variance(rs.Portfolio([rs.Period(model, HORIZON)] * 2), method="simulation")
+
+
+@pytest.mark.parametrize("method", ["auto", "simulation"])
+def test_a_law_must_make_sense_on_every_date(method):
+    wave = sp.sin(8 * sp.pi * t)
+    for law in (rs.Exponential(2 + 2.5 * wave), rs.Uniform(100 + t, 101 + t + 1.5 * wave)):
+        with pytest.raises(rs.ParameterError, match="must be greater"):
+            numeric.moment(rs.Model(rs.Erlang(2, RATE), law), horizon=1, method=method)
+
+
+def test_a_step_on_the_last_date_counts_only_if_a_claim_can_fall_on_it():
+    claims = rs.Pareto(sp.Piecewise((3.5, t < 2), (1.5, True)), UNIT)
+    found = numeric.variance(rs.Model(rs.Exponential(RATE), claims), horizon=2)
+    assert abs(found - 2 * RATE * 2 * UNIT**2 / (2.5 * 1.5)) <= found.error < 1e-9 * found
+    with pytest.raises(rs.DoesNotExistError, match="order 2"):
+        numeric.variance(rs.Model(rs.Constant(0.5), claims), horizon=2)
+
+
+def test_a_season_may_vanish_for_an_instant():
+    claims = rs.Exponential(1 / (UNIT * sp.sin(sp.pi * t) ** 2))
+    found = numeric.moment(rs.Model(rs.Exponential(RATE), claims), horizon=8)
+    assert abs(found - 4 * RATE * UNIT) <= found.error < 1e-9 * found
+
+
+def test_the_mgf_ends_at_the_date_of_the_largest_claims():
+    model = rs.Model(rs.Erlang(2, RATE), rs.Exponential(0.5 + 50 * (t - 0.37) ** 2))
+    with pytest.raises(rs.DoesNotExistError, match=r"no MGF at or beyond 0\.5"):
+        numeric.mgf(model, 0.8, horizon=1)
+
+
 def test_monthly_steps_from_a_later_date():
     model = rs.Model(rs.Exponential(40), rs.Constant(UNIT * 1.003 ** sp.floor(12 * t)), 0.04)
     months = np.arange(18, 378)
