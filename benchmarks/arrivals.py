@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
-from harness import Row, Rows, in_units, timed
+from harness import Row, Rows, in_turns, in_units, timed
 from scipy import integrate, linalg, optimize, stats
 
 import renewalsum as rs
@@ -147,7 +147,7 @@ def beside_paths(
         quantile = np.quantile(totals := draw(), LEVEL)
         return quantile + np.maximum(totals - quantile, 0) / (1 - LEVEL)
 
-    ours, theirs = timed(task), timed(simulated)
+    ours, theirs = in_turns(task, simulated)
     spread = theirs.result.std() / math.sqrt(len(theirs.result))
     assert abs(theirs.result.mean() - ours.result) < 4.5 * spread
     yield in_units(name, ours, most)
@@ -233,7 +233,7 @@ def replacement() -> Rows:
     )[0]
     planned = life.sf(7) * math.exp(-0.28)
     exact = (5 * failed + planned) / (1 - failed - planned)
-    ours, theirs = timed(policy), timed(peer)
+    ours, theirs = in_turns(policy, peer)
     errors = (abs(x.result / exact - 1) for x in (ours, theirs))
     yield Row(
         "Replacement at a fixed age, for ever", "relife", ours.seconds, theirs.seconds, 1, *errors

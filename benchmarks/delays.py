@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from harness import Row, Rows, peak_megabytes, timed
+from harness import Row, Rows, in_turns, peak_megabytes
 
 import renewalsum as rs
 from renewalsum import numeric
@@ -42,8 +42,10 @@ def simulated_tvar(paths: int) -> tuple[float, float]:
 
 def delayed_tvar() -> Rows:
     code = "numeric.distribution(rs.florida(trend=rs.t**1.5), horizon=365).tvar(0.95)"
-    ours = timed(lambda: numeric.distribution(rs.florida(trend=rs.t**1.5), horizon=365).tvar(0.95))
-    theirs = timed(lambda: simulated_tvar(10_000))
+    ours, theirs = in_turns(
+        lambda: numeric.distribution(rs.florida(trend=rs.t**1.5), horizon=365).tvar(0.95),
+        lambda: simulated_tvar(10_000),
+    )
     assert abs(theirs.result[0] / ours.result - 1) < 4.5 * theirs.result[1]
     yield Row(
         f"Occurrence TVaR of Hamel's table 28 ({peak_megabytes(code):.0f} MB); estimated errors",

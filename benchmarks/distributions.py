@@ -3,7 +3,7 @@
 import logging
 
 import numpy as np
-from harness import Row, Rows, in_actuar, peak_megabytes, timed
+from harness import Row, Rows, Timed, in_actuar, in_turns, peak_megabytes, timed
 from scipy import integrate, optimize, special, stats
 
 import renewalsum as rs
@@ -46,16 +46,14 @@ def compound_poisson() -> Rows:
             **parts,
         ).ppf(0.99)
 
-    ours, actuar = (
-        timed(lambda: quantile(10, rs.Gamma(2, 1), 0.99)),
-        in_actuar(ACTUAR),
+    ours, *peers = in_turns(
+        lambda: quantile(10, rs.Gamma(2, 1), 0.99),
+        by_gemact,
+        lambda: build("agg A 10 claims sev gamma 2 poisson").q(0.99),
     )
-    peers = {
-        "gemact": timed(by_gemact),
-        "aggregate": timed(lambda: build("agg A 10 claims sev gamma 2 poisson").q(0.99)),
-        "R's actuar": actuar._replace(result=actuar.result[0]),
-    }
-    for name, theirs in peers.items():
+    seconds, (found,) = in_actuar(ACTUAR)
+    names = "gemact", "aggregate", "R's actuar"
+    for name, theirs in zip(names, [*peers, Timed(seconds, found)], strict=True):
         errors = (abs(run.result / exact - 1) for run in (ours, theirs))
         yield Row(
             "Poisson(10) × Gamma(2, 1), 0.99 quantile",
@@ -65,11 +63,11 @@ def compound_poisson() -> Rows:
             10 if name == "gemact" else 5,
             *errors,
         )
-    ours = timed(lambda: quantile(100, rs.Lognormal(0, 2), 0.999))
-    theirs = timed(
+    ours, theirs = in_turns(
+        lambda: quantile(100, rs.Lognormal(0, 2), 0.999),
         lambda: build(
             "agg B 100 claims sev lognorm 2 poisson", log2=20, bs=1 / 8, normalize=False
-        ).q(0.999)
+        ).q(0.999),
     )
     errors = (abs(run.result - 5853.1) for run in (ours, theirs))
     yield Row(
@@ -123,7 +121,7 @@ def simulation() -> Rows:
         cut = np.quantile(totals, 0.99)
         return np.array([cut, totals[totals > cut].mean()])
 
-    ours, theirs, exact = timed(risk), timed(paths), by_euler_summation()
+    (ours, theirs), exact = in_turns(risk, paths), by_euler_summation()
     errors = (np.abs(run.result / exact - 1).max() for run in (ours, theirs))
     yield Row(
         "VaR and TVaR of the Erlang(2) example",

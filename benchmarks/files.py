@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import Row, Rows, timed
+from harness import Row, Rows, in_turns
 
 import renewalsum as rs
 
@@ -33,21 +33,27 @@ def reading() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         small, large, european = (Path(folder, x) for x in "abc")
         _write(small, 10**5), _write(large, 10**6), _write(european, 10**6, True)
-        ours = timed(lambda: rs.read_claims(large)).seconds
-        theirs = timed(lambda: pd.read_csv(large, parse_dates=["Date"])).seconds
+        runs = in_turns(
+            lambda: len(rs.read_claims(large)),
+            lambda: len(pd.read_csv(large, parse_dates=["Date"])),
+            lambda: len(rs.read_claims(small)),
+            lambda: len(rs.read_claims(european)),
+            lambda: len(pd.read_csv(european, **TOLD)),
+        )
+        ours, theirs, tenth, ours_european, theirs_european = (run.seconds for run in runs)
         yield Row("Read a million claims, dates and all", "`pandas.read_csv`", ours, theirs, 1 / 3)
         yield Row(
             f"The same ({_peak(large):.0f} MB)",
             f"ourselves, a tenth of the rows ({_peak(small):.0f} MB)",
             ours,
-            timed(lambda: rs.read_claims(small)).seconds,
+            tenth,
             1 / 15,
         )
         yield Row(
             "The same, with semicolons, decimal commas and days first",
             "`pandas.read_csv`, told the marks",
-            timed(lambda: rs.read_claims(european)).seconds,
-            timed(lambda: pd.read_csv(european, **TOLD)).seconds,
+            ours_european,
+            theirs_european,
             1 / 3,
         )
 

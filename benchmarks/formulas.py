@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import sympy as sp
-from harness import Row, Rows, external, peak_megabytes, timed
+from harness import Row, Rows, external, in_turns, peak_megabytes, timed
 
 import renewalsum as rs
 from renewalsum import derive, numeric
@@ -89,7 +89,7 @@ def million_points() -> Rows:
     ranges = ((1, 20), (0.5, 2), (0.03, 0.2), (1, 10), (0, 2))
     points = [np.random.default_rng(n).uniform(*ends, 10**6) for n, ends in enumerate(ranges)]
     functions = numeric.lambdify(formula, SYMBOLS), sp.lambdify(SYMBOLS, formula.expr, cse=True)
-    ours, theirs = (timed(lambda f=f: f(*points)) for f in functions)
+    ours, theirs = in_turns(*(lambda f=f: f(*points) for f in functions))
     exact = numeric.lambdify(formula, SYMBOLS, precision=17)(*(x[:300] for x in points)).astype(
         float
     )
@@ -125,9 +125,9 @@ def relife() -> Rows:
             )[-1]
         )
 
-    exact, ours = mean("closed"), timed(mean)
+    exact = mean("closed")
     steps = next(n for n in range(2000, 40_000, 2000) if abs(peer(n) - exact) < 1e-8)
-    theirs = timed(lambda: peer(steps))
+    ours, theirs = in_turns(mean, lambda: peer(steps))
     errors = (abs(run.result - exact) for run in (ours, theirs))
     yield Row(
         "Aged discounted mean",

@@ -71,26 +71,33 @@ def cold() -> None:
                     entry.cache_clear()
 
 
-def _best(run: Callable[[], Timed]) -> Timed:
-    runs: list[Timed] = []
-    while len(runs) < MOST_RUNS and sum(x.seconds for x in runs) < PATIENCE:
-        runs.append(run())
-    return min(runs, key=lambda x: x.seconds)
+def _best(*sides: Callable[[], Timed]) -> list[Timed]:
+    """The best run of each side. They take turns, so that other load falls on all alike."""
+    runs: list[list[Timed]] = [[] for _ in sides]
+    for _ in range(MOST_RUNS):
+        for run, own in zip(sides, runs, strict=True):
+            if sum(x.seconds for x in own) < PATIENCE:
+                own.append(run())
+    return [min(own, key=lambda x: x.seconds) for own in runs]
+
+
+def _run(task: Callable[[], Any]) -> Timed:
+    spent, calls = 0.0, 0
+    while spent < SHORTEST_RUN:
+        cold()
+        started = time.process_time()
+        result = task()
+        spent, calls = spent + time.process_time() - started, calls + 1
+    return Timed(spent / calls, result)
+
+
+def in_turns(*tasks: Callable[[], Any]) -> list[Timed]:
+    """The times of tasks in Python, and their results. Each call starts from cold caches."""
+    return _best(*(functools.partial(_run, task) for task in tasks))
 
 
 def timed(task: Callable[[], Any]) -> Timed:
-    """The time of a task in Python, and its result. Each call starts from cold caches."""
-
-    def run() -> Timed:
-        spent, calls = 0.0, 0
-        while spent < SHORTEST_RUN:
-            cold()
-            started = time.process_time()
-            result = task()
-            spent, calls = spent + time.process_time() - started, calls + 1
-        return Timed(spent / calls, result)
-
-    return _best(run)
+    return in_turns(task)[0]
 
 
 @functools.cache
@@ -124,7 +131,7 @@ def external(command: list[str], script: str, package: str) -> Timed:
         seconds, *results = map(float, lines[-1].split()[1:])
         return Timed(seconds, results)
 
-    return _best(run)
+    return _best(run)[0]
 
 
 def in_actuar(task: str) -> Timed:

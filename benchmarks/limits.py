@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from harness import Row, Rows, in_units, timed
+from harness import Row, Rows, in_turns, in_units, timed
 from scipy import stats
 
 import renewalsum as rs
@@ -34,8 +34,9 @@ def beside_aggregate(
     task: str, risk: Callable[[], object], peer: Callable[[], Any], level: float, exact: float
 ) -> Rows:
     logging.disable(logging.WARNING)
-    ours = timed(lambda: numeric.distribution(risk()).tvar(level))
-    theirs = timed(lambda: peer().tvar(level))
+    ours, theirs = in_turns(
+        lambda: numeric.distribution(risk()).tvar(level), lambda: peer().tvar(level)
+    )
     errors = (abs(run.result / exact - 1) for run in (ours, theirs))
     yield Row(task, "aggregate", ours.seconds, theirs.seconds, 1, *errors)
 
@@ -109,7 +110,7 @@ def mixed_limits() -> Rows:
     for limit in LIMITS:
         tails += np.diff(np.minimum(ends, area(limit)), axis=0)[0] / FORCE / len(LIMITS)
     exact = on_lattice(2, -np.diff(np.concatenate([[1], tails, [0]])), step, 0.99)
-    ours, theirs = timed(by_us), timed(by_simulation)
+    ours, theirs = in_turns(by_us, by_simulation)
     errors = [abs(run.result / exact - 1) for run in (ours, theirs)]
     task = "99% TVaR of two lognormal claims a year under 25 limits, with interest"
     yield in_units(task, ours, 2, errors[0])

@@ -3,7 +3,7 @@
 import logging
 
 import numpy as np
-from harness import Row, Rows, in_actuar, in_units, timed
+from harness import Row, Rows, Timed, in_actuar, in_turns, in_units, timed
 from scipy import interpolate, optimize, special, stats
 
 import renewalsum as rs
@@ -49,9 +49,10 @@ def negative_binomial() -> Rows:
         risk = rs.Compound(rs.NegativeBinomial(50, 1 / 21), rs.Gamma(2, 1))
         return numeric.distribution(risk).ppf(0.99)
 
-    ours, actuar = timed(by_us), in_actuar(ACTUAR)
-    peers = {"gemact": timed(by_gemact), "aggregate": timed(by_aggregate)}
-    for name, theirs in (peers | {"R's actuar": actuar._replace(result=actuar.result[0])}).items():
+    ours, *peers = in_turns(by_us, by_gemact, by_aggregate)
+    seconds, (found,) = in_actuar(ACTUAR)
+    names = "gemact", "aggregate", "R's actuar"
+    for name, theirs in zip(names, [*peers, Timed(seconds, found)], strict=True):
         errors = (abs(run.result / exact - 1) for run in (ours, theirs))
         task = "Negative binomial, 1,000 claims of Gamma(2, 1), 0.99 quantile"
         yield Row(task, name, ours.seconds, theirs.seconds, 10 if name == "gemact" else 1, *errors)

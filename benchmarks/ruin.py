@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from harness import Row, Rows, in_actuar, timed
+from harness import Row, Rows, in_actuar, in_turns, timed
 from scipy import integrate
 
 import renewalsum as rs
@@ -92,11 +92,8 @@ def motor_table() -> Rows:
                 row += (when[:, None] <= MONTHS).sum(axis=0)
         return ruined / paths
 
-    ours, theirs, exact = (
-        timed(table),
-        timed(simulated),
-        np.vectorize(by_integral)(PREMIUMS[:, None], MONTHS),
-    )
+    ours, theirs = in_turns(table, simulated)
+    exact = np.vectorize(by_integral)(PREMIUMS[:, None], MONTHS)
     errors = (np.abs(run.result - exact).max() for run in (ours, theirs))
     yield Row(
         "55 finite-horizon ruin probabilities",

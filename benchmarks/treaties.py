@@ -4,7 +4,7 @@ import logging
 import math
 
 import numpy as np
-from harness import Row, Rows, timed
+from harness import Row, Rows, in_turns
 from scipy import stats
 
 import renewalsum as rs
@@ -71,8 +71,8 @@ def annual_layer() -> Rows:
         )
         return model.mean()
 
-    ours = timed(by_us)
-    for name, theirs in (("aggregate", timed(by_aggregate)), ("gemact", timed(by_gemact))):
+    ours, *peers = in_turns(by_us, by_aggregate, by_gemact)
+    for name, theirs in zip(("aggregate", "gemact"), peers, strict=True):
         errors = (abs(run.result / exact - 1) for run in (ours, theirs))
         task = "Mean of a layer on each claim, with an annual deductible and limit"
         yield Row(task, name, ours.seconds, theirs.seconds, 1, *errors)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
-from harness import Row, Rows, timed
+from harness import Row, Rows, in_turns, timed
 from scipy import integrate
 
 import renewalsum as rs
@@ -47,12 +47,12 @@ def known(u: float) -> float:
 
 def trend_moments() -> Rows:
     exact = by_quad(known, 1e-13)
-    ours = timed(
+    ours, theirs = in_turns(
         lambda: np.array(
             [numeric.moment(MODEL, 1, horizon=TIMES), numeric.std(MODEL, horizon=TIMES)]
-        )
+        ),
+        lambda: by_quad(known),
     )
-    theirs = timed(lambda: by_quad(known))
     errors = (np.abs(x.result / exact - 1).max() for x in (ours, theirs))
     yield Row(
         "Hamel's table 6",
