@@ -68,6 +68,8 @@ def value(name: str, given: object, *, infinite: bool = False) -> Value:
 
 def items(name: str, given: Any) -> tuple[Any, ...]:
     """The entries of a non-empty list, tuple, array or matrix."""
+    if type(given) in (list, tuple) and given:
+        return tuple(given)
     if isinstance(given, sp.MatrixBase):
         given = list(given) if 1 in given.shape else given.tolist()
     if isinstance(given, str | bytes) or not np.iterable(given):

@@ -22,7 +22,8 @@ _RELATIONS = {
     "<": (operator.lt, sp.Lt, "less than"),
     "<=": (operator.le, sp.Le, "at most"),
 }
-_PLAIN = int, float
+_PLAIN = int, float, str, type(None)
+_NO_SYMBOLS: frozenset[Expr] = frozenset()
 
 
 class Bound(NamedTuple):
@@ -94,12 +95,14 @@ class Record:
         return {name: getattr(self, name) for name in names}
 
     def _leaves(self) -> Iterable[Any]:
-        """The fields, and the entries of those that are tuples, without the plain numbers."""
+        """The fields, and the entries of those that are tuples, without plain numbers and words."""
         found = []
-        for entry in (pending := list(self._fields().values())):  # it grows as it is read
+        for entry in (pending := [*self._fields().values()]):  # it grows as it is read
+            if isinstance(entry, _PLAIN):
+                continue
             if isinstance(entry, tuple):
-                pending += [part for part in entry if not isinstance(part, _PLAIN)]
-            elif not isinstance(entry, _PLAIN):
+                pending += entry
+            else:
                 found.append(entry)
         return found
 
@@ -127,9 +130,11 @@ class Record:
         return self._symbols()
 
     def _symbols(self) -> frozenset[Expr]:
-        return frozenset().union(
-            *[x.free_symbols for x in self._leaves() if isinstance(x, SYMBOLIC)]
-        )
+        found = _NO_SYMBOLS
+        for entry in self._leaves():
+            if isinstance(entry, SYMBOLIC) and entry.free_symbols:
+                found |= entry.free_symbols
+        return found
 
     def _require_numbers(self) -> None:
         if self.free_symbols:

@@ -75,12 +75,21 @@ class Count(Record):
         return math.inf
 
     @property
+    def _log_radius(self) -> float:
+        return math.log(real(self._radius))
+
+    @property
     def _tail_index(self) -> Value:
         return math.inf
 
     @cached_property
-    def _typical(self) -> float:
+    def _expected(self) -> float:
         return real(self._factorial_cumulants(1)[0])
+
+    @property
+    def _typical(self) -> float:
+        """The mean, without the extremes of a heavy tail."""
+        return self._expected
 
     @cached_property
     def _variance(self) -> float:
@@ -156,16 +165,16 @@ class _Powered(Count):
 
     @cached_property
     def _floats(self) -> tuple[float, float]:
-        odds, power = self._form
-        return real(odds), real(power)
+        """The odds and the power."""
+        raise NotImplementedError
 
     @cached_property
-    def _typical(self) -> float:
+    def _expected(self) -> float:
         return math.prod(self._floats)
 
     @cached_property
     def _variance(self) -> float:
-        return self._typical * real(1 - self._form[0])
+        return self._expected * (1 - self._floats[0])
 
     def _log_pgf(self, gain: Numbers) -> Numbers:
         odds, power = self._floats
@@ -189,6 +198,10 @@ class Binomial(_Powered):
     @cached_property
     def _form(self) -> tuple[Expr, Expr]:
         return exact(self.p), exact(self.n)
+
+    @cached_property
+    def _floats(self) -> tuple[float, float]:
+        return real(self.p), real(self.n)
 
     def _pgf(self, z: Expr) -> Expr:
         return raised(1 - exact(self.p) + exact(self.p) * z, exact(self.n))
@@ -220,6 +233,11 @@ class NegativeBinomial(_Powered):
         p = exact(self.p)
         return (p - 1) / p, -exact(self.n)
 
+    @cached_property
+    def _floats(self) -> tuple[float, float]:
+        p = real(self.p)  # from a small p, 1 - p keeps its digits
+        return (p - 1) / p if p <= 0.5 else real(self._form[0]), -real(self.n)
+
     def _pgf(self, z: Expr) -> Expr:
         return raised(exact(self.p) / (1 - (1 - exact(self.p)) * z), exact(self.n))
 
@@ -235,6 +253,11 @@ class NegativeBinomial(_Powered):
     @cached_property
     def _radius(self) -> Value:
         return math.inf if self.p == 1 else 1 / (1 - exact(self.p))
+
+    @property
+    def _log_radius(self) -> float:
+        odds = self._floats[0]
+        return math.log1p(-1 / odds) if odds else math.inf
 
     def _draw(self, rng: np.random.Generator, size: int, number: Number) -> Indices:
         return rng.negative_binomial(number(exact(self.n)), number(exact(self.p)), size)

@@ -259,6 +259,10 @@ class Exponential(_GammaFamily):
     def _form(self) -> tuple[Expr, Expr, Expr]:
         return sp.S.One, sp.S.One, powered(exact(self.rate), -1)
 
+    @property
+    def _stages(self) -> tuple[int, Value]:
+        return 1, self.rate
+
     def _minimum(self) -> Law:
         return Exponential(2 * self.rate)
 
@@ -276,6 +280,12 @@ class Gamma(_GammaFamily):
     @cached_property
     def _form(self) -> tuple[Expr, Expr, Expr]:
         return exact(self.shape), sp.S.One, powered(exact(self.rate), -1)
+
+    @property
+    def _stages(self) -> tuple[int, Value] | None:
+        if isinstance(self.shape, int) and self.shape <= _MOST_STAGES:
+            return self.shape, self.rate
+        return super()._stages
 
 
 @dataclass(frozen=True)

@@ -217,6 +217,14 @@ class Law(Numerics):
         return None
 
     @property
+    def _stages(self) -> tuple[int, Value] | None:
+        """The number of stages and their rate, if this is an Erlang law."""
+        chain = self._chain
+        if chain is None or chain.erlang_rate is None:
+            return None
+        return chain.size, chain.erlang_rate
+
+    @property
     def _tail_index(self) -> Value:
         """Moments exist for orders below this."""
         return math.inf
@@ -344,6 +352,16 @@ class Law(Numerics):
     def _each(self, change: Callable[[Law], Law]) -> Law:
         """The same claims with the law of each amount changed."""
         return change(self)
+
+    @cached_property
+    def _zero(self) -> float:
+        """P(X = 0)."""
+        return 0.0 if self._broadcasts and not self._atoms[0].size else self.cdf(0)
+
+    @cached_property
+    def _above_zero(self) -> float:
+        """P(X > 0), which keeps its digits when it is small."""
+        return self.sf(0) if self._zero else 1.0
 
     @cached_property
     def _typical(self) -> float:

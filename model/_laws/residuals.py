@@ -84,7 +84,7 @@ def residual(law: Any, age: Value) -> Law:
             f"{law}; give a large finite age"
         )
     wait = Residual(law, age)
-    if known and not wait.sf(0) > 0.5:
+    if known and not (wait._floats[1] > _RATIO_ABOVE or wait.sf(0) > 0.5):
         raise AccuracyError(
             f"the survival function of {law} underflows at age {age}; give a smaller age"
         )

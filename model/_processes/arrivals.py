@@ -271,8 +271,9 @@ class Renewal(Arrivals):
 
     @property
     def states(self) -> int | None:
-        chain = self.gaps._chain
-        return None if chain is None else chain.size
+        if stages := self.gaps._stages:  # which builds no chain
+            return stages[0]
+        return None if self.gaps._chain is None else self.gaps._chain.size
 
     @property
     def markov_needs(self) -> str:

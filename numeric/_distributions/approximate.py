@@ -119,7 +119,7 @@ class Subexponential(Approximation):
                 "counts with a lighter one; leave out method="
             )
         self._claim = OfLaw(claims, lambda *_: Estimate(claims.mean()))
-        self._tail_index, some = self._claim._tail_index, min(self._count * claims.sf(0), 1)
+        self._tail_index, some = self._claim._tail_index, min(self._count * claims._above_zero, 1)
         self._atom, self._floor = AtZero.of(1 - some, some), claims.isf(min(1 / self._count, 1))
 
     def _tail(self, x: Array, upper: bool) -> Found:

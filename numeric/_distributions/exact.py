@@ -37,7 +37,7 @@ class OfLaw(Distribution):
 
     def __init__(self, law: Law, statistic: Statistic) -> None:
         self._law, self._statistic, self._tail_index = law, statistic, real(law._tail_index)
-        self._atom = AtZero.of(law.cdf(0), law.sf(0))
+        self._atom = AtZero.of(law._zero, law._above_zero)
         self._step, self._support = tick(law), Support(*law._support)
 
     @cached_property

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from renewalsum.model._base import Array, Mask, finite
+from renewalsum.model._base import Array, Mask, clamped, finite
 from renewalsum.numeric._evaluate import EPSILON, Estimate
 from renewalsum.numeric._inversion import SAME, AtZero, Goal, Support
 
@@ -149,13 +149,13 @@ class Hooks:
         if upper or beyond.any():
             mean = self._finite_mean if self._tail_index > 1 else self._mean  # which refuses
         if upper:
-            outside = np.where(beyond, 0.0, mean - np.clip(x, -1e300, 1e300)), mean.error * ~beyond
+            outside = np.where(beyond, 0.0, mean - clamped(x, -1e300, 1e300)), mean.error * ~beyond
         else:
             outside = np.where(beyond, mean, x), mean.error * beyond
         value, error = (np.array(y, dtype=float) for y in outside)
         inside = (x > 0) & (x >= self._support.low) & ~beyond
         if inside.any():
-            own = np.broadcast_to(allowance, x.shape)[inside]
+            own = (allowance + np.zeros(x.shape))[inside]
             value[inside], error[inside] = self._area(x[inside], upper, own)
         return Found(value, error + 4 * EPSILON * finite(np.abs(value)))
 

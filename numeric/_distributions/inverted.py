@@ -87,7 +87,7 @@ class Inverted(Distribution):
 
     def _column(self, order: Order, x: Array, upper: bool, allowance: Array | float = 0.0) -> Found:
         with self._windows.lock:
-            found = self._in_octaves(order, x, upper, np.broadcast_to(allowance, x.shape))
+            found = self._in_octaves(order, x, upper, allowance + np.zeros(len(x)))
             value, error = found.value, found.error
             far = self._needs_a_saddle(order, x, upper, found, allowance)
             for side in (False, True):
@@ -123,7 +123,7 @@ class Inverted(Distribution):
             found[:, under] = self._turned(
                 order, x[under], Values(0 * noise, 0 * noise, noise), False, upper
             )
-        for index in np.unique(indices[~under]).tolist():
+        for index in sorted(set(indices[~under].tolist())):
             here, band = (indices == index) & ~under, octaves.band(index)
             values = Values(*np.zeros((3, here.sum())))
             if band is not None:

@@ -130,7 +130,7 @@ def _of_law(law: Law, name: str, slopes: Array) -> Severity:
     def log_sf(x: Array) -> Array:
         return np.log(law.sf(x) + TINY)
 
-    values = law.isf(law.sf(0) * _LANDMARKS)
+    values = law.isf(law._above_zero * _LANDMARKS)
     only = Scenario(1.0, Doubt.CHANCE, name, True, log_sf, real(law._tail_index), 0.0, slopes)
     return Severity([only], values, math.log(values[3] / values[1]) / 2, law._atoms[0], {})
 

@@ -136,7 +136,7 @@ class Band:
     ) -> Values:
         """Errors are judged against the value plus `allowance`, or if that is dear against `least`."""
         found, pending, index = np.empty((3, len(x))), np.arange(len(x)), 0
-        allowance = np.broadcast_to(allowance, x.shape)
+        allowance = allowance + np.zeros(len(x))
         while pending.size:
             stage = self._stage(index)
             found[:, pending] = here = stage.level.at(order, x[pending])

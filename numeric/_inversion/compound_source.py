@@ -41,7 +41,7 @@ _MOST_COUNT_WORK = 4e5
 
 def usual_top(law: Law, count: float) -> float:
     """Where a heavy tail is cut: at an amount that one of `count` draws is likely to pass."""
-    return law.isf(law.sf(0) * min(0.3, 1 / count))
+    return law.isf(law._above_zero * min(0.3, 1 / count))
 
 
 def positive_atoms(law: Law) -> Atoms:
@@ -71,7 +71,7 @@ class SingleSource(Source):
 
     @cached_property
     def atom(self) -> AtZero:
-        return AtZero.of(self._law.cdf(0), self._law.sf(0))
+        return AtZero.of(self._law._zero, self._law._above_zero)
 
     @cached_property
     def moments(self) -> Moments:
@@ -161,9 +161,9 @@ class CompoundSource(Source):
         self.has_atoms, self.is_discrete = claim.has_atoms, claim.is_discrete
         if (most := real(risk.counts._largest)) < math.inf:
             self.support = Support(0.0, most * claim.support.high if most else 0.0)
-        radius = real(risk.counts._radius)
-        if radius < math.inf and self.mgf_limit and claim.atom.some:
-            self.mgf_limit = self._tilt_at(math.log(radius))
+        log_radius = risk.counts._log_radius
+        if log_radius < math.inf and self.mgf_limit and claim.atom.some:
+            self.mgf_limit = self._tilt_at(log_radius)
 
     def _tilt_at(self, log_radius: float) -> float:
         """Just below the tilt at which a claim's MGF leaves the counts' generating function."""
@@ -186,9 +186,9 @@ class CompoundSource(Source):
 
     @cached_property
     def mean(self) -> Estimate | None:
-        if real(self._counts._radius) <= 1 or (claim := self._claim.mean) is None:
+        if self._counts._log_radius <= 0 or (claim := self._claim.mean) is None:
             return None
-        count = real(self._counts._factorial_cumulants(1)[0])
+        count = self._counts._expected
         return Estimate(count * claim, error=count * claim.error)
 
     @cached_property

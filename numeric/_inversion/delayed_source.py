@@ -62,12 +62,12 @@ class DelayedSource(RenewalSource):
     @cached_property
     def atom(self) -> AtZero:
         frame = self._frame
-        all_pay = any(law.cdf(0) == 0 for law in self.claims)
+        all_pay = any(law._zero == 0 for law in self.claims)
         if frame.span == 0 or (frame.claims.coverage == "occurrence" and all_pay):
             return super().atom
         # Without interest, the rule reaches every claim, however little it is worth.
         bare = DelayedFrame(self._changed(costs=tuple(Cost(x.law, 0) for x in frame.claims.costs)))
-        gains = bare.gains(lambda _, law, factors: np.full((len(factors), 1), -law.sf(0)), 1)
+        gains = bare.gains(lambda _, law, factors: np.full((len(factors), 1), -law._above_zero), 1)
         return self._none_paid(bare.tabulated(gains), bare)
 
     def _marked(self, mark: Mark, cases: int) -> Factors:

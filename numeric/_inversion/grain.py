@@ -57,7 +57,7 @@ class Lattice(NamedTuple):
         """Of about `count` claims, which discounting by up to exp(-growth) smears."""
         points, masses = law._atoms
         if not points.any():
-            return cls(0.0, -count * law.sf(0))
+            return cls(0.0, -count * law._above_zero)
         if (step := common_step(points)) is None:
             return None
         in_step = float(masses @ np.abs(np.sinc(growth * points / step)))
@@ -129,13 +129,13 @@ def _peaks_along(values: Complexes, atomic: Complexes, period: float) -> Peaks:
 def _is_wide(law: Law) -> bool:
     if isinstance(law, Mixture):
         return all(part._support[1] == 0 or _is_wide(part) for _, part in law._parts)
-    low, middle, high = law.isf(law.sf(0) * _QUARTILES)
+    low, middle, high = law.isf(law._above_zero * _QUARTILES)
     return bool(high - low > middle / 2) and not (law._all_atoms or isinstance(law, Tabulated))
 
 
 @lru_cache(maxsize=256)
 def peaks_of(law: Law) -> Peaks:
-    some, (points, masses) = law.sf(0), law._atoms
+    some, (points, masses) = law._above_zero, law._atoms
     points, masses = points[points > 0], masses[points > 0]
     if not some or (not points.size and _is_wide(law)):
         return Peaks(*np.empty((3, 0)))
@@ -169,7 +169,7 @@ def grain_of(law: Law, count: float, growth: float = 0, listed: bool = True) -> 
 
     Unless the atoms of the sum are `listed`, none of the grain goes with them.
     """
-    some, (points, masses) = law.sf(0), law._atoms
+    some, (points, masses) = law._above_zero, law._atoms
     paid, smooth = count * some, count * (some - masses[points > 0].sum())
     if paid <= FEW_CLAIMS or (smooth > MANY_SMOOTH_CLAIMS and _is_wide(law)):
         return Grain.smooth()

@@ -6,7 +6,7 @@ import math
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import fft, special
 
 from renewalsum.model._base import Array, Complexes, Mask, Reals
 from renewalsum.numeric._evaluate import EPSILON
@@ -52,7 +52,12 @@ def _taper(shares: Array) -> Array:
 
 def _widened(errors: Array, more: int = 0) -> Array:
     """The largest within a ripple of each point, and `more` points."""
-    return ndimage.maximum_filter1d(errors, _RIPPLE + more, output=np.empty_like(errors))
+    width, covered = _RIPPLE + more, 1
+    found = np.zeros(len(errors) + width - 1)
+    found[width // 2 : width // 2 + len(errors)] = errors
+    while step := min(covered, width - covered):
+        found, covered = np.maximum(found[:-step], found[step:]), covered + step
+    return found
 
 
 class Level:

@@ -115,10 +115,10 @@ class Counted:
         self._solver, self._marked, self._worth = solver, marked, worth
         self._tolerance, self._smooth_times = max(tolerance, _TOLERANCE), smooth_times
         self._claims, self._masses = _basis(laws)
-        self._zeros = {law: law.cdf(0) for law in laws}
+        self._zeros = {law: law._zero for law in laws}
         streams = len(solver.frame.model._streams)
         self._means = solver.count * streams * np.max(list(self._masses.values()), axis=0)
-        self._smooth = solver.count * min(law.sf(0) - self._masses[law].sum() for law in laws)
+        self._smooth = solver.count * min(law._above_zero - self._masses[law].sum() for law in laws)
         self._is_poisson = solver.is_poisson and len(laws) == streams == 1
         self._error = 0.0
 
@@ -270,5 +270,5 @@ def by_arrival_times(frame: Frame, gaps: Law, wait: Law, search: Search) -> Atom
         arriving[index] = []
     found = pooled(finished)
     # Claims that pay nothing may come at any time, and lead on to atoms that are not listed.
-    whole = gaps._all_atoms or any(law.cdf(0) == 0 for law, _ in frame.model._streams)
+    whole = gaps._all_atoms or any(law._zero == 0 for law, _ in frame.model._streams)
     return found if whole else replace(found, lost=1.0)

@@ -127,17 +127,18 @@ class RenewalSum(Source):
     @cached_property
     def atom(self) -> AtZero:
         frame, horizon = self._frame, self._question.horizons[0]
-        if horizon == math.inf or frame.span == 0 or any(law.cdf(0) == 0 for law in self.claims):
+        if horizon == math.inf or frame.span == 0 or any(law._zero == 0 for law in self.claims):
             reach = real(horizon) if self._model.is_time_homogeneous else frame.span
             reach *= 1 + ON_TIME * self._times_have_atoms
             wait = self._arrivals.wait(frame.age)
-            found = AtZero.of(wait.sf(reach), wait.cdf(reach))
+            none = wait.sf(reach)
+            found = AtZero.of(none, 1 - none if none < 0.5 else wait.cdf(reach))
             if found.none or reach >= wait._support[1]:
                 return found
             with np.errstate(all="ignore"):
                 return found._replace(log_none=float(wait._log_sf(np.array(reach))))
         nothing = frame.factors(
-            np.zeros(1), lambda law, _: paired(np.log([[law.cdf(0) or SMALLEST]]))
+            np.zeros(1), lambda law, _: paired(np.log([[law._zero or SMALLEST]]))
         )
         return self._none_paid(nothing, frame)
 

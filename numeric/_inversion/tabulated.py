@@ -203,7 +203,7 @@ def discounted(law: Law, growth: float) -> Tabulated:
 
     least = SMALLEST if law._mgf_limit else _UNSEEN_BELOW**2
     table = fitted(density, np.unique(np.concatenate([edges, *ladders])), least)
-    none, (first, last) = law.cdf(0), law._support
+    none, (first, last) = law._zero, law._support
     atoms = np.array([[0.0], [none]]) if none else np.empty((2, 0))
     return Tabulated(
         table,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,7 +53,9 @@ def _statistic(quantity: Quantity, raw: Array) -> Array:
 def inherited(quantity: Quantity, value: Reals) -> Reals:
     """The error that a statistic takes over from moments of the claims that have no formula."""
     worst, degree = 0.0, quantity._degree if quantity._horizon_matters else 0
-    for law in (x for laws in quantity.summed.arrivals.laws for x in laws if not x.free_symbols):
+    for law in chain.from_iterable(quantity.summed.arrivals.laws):
+        if law._broadcasts or law.free_symbols:  # a basic family has a formula for each moment
+            continue
         ruled = (n for n in range(1, degree + 1) if not law.exact_moment(n).is_Rational)
         share = max((law._moment_error(n) / (law.moment(n) + _TINY) for n in ruled), default=0.0)
         if share and (quantity._is_central or quantity.kind.endswith("premium")):

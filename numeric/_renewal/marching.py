@@ -82,7 +82,7 @@ def stretch_ends(frame: Frame, horizons: Iterable[float]) -> tuple[Array, bool]:
 
     With an edge at each corner, the solution converges as if there were none.
     """
-    ends, corners = np.unique(list(horizons)), frame.corners
+    ends, corners = np.array(sorted(set(horizons))), frame.corners
     if not corners.size or len(corners) * frame.arrivals.markov.size**2 > _MOST_ENTRIES:
         return ends, bool(corners.size)
     first = max(corners[0], _APART * frame.span)

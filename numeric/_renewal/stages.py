@@ -26,10 +26,9 @@ def by_stages(quantity: Quantity) -> Estimate | None:
     """None unless it needs the mean alone, of few claims that are independent of Erlang gaps."""
     model, age, (horizon, *later) = quantity.summed, quantity.age, quantity.horizons
     plain = model.arrivals.independent and not (later or isinstance(age, Law))
-    chain = model.arrivals.kernel.gaps._chain if plain and quantity._degree <= 1 else None
-    if chain is None or chain.erlang_rate is None:
+    if not (plain and quantity._degree <= 1 and (stages := model.gaps._stages)):
         return None
-    rate, force, size = real(chain.erlang_rate), real(model.discount), chain.size
+    size, rate, force = stages[0], real(stages[1]), real(model.discount)
     expected, waited = (rate + force) * real(horizon), rate * real(age)
     most = max(expected, rate * real(horizon))
     if force <= -rate / 2 or most == 0 or max(most, waited, size) > _MOST_STAGES:

@@ -58,7 +58,7 @@ class OfCompound(Answers[Compound]):
 
     def log_mgf(self, tilt: float, by_formula: bool) -> Values:
         claim, counts = answers(self.risk.claims).log_mgf(tilt, by_formula), self.risk.counts
-        if claim.values[0] > 0 and claim.values[0] >= math.log(real(counts._radius)):
+        if claim.values[0] > 0 and claim.values[0] >= counts._log_radius:
             raise DoesNotExistError("the counts leave no MGF that far; take a smaller s")
         summed = not by_formula or isinstance(counts, Listed)
         found = (_log_pgf if summed else _by_its_formula)(counts, claim.values)

@@ -145,7 +145,7 @@ def _solve(case: Case, edges: Array, count: int, horizons: Array, sketch: bool =
 def _adapted(case: Case, horizon: Array) -> tuple[Array, Array, float]:
     """Edges, the coarse solution on them, and the error of taking the last edge to be safe."""
     claim, most = case.claim, _MOST_UNKNOWNS[case.endless] // (_FINE * case.arrivals.markov.size)
-    scale = claim.isf(claim.sf(0) / 4)
+    scale = claim.isf(claim._above_zero / 4)
     top = max(16 * scale, 8 * case.reserves.max())
     furthest = max(scale * _FURTHEST[case.force > 0], top)
     kinks = [*claim._corners[:3], *(claim._atoms[0] if claim._atoms[0].size < 4 else ())]

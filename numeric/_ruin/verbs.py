@@ -253,7 +253,7 @@ def required_reserve(
         return _shortfall(model, target, premium, horizon, age, **options)
     ruin_quantity(model, 0, premium, horizon, age)._require_numbers()
     options = {"premium": premium, "horizon": horizon, "age": age, "seed": 0} | options
-    scale = 4 * model.arrivals.claim.isf(0.1 * model.arrivals.claim.sf(0))
+    scale = 4 * model.arrivals.claim.isf(0.1 * model.arrivals.claim._above_zero)
     return _meets(lambda x: ruin_probability(model, reserve=x, **options), target, scale, "reserve")
 
 
