@@ -61,6 +61,7 @@ from .rule import (
     gauss,
     legendre_basis,
     panel_integrals,
+    real_product,
     smooth_panels,
     to_legendre,
 )
@@ -144,6 +145,7 @@ __all__ = [
     "raised",
     "readable",
     "real",
+    "real_product",
     "resolved",
     "smooth_panels",
     "substitute",

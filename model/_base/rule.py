@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from .types import Array, Mask
+from .types import Array, Mask, Numbers
 
 Curve = Callable[[Array], Array]
 
@@ -123,3 +123,8 @@ def smooth_panels(
     # Where the start is smooth, one panel replaces those that are graded towards it.
     edges = np.delete(edges, np.flatnonzero(np.logical_and.accumulate(plain))[1:])
     return bisected(edges, is_rough, most)
+
+
+def real_product(matrix: Array, values: Numbers) -> Numbers:
+    """`matrix @ values`. A real matrix takes complex numbers more quickly as pairs of real ones."""
+    return (matrix @ values.view(float)).view(values.dtype)

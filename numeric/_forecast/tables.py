@@ -23,6 +23,7 @@ from renewalsum.model._base import (
     Value,
     log_mixture,
     real,
+    real_product,
     to_cumulants,
     to_moments,
 )
@@ -98,7 +99,7 @@ class Basis:
             logs = -self.shapes[:count, None] * special.log1p(self.scales[:count, None] * s)
             self._lines[key] = special.expm1(logs), count
         table, count = self._lines[key]
-        return (masses[:count] @ table.view(float)).view(table.dtype) - masses[count:].sum()
+        return real_product(masses[:count], table) - masses[count:].sum()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,7 +7,15 @@ import math
 import numpy as np
 
 from renewalsum.model import Law
-from renewalsum.model._base import Array, Complexes, Indices, gauss, legendre_basis, to_legendre
+from renewalsum.model._base import (
+    Array,
+    Complexes,
+    Indices,
+    gauss,
+    legendre_basis,
+    real_product,
+    to_legendre,
+)
 from renewalsum.numeric._renewal import NODES, PLACES, TO_SERIES, Pair, in_pieces, paired
 
 from .fourier import RADIANS, Line, Work, gains_of, power_series
@@ -176,10 +184,10 @@ class ClaimLine:
         if not 1 / _NEAR_ONE < at_real_point.min() <= at_real_point.max() < _NEAR_ONE:
             return
         # The series is of the change in time, so that its rounding is small beside the gain.
-        series = (TO_SERIES @ (gains - gains[NODES // 2]).view(float)).view(complex)
+        series = real_product(TO_SERIES, gains - gains[NODES // 2])
         series[0] += gains[NODES // 2]
         if (np.abs(series[-1]) + np.abs(series[-2]) <= _ROUNDING * np.abs(series[0])).all():
-            self._series = series[None]
+            self._series = np.asarray(series[None], dtype=complex)
 
     def _project(self, pieces: int, count: int) -> None:
         law, step = self._law, self._growth / pieces

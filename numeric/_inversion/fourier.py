@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft, sparse, special
 
 from renewalsum.model import Law
-from renewalsum.model._base import Array, Complexes, Numbers
+from renewalsum.model._base import Array, Complexes, Numbers, real_product
 
 _SPREAD, _OVERSAMPLING = 14, 3
 """Together these give full double precision."""
@@ -118,7 +118,7 @@ def power_series(amounts: Array, weights: Array, s: Complexes) -> Complexes:
     series = (_powers(amounts) @ weights).T / _FACTORIALS
     for start in range(0, len(s) if series.any() else 0, _POINTS_AT_ONCE):
         part = slice(start, start + _POINTS_AT_ONCE)
-        found[:, part] = (series @ _powers(s[part]).view(float)).view(complex)
+        found[:, part] = real_product(series, _powers(s[part]))
     return found
 
 

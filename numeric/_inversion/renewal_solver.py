@@ -97,7 +97,7 @@ class Solver:
             return None
         logs, errors = found
         errors = errors / np.exp(_unit(logs, size))
-        work.done += (10 + self._series.moves) * (10 + 0.15 * claims.cases)
+        work.done += self._series.cost(claims.cases)
         if errors.max() <= tolerance * min(np.abs(logs).max(), 1.0):
             return Solved(logs, errors, 0, 0, [], logs)
         return None

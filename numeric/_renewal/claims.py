@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from renewalsum.model import AccuracyError, Law
-from renewalsum.model._base import Array, Numbers, gauss, legendre_basis, to_legendre
+from renewalsum.model._base import Array, Numbers, gauss, legendre_basis, real_product, to_legendre
 
 Logs = Callable[[Law, Array], Numbers]
 """From a law and discount factors, the log-transform of their product: factors by cases."""
@@ -74,18 +74,14 @@ def log_laplace(law: Law, s: Array, strict: bool = True, by_rule: bool = False) 
 def in_pieces(series: Numbers, shares: Array) -> Numbers:
     """Legendre series on equal pieces of [0, 1], as pieces by degrees by cases, at some shares."""
     pieces, count, cases = series.shape
-
-    def on_piece(basis: Array, index: int) -> Numbers:
-        return (basis @ np.ascontiguousarray(series[index]).view(float)).view(series.dtype)
-
     if pieces == 1:
-        return on_piece(legendre_basis(2 * shares - 1, count), 0)
+        return real_product(legendre_basis(2 * shares - 1, count), np.ascontiguousarray(series[0]))
     piece = np.clip((shares * pieces).astype(int), 0, pieces - 1)
     basis = legendre_basis(2 * (shares * pieces - piece) - 1, count)
     found = np.empty((len(shares), cases), dtype=series.dtype)
     for index in np.unique(piece):
         here = piece == index
-        found[here] = on_piece(basis[here], index)
+        found[here] = real_product(basis[here], np.ascontiguousarray(series[index]))
     return found
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from renewalsum.model import Constant, Law
-from renewalsum.model._base import Array, Numbers, Reals, gauss, to_legendre
+from renewalsum.model._base import Array, Numbers, Reals, gauss, real_product, to_legendre
 from renewalsum.model._processes import Age, Arrivals, KernelForm, Renewal
 
 from .kernels import FORGOTTEN, Mesh, first_moments, moments_by_age, panel_moments
@@ -56,7 +56,7 @@ class _Convolution(Memory):
     def _recent(self, weights: Array, most: float = math.inf) -> Numbers:
         reach = int(min(self._filled, len(self._waiting), most))
         recent = self._past[self._filled - reach : self._filled]
-        return (weights[..., len(self._waiting) - reach :] @ recent.view(float)).view(recent.dtype)
+        return real_product(weights[..., len(self._waiting) - reach :], recent)
 
     def _source(self, weight: Reals) -> Array:
         if not self._scale.any():

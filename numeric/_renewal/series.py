@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from renewalsum.model._base import Array, Complexes, Numbers
+from renewalsum.model._base import Array, Complexes, Numbers, real_product
 from renewalsum.numeric._evaluate import EPSILON
 
 from .averaging import Compared
@@ -36,6 +36,8 @@ _RUN = 8
 """Terms between two looks at the error. A longer chain takes one more than it has states."""
 _TERMS_PER_MOVE, _TERMS_AT_REST = 5, 48
 """The longest series. A plain one needs about two terms for each move, and a tilted one more."""
+_MOVES_AT_REST, _COST_OF_A_MOVE, _COST_OF_A_CASE = 10, 10, 0.15
+"""A series costs as much as so many more moves, and each move has a fixed part and one by case."""
 _LOOSEST = 1e-2
 """With a larger share of the sum in its last run, a series may not yet fall steadily."""
 
@@ -66,16 +68,11 @@ class _Fit(NamedTuple):
     """Kinds by cases."""
 
 
-def _times(matrix: Array, values: Numbers) -> Numbers:
-    """A real matrix takes complex numbers more quickly as pairs of real ones."""
-    return (matrix @ values.view(float)).view(values.dtype)
-
-
 def _fitted(values: Numbers, units: Array, tolerance: float) -> _Fit | None:
     """From the values at `_SHARES`, along the first axis. The largest in its `units` sets the scale."""
     # The fit is of the change in time, so that its rounding is small beside the value.
     middle = values[_MIDDLE]
-    series = _times(_TO_CHEBYSHEV, (values - middle).reshape(_SAMPLES, -1))
+    series = real_product(_TO_CHEBYSHEV, (values - middle).reshape(_SAMPLES, -1))
     series[0] += middle.ravel()
     sizes = np.abs(series)
     largest = (sizes / units.ravel()).max(axis=1).tolist()
@@ -83,7 +80,7 @@ def _fitted(values: Numbers, units: Array, tolerance: float) -> _Fit | None:
     count = 1 + max((n for n, x in enumerate(largest) if not x <= cut), default=0)
     if count > len(_TO_POWERS):
         return None
-    powers = _times(_TO_POWERS[:count, :count][::-1], series[:count])
+    powers = real_product(_TO_POWERS[:count, :count][::-1], series[:count])
     misfit = _CANCELLED[:count] @ sizes[:count] + sizes[count:].sum(axis=0)
     return _Fit(powers.reshape(-1, *middle.shape), misfit.reshape(middle.shape))
 
@@ -129,6 +126,10 @@ class PowerSeries:
         quiet, exits, _ = frame.arrivals.markov.numbers
         few = 0 < -quiet.diagonal().min() * frame.span <= _MOST_MOVES
         return cls(frame) if few and max(exits.shape) <= _MOST_STATES else None
+
+    def cost(self, cases: int) -> float:
+        """Of one `transform`, in rough microseconds."""
+        return (_MOVES_AT_REST + self.moves) * (_COST_OF_A_MOVE + _COST_OF_A_CASE * cases)
 
     def _runs(self, maps: Numbers, weights: Numbers) -> Iterator[Numbers]:
         """The terms of the two sums, a run at a time. The cases start with those `weights`.

@@ -1,14 +1,18 @@
 """The quicker ways to a transform along a line, each against a formula that they do not use."""
 
 import gc
+import math
 import weakref
+from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy import integrate, linalg
+from scipy import integrate, linalg, ndimage, special
 
 import renewalsum as rs
+from renewalsum import numeric
 from renewalsum.derive import Quantity
+from renewalsum.numeric._inversion import level
 from renewalsum.numeric._inversion.claim_line import ClaimLine
 from renewalsum.numeric._inversion.fourier import Line, Work
 from renewalsum.numeric._inversion.law_gains import law_gain, smooth_rule
@@ -103,3 +107,20 @@ def test_the_error_holds_where_interest_sweeps_a_jump_of_the_density(x):
     # A second claim can only take a path above x.
     most = integrate.quad(twice, 0, 0.5)[0]
     assert exact - most - found.error <= found <= exact + found.error
+
+
+@pytest.mark.parametrize(("size", "more"), [(1, 0), (30, 0), (500, 0), (500, 23), (500, 900)])
+def test_an_error_is_widened_to_the_largest_near_it(size, more):
+    errors = np.random.default_rng(size).lognormal(0, 3, size)
+    expected = ndimage.maximum_filter1d(errors, level._RIPPLE + more)
+    assert np.array_equal(level._widened(errors, more), expected)
+
+
+@pytest.mark.parametrize(("n", "p"), [(1e-3, 1e-3), (2, 0.5), (2, 0.75), (1e12, 0.999999999999)])
+def test_a_negative_binomial_keeps_its_digits_at_either_end_of_p(n, p):
+    law = numeric.distribution(rs.Compound(rs.NegativeBinomial(n, p), rs.Gamma(2, 1e-3)))
+    failure, k = float(1 - Fraction(str(p))), np.arange(1, 60_000)
+    masses = math.exp(n * math.log1p(-failure)) * np.cumprod((n + k - 1) / k * failure)
+    found, expected = law.sf(3000), masses @ special.gammaincc(2 * k, 3)
+    assert abs(found - expected) <= found.error + 1e-13 * expected  # the rounding of the products
+    assert found.error < 1e-9
