@@ -75,6 +75,11 @@ def _probes(gaps: Law) -> Array:
     return np.unique(points[(points > low) & (points < high) | np.isin(points, gaps._atoms[0])])
 
 
+def least_over_gaps(expr: Expr, gaps: Law, longest: float) -> float:
+    """The least value of an expression, among the gaps up to `longest`."""
+    return float(at_gaps(expr, np.minimum(_probes(gaps), longest)).min())
+
+
 def _records(record: Record) -> Iterator[Record]:
     yield record
     for part in record._leaves():

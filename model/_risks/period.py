@@ -5,11 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
+
+import sympy as sp
 
 from renewalsum.model._base import (
     Bound,
     ParameterError,
+    Record,
     Value,
     exact,
     is_symbolic,
@@ -20,7 +24,15 @@ from renewalsum.model._laws import (
     Law,
     Payment,
 )
-from renewalsum.model._processes import Model, as_age, laws_over, t, varies
+from renewalsum.model._processes import (
+    Model,
+    as_age,
+    holds_gap,
+    laws_over,
+    least_over_gaps,
+    t,
+    varies,
+)
 
 from .base import ClaimRates, Risk, Subject, least, no_like_claims, scaled, with_claims
 
@@ -67,10 +79,25 @@ class Period(Risk):
     @property
     def _tail_index(self) -> Value:
         index = exact(self.model.claims._tail_index if self.horizon != 0 else math.inf)
-        if not varies(index):
-            return least([index])
-        ends = [exact(self.start or 0) + exact(x) for x in (_JUST_AFTER, self.horizon)]
-        return least(exact(x._tail_index).subs(t, end) for x in self._claim_laws for end in ends)
+        indices = [index]
+        if varies(index):
+            ends = [exact(self.start or 0) + exact(x) for x in (_JUST_AFTER, self.horizon)]
+            indices = [exact(x._tail_index).subs(t, end) for x in self._claim_laws for end in ends]
+        if holds_gap(index) and not self.free_symbols:
+            return min(least_over_gaps(x, self.model.gaps, self._longest_gap) for x in indices)
+        return least(indices)
+
+    @property
+    def _longest_gap(self) -> float:
+        """That can end in a claim, on the clock of the trend."""
+        age = self.age._support[1] if isinstance(self.age, Law) else real(self.age)
+        trend, start, horizon = self.model.trend, real(self.start or 0), real(self.horizon)
+        if trend is None or age == math.inf:
+            return age + horizon
+        if isinstance(trend, Record):  # a random clock may run at any speed
+            return math.inf
+        clock = partial(trend.subs, t) if isinstance(trend, sp.Basic) else trend
+        return float(clock(start + horizon) - clock(max(start - age, 0.0)))
 
     @property
     def _typical(self) -> float:

@@ -10,12 +10,15 @@ import numpy as np
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import CDF, RUIN, TRANSFORMS
+from renewalsum.model import DoesNotExistError
 from renewalsum.model._base import Array, real, to_cumulants
 from renewalsum.numeric._evaluate import Estimate
 from renewalsum.numeric._renewal import SLACK
 
 _SECTIONS, _SMALLEST_SECTION = 50, 20
 """Their spread gives an error to 10%, and none is so small that its statistic is wild."""
+_FEWEST_CARRIERS = 300
+"""The effective number of paths below which the standard error of a transform is often too small."""
 
 
 def mean_and_error(values: Array) -> Estimate:
@@ -34,6 +37,14 @@ def by_sections(statistic: Callable[[Array], Any], draws: Array) -> Estimate:
     """A statistic of the whole sample, with an error from its spread over equal sections."""
     parts = mean_and_error(np.array([statistic(part) for part in sections(draws)]))
     return Estimate(statistic(draws), error=parts.error)
+
+
+def _transform(exponents: Array) -> Estimate:
+    """The mean of exp(exponents). If a few paths carry it, those that were not drawn carry more."""
+    found, shares = mean_and_error(np.exp(exponents)), np.exp(exponents - exponents.max())
+    carriers = shares.sum() ** 2 / (shares @ shares)
+    enough = carriers >= min(_FEWEST_CARRIERS, len(shares) / 4)
+    return found if enough else Estimate(found, error=math.inf)
 
 
 def _centred(draws: Array, *columns: int) -> float:
@@ -61,7 +72,12 @@ _RISKS: dict[str, Callable[[Array], Any]] = {
 
 
 def from_draws(quantity: Quantity, increments: Array) -> Estimate:
-    tilt = real(quantity._tilt)
+    tilt, index = real(quantity._tilt), quantity._tail_index
+    if quantity._degree >= index:  # at some gap, which the question could not know
+        raise DoesNotExistError(
+            f"the moment of order {quantity._degree} is infinite: only orders below {index:.6g} "
+            "exist; use a quantile, or cap the claims with Layer"
+        )
     total, factor, loading = map(real, quantity._constants)
     draws = total + factor * increments
     with np.errstate(all="ignore"):
@@ -75,10 +91,10 @@ def from_draws(quantity: Quantity, increments: Array) -> Estimate:
             above = draws[:, 0] > real(quantity._amount) * SLACK
             found = mean_and_error(above == (quantity.kind == RUIN))
         elif quantity.kind in TRANSFORMS:
-            found = mean_and_error(np.exp(tilt * draws[:, 0]))
+            found = _transform(tilt * draws[:, 0])
         else:
             found = mean_and_error(np.prod(draws ** np.array(quantity.orders or (1,)), axis=1))
     if 0 in quantity.horizons[:1] and np.ptp(draws[:, 0]) == 0 and found.error == math.inf:
         return Estimate(found, error=0.0)
-    wild = 2 * quantity._degree >= quantity._tail_index  # the estimator has no variance
+    wild = 2 * quantity._degree >= index  # the estimator has no variance
     return Estimate(found, error=math.inf if wild or math.isnan(found.error) else found.error)
