@@ -131,11 +131,15 @@ class Law(Numerics):
         return self._float_moment(order)
 
     def mean(self) -> float:
-        return self._first_moment
+        return self.moment(1) if self._mean_by_formula is None else self._mean_by_formula
 
     @cached_property
-    def _first_moment(self) -> float:
-        return self.moment(1)
+    def _mean_by_formula(self) -> float | None:
+        """A mean from a rule is not kept here, since it may have to warn at every call."""
+        self._require_moment(1)
+        self._require_numbers()
+        known = self._moment(sp.S.One)
+        return None if known is None else real(known)
 
     def var(self) -> float:
         self._require_moment(2)

@@ -277,3 +277,14 @@ def test_a_density_that_is_not_one_is_refused():
 
     with pytest.raises(rs.AccuracyError, match="probability of 0.5"):
         law_of(Half(a=0)).mean()
+
+
+def test_a_doubtful_mean_warns_every_time():
+    class ByCdf(stats.rv_continuous):
+        def _cdf(self, x):
+            return 1 - (1 + x) ** -1.6
+
+    law = rs.Model(rs.Exponential(3), ByCdf(a=0)()).claims
+    for _ in range(2):
+        with pytest.warns(rs.AccuracyWarning, match="too little is known"):
+            law.mean()
