@@ -253,7 +253,9 @@ class Quantity(Record):
         for part in parts_of(self.model, shielded=False):
             if isinstance(part, Period):
                 of_period(part, kind, [self._degree], self.s)
-        index = self.model._tail_index
+        self._require_degree_below(self.model._tail_index)
+
+    def _require_degree_below(self, index: Value) -> None:
         if not is_symbolic(index) and self._degree >= index:
             raise DoesNotExistError(
                 f"the moment of order {self._degree} is infinite: only orders below "

@@ -23,7 +23,7 @@ from .dependence import FGM
 from .examples import florida
 from .fgm_arrivals import FGMArrivals
 from .forms import KernelForm, MarkovArrays, MarkovForm
-from .gap_arrivals import GapArrivals, at_gaps, gap, holds_gap, least_over_gaps
+from .gap_arrivals import GapArrivals, at_gaps, gap, holds_gap
 from .markov_process import ClaimsByState, ForceByState, MarkovArrivals, MarkovProcess, Modulated
 from .model import Model, renewal
 from .streams import Cost, Itemised, Streams
@@ -85,8 +85,6 @@ __all__ = [
     "at_gaps",
     "corner_dates",
     "corners_of",
-    "laws_over",
-    "least_over_gaps",
     "coverage_name",
     "equilibrium",
     "florida",
@@ -94,6 +92,7 @@ __all__ = [
     "holds_gap",
     "in_time",
     "inverted",
+    "laws_over",
     "is_stationary",
     "log_survivals",
     "numeric_age",

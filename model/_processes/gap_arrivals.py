@@ -75,11 +75,6 @@ def _probes(gaps: Law) -> Array:
     return np.unique(points[(points > low) & (points < high) | np.isin(points, gaps._atoms[0])])
 
 
-def least_over_gaps(expr: Expr, gaps: Law, longest: float) -> float:
-    """The least value of an expression, among the gaps up to `longest`."""
-    return float(at_gaps(expr, np.minimum(_probes(gaps), longest)).min())
-
-
 def _records(record: Record) -> Iterator[Record]:
     yield record
     for part in record._leaves():
@@ -223,14 +218,23 @@ class GapArrivals(Renewal):
         rates = (exact(rate) for law in self.parts for rate in law._decay_rates)
         return min((at_gaps(rate, gaps).min() for rate in rates), default=math.inf)
 
-    def require_moment(self, order: int, longest: float) -> None:
+    def _heaviest(self, longest: float) -> Iterator[tuple[Law, float, float]]:
+        """Each part, its least tail index among the gaps that give it weight, and that gap."""
         gaps = np.minimum(_probes(self.gaps), longest)
         for law, shares in zip(self.parts, self.kernel.shares(gaps), strict=True):
             index = np.where(shares > 0, at_gaps(exact(law._tail_index), gaps), math.inf)
-            if index.min() <= order:
+            yield law, float(index.min()), float(gaps[index.argmin()])
+
+    def tail_index(self, longest: float) -> float:
+        """A claim's moments exist for orders below this, over the gaps up to `longest`."""
+        return min(index for _, index, _ in self._heaviest(longest))
+
+    def require_moment(self, order: int, longest: float) -> None:
+        for law, index, worst in self._heaviest(longest):
+            if index <= order:
                 raise DoesNotExistError(
                     f"the moment of order {order} of {law} is infinite at a gap of "
-                    f"{gaps[index.argmin()]:.3g}; use a quantile, or cap the claims with Layer"
+                    f"{worst:.3g}; use a quantile, or cap the claims with Layer"
                 )
 
     @cached_property

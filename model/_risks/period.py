@@ -25,11 +25,11 @@ from renewalsum.model._laws import (
     Payment,
 )
 from renewalsum.model._processes import (
+    GapArrivals,
     Model,
     as_age,
     holds_gap,
     laws_over,
-    least_over_gaps,
     t,
     varies,
 )
@@ -79,13 +79,13 @@ class Period(Risk):
     @property
     def _tail_index(self) -> Value:
         index = exact(self.model.claims._tail_index if self.horizon != 0 else math.inf)
-        indices = [index]
-        if varies(index):
-            ends = [exact(self.start or 0) + exact(x) for x in (_JUST_AFTER, self.horizon)]
-            indices = [exact(x._tail_index).subs(t, end) for x in self._claim_laws for end in ends]
         if holds_gap(index) and not self.free_symbols:
-            return min(least_over_gaps(x, self.model.gaps, self._longest_gap) for x in indices)
-        return least(indices)
+            arrivals = (GapArrivals(law, self.model.gaps) for law in self._claim_laws)
+            return min(x.tail_index(self._longest_gap) for x in arrivals)
+        if not varies(index):
+            return least([index])
+        ends = [exact(self.start or 0) + exact(x) for x in (_JUST_AFTER, self.horizon)]
+        return least(exact(x._tail_index).subs(t, end) for x in self._claim_laws for end in ends)
 
     @property
     def _longest_gap(self) -> float:

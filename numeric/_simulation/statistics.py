@@ -10,7 +10,6 @@ import numpy as np
 
 from renewalsum.derive import Quantity
 from renewalsum.derive._quantities import CDF, RUIN, TRANSFORMS
-from renewalsum.model import DoesNotExistError
 from renewalsum.model._base import Array, real, to_cumulants
 from renewalsum.numeric._evaluate import Estimate
 from renewalsum.numeric._renewal import SLACK
@@ -73,11 +72,7 @@ _RISKS: dict[str, Callable[[Array], Any]] = {
 
 def from_draws(quantity: Quantity, increments: Array) -> Estimate:
     tilt, index = real(quantity._tilt), quantity._tail_index
-    if quantity._degree >= index:  # at some gap, which the question could not know
-        raise DoesNotExistError(
-            f"the moment of order {quantity._degree} is infinite: only orders below {index:.6g} "
-            "exist; use a quantile, or cap the claims with Layer"
-        )
+    quantity._require_degree_below(index)  # the question does not look at every gap
     total, factor, loading = map(real, quantity._constants)
     draws = total + factor * increments
     with np.errstate(all="ignore"):

@@ -124,3 +124,8 @@ def test_a_negative_binomial_keeps_its_digits_at_either_end_of_p(n, p):
     found, expected = law.sf(3000), masses @ special.gammaincc(2 * k, 3)
     assert abs(found - expected) <= found.error + 1e-13 * expected  # the rounding of the products
     assert found.error < 1e-9
+
+
+@pytest.mark.parametrize("p", [1e-12, 0.2, 0.75])
+def test_the_generating_function_of_a_negative_binomial_ends_at_its_pole(p):
+    assert math.isclose(rs.NegativeBinomial(3, p)._log_radius, -math.log1p(-p), rel_tol=1e-15)

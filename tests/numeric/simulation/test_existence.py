@@ -73,3 +73,13 @@ def test_the_distribution_of_claims_whose_tail_depends_on_the_gap():
     assert abs(np.mean(totals <= quantile) - 0.9) < 4.5 * math.sqrt(0.09 / len(totals))
     kept, expected = np.minimum(totals, quantile), law.mean() - 0.1 * (law.tvar(0.9) - quantile)
     assert abs(kept.mean() - expected) < 4.5 * kept.std() / math.sqrt(len(totals))
+
+
+def test_a_tail_counts_only_at_the_gaps_that_give_it_weight():
+    soon = sp.Piecewise((1, gap < 0.2), (0, True))
+    laws = [rs.Pareto(1.5 + 1 / (0.1 + 4 * gap**2), 1e4), Exponential(1e-4)]
+    model = Model(GAPS, rs.Mixture([soon, 1 - soon], laws), 0.05)
+    alone, drawn = (numeric.variance(model, horizon=1, **x) for x in ({}, DRAWN))
+    assert abs(drawn - alone) < 4.5 * drawn.error < 0.1 * alone
+    three = numeric.variance(rs.Portfolio([model], [3]), horizon=1)
+    assert abs(three - 3 * alone) <= three.error + 3 * alone.error
