@@ -81,13 +81,19 @@ class Distribution(Hooks):
     def _measured(self, name: str, measure: Measure, unit: float = 1.0, least: float = 0.0) -> Any:
         """The error is judged against the value, or `least`. That of a zero is against `unit`."""
         found, error = self._evaluated(measure)
+        bound = self._warn_above
+        if bound < math.inf and np.count_nonzero(error < bound * abs(found)) < np.size(found):
+            self._judge(name, Found(found, error), unit, least)
+        return estimate(found, error, self.method, self.engine)
+
+    def _judge(self, name: str, measure: Found, unit: float, least: float) -> None:
+        found, error = measure
         sizes = np.maximum(np.abs(np.where(np.isfinite(found), found, np.isinf(found))), least)
         sizes = np.where(found == 0, _AS_GOOD_AS_ZERO / WARN_ABOVE * unit, sizes)
         with np.errstate(all="ignore"):
             worst = np.where(error > 0, error / sizes, 0.0).max(initial=0.0)
         if worst > self._warn_above:
             warn_accuracy(f"{name} has a relative error of up to {worst:.1g}; see its .error")
-        return estimate(found, error, self.method, self.engine)
 
     @property
     def _unit(self) -> float:

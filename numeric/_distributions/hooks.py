@@ -11,7 +11,7 @@ import numpy as np
 
 from renewalsum.model._base import Array, Mask, clamped, finite
 from renewalsum.numeric._evaluate import EPSILON, Estimate
-from renewalsum.numeric._inversion import SAME, AtZero, Goal, Support
+from renewalsum.numeric._inversion import SAME, AtZero, Goal, QuantileLevels, Support
 
 Statistic = Callable[..., Estimate]
 """From a kind, its orders and a loading."""
@@ -177,15 +177,17 @@ class Hooks:
 
     def _at_levels(self, p: Array, q: Array, weights: Array | None = None) -> Quantiles:
         none, some, _ = self._atom
-        value = np.where((q == 0) & (some > 0), self._support.high, 0.0)
-        error, doubt = np.zeros(p.shape), np.zeros(p.shape)
-        # A level that is the atom at zero, up to its own rounding, has reached no further.
-        slack = np.where(q == 1 - p, np.spacing(p), 0.0)
-        inside = (p > none if none < 0.5 else q < some - slack) & (q > 0)
-        if inside.any():
+        if none < 0.5:
+            inside = (p > none) & (q > 0)
+        else:  # a level that is the atom at zero, up to its own rounding, has reached no further
+            inside = (q < some - QuantileLevels.of(p, q).slack) & (q > 0)
+        found = np.zeros((3, *p.shape))
+        if count := np.count_nonzero(inside):
             own = None if weights is None else weights[inside]
-            value[inside], error[inside], doubt[inside] = self._quantiles(p[inside], q[inside], own)
-        return Quantiles(value, error, doubt)
+            found[:, inside] = self._quantiles(p[inside], q[inside], own)
+        if count < p.size and some > 0:
+            found[0, q == 0] = self._support.high
+        return Quantiles(found[0, ...], found[1, ...], found[2, ...])
 
 
 def _log(x: float) -> float:

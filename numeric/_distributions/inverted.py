@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -16,11 +16,14 @@ from renewalsum.numeric._inversion import (
     CHANGE_MARGIN,
     ON_LATTICE,
     Band,
+    Crossing,
     Octaves,
     Order,
+    QuantileLevels,
     Saddles,
     Source,
     Values,
+    amended,
 )
 
 from .base import Distribution
@@ -45,17 +48,32 @@ class _Windows:
 
     def __init__(self, source: Source, mean: Callable[[], float]) -> None:
         self.lock, self._source, self._mean = threading.RLock(), source, mean
-        self.saddles = {upper: Saddles(source, upper) for upper in (False, True)}
+
+    @cached_property
+    def saddles(self) -> dict[bool, Saddles]:
+        """By whether the tail is the upper one."""
+        return {upper: Saddles(self._source, upper) for upper in (False, True)}
 
     @cached_property
     def octaves(self) -> Octaves:
         return Octaves(self._source, self._mean)
 
 
-def _finite_mean(source: Source, by_moments: Callable[[], Estimate], index: float) -> Estimate:
-    if index <= 1:
-        return Estimate(0.0, error=0.0)
-    return (source.mean if source.atom.some else None) or by_moments()
+class _Means:
+    """Likewise shared."""
+
+    def __init__(self, source: Source, statistic: Statistic, tail_index: float) -> None:
+        self._source, self._statistic, self._tail_index = source, statistic, tail_index
+
+    @cached_property
+    def by_moments(self) -> Estimate:
+        return self._statistic("moment", [1])
+
+    def finite(self) -> Estimate:
+        """By whatever way is quickest, or 0 if it is infinite."""
+        if self._tail_index <= 1:
+            return Estimate(0.0, error=0.0)
+        return (self._source.mean if self._source.atom.some else None) or self.by_moments
 
 
 class Inverted(Distribution):
@@ -63,17 +81,16 @@ class Inverted(Distribution):
         self._source, self._statistic, self._tail_index = source, statistic, tail_index
         self.method, self._atom = source.method, source.atom
         self._step, self._support = source.step, source.support
-        self._by_moments = lru_cache(1)(lambda: statistic("moment", [1]))
-        self._quick_mean = partial(_finite_mean, source, self._by_moments, tail_index)
-        self._windows = _Windows(source, self._quick_mean)
+        self._means = _Means(source, statistic, tail_index)
+        self._windows = _Windows(source, self._means.finite)
 
     @cached_property
     def _mean(self) -> Estimate:
-        return self._by_moments()
+        return self._means.by_moments
 
     @property
     def _finite_mean(self) -> Estimate:
-        return self._quick_mean()
+        return self._means.finite()
 
     def _octaves(self) -> tuple[float, float]:
         with self._windows.lock:
@@ -232,24 +249,33 @@ class Inverted(Distribution):
         return Found(*found)
 
     def _quantiles(self, p: Array, q: Array, weights: Array | None) -> Quantiles:
+        levels = QuantileLevels.of(p, q, weights)
         with self._windows.lock:
-            found = np.array(self._windows.octaves.crossing(p, q, self._goal, weights))
-            for upper, tails in ((False, p), (True, q)):
-                if tails.min() >= _FAR:
-                    continue
-                far = (tails < _FAR) & (found[2] > _DIGITS_LOST * tails) & self._far_tails
-                far &= (found[1] > self._goal.aim * found[0]) | (found[2] > 1e-3 * tails)
-                if far.any():
-                    own = None if weights is None else weights[far]
-                    other = self._windows.saddles[upper].crossing(p[far], q[far], self._goal, own)
-                    better = (other.side == 0) & (other.error <= found[1, far])
-                    found[:, far] = np.where(better, other, found[:, far])
-        x, error, doubt, _ = found
+            found = self._windows.octaves.crossing(levels, self._goal)
+            if self._far_tails and np.count_nonzero(np.minimum(p, q) < _FAR):
+                for upper in (False, True):
+                    found = self._crossing_at_saddles(levels, upper, found)
+        x, error, doubt = found[:3]
         value = clamped(x, *self._support)
         if self._step:
             value = self._step * np.rint(value / self._step)
+        if not np.count_nonzero(value != x):
+            return Quantiles(x, error, doubt)
         moved = np.abs(value - x) * (error > 0)
         return Quantiles(np.where(error > 0, value, x), error + moved, doubt)
+
+    def _crossing_at_saddles(
+        self, levels: QuantileLevels, upper: bool, found: Crossing
+    ) -> Crossing:
+        """Those `found` in the octaves, with better ones where a far tail has lost its digits."""
+        tails = levels.q if upper else levels.p
+        far = (tails < _FAR) & (found.doubt > _DIGITS_LOST * tails)
+        far &= (found.error > self._goal.aim * found.x) | (found.doubt > 1e-3 * tails)
+        if not far.any():
+            return found
+        other = self._windows.saddles[upper].crossing(levels.among(far), self._goal)
+        far[far] = better = (other.side == 0) & (other.error <= found.error[far])
+        return amended(found, far, Crossing(*(column[better] for column in other)))
 
     @cached_property
     def error(self) -> float:

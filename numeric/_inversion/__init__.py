@@ -18,7 +18,7 @@ from .grain import MANY_SMOOTH_CLAIMS
 from .level import ON_LATTICE
 from .pool import Pool
 from .source import CHANGE_MARGIN, AtZero, Source, Support
-from .window import Crossing, Goal, Order, Values
+from .window import Crossing, Goal, Order, QuantileLevels, Values, amended
 from .windows import BELOW_FLOOR, Octaves, Saddles
 
 __all__ = [
@@ -40,6 +40,7 @@ __all__ = [
     "Order",
     "Parts",
     "Pool",
+    "QuantileLevels",
     "Saddles",
     "Search",
     "SingleSource",
@@ -48,6 +49,7 @@ __all__ = [
     "Sum",
     "Support",
     "Values",
+    "amended",
     "pool_source",
     "source_of",
 ]

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from renewalsum.model._base import Array, Mask
+from renewalsum.model._base import Array, Reals
 
 from .atoms import COMPLETE, Atoms, Search
 from .fourier import Line, Work
 from .level import RESOLVED, LatticeLevel, Level, SeriesLevel
 from .source import Source, Transform
-from .window import Crossing, Goal, Order, Values, Window
+from .window import Crossing, Goal, Order, Values, Window, amended
 
-_FIRST_TERMS, _MOST_TERMS = 256, 2**19
+_MOST_TERMS = 2**19
 _CHEAP, _DEAR = 1.5e5, 4e6
 """Work after which a band stops refining: towards its aim, and at all."""
 _HEAVY, _IN_VAIN = 1e-3, 5e5
@@ -34,7 +34,7 @@ _WORK_PER_TERM = 2.5
 """Of the tables that a level makes."""
 _LOCAL = 1 / 8
 """The share of the period beyond which an atom does not disturb even the shortest series."""
-_NO_ATOMS = Atoms.zero(0.0)
+_NO_ATOMS, _NOTHING = Atoms.zero(0.0), Transform.empty()
 
 
 class _Stage(NamedTuple):
@@ -43,12 +43,13 @@ class _Stage(NamedTuple):
     final: bool
     in_vain: bool = False
 
-    def settles(self, error: Array, aim: Array, enough: Array) -> Mask:
-        return (error <= aim) | self.final | ((error <= enough) & (not self.cheap))
+    def tolerance(self, aim: Reals, enough: Reals) -> Reals:
+        """The error that settles a value, unless this stage is final anyway."""
+        return aim if self.cheap else np.maximum(aim, enough)
 
 
 class Band:
-    def __init__(self, source: Source, window: Window, terms: int = _FIRST_TERMS) -> None:
+    def __init__(self, source: Source, window: Window, terms: int) -> None:
         self._source, self._first_terms, self._lattice_terms = source, terms, 0
         self._asked = window
         if (step := source.step) and window.period / step < 2 * _LARGE_LATTICE:
@@ -62,7 +63,7 @@ class Band:
             )
         self.window, self._work, self._opening = window, Work(), 0.0
         self._walk = source.walk(self._work)
-        self._known = Transform.empty()
+        self._known = _NOTHING
         self._atoms: Atoms | None = None
         self._stages: list[_Stage] = []
 
@@ -132,39 +133,49 @@ class Band:
         return self._atoms
 
     def values(
-        self, order: Order, x: Array, goal: Goal, allowance: Array | float = 0.0, least: float = 0.0
+        self,
+        order: Order,
+        x: Array,
+        goal: Goal,
+        allowance: Reals = 0.0,
+        least: float = 0.0,
+        index: int = 0,
     ) -> Values:
-        """Errors are judged against the value plus `allowance`, or if that is dear against `least`."""
-        found, pending, index = np.empty((3, len(x))), np.arange(len(x)), 0
-        allowance = allowance + np.zeros(len(x))
-        while pending.size:
-            stage = self._stage(index)
-            found[:, pending] = here = stage.level.at(order, x[pending])
-            sizes = np.abs(here.value) + allowance[pending] + 1e-300
-            aim = goal.for_tails(sizes) if order is Order.TAIL else goal.aim * sizes
-            settled = stage.settles(
-                here.truncation, np.maximum(aim, here.noise), goal.enough * np.maximum(sizes, least)
-            )
-            settled |= stage.in_vain and order is Order.TAIL
-            pending, index = pending[~settled], index + 1
-        return Values(*found)
+        """Errors are judged against the value plus `allowance`, or if that is dear against `least`.
 
-    def crossing(self, tails: Array, slack: Array, goal: Goal, weights: Array | None) -> Crossing:
+        It starts from the stage of that `index`.
+        """
+        stage = self._stage(index)
+        found = stage.level.at(order, x)
+        if stage.final or (stage.in_vain and order is Order.TAIL):
+            return found
+        sizes = np.abs(found.value) + allowance + 1e-300
+        aim = goal.for_tails(sizes) if order is Order.TAIL else goal.aim * sizes
+        enough = goal.enough * np.maximum(sizes, least)
+        rest = ~(found.truncation <= stage.tolerance(np.maximum(aim, found.noise), enough))
+        if not np.count_nonzero(rest):
+            return found
+        own = np.broadcast_to(allowance, x.shape)[rest]
+        return amended(found, rest, self.values(order, x[rest], goal, own, least, index + 1))
+
+    def crossing(
+        self, tails: Array, slack: Array, goal: Goal, weights: Array | None, index: int = 0
+    ) -> Crossing:
         """With `weights`, it is wanted only for a mean of quantiles over so much probability.
 
         Such a mean is flat in the quantile, which need then be known only roughly.
         """
-        found, pending, index = np.empty((4, len(tails))), np.arange(len(tails)), 0
-        while pending.size:
-            stage = self._stage(index)
-            here, noisy = stage.level.crossing(tails[pending], slack[pending])
-            found[:, pending], error = here, here.error
-            if weights is not None:
-                error = error * np.minimum(2 * here.doubt / weights[pending], 1e3)
-            sizes = here.x + 1e-300
-            settled = stage.settles(error, goal.aim * sizes, goal.enough * sizes)
-            pending, index = pending[~(settled | noisy | (here.side != 0))], index + 1
-        return Crossing(*found)
+        stage = self._stage(index)
+        found = stage.level.crossing(tails, slack)
+        if stage.final or not np.count_nonzero(error := found.to_gain):
+            return found
+        if weights is not None:
+            error = error * np.minimum(2 * found.doubt / weights, 1e3)
+        rest = ~(error <= stage.tolerance(*goal) * found.x) & (found.side == 0)
+        if not np.count_nonzero(rest):
+            return found
+        own = None if weights is None else weights[rest]
+        return amended(found, rest, self.crossing(tails[rest], slack[rest], goal, own, index + 1))
 
     def worst_error(self, goal: Goal) -> float:
         """The largest error of the cdf in the window, on the grids of the levels that it needs."""
@@ -175,7 +186,8 @@ class Band:
             inside = (x >= self.window.low) & (x <= self.window.high)
             sizes = np.abs(tails.value) + 1e-300
             aim = np.maximum(goal.for_tails(sizes), tails.noise)
-            settled = stage.settles(tails.truncation, aim, goal.if_cheap.enough * sizes)
+            tolerance = stage.tolerance(aim, goal.if_cheap.enough * sizes)
+            settled = (tails.truncation <= tolerance) | stage.final
             worst, index = max(worst, tails.error[inside & settled].max(initial=0.0)), index + 1
             if settled[inside].all():
                 return worst

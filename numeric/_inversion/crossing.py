@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from renewalsum.model._base import Array, Mask, clamped
+from renewalsum.model._base import Array, Mask
 from renewalsum.numeric._evaluate import EPSILON
 
-from .window import Crossing, Values, Window
+from .window import Crossing, Values, Window, amended
 
 _TIE = 1e-6
 """A level that equals a step of the cdf to within an error this small, relatively, has reached it."""
@@ -19,35 +21,97 @@ _ROUNDING = 16 * EPSILON
 _SIDES = np.array([[-1.0], [0], [1]])
 _MOST_STEPS = 80
 """Of the search for a root, which at worst halves its bracket every other step."""
+_AFTER = 4
+_AROUND = np.arange(-_AFTER, _AFTER)
+"""The knots that a smooth tail is interpolated through, counted from the one just after the level."""
+_OWN = 1 + np.eye(len(_AROUND))
+_AS_GOOD = 1e-3
+"""An interpolated root is kept if it misses the level by no more than this share of the tail's error."""
+_LEVELS_AT_ONCE = 2**14
+"""Each takes a matrix of differences, so this bounds the memory."""
+
+Between = Callable[[Array], Values]
+"""The tail at any amounts between the knots."""
+
+
+class _Probed(NamedTuple):
+    """What the tail shows at a root, and a short step to each side of it."""
+
+    bracketed: Mask
+    miss: Array
+    truncation: Array
+    noise: Array
+
+
+def _reach(x: Array, doubt: Array, width: Array, rise: Array) -> Array:
+    """Where the tail is steep enough, this step to each side of a root brackets the level."""
+    return (doubt + doubt) * width / rise + 4 * EPSILON * x
 
 
 class Knots:
     def __init__(self, x: Array, tails: Values, at_atom: Mask, window: Window) -> None:
         """Just before each atom is a knot without it, unless nothing lies between the knots."""
         self.x, self.tails, self._at_atom = x, tails, at_atom
-        self._sign = -1 if window.upper else 1
-        self._width, self._errors = window.high - window.low, tails.error
-        self._values = self._sign * tails.value
+        self._upper, self._width, self._errors = window.upper, window.high - window.low, tails.error
+        self._values = self._signed(tails.value)
         self._rising = np.maximum.accumulate(self._values)
-        self._highest = np.maximum.accumulate(self._values + self._errors)
-        self._lowest = np.minimum.accumulate((self._values - self._errors)[::-1])[::-1]
+
+    def _signed(self, tails: Array) -> Array:
+        """With the sign that makes them rise with the amount."""
+        return -tails if self._upper else tails
+
+    @cached_property
+    def _bounds(self) -> tuple[Array, Array]:
+        """The least and the most that the values can be, as functions that never fall."""
+        lowest = np.minimum.accumulate((self._values - self._errors)[::-1])[::-1]
+        highest = np.maximum.accumulate(self._values + self._errors)
         # The cdf never falls, so a knot that is sure by a wide margin speaks for those beyond it.
         wide = _SURE * self._errors
-        above = np.minimum.accumulate((self._values + wide)[::-1])[::-1]
-        self._highest = np.minimum(self._highest, np.maximum(above, self._rising))
         below = np.maximum.accumulate(self._values - wide)
-        self._lowest = np.maximum(self._lowest, below)
+        above = np.minimum.accumulate((self._values + wide)[::-1])[::-1]
+        return np.maximum(lowest, below), np.minimum(highest, np.maximum(above, self._rising))
 
-    def crossing(
-        self, tails: Array, slack: Array, between: Callable[[Array], Values] | None
-    ) -> tuple[Crossing, Mask]:
-        """`slack` is the rounding of the levels themselves, and `between` gives the tail anywhere.
+    def _probed(self, between: Between, x: Array, reach: Array, wanted: Array) -> _Probed:
+        # A root that is not a number moves to the first knot, and so is not bracketed.
+        probes = np.fmin(np.fmax(x + _SIDES * reach, self.x[0]), self.x[-1])
+        value, truncation, noise = (y.reshape(3, -1) for y in between(probes.ravel()))
+        misses, errors = self._signed(value) - wanted, truncation + noise
+        bracketed = (misses[0] < -errors[0]) & (misses[2] >= errors[2])
+        return _Probed(bracketed, abs(misses[1]), truncation[1], noise[1])
 
-        Also says where more terms would not help, since the noise is the larger part of the error.
-        """
-        wanted, end = self._sign * tails, len(self.x) - 1
-        first = self._highest.searchsorted(wanted - slack)  # it may have reached the level
-        last = self._lowest.searchsorted(wanted)  # it surely has
+    def smooth_crossing(self, tails: Array, slack: Array, between: Between) -> Crossing:
+        """As `crossing`, for a tail with no known steps. Most levels then need no search."""
+        if len(tails) > _LEVELS_AT_ONCE:
+            parts = np.array_split([tails, slack], -(-len(tails) // _LEVELS_AT_ONCE), axis=1)
+            return Crossing(*np.hstack([self.smooth_crossing(x, y, between) for x, y in parts]))
+        found, sure = self._interpolated(tails, slack, between)
+        if np.count_nonzero(sure) == len(sure):
+            return found
+        return amended(found, ~sure, self.crossing(tails[~sure], slack[~sure], between))
+
+    @np.errstate(all="ignore")
+    def _interpolated(self, tails: Array, slack: Array, between: Between) -> tuple[Crossing, Mask]:
+        """The amount as a polynomial in the logarithm of the tail, and where that is the root."""
+        wanted = self._signed(tails)
+        cell = self._rising.searchsorted(wanted)
+        around = cell[:, None] + _AROUND
+        amounts, values = self.x.take(around, mode="clip"), self._values.take(around, mode="clip")
+        logs = np.log(values / wanted[:, None])
+        weights = np.reciprocal((logs[:, :, None] * _OWN - logs[:, None]).prod(axis=2))
+        end = amounts[:, _AFTER]
+        x = end + np.vecdot(amounts - end[:, None], weights) / weights.sum(axis=1)
+        doubt, width = self._errors.take(cell, mode="clip") + slack, end - amounts[:, _AFTER - 1]
+        reach = _reach(x, doubt, width, values[:, _AFTER] - values[:, _AFTER - 1])
+        bracketed, miss, truncation, noise = self._probed(between, x, reach, wanted)
+        sure = bracketed & (reach < width) & (miss <= _AS_GOOD * doubt + _ROUNDING * tails)
+        doubt = np.maximum(doubt, truncation + noise + miss)
+        return Crossing(x, reach, doubt, np.zeros(len(x)), reach * (truncation > noise)), sure
+
+    def crossing(self, tails: Array, slack: Array, between: Between | None) -> Crossing:
+        """`slack` is the rounding of the levels themselves."""
+        wanted, end, (lowest, highest) = self._signed(tails), len(self.x) - 1, self._bounds
+        first = highest.searchsorted(wanted - slack)  # it may have reached the level
+        last = lowest.searchsorted(wanted)  # it surely has
         cell = np.minimum(self._rising.searchsorted(wanted), end)
         start = np.minimum(first, end)
         tie = self._errors[start] + slack <= _TIE * tails
@@ -63,32 +127,22 @@ class Knots:
         if between is None:
             error = np.maximum(above - x, x - below)
             error = np.where(tie & (first > 0), 0.0, error)
-            return Crossing(x, error, doubt, side), np.ones(len(x), bool)
+            return Crossing(x, error, doubt, side, np.zeros(len(x)))
         if inner.size:
             ends = np.array([cell[inner] - 1, cell[inner]])
             x[inner] = self._root(between, self.x[ends], self._values[ends], wanted[inner])
-        # Where the tail is steep enough, a short step to each side brackets the level.
         after = np.minimum(cell + on_atom, end)
         before = np.maximum(after - 1, 0)
         rise = self._values[after] - self._values[before]
-        reach = 2 * doubt * (self.x[after] - self.x[before]) / np.maximum(rise, doubt + 1e-300)
-        reach += 4 * EPSILON * x
-        probes = clamped(x + _SIDES * reach, self.x[0], self.x[-1])
-        found = between(probes.ravel())
-        misses = (self._sign * found.value).reshape(3, -1) - wanted
-        errors = found.error.reshape(3, -1)
-        bracketed = (misses[0] < -errors[0]) & (misses[2] >= errors[2])
+        reach = _reach(x, doubt, self.x[after] - self.x[before], np.maximum(rise, doubt + 1e-300))
+        bracketed, miss, truncation, noise = self._probed(between, x, reach, wanted)
         error = np.maximum(above - x, x - below)
         error = np.where(bracketed, np.minimum(reach, error), error)
-        flat = on_atom & tie & (first > 0) & ~bracketed
-        doubt = np.maximum(doubt, errors[1] + np.abs(misses[1]) * ~on_atom)
-        truncation, noise = (column[len(x) : -len(x)] for column in found[1:])
-        noisy = truncation <= np.minimum(noise, doubt)
-        return Crossing(x, np.where(flat, 0.0, error), doubt, side), noisy
+        error = np.where(on_atom & tie & (first > 0) & ~bracketed, 0.0, error)
+        doubt = np.maximum(doubt, truncation + noise + miss * ~on_atom)
+        return Crossing(x, error, doubt, side, np.where(truncation <= noise, 0.0, error))
 
-    def _root(
-        self, between: Callable[[Array], Values], ends: Array, values: Array, wanted: Array
-    ) -> Array:
+    def _root(self, between: Between, ends: Array, values: Array, wanted: Array) -> Array:
         """By false position, as Anderson and Björck mend it. Each root stops by itself."""
         (old, new), (old_miss, new_miss) = ends, values - wanted
         found, active, small = new.copy(), np.arange(len(wanted)), _ROUNDING * abs(wanted)
@@ -97,7 +151,7 @@ class Knots:
             found[active] = x
             if not np.count_nonzero(going := abs(x - new) > _ROUNDING * x):
                 break
-            miss = self._sign * between(x).value - wanted
+            miss = self._signed(between(x).value) - wanted
             if not (left := np.count_nonzero(going := going & (abs(miss) > small))):
                 break
             crossed = (miss > 0) != (new_miss > 0)

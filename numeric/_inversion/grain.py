@@ -31,6 +31,7 @@ _LAW_TERMS, _ATOM_TERMS, _TERMS_PER_PEAK = 2048, 2**14, 32
 """Frequencies searched for a whole law, and for its atoms alone, which cost far less."""
 _RARE, _NODES = 1e-5, 8
 """The chance of the claims that the search leaves out, and the nodes that give it four digits."""
+_NONE = np.empty(0)
 _QUARTILES = np.array([0.75, 0.5, 0.25])
 _SEEN, _NOTICED = 0.4, (0.18, 0.55)
 """Shares of a series: up to which it follows a wave, and between which its error shows one."""
@@ -83,7 +84,7 @@ class Grain(NamedTuple):
 
     @classmethod
     def smooth(cls) -> Grain:
-        return cls(*np.empty((3, 0)))
+        return cls(_NONE, _NONE, _NONE)
 
     def with_steps(self, lattice: Lattice | None) -> Grain:
         if not (lattice and lattice.step and lattice.log_strength > math.log(_FAINT)):
@@ -129,8 +130,11 @@ def _peaks_along(values: Complexes, atomic: Complexes, period: float) -> Peaks:
 def _is_wide(law: Law) -> bool:
     if isinstance(law, Mixture):
         return all(part._support[1] == 0 or _is_wide(part) for _, part in law._parts)
-    low, middle, high = law.isf(law._above_zero * _QUARTILES)
-    return bool(high - low > middle / 2) and not (law._all_atoms or isinstance(law, Tabulated))
+    if not law._above_zero or law._all_atoms or isinstance(law, Tabulated):
+        return False
+    with np.errstate(all="ignore"):
+        low, middle, high = law._isf(law._above_zero * _QUARTILES).tolist()
+    return high - low > middle / 2
 
 
 @lru_cache(maxsize=256)
@@ -138,7 +142,7 @@ def peaks_of(law: Law) -> Peaks:
     some, (points, masses) = law._above_zero, law._atoms
     points, masses = points[points > 0], masses[points > 0]
     if not some or (not points.size and _is_wide(law)):
-        return Peaks(*np.empty((3, 0)))
+        return Peaks(_NONE, _NONE, _NONE)
     middle, high = law.isf(some * np.array([0.5, 0.02]))
 
     def of_atoms(line: Line) -> Complexes:
@@ -170,7 +174,7 @@ def grain_of(law: Law, count: float, growth: float = 0, listed: bool = True) -> 
     Unless the atoms of the sum are `listed`, none of the grain goes with them.
     """
     some, (points, masses) = law._above_zero, law._atoms
-    paid, smooth = count * some, count * (some - masses[points > 0].sum())
+    paid, smooth = count * some, count * (some - (masses[points > 0].sum() if points.size else 0))
     if paid <= FEW_CLAIMS or (smooth > MANY_SMOOTH_CLAIMS and _is_wide(law)):
         return Grain.smooth()
     spacings, sizes, atomic = peaks_of(law)

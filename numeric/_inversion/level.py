@@ -6,9 +6,9 @@ import math
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
-from renewalsum.model._base import Array, Complexes, Mask, Reals
+from renewalsum.model._base import Array, Complexes, Reals
 from renewalsum.numeric._evaluate import EPSILON
 
 from .atoms import COMPLETE, SAME, Atoms
@@ -18,6 +18,8 @@ from .singular import Jumps, Steps, jumps_of
 from .source import CHANGE_MARGIN, Source, Transform
 from .window import Crossing, Order, Values, Window
 
+FIRST_TERMS = 256
+"""Of a series, before it is lengthened."""
 SHORTER = 0.75
 """The error of a series is judged from one with this share of its terms."""
 ON_LATTICE = 2e-13
@@ -30,6 +32,8 @@ _BOTH_AT_ONCE = 2**13
 _AMOUNTS_AT_ONCE = 2**14
 """Each takes a stencil of the grid, so this bounds the memory."""
 _STENCIL = np.arange(-7, 9)
+_WHOLE_STENCIL = slice(8, -9)
+"""The points of a grid that are far enough from its ends."""
 _BARYCENTRIC = (-1.0) ** np.arange(16) * special.comb(15, np.arange(16))
 _OVERSAMPLING = 8
 """Points of the grid for each term, with which the stencil interpolates to rounding."""
@@ -45,9 +49,14 @@ _FOLLOWED_TERMS = 2**17
 """A cluster that takes more terms than this to resolve keeps the error of its shape."""
 
 
-def _taper(shares: Array) -> Array:
-    """The weight of a term, from its share of the way along the series."""
-    return special.erfc(11 * shares - 5.5) / 2
+def _tapers(terms: int) -> Array:
+    """The weight of each term, and how it differs from that in the shorter series."""
+    found = special.erfc(11 * np.arange(terms) / terms * _LENGTHS - 5.5) / 2
+    found[1] = found[0] - found[1]
+    return found
+
+
+_FIRST_TAPERS = {terms: _tapers(terms) for terms in (FIRST_TERMS, 2 * FIRST_TERMS)}
 
 
 def _widened(errors: Array, more: int = 0) -> Array:
@@ -71,22 +80,26 @@ class Level:
         first = math.floor((window.low - window.origin - margin) / self._spacing) - 9
         stop = math.ceil((window.high - window.origin + margin) / self._spacing) + 10
         self._index = np.arange(first, stop)
-        self._grid = window.origin + self._spacing * self._index
-        self._growth = np.exp(window.damping * self._spacing * self._index) / self._spacing
-        logs = transform.logs + s * window.origin - window.log_unit
+        offsets = self._spacing * self._index
+        self._grid = window.origin + offsets
+        self._growth = np.exp(window.damping * offsets) / self._spacing
+        logs, is_moved = transform.logs, window.origin or window.log_unit
+        if is_moved:
+            logs = logs + s * window.origin - window.log_unit
         values: Complexes = np.exp(logs)
         self._gains: Complexes = special.expm1(logs)
         self._measure: Complexes = (
             values - window.none if window.none < 0.5 else self._gains + window.some
         )
-        self._mean = None if window.mean is None else max(window.mean - window.origin, 0.0)
-        self._bound = abs(values[0])
-        held = np.abs(self._measure) + min(window.none, window.some)
-        self._errors = (
-            self._bound * transform.errors
-            + EPSILON * np.abs(values) * (np.abs(s * window.origin) + abs(window.log_unit))
-            + 4 * EPSILON * (held if window.mean is None else np.abs(self._gains))
-        )
+        if window.mean is None:
+            self._mean, held = None, np.abs(self._measure) + min(window.none, window.some)
+        else:
+            self._mean, held = max(window.mean - window.origin, 0.0), np.abs(self._gains)
+        self._bound = float(abs(values[0]))
+        self._errors = self._bound * transform.errors + 4 * EPSILON * held
+        if is_moved:
+            turn = np.abs(s * window.origin) + abs(window.log_unit)
+            self._errors += EPSILON * np.abs(values) * turn
         self._changes = None
         if np.count_nonzero(transform.changes):
             self._changes = transform.changes * self._bound * np.exp(1j * s.imag * window.origin)
@@ -99,7 +112,7 @@ class Level:
     def knots(self) -> Knots:
         raise NotImplementedError
 
-    def crossing(self, tails: Array, slack: Array) -> tuple[Crossing, Mask]:
+    def crossing(self, tails: Array, slack: Array) -> Crossing:
         return self.knots.crossing(tails, slack, None)
 
     @property
@@ -120,25 +133,27 @@ class Level:
         return ((self._mean or 0.0) - tail * lag if self.window.upper else tail * lag) / divisor
 
     def _total(self, series: Complexes) -> Array:
-        return fft.irfft(series, self._size)[..., self._index % self._size] * self._growth
+        # On a short series, SciPy's FFT takes longer to dispatch than NumPy's takes in all.
+        return np.fft.irfft(series, self._size).take(self._index, -1, mode="wrap") * self._growth
 
     def _noise(self, order: Order, found: Array, divisor: Complexes, taper: Reals = 1.0) -> Array:
         """From errors of the transform, and from aliasing."""
         window, weights = self.window, taper / abs(divisor) ** int(order)
-        noise = 2 * (self._errors @ weights) / self._size * self._growth
+        periods = (2 * window.period) ** (order - 1.0)
+        tilted = window.tilted_aliasing * self._bound * self._spacing * periods
+        noise = (2 * float(self._errors @ weights) / self._size + tilted) * self._growth
         if self._changes is not None:
             # A stop-loss is the mean less a limited mean, and the two change together.
             shift = np.outer(window.mean_shift, divisor) if order is Order.AREA else 0.0
             factors = taper / divisor ** int(order)
             changes = np.abs(self._total((self._changes + shift) * factors)).max(axis=0)
             noise += CHANGE_MARGIN * _widened(changes, self._size // 2000)
-        tilted = window.tilted_aliasing * self._bound * self._spacing * self._growth
-        growing = 10 if order is Order.AREA and window.mean == 0 else 1  # as a limited mean does
-        return (
-            noise
-            + (window.aliasing + tilted) * (2 * window.period) ** (order - 1.0)
-            + window.relative_aliasing * growing * np.abs(found)
-        )
+        if window.relative_aliasing:
+            growing = (
+                10 if order is Order.AREA and window.mean == 0 else 1
+            )  # as a limited mean does
+            noise += window.relative_aliasing * growing * np.abs(found)
+        return noise + window.aliasing * periods if window.aliasing else noise
 
 
 class LatticeLevel(Level):
@@ -179,7 +194,7 @@ class LatticeLevel(Level):
     def knots(self) -> Knots:
         ticks = self._first + np.arange(len(self._grid))
         kept = np.flatnonzero(ticks >= 0)[1 if ticks[0] >= 0 else 0 : -2]
-        tails = Values(*(column[kept] for column in self._table(Order.TAIL)))
+        tails = self._table(Order.TAIL).part(kept)
         x = self._step * ticks[kept].astype(float)
         return Knots(x, tails, np.ones(len(kept), bool), self.window)
 
@@ -204,7 +219,7 @@ class SeriesLevel(Level):
             amounts, weights = self.steps.nodes(self._frequency)
             offsets = amounts - window.origin
             self._take_out(offsets, weights, 1.0, weights.sum(), float(weights @ offsets))
-        self._crossed: tuple[object, tuple[Crossing, Mask]] | None = None
+        self._crossed: tuple[object, Crossing] | None = None
         self._jumps: Jumps | None = None
         if terms >= _TERMS_FOR_JUMPS and (jumps := jumps_of(self._measure, self._s, window)):
             self._jumps, offsets, sizes = jumps, jumps.points - window.origin, jumps.weights
@@ -224,10 +239,8 @@ class SeriesLevel(Level):
 
     @cached_property
     def _tapers(self) -> Array:
-        """The taper, and how it differs from that of the shorter series."""
-        found = _taper(np.arange(len(self._s)) / len(self._s) * _LENGTHS)
-        found[1] = found[0] - found[1]
-        return found
+        terms = len(self._s)
+        return _FIRST_TAPERS[terms] if terms in _FIRST_TAPERS else _tapers(terms)
 
     def _table(self, order: Order) -> Values:
         if order in self._tables:
@@ -253,17 +266,19 @@ class SeriesLevel(Level):
                 self._ripple.spacing or math.inf, self._spacing
             )
             errors = truncation + noise + exact.error
-            noise += self._drift((found + exact.value)[8:-9], errors[8:-9], tails)
+            noise += self._drift(
+                (found + exact.value)[_WHOLE_STENCIL], errors[_WHOLE_STENCIL], tails
+            )
         self._tables[order] = Values(found, truncation, noise)
         return self._tables[order]
 
     @property
     def _grid_tails(self) -> Values:
         """`at` those points of the grid that have a whole stencil."""
-        found = Values(*(column[8:-9] for column in self._table(Order.TAIL)))
+        found = self._table(Order.TAIL).part(_WHOLE_STENCIL)
         if not (self.steps or self._jumps):
             return found
-        return Values(*map(np.add, found, self._exact_part(Order.TAIL, self._grid[8:-9])))
+        return Values(*map(np.add, found, self._exact_part(Order.TAIL, self._grid[_WHOLE_STENCIL])))
 
     def _slopes(self, tails: Array) -> Array:
         return np.abs(np.gradient(tails, self._spacing))
@@ -279,9 +294,9 @@ class SeriesLevel(Level):
         """An invariant: by how much the cdf falls, beyond what its errors explain."""
         rising = -tails if self.window.upper else tails
         fall = np.maximum.accumulate(rising - errors) - rising - errors
-        fall[self._grid <= self.window.origin] = 0
+        fall[: max(1 - int(self._index[0]), 0)] = 0  # up to the origin
         fall = np.maximum(fall, 0)
-        return _widened(fall) if fall.any() else fall
+        return _widened(fall) if np.count_nonzero(fall) else fall
 
     def _drift(self, areas: Array, errors: Array, tails: Values) -> float:
         """An invariant: the slope of the stop-loss over a cell lies between the tails at its ends."""
@@ -331,11 +346,12 @@ class SeriesLevel(Level):
             return listed._replace(noise=listed.noise + np.minimum(lost, 2 * (truncation + noise)))
         return Values(listed.value, np.minimum(lost, 2 * truncation), listed.error + 2 * noise)
 
-    def crossing(self, tails: Array, slack: Array) -> tuple[Crossing, Mask]:
+    def crossing(self, tails: Array, slack: Array) -> Crossing:
         """The last is kept, since a tail mean is mostly asked for at the level of a quantile."""
         key = tails.tobytes(), slack.tobytes()
         if self._crossed is None or self._crossed[0] != key:
-            self._crossed = key, self.knots.crossing(tails, slack, partial(self.at, Order.TAIL))
+            search = self.knots.crossing if self.steps else self.knots.smooth_crossing
+            self._crossed = key, search(tails, slack, partial(self.at, Order.TAIL))
         return self._crossed[1]
 
     @property
@@ -345,25 +361,19 @@ class SeriesLevel(Level):
 
     @cached_property
     def knots(self) -> Knots:
-        x = self._grid[8:-9]
-        if self.window.log_unit == 0:
-            x = x[x >= self.window.origin]
-        atoms = np.empty(0)
-        if self.steps:
-            atoms = self.steps.sharp.points
-            edges = [atoms, atoms * (1 - 3 * SAME)]
-            if clusters := self.steps.clusters:
-                starts = (clusters.points - clusters.radii) * (1 - 3 * SAME)
-                edges += [starts, clusters.points + clusters.radii]
-            more = np.concatenate(edges)
-            x = np.union1d(x, more[(more > x[0]) & (more < x[-1])])
-            # A point of the grid that rounds to an atom would take its place.
-            reached = np.append(atoms, math.inf)[np.searchsorted(atoms, x, side="right")]
-            x = x[x * (1 + SAME) < reached]
-            tails = self.at(Order.TAIL, x)
-        else:
-            tails = Values(*(column[-len(x) :] for column in self._grid_tails))
-        at_atom = np.zeros(len(x), bool)
-        if atoms.size:
-            at_atom = x == np.append(atoms, math.inf)[np.searchsorted(atoms, x)]
-        return Knots(x, tails, at_atom, self.window)
+        x = self._grid[_WHOLE_STENCIL]
+        first = int(x.searchsorted(self.window.origin)) if self.window.log_unit == 0 else 0
+        x = x[first:]
+        if not self.steps:
+            tails = self._grid_tails.part(slice(first, None))
+            return Knots(x, tails, np.zeros(len(x), bool), self.window)
+        atoms = self.steps.sharp.points
+        edges = [atoms, atoms * (1 - 3 * SAME)]
+        if clusters := self.steps.clusters:
+            starts = (clusters.points - clusters.radii) * (1 - 3 * SAME)
+            edges += [starts, clusters.points + clusters.radii]
+        more, ended = np.concatenate(edges), np.append(atoms, math.inf)
+        x = np.union1d(x, more[(more > x[0]) & (more < x[-1])])
+        # A point of the grid that rounds to an atom would take its place.
+        x = x[x * (1 + SAME) < ended[np.searchsorted(atoms, x, side="right")]]
+        return Knots(x, self.at(Order.TAIL, x), x == ended[np.searchsorted(atoms, x)], self.window)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -184,11 +185,15 @@ class Walk:
         self.fineness = 0
         """How far the source has refined its own rule. Later stretches start from there."""
         self._parts: dict[Source, Walk] = {}
+        self._floored: Complexes | None = None
+        """The last logarithms that needed no floor."""
 
     def __call__(self, line: Line) -> Transform:
         if line.first and math.isnan(self.size):
             self(line._replace(first=0, stop=1))
         found = self._source.on_line(line, self)
+        if found.logs is self._floored:
+            return found
         return Transform(self.floored(found.logs), *found[1:])
 
     def of(self, part: Source) -> Walk:
@@ -199,9 +204,10 @@ class Walk:
     def floored(self, logs: Complexes) -> Complexes:
         """The logarithms without that of zero. The first that it is given sets `size`."""
         if math.isnan(self.size):
-            self.size = float(logs[0].real) if np.isfinite(logs[0]) else 100.0 - _FOLDS
+            self.size = float(logs[0].real) if cmath.isfinite(logs[0]) else 100.0 - _FOLDS
         floor = self.size - _FOLDS
-        if np.isfinite(logs).all() and logs.real.min() > floor:
+        if np.count_nonzero(np.isfinite(logs) & (logs.real > floor)) == logs.size:
+            self._floored = logs
             return logs
         if np.any(logs.real == math.inf):
             raise AccuracyError("the transform overflows; use method='simulation'")

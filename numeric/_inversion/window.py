@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from renewalsum.model._base import Array, Reals
+from renewalsum.model._base import Array, Indices, Mask, Reals
 
 
 class Order(IntEnum):
@@ -61,6 +61,28 @@ class Values(NamedTuple):
     def error(self) -> Array:
         return self.truncation + self.noise
 
+    def part(self, chosen: slice | Indices) -> Values:
+        return Values(self.value[chosen], self.truncation[chosen], self.noise[chosen])
+
+
+class QuantileLevels(NamedTuple):
+    """Those at which quantiles are wanted: p = 1 - q, each with its own relative accuracy."""
+
+    p: Array
+    q: Array
+    slack: Array
+    """The rounding of the levels themselves."""
+    weights: Array | None = None
+    """If the quantiles are wanted only for a mean of those over so much probability."""
+
+    @classmethod
+    def of(cls, p: Array, q: Array, weights: Array | None = None) -> QuantileLevels:
+        return cls(p, q, np.spacing(p) * (q == 1 - p), weights)
+
+    def among(self, chosen: Mask | Indices) -> QuantileLevels:
+        weights = None if self.weights is None else self.weights[chosen]
+        return QuantileLevels(self.p[chosen], self.q[chosen], self.slack[chosen], weights)
+
 
 class Crossing(NamedTuple):
     """Where a tail reaches some levels."""
@@ -71,6 +93,18 @@ class Crossing(NamedTuple):
     """The error of the tail there."""
     side: Array
     """-1 or 1 where the level is reached below or above the window, and otherwise 0."""
+    to_gain: Array
+    """`error`, or 0 where more terms would not help, since the noise is the larger part of it."""
+
+
+Columns = TypeVar("Columns", Values, Crossing)
+
+
+def amended(found: Columns, where: Mask, better: Columns) -> Columns:
+    """A copy with other entries in some places."""
+    columns = np.array(found)
+    columns[:, where] = better
+    return type(found)(*columns)
 
 
 class Goal(NamedTuple):

@@ -13,8 +13,9 @@ from renewalsum.model import AccuracyError
 from renewalsum.model._base import Array, Indices, clamped
 
 from .band import Band
+from .level import FIRST_TERMS
 from .source import Source
-from .window import Crossing, Goal, Window
+from .window import Crossing, Goal, QuantileLevels, Window
 
 _PERIODS = 4
 """The period of the series, in units of the octave's top."""
@@ -53,9 +54,9 @@ class Windows:
     def _guess(self, p: Array, q: Array) -> Indices:
         raise NotImplementedError
 
-    def _step_from(self, index: int, side: Array) -> Array:
-        """The sides on which there is another band to try, and otherwise 0."""
-        return side
+    def _leads_on(self, index: int, side: int) -> bool:
+        """Whether there is another band to try on that side."""
+        raise NotImplementedError
 
     def band(self, index: int) -> Band | None:
         """None where the tail is out of reach."""
@@ -63,33 +64,47 @@ class Windows:
             self._bands[index] = self._new_band(index)
         return self._bands[index]
 
-    def crossing(self, p: Array, q: Array, goal: Goal, weights: Array | None) -> Crossing:
-        """The quantiles at the levels p = 1 - q, found by walking from a guess."""
-        slack = np.where(q == 1 - p, np.spacing(p), 0.0)
-        found = np.full((4, len(p)), math.inf)
-        indices, came, pending = self._guess(p, q), np.zeros(len(p)), np.arange(len(p))
-        settled = np.zeros(len(p), bool)
-        while pending.size:
-            index = int(indices[pending[0]])
-            here, band = pending[indices[pending] == index], self.band(index)
-            side = np.full(len(here), -1.0)
-            if band is not None:
-                window = band.window
-                below = p - window.none if window.none < 0.5 else window.some - q
-                tails, scale = (
-                    (q if window.upper else below)[here],
-                    math.exp(-max(window.log_unit, _UNDERFLOW)),
-                )
-                own = None if weights is None else weights[here] * scale
-                x, error, doubt, side = band.crossing(tails * scale, slack[here] * scale, goal, own)
-                found[:, here] = x, error, doubt / scale, side
-            side = self._step_from(index, side)
-            # Turning back means that the level falls between two bands, and so at their border.
-            moving = (side != 0) & (side != -came[here])
-            indices[here], came[here] = index + side.astype(int), side
-            settled[here] = ~moving
-            pending = pending[~settled[pending]]
+    def crossing(self, levels: QuantileLevels, goal: Goal) -> Crossing:
+        """The quantiles, found by walking from a guess."""
+        guesses = self._guess(levels.p, levels.q)
+        starts = sorted(set(guesses.tolist()))
+        if len(starts) == 1:
+            return self._walked(starts[0], levels, goal)
+        found = np.empty((len(Crossing._fields), len(guesses)))
+        for index in starts:
+            here = guesses == index
+            found[:, here] = self._walked(index, levels.among(here), goal)
         return Crossing(*found)
+
+    def _walked(self, start: int, levels: QuantileLevels, goal: Goal) -> Crossing:
+        """A level never turns back: it would then fall between two bands, and so at their border."""
+        first = self._within(start, levels, goal)
+        if not np.count_nonzero(first.side):
+            return first
+        found = np.array(first)
+        for side in (-1, 1):
+            index, going = start, np.flatnonzero(first.side == side)
+            while going.size and self._leads_on(index, side):
+                index += side
+                if side > 0 and self.band(index) is None:
+                    break
+                found[:, going] = here = self._within(index, levels.among(going), goal)
+                going = going[here.side == side]
+        return Crossing(*found)
+
+    def _within(self, index: int, levels: QuantileLevels, goal: Goal) -> Crossing:
+        if (band := self.band(index)) is None:
+            unknown = np.full(len(levels.p), math.inf)
+            return Crossing(unknown, unknown, unknown, -np.ones(len(unknown)), unknown)
+        window, (p, tails, slack, weights) = band.window, levels
+        if not window.upper:
+            tails = p - window.none if window.none < 0.5 else window.some - tails
+        if not window.log_unit:
+            return band.crossing(tails, slack, goal, weights)
+        scale = math.exp(-max(window.log_unit, _UNDERFLOW))
+        own = None if weights is None else weights * scale
+        found = band.crossing(tails * scale, slack * scale, goal, own)
+        return found._replace(doubt=found.doubt / scale)
 
 
 class Octaves(Windows):
@@ -118,19 +133,19 @@ class Octaves(Windows):
         return clamped(index, self._lowest, _HIGHEST).astype(np.intp)
 
     @cached_property
-    def _chernoff(self) -> tuple[Array, Array]:
+    def _chernoff(self) -> tuple[list[float], list[float]]:
         """Tilts at which a light tail's MGF is known, and its logarithm there."""
         limit = self._source.mgf_limit
         tilts = _OF_THE_SPREAD / self._source.scale.spread
         if 0 < limit < math.inf:
             tilts = np.concatenate([tilts, limit * _OF_THE_LIMIT])
         cumulants = self._source.cumulants(tilts) if limit else tilts * math.inf
-        return tilts[cumulants < math.inf], cumulants[cumulants < math.inf]
+        known = cumulants < math.inf
+        return tilts[known].tolist(), cumulants[known].tolist()
 
     def log_bound(self, x: float) -> float:
         """An upper bound of log P(Z > x)."""
-        tilts, cumulants = self._chernoff
-        return float((cumulants - tilts * x).min(initial=0.0))
+        return min([0.0, *[value - tilt * x for tilt, value in zip(*self._chernoff, strict=True)]])
 
     def _new_band(self, index: int) -> Band | None:
         floor, span, atom = self.floor, self.unit * 2.0**index, self._source.atom
@@ -151,19 +166,21 @@ class Octaves(Windows):
                 mean_shift=self._source.mean_shift if mean else 0.0,
                 relative_aliasing=2 * math.exp(-_DAMPING) * (damping > 0),
             )
-        return Band(self._source, window, 512 if floor else 256)
+        return Band(self._source, window, FIRST_TERMS * (2 if floor else 1))
 
     def _upper_damping(self, window: Window) -> float:
         """A light tail allows a tilt towards it, which keeps small probabilities accurate."""
         (tilts, cumulants), period = self._chernoff, window.period
         next_period = self.log_bound(window.low + 0.98 * period)
         needed = next_period - max(self.log_bound(window.high), -250) + _ALIASING
-        safe = (
-            (cumulants - tilts * window.low < 3) & (tilts * period > 1) & (tilts * period < -needed)
-        )
-        if safe.any():
-            return -float(min(tilts[safe].max(), 500 / (window.high - self.floor)))
-        return (min(max(needed, 1), _DAMPING) if tilts.size else _DAMPING) / period
+        safe = [
+            tilt
+            for tilt, value in zip(tilts, cumulants, strict=True)
+            if value - tilt * window.low < 3 and 1 < tilt * period < -needed
+        ]
+        if safe:
+            return -min(max(safe), 500 / (window.high - self.floor))
+        return (min(max(needed, 1), _DAMPING) if tilts else _DAMPING) / period
 
     def _guess(self, p: Array, q: Array) -> Indices:
         some, (centre, spread) = self._source.atom.some, self._source.scale
@@ -176,10 +193,10 @@ class Octaves(Windows):
             )
         return self.index(clamped(guess, centre / 4, self._source.support.high))
 
-    def _step_from(self, index: int, side: Array) -> Array:
-        if index == _HIGHEST and np.any(side > 0):
+    def _leads_on(self, index: int, side: int) -> bool:
+        if index + side > _HIGHEST:
             raise AccuracyError("the quantile is too large for a float; take a lower level")
-        return np.where(index + side >= self._lowest, side, 0)
+        return index + side >= self._lowest
 
 
 class Saddles(Windows):
@@ -247,8 +264,8 @@ class Saddles(Windows):
         cells = np.searchsorted(-self._edges[2], -logs) - 1
         return self._sign * clamped(cells, 0, max(self._edges.shape[1] - 2, 0))
 
-    def _step_from(self, index: int, side: Array) -> Array:
-        return side * (self.band(index) is not None)
+    def _leads_on(self, index: int, side: int) -> bool:
+        return self.band(index) is not None
 
     def _new_band(self, index: int) -> Band | None:
         cell = self._sign * index
@@ -277,4 +294,4 @@ class Saddles(Windows):
         window = window._replace(
             log_unit=min(float(bounds[0].mean()), -1e-9), tilted_aliasing=4 * math.exp(-_ALIASING)
         )
-        return Band(self._source, window)
+        return Band(self._source, window, FIRST_TERMS)

@@ -159,16 +159,18 @@ class PowerSeries:
 
     def _summed(self, runs: Iterable[Numbers], stops: Array, tolerance: float) -> _Sums:
         """At some shares of the span, until a whole run is within the `tolerance` of its sum."""
+        stops, starts = stops[:, None], self._run * np.arange(len(self._onward))[:, None, None]
+        factors = stops ** (starts + np.arange(self._run)) * np.exp(-self.moves * stops)
         values = sizes = last = earlier = np.zeros(1)
-        stops = stops[:, None]
-        factor = stops ** np.arange(self._run) * np.exp(-self.moves * stops)
-        stride = stops**self._run
-        for terms in runs:
+        # The terms of the chain alone are Poisson chances, and no series ends before those do.
+        sure = (self.moves + math.sqrt(-2 * self.moves * math.log(tolerance))) // self._run
+        for done, (factor, terms) in enumerate(zip(factors, runs, strict=True)):
             earlier, last = last, factor.dot(np.abs(terms))
             values, sizes = values + factor.dot(terms), sizes + last
+            if done < sure:
+                continue
             if not np.count_nonzero(last > tolerance * np.abs(values) + EPSILON * sizes):
                 break
-            factor *= stride
         # Later runs may shrink less than the last one did.
         ratio = np.sqrt(last / (earlier + TINY))
         rest = np.where(ratio < 1, last * ratio / (1 - ratio), math.inf)
