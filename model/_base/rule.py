@@ -86,6 +86,25 @@ def bisected(edges: Array, is_rough: Callable[[Array, Array], Mask], most: int) 
     return np.unique(np.concatenate(found))
 
 
+def _misfit(heights: Array) -> tuple[Array, Array]:
+    """What a polynomial misses on each panel, and its mass, from the density times the width."""
+    series = np.abs(heights @ to_legendre(NODES))
+    return np.maximum(series[..., -2], series[..., -1]), series[..., 0]
+
+
+def _allowed(mass: Array, left: Array, right: Array) -> Array:
+    return mass * (_MISFIT + _NODE_ROUNDING * right / (right - left)) + SMALLEST
+
+
+def follows_density(weights: Array, edges: Array) -> bool:
+    """Whether composite rules of a density, on these panels, pass the test of `smooth_panels`."""
+    missed, mass = _misfit(weights / gauss(NODES)[1])
+    tails = np.minimum(mass.cumsum(axis=-1), mass[..., ::-1].cumsum(axis=-1)[..., ::-1])
+    allowed = _allowed(mass, edges[:-1], edges[1:]) + _NEGLIGIBLE * np.sqrt(tails)
+    beside_a_pole = (edges[:-1] == 0) & (mass < _NEGLIGIBLE)
+    return bool(np.all((missed <= allowed) | beside_a_pole))
+
+
 def smooth_panels(
     density: Curve,
     tail: Curve,
@@ -102,15 +121,12 @@ def smooth_panels(
     """
 
     def misfit(left: Array, right: Array) -> tuple[Array, Array]:
-        """What a polynomial misses on each panel, and the panel's mass."""
         nodes, _ = composite(np.stack([left, right], axis=-1))
-        heights = finite(density(nodes[:, 0])) * (right - left)[:, None]
-        series = np.abs(heights @ to_legendre(NODES))
-        return series[:, -2:].max(axis=1), series[:, 0]
+        return _misfit(finite(density(nodes[:, 0])) * (right - left)[:, None])
 
     def is_rough(left: Array, right: Array) -> Mask:
         missed, mass = misfit(left, right)
-        allowed = mass * (_MISFIT + _NODE_ROUNDING * right / (right - left)) + SMALLEST
+        allowed = _allowed(mass, left, right)
         rough = missed > allowed + _NEGLIGIBLE * np.sqrt(tail(left + (right - left) / 2))
         if mass_between is not None:
             rough |= np.abs(mass_between(left, right) - mass) > allowed + MASS_ROUNDING

@@ -205,7 +205,8 @@ class Numerics(Record):
         ladder = octaves(low, high, marks)
         # The density is asked too, since a survival function computed as 1 - cdf ends at 1e-16.
         alive = (self._sf(ladder) > SMALLEST) | (self._pdf(ladder) > SMALLEST)
-        edges = first_edges(ladder, self._between(low, ladder), alive, marks)
+        below = self._between(low, ladder) if points.size else self._cdf(ladder)
+        edges = first_edges(ladder, below, alive, marks)
         corner = min((x for x in (*self._corners, *points[:2]) if x > low), default=math.inf)
         most = MOST_PANELS + len(marks)
         return smooth_panels(self._pdf, self._nearer_tail, edges, corner, mass_between, most)

@@ -157,9 +157,12 @@ class Atoms:
     def _merged(self) -> Atoms:
         if len(self) < 2:
             return self
-        rows = self[np.argsort(self.points, kind="stable")]
+        # Clusters about one point keep their order, so that those which are alike stay together.
+        rows = self[np.argsort(self.points, stable=self.has_clusters)]
         slack = SAME * rows.points[1:]
         apart = (np.diff(rows.points) > slack) | (np.abs(np.diff(rows.radii)) > slack)
+        if apart.all():
+            return rows
         starts = np.flatnonzero(np.append(True, apart))
         return replace(
             rows[starts],

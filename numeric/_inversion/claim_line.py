@@ -19,7 +19,7 @@ from renewalsum.model._base import (
 from renewalsum.numeric._renewal import NODES, PLACES, TO_SERIES, Pair, in_pieces, paired
 
 from .fourier import RADIANS, Line, Work, gains_of, power_series
-from .law_gains import last_amount, law_gain, plain_rule, smooth_rule
+from .law_gains import last_amount, law_gain, plain_rule, shared_rule, smooth_rule
 
 _MOST_ENTRIES = 2**22
 _MOST_DEGREES = 16
@@ -75,6 +75,8 @@ def _projected_density(
     discounts = start * np.exp(-growth * gauss(count)[0])
     if discounts.max() < _FADED and (series := _by_moments(law, line, discounts)) is not None:
         return to_legendre(count).T @ series
+    if shared := shared_rule(law, line, discounts):
+        return gains_of(shared.amounts, shared.weights @ to_legendre(count), line, work)
     gains = []
     for discount in discounts:
         amounts, weights, rest = smooth_rule(law, line, work, discount)

@@ -17,16 +17,29 @@ from renewalsum.model._base import Array, Complexes, Numbers, real_product
 
 _SPREAD, _OVERSAMPLING = 14, 3
 """Together these give full double precision."""
+_SHARPNESS = math.pi * (1 - 1 / (2 * _OVERSAMPLING)) / _SPREAD
+"""A point is spread over the grid as exp(-sharpness * distance**2), with the distance in cells."""
 _DIRECT, _FEW_TERMS = 4096, 9
 """Points times frequencies, or frequencies alone, below which the plain sum is quicker."""
 _DAMPED_AWAY = 42
 """The e-folds after which an amount no longer shows in a transform."""
 _POWERS = 20
-"""Of the series for exp(z) - 1, which gives every digit for |z| up to 1."""
+"""Of the series for exp(z) - 1, which gives every digit for |z| up to 1. So it does for a bump."""
 _FACTORIALS = special.factorial(np.arange(1, _POWERS))
 RADIANS = 12
 """The turn of a wave that a panel of 16 Gauss nodes follows to rounding."""
 _POINTS_AT_ONCE = 2048
+
+
+def _bump_series() -> Array:
+    """The bump at each cell, as powers of how far its point is past the middle of a cell."""
+    root, orders = math.sqrt(_SHARPNESS), np.arange(_POWERS)[:, None]
+    cells = root * (np.arange(1.0 - _SPREAD, _SPREAD + 1) - 0.5)
+    terms = special.eval_hermite(orders, cells) * root**orders / special.factorial(orders)
+    return np.asarray(terms * np.exp(-(cells**2)))
+
+
+_BUMP = _bump_series()
 
 
 class Line(NamedTuple):
@@ -78,15 +91,13 @@ def exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Com
         return np.asarray(weights.T @ waves, dtype=complex)
     count, middle = max(stop - first, 32), (first + stop) // 2
     size = fft.next_fast_len(_OVERSAMPLING * count)
-    sharpness = np.pi * (1 - count / (2 * size)) / _SPREAD
     width, batch = 2 * _SPREAD, min(max(size, 4096), 2**17)
     grid = np.zeros((size + width, weights.shape[1]), dtype=complex)  # it wraps round afterwards
     for start in range(0, len(turns), batch):
         part = turns[start : start + batch] % 1
         moved = weights[start : start + batch] * np.exp(-2j * np.pi * (middle * part % 1))[:, None]
         rest, cell = np.modf(part * size)
-        bumps = (np.arange(1.0 - _SPREAD, _SPREAD + 1) - rest[:, None]).ravel()
-        np.exp(np.multiply(np.square(bumps, out=bumps), -sharpness, out=bumps), out=bumps)
+        bumps = (_powers(rest - 0.5).T @ _BUMP).ravel()
         rows = (cell.astype(np.int32)[:, None] + np.arange(width, dtype=np.int32)).ravel()
         columns = width * np.arange(len(part) + 1, dtype=np.int32)
         spread = sparse.csc_array((bumps, rows, columns), (size + width, len(part)))
@@ -96,18 +107,18 @@ def exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Com
     k = np.arange(first, stop) - middle
     return (
         fft.fft(grid, axis=0)[k].T
-        * np.exp((np.pi * k / size) ** 2 / sharpness)
-        * math.sqrt(sharpness / np.pi)
+        * np.exp((np.pi * k / size) ** 2 / _SHARPNESS)
+        * math.sqrt(_SHARPNESS / np.pi)
     )
 
 
 def _powers(bases: Numbers) -> Numbers:
-    """From the first to the last of `_POWERS`, along a new first axis."""
-    found = np.empty((_POWERS - 1, len(bases)), bases.dtype)
-    found[0], known = bases, 1
-    while known < len(found):
-        more = found[known : 2 * known]
-        np.multiply(found[: len(more)], found[known - 1], out=more)
+    """The first `_POWERS` of them, from the power 0, along a new first axis."""
+    found = np.empty((_POWERS, len(bases)), bases.dtype)
+    found[0], found[1], known = 1, bases, 1
+    while known < _POWERS - 1:
+        more = found[known + 1 : 2 * known + 1]
+        np.multiply(found[1 : len(more) + 1], found[known], out=more)
         known += len(more)
     return found
 
@@ -115,10 +126,10 @@ def _powers(bases: Numbers) -> Numbers:
 def power_series(amounts: Array, weights: Array, s: Complexes) -> Complexes:
     """For each column, sum(weights * (exp(s * amounts) - 1)), where neither modulus passes 1."""
     found = np.zeros((weights.shape[1], len(s)), dtype=complex)
-    series = (_powers(amounts) @ weights).T / _FACTORIALS
+    series = (_powers(amounts)[1:] @ weights).T / _FACTORIALS
     for start in range(0, len(s) if series.any() else 0, _POINTS_AT_ONCE):
         part = slice(start, start + _POINTS_AT_ONCE)
-        found[:, part] = real_product(series, _powers(s[part]))
+        found[:, part] = real_product(series, _powers(s[part])[1:])
     return found
 
 
@@ -137,8 +148,6 @@ def gains_of(amounts: Array, weights: Array, line: Line, work: Work) -> Complexe
     amounts, weights = amounts[~near], weights[~near]
     tilted = damped(weights, amounts[:, None], line)
     work.done += 500 + len(amounts) * (0.5 + 0.04 * weights.shape[1]) + 0.3 * found.size
-    return (
-        found
-        + exponential_sums(amounts / line.period, tilted, line.first, line.stop)
-        - weights.sum(axis=0)[:, None]
-    )
+    total = np.ascontiguousarray(weights.T).sum(axis=1)  # only along rows is the sum pairwise
+    sums = exponential_sums(amounts / line.period, tilted, line.first, line.stop)
+    return found + sums - total[:, None]

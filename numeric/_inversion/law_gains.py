@@ -9,7 +9,16 @@ import numpy as np
 from scipy import fft, special
 
 from renewalsum.model import Law, Mixture
-from renewalsum.model._base import NODES, Array, Complexes, Mask, finite, gauss
+from renewalsum.model._base import (
+    NODES,
+    Array,
+    Complexes,
+    Mask,
+    composite,
+    finite,
+    follows_density,
+    gauss,
+)
 
 from .fourier import RADIANS, Line, Work, damped, gains_of
 
@@ -58,11 +67,31 @@ def smooth_rule(law: Law, line: Line, work: Work, discount: float = 1.0) -> Rule
         return Rule(np.empty(0), np.empty(0))
     upper, line = float(last_amount(law, line, discount)), line.scaled(discount)
     width = RADIANS / line.furthest
-    if upper > max(_MANY_CELLS, (line.stop - line.first) / NODES) * width and (
-        found := _by_cells(law, line, upper, work)
-    ):
+    if upper > _most_cells(line) * width and (found := _by_cells(law, line, upper, work)):
         return found
     return plain_rule(law, line, np.arange(0, upper, width), upper)
+
+
+def shared_rule(law: Law, line: Line, discounts: Array) -> Rule | None:
+    """As `smooth_rule` at each discount, but on one set of present values, with a column of weights
+    for each. There is none if a corner of the density moves across them, or if they would be many."""
+    ends = float(discounts.min()), float(discounts.max())
+    upper, width = max(x * last_amount(law, line, x) for x in ends), RADIANS / line.furthest
+    if law._corners or upper > _most_cells(line) * width:
+        return None
+    edges = np.append(law._edges * math.sqrt(math.prod(ends)), np.arange(0, upper, width))
+    edges = np.union1d(edges[edges < upper], upper)
+    weights = law._weighted(edges / discounts[:, None], NODES)[1]
+    beyond = np.maximum(law._continuous_mass(upper / discounts, np.array(math.inf)), 0)
+    lost = weights.sum(axis=(1, 2)) + beyond + law._atoms[1].sum() - 1
+    if not (np.abs(lost).max() <= _SAME_MASS and follows_density(weights, edges)):
+        return None
+    amounts = np.append(composite(edges)[0], line.reach if line.damping > 0 else upper)
+    return Rule(amounts, np.vstack([weights.reshape(len(discounts), -1).T, beyond]))
+
+
+def _most_cells(line: Line) -> float:
+    return max(_MANY_CELLS, (line.stop - line.first) / NODES)
 
 
 def _by_cells(law: Law, line: Line, upper: float, work: Work) -> Rule | None:

@@ -27,8 +27,8 @@ _DEAD = 38
 """The e-folds below the real point at which a value is lost in rounding."""
 _HARMFUL, _PATIENCE = 2e-5, 2e6
 """Rough claims get finer pieces of time if they move the cdf this much, until so much work is done."""
-_SAMPLE = 300
-"""Of more frequencies than this, a sample chooses the mesh."""
+_MANY_FREQUENCIES, _SAMPLE = 300, 150
+"""Of more frequencies than the first, a sample of up to the second chooses the mesh."""
 
 
 class Claims(NamedTuple):
@@ -130,7 +130,8 @@ class RenewalSource(RenewalSum):
             # A term of the series is the transform over its frequency, so later ones need fewer digits.
             tolerance = self._tolerance + 2 * EPSILON * self._count
             tolerance *= 1 + (line.first + first) / 128
-            sample = live if noisy else live[:: 1 + len(live) // _SAMPLE]
+            whole = noisy or len(live) < _MANY_FREQUENCIES
+            sample = live if whole else live[:: 1 + len(live) // _SAMPLE]
             solved = None
             if walk.by_series and not rough:
                 solved = solver.summed(claims(live, False), tolerance, walk.work, walk.size)

@@ -32,6 +32,8 @@ _ALIASING = 36.0
 _UNDERFLOW = -700.0
 _OF_THE_SPREAD, _OF_THE_LIMIT = 2 ** np.arange(-1.5, 7, 0.5), np.array([0.3, 0.5, 0.65, 0.8, 0.9])
 """The tilts of Chernoff's bounds: over the standard deviation, and as shares of the end of the MGF."""
+_FOR_THE_FLOOR = -np.array([0.1, 0.3, 1, 2, 3, 4, 6, 8, 11])
+"""Likewise over the standard deviation, towards the lower tail."""
 _RUNG, _RUNGS_AT_ONCE, _MOST_RUNGS = 2**0.25, 12, 420
 """The ladder of tilts: the ratio of neighbours, and how many are computed together, and in all."""
 _CELL_SPREADS, _CELL_FOLDS, _CELL_RATIO = 3.0, 100.0, 1.4
@@ -114,11 +116,9 @@ class Octaves(Windows):
         """`mean` gives 0 if the mean is infinite."""
         super().__init__(source)
         self._mean, (centre, spread) = mean, source.scale
-        self.floor = 0.0
-        if source.atom.none < BELOW_FLOOR and spread < centre / 8:
-            tilts = np.array([0.1, 0.3, 1, 2, 3, 4, 6, 8, 11]) / spread
-            floors = (math.log(BELOW_FLOOR) - source.cumulants(-tilts)) / tilts
-            self.floor = max(float(floors.max()), 0.0)
+        self._is_narrow = source.atom.none < BELOW_FLOOR and spread < centre / 8
+        below = self._cumulants if self._is_narrow else ()
+        self.floor = max([0.0, *((y - math.log(BELOW_FLOOR)) / x for x, y in below if x < 0)])
         self.unit = max(centre - self.floor, 3 * spread * bool(self.floor))
         self._lowest = 0 if self.floor else _LOWEST
         if source.step and not self.floor:
@@ -133,19 +133,27 @@ class Octaves(Windows):
         return clamped(index, self._lowest, _HIGHEST).astype(np.intp)
 
     @cached_property
-    def _chernoff(self) -> tuple[list[float], list[float]]:
-        """Tilts at which a light tail's MGF is known, and its logarithm there."""
-        limit = self._source.mgf_limit
-        tilts = _OF_THE_SPREAD / self._source.scale.spread
+    def _cumulants(self) -> list[tuple[float, float]]:
+        """Tilts at which the MGF is known, and its logarithm there. One solve serves both tails."""
+        limit, spread = self._source.mgf_limit, self._source.scale.spread
+        ladders = [_FOR_THE_FLOOR / spread] if self._is_narrow else []
+        if limit:
+            ladders.append(_OF_THE_SPREAD / spread)
         if 0 < limit < math.inf:
-            tilts = np.concatenate([tilts, limit * _OF_THE_LIMIT])
-        cumulants = self._source.cumulants(tilts) if limit else tilts * math.inf
-        known = cumulants < math.inf
-        return tilts[known].tolist(), cumulants[known].tolist()
+            ladders.append(limit * _OF_THE_LIMIT)
+        if not ladders:
+            return []
+        cumulants = self._source.cumulants(tilts := np.concatenate(ladders))
+        return [x for x in zip(tilts.tolist(), cumulants.tolist(), strict=True) if x[1] < math.inf]
+
+    @cached_property
+    def _chernoff(self) -> list[tuple[float, float]]:
+        """Those towards a light upper tail."""
+        return [(tilt, value) for tilt, value in self._cumulants if tilt > 0]
 
     def log_bound(self, x: float) -> float:
         """An upper bound of log P(Z > x)."""
-        return min([0.0, *[value - tilt * x for tilt, value in zip(*self._chernoff, strict=True)]])
+        return min([0.0, *[value - tilt * x for tilt, value in self._chernoff]])
 
     def _new_band(self, index: int) -> Band | None:
         floor, span, atom = self.floor, self.unit * 2.0**index, self._source.atom
@@ -170,17 +178,17 @@ class Octaves(Windows):
 
     def _upper_damping(self, window: Window) -> float:
         """A light tail allows a tilt towards it, which keeps small probabilities accurate."""
-        (tilts, cumulants), period = self._chernoff, window.period
+        period = window.period
         next_period = self.log_bound(window.low + 0.98 * period)
         needed = next_period - max(self.log_bound(window.high), -250) + _ALIASING
         safe = [
             tilt
-            for tilt, value in zip(tilts, cumulants, strict=True)
+            for tilt, value in self._chernoff
             if value - tilt * window.low < 3 and 1 < tilt * period < -needed
         ]
         if safe:
             return -min(max(safe), 500 / (window.high - self.floor))
-        return (min(max(needed, 1), _DAMPING) if tilts else _DAMPING) / period
+        return (min(max(needed, 1), _DAMPING) if self._chernoff else _DAMPING) / period
 
     def _guess(self, p: Array, q: Array) -> Indices:
         some, (centre, spread) = self._source.atom.some, self._source.scale

@@ -59,7 +59,7 @@ class _Convolution(Memory):
         return real_product(weights[..., len(self._waiting) - reach :], recent)
 
     def _source(self, weight: Reals) -> Array:
-        if not self._scale.any():
+        if not np.count_nonzero(self._scale):
             return self._fed * weight
         return self._fed * np.sign(weight) * np.exp(np.log(np.abs(weight)) - self._scale)
 
@@ -73,7 +73,7 @@ class _Convolution(Memory):
             earlier[..., : first.shape[-1]] += first
             return earlier
         first = first[..., None]
-        return earlier + self._source(first) if first.any() else earlier
+        return earlier + self._source(first) if np.count_nonzero(first) else earlier
 
     def advance(self, masses: Numbers) -> None:
         if self._filled + len(masses) > len(self._past):
@@ -85,7 +85,7 @@ class _Convolution(Memory):
 
     def rescale(self) -> Array | None:
         latest = np.abs(self._past[self._filled - self.times.shape[1] : self._filled]).max(axis=0)
-        if not (moved := (latest > RANGE) | ((latest < 1 / RANGE) & (latest > 0))).any():
+        if not np.count_nonzero(moved := (latest > RANGE) | ((latest < 1 / RANGE) & (latest > 0))):
             return None
         window = self._past[max(self._filled - len(self._waiting), 0) : self._filled]
         # The first claim may be still to come, and must stay in range too.

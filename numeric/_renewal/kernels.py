@@ -37,6 +37,8 @@ _BULK = 1e-3
 """The share of an age law, at each end, in which its rule is not refined."""
 _MOST_POINTS = 2**16
 """Nodes of the mesh, over all ages, at a time, which bounds the memory."""
+_FEW_PANELS = 8
+"""For no more, a dense matrix sums over the panels sooner than a sparse one is built."""
 _MOST_KINKS = 4000
 """Beyond this many, kinks in the age are left for the refinement of the mesh to show."""
 
@@ -83,6 +85,8 @@ def panel_moments(kernel: KernelForm, wait: Law, age: float, mesh: Mesh, count: 
     parts = kernel.shares(on_atoms(kernel.gaps, waits + age)) * weights
     panel, places = mesh.place(waits[:, None])
     values = legendre_basis(places[:, 0], count)
+    if mesh.panels <= _FEW_PANELS:
+        return (parts[:, None] * (panel == np.arange(mesh.panels)[:, None])) @ values
     shape = mesh.panels, len(waits)
     columns = np.arange(len(waits) + 1)
     return np.array([sparse.csc_array((x, panel, columns), shape) @ values for x in parts])

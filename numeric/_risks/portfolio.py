@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +50,7 @@ class Pooled(NamedTuple):
     """The other kinds, with their copies."""
 
 
+@lru_cache(maxsize=1)  # an allocation asks for the law of the total, and then for its parts
 def pooled(risk: Portfolio) -> Pooled:
     """Many compound Poisson risks make one: a pool of event tables, and a pool of the rest."""
     found = Pooled({}, {kind: real(copies) for kind, copies in risk._kinds.items()})
