@@ -159,14 +159,15 @@ class PowerSeries:
 
     def _summed(self, runs: Iterable[Numbers], stops: Array, tolerance: float) -> _Sums:
         """At some shares of the span, until a whole run is within the `tolerance` of its sum."""
-        stops, starts = stops[:, None], self._run * np.arange(len(self._onward))[:, None, None]
-        factors = stops ** (starts + np.arange(self._run)) * np.exp(-self.moves * stops)
+        stops = stops[:, None]
+        factor = stops ** np.arange(self._run) * np.exp(-self.moves * stops)
+        stride = stops**self._run
         values = sizes = last = earlier = np.zeros(1)
         # The terms of the chain alone are Poisson chances, and no series ends before those do.
         sure = (self.moves + math.sqrt(-2 * self.moves * math.log(tolerance))) // self._run
-        for done, (factor, terms) in enumerate(zip(factors, runs, strict=True)):
+        for done, terms in enumerate(runs):
             earlier, last = last, factor.dot(np.abs(terms))
-            values, sizes = values + factor.dot(terms), sizes + last
+            values, sizes, factor = values + factor.dot(terms), sizes + last, factor * stride
             if done < sure:
                 continue
             if not np.count_nonzero(last > tolerance * np.abs(values) + EPSILON * sizes):
