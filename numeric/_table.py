@@ -55,7 +55,13 @@ RENEWAL_STATISTICS.serve(
         curve=batches.at_horizons,
     ),
     Route("ode", Engine.RENEWAL, many_states.transform, obstacles.of_many_states, alias="matrix"),
-    Route("quadrature", Engine.QUADRATURE, perpetuity.statistic, perpetuity.obstacle),
+    Route(
+        "quadrature",
+        Engine.QUADRATURE,
+        perpetuity.statistic,
+        perpetuity.obstacle,
+        batch=partial(batches.at_ages, alone=perpetuity.statistic, together=perpetuity.moments),
+    ),
     Route(
         "volterra",
         Engine.RENEWAL,

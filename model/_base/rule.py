@@ -96,13 +96,13 @@ def _allowed(mass: Array, left: Array, right: Array) -> Array:
     return mass * (_MISFIT + _NODE_ROUNDING * right / (right - left)) + SMALLEST
 
 
-def follows_density(weights: Array, edges: Array) -> bool:
-    """Whether composite rules of a density, on these panels, pass the test of `smooth_panels`."""
+def rough_panels(weights: Array, edges: Array) -> Mask:
+    """Where any of some densities, given by their rules on these panels, fails `smooth_panels`."""
     missed, mass = _misfit(weights / gauss(NODES)[1])
     tails = np.minimum(mass.cumsum(axis=-1), mass[..., ::-1].cumsum(axis=-1)[..., ::-1])
     allowed = _allowed(mass, edges[:-1], edges[1:]) + _NEGLIGIBLE * np.sqrt(tails)
     beside_a_pole = (edges[:-1] == 0) & (mass < _NEGLIGIBLE)
-    return bool(np.all((missed <= allowed) | beside_a_pole))
+    return np.asarray(~((missed <= allowed) | beside_a_pole).all(axis=0))
 
 
 def smooth_panels(

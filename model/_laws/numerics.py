@@ -198,6 +198,10 @@ class Numerics(Record):
         """The logarithm of the chance beyond each of `_edges`, or a very low one."""
         return np.log(self._on_support(self._sf, self._edges, 1.0, 0.0) + 1e-320)
 
+    def _least_gain(self, s: float) -> float:
+        """A bound on 1 - E exp(-s X) from below, for s > 0: the most that one tail shows of it."""
+        return float((np.exp(self._edge_log_tails) * -np.expm1(-s * self._edges)).max(initial=0.0))
+
     def _smooth_panels(self, mass_between: Callable[[Array, Array], Array] | None = None) -> Array:
         points = self._atoms[0]
         low, high = self._support

@@ -84,7 +84,9 @@ def undated(name: str, given: Any) -> Law:
 
 def least(indices: Iterable[Value]) -> Value:
     finite = {exact(x) for x in indices if x != math.inf}
-    return sp.Min(*finite) if finite else math.inf
+    if all(x.is_Rational for x in finite):  # SymPy would compare each with every other
+        return min(finite, default=math.inf)
+    return sp.Min(*finite)
 
 
 def parts_of(risk: Subject, shielded: bool = True) -> Iterator[Subject]:

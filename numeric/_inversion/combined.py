@@ -66,9 +66,9 @@ class Sum(_Combined):
             sum(n * x.support.low for n, x in self._paying),
             sum(n * x.support.high for n, x in self._paying),
         )
-        by_variance = sorted(self._paying, key=lambda x: -x[0] * x[1].moments.variance)
-        leading = [x for _, x in by_variance[:_LEADING_PARTS]]
-        leading += [x for _, x in by_variance if x.has_atoms][:1]
+        self._by_variance = sorted(self._paying, key=lambda x: -x[0] * x[1].moments.variance)
+        leading = [x for _, x in self._by_variance[:_LEADING_PARTS]]
+        leading += [x for _, x in self._by_variance if x.has_atoms][:1]
         self.claims = list(dict.fromkeys(law for x in leading for law in x.claims[:1]))
 
     @cached_property
@@ -104,9 +104,12 @@ class Sum(_Combined):
         return self.product(self._factors(line, walk), line)
 
     def _factors(self, line: Line, walk: Walk) -> Iterator[tuple[float, Transform, float]]:
-        """No part exceeds its value at the real point, so none is asked where the product is lost."""
+        """No part exceeds its value at the real point, so none is asked where the product is lost.
+
+        The parts that vary most come first, since their transforms fall soonest.
+        """
         left = np.zeros(count := line.stop - line.first)
-        for n, part in self._paying:
+        for n, part in self._by_variance:
             own, alive = walk.of(part), 1 + np.flatnonzero(left > -_LOST).max(initial=0)
             found = own(line._replace(stop=line.first + int(alive)))
             if alive < count:

@@ -82,7 +82,7 @@ class Knots:
     def smooth_crossing(self, tails: Array, slack: Array, between: Between) -> Crossing:
         """As `crossing`, for a tail with no known steps. Most levels then need no search."""
         if len(tails) > _LEVELS_AT_ONCE:
-            parts = np.array_split([tails, slack], -(-len(tails) // _LEVELS_AT_ONCE), axis=1)
+            parts = np.array_split(np.array([tails, slack]), -(-len(tails) // _LEVELS_AT_ONCE), 1)
             return Crossing(*np.hstack([self.smooth_crossing(x, y, between) for x, y in parts]))
         found, sure = self._interpolated(tails, slack, between)
         if np.count_nonzero(sure) == len(sure):

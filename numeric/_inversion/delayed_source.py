@@ -31,21 +31,21 @@ _ENOUGH_MOMENTS = 4
 """Delays that leave the sum fewer moments than this are cut before its scale is taken."""
 
 
-def source_of(question: Quantity, method: str) -> RenewalSource:
+def source_of(question: Quantity, method: str, among: float = 1) -> RenewalSource:
     model = question.model
     if model._delayed:
-        return DelayedSource(question, method)
+        return DelayedSource(question, method, among)
     if model.is_time_homogeneous and (claims := model.claims._each(merged)) != model.claims:
         question = question._with(model=dataclasses.replace(model, claims=claims))
-    return RenewalSource(question, method)
+    return RenewalSource(question, method, among)
 
 
 class DelayedSource(RenewalSource):
     _frame: DelayedFrame
     _most_terms, _most_pieces, _tolerance = 2048, 16, 5e-9
 
-    def __init__(self, question: Quantity, method: str) -> None:
-        super().__init__(question, method)
+    def __init__(self, question: Quantity, method: str, among: float) -> None:
+        super().__init__(question, method, among)
         self._frames = {(False, 1): self._frame}
 
     @cached_property

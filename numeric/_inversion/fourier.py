@@ -95,7 +95,8 @@ def exponential_sums(turns: Array, weights: Array, first: int, stop: int) -> Com
     grid = np.zeros((size + width, weights.shape[1]), dtype=complex)  # it wraps round afterwards
     for start in range(0, len(turns), batch):
         part = turns[start : start + batch] % 1
-        moved = weights[start : start + batch] * np.exp(-2j * np.pi * (middle * part % 1))[:, None]
+        waves = np.exp(-2j * np.pi * (middle * part % 1))
+        moved = np.multiply(weights[start : start + batch], waves[:, None], order="C")
         rest, cell = np.modf(part * size)
         bumps = (_powers(rest - 0.5).T @ _BUMP).ravel()
         rows = (cell.astype(np.int32)[:, None] + np.arange(width, dtype=np.int32)).ravel()

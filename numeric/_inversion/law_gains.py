@@ -16,15 +16,18 @@ from renewalsum.model._base import (
     Mask,
     composite,
     finite,
-    follows_density,
     gauss,
+    rough_panels,
 )
+from renewalsum.numeric._renewal import UNSEEN_GAIN
 
 from .fourier import RADIANS, Line, Work, damped, gains_of
 
 _MOST_KEPT = 2**21
 _MANY_CELLS = 600
 """With more, the cells that no edge of the law cuts are quicker to sum by plain FFTs."""
+_MOST_CORNERS, _MOST_HALVINGS = 4, 3
+"""Of a rule that several discounts share. With more, a rule for each is as quick."""
 _SAME_MASS = 2e-14
 """If the density misses more of its rule's mass in those cells, it is too noisy to stand in."""
 
@@ -37,13 +40,14 @@ class Rule(NamedTuple):
 
 
 def last_amount(law: Law, line: Line, discount: float) -> float:
-    """Where the tail is negligible, even beside the chance of reaching the next period."""
-    edges, least = (
-        law._edges,
-        1e-19 * max(law.sf(line.period), 1e-25 if line.damping > 0 else 1e-10),
-    )
+    """Where the tail is negligible beside the gain, or under a tilt beside a period's chance."""
+    edges, tails = law._edges, law._edge_log_tails
+    if line.damping > 0:
+        seen = max(law._least_gain(line.damping * discount), 1e-25)
+    else:
+        seen = max(law.sf(line.period), 1e-10)
     line = line.scaled(discount)
-    spent = law._edge_log_tails - line.damping * edges < math.log(least)
+    spent = tails - line.damping * edges < math.log(UNSEEN_GAIN * seen)
     return min(
         edges[np.argmax(spent) if spent.any() else -1], line.reach, line.periods * line.period
     )
@@ -74,17 +78,24 @@ def smooth_rule(law: Law, line: Line, work: Work, discount: float = 1.0) -> Rule
 
 def shared_rule(law: Law, line: Line, discounts: Array) -> Rule | None:
     """As `smooth_rule` at each discount, but on one set of present values, with a column of weights
-    for each. There is none if a corner of the density moves across them, or if they would be many."""
+    for each. There is none if that would take many more nodes."""
     ends = float(discounts.min()), float(discounts.max())
     upper, width = max(x * last_amount(law, line, x) for x in ends), RADIANS / line.furthest
-    if law._corners or upper > _most_cells(line) * width:
+    if len(law._corners) > _MOST_CORNERS or upper > _most_cells(line) * width:
         return None
-    edges = np.append(law._edges * math.sqrt(math.prod(ends)), np.arange(0, upper, width))
+    own, moved = law._edges * math.sqrt(math.prod(ends)), np.outer(law._corners, discounts).ravel()
+    edges = np.concatenate([own, moved, np.arange(0, upper, width)])
     edges = np.union1d(edges[edges < upper], upper)
-    weights = law._weighted(edges / discounts[:, None], NODES)[1]
+    for _ in range(_MOST_HALVINGS + 1):
+        weights = law._weighted(edges / discounts[:, None], NODES)[1]
+        if not (rough := rough_panels(weights, edges)).any():
+            break
+        edges = np.union1d(edges, (edges[:-1] + edges[1:])[rough] / 2)
+    else:
+        return None
     beyond = np.maximum(law._continuous_mass(upper / discounts, np.array(math.inf)), 0)
     lost = weights.sum(axis=(1, 2)) + beyond + law._atoms[1].sum() - 1
-    if not (np.abs(lost).max() <= _SAME_MASS and follows_density(weights, edges)):
+    if not np.abs(lost).max() <= _SAME_MASS:
         return None
     amounts = np.append(composite(edges)[0], line.reach if line.damping > 0 else upper)
     return Rule(amounts, np.vstack([weights.reshape(len(discounts), -1).T, beyond]))

@@ -113,7 +113,7 @@ class Solver:
         memory = self.meshes(panels)
         with np.errstate(all="ignore"):
             logs = march(frame or self.frame, memory, claims)
-        each = 0.8 if self.is_poisson else 0.2 + 0.05 * memory.times.shape[1] ** 2
+        each = 0.8 if self.is_poisson else memory.cost
         steps = 2 * len(memory.start) + 1 if is_doubled(memory, self.frame) else len(memory.times)
         work.done += steps * (30 + each * len(logs))
         return logs

@@ -93,8 +93,8 @@ class RenewalSource(RenewalSum):
 
     def _claims_on(self, line: Line, walk: Walk) -> Claims:
         frame, discounts, meshes = self._frame, None, self._solver.meshes
-        if meshes.most == 1:  # on a lattice of times, claims are needed at those and no others
-            times = meshes(1).times.ravel()
+        if frame.is_on_lattice:  # claims are needed at its times and no others
+            times = np.unique(meshes(1).times)
             few = times.size <= 400 or self._count < MANY_CLAIMS
             if few and times.size * (line.stop - line.first) < 2**24:
                 discounts = np.ravel(frame.discounts(frame.elapsed(times))) / frame.top

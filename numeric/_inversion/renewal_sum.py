@@ -61,7 +61,8 @@ class RenewalSum(Source):
     _tolerance = 5e-11
     """Of the solver, for a model that changes with the calendar."""
 
-    def __init__(self, question: Quantity, method: str) -> None:
+    def __init__(self, question: Quantity, method: str, among: float) -> None:
+        """It is one `among` so many terms of a total."""
         self._question, self._model = question, question.model
         self._frame = frame = frame_of(question)
         self._arrivals = arrivals = frame.arrivals
@@ -72,6 +73,8 @@ class RenewalSum(Source):
             frame.mgf_limit,
             frame.typical_laws,
         )
+        self._terms = self._count * among
+        """Roughly the claims of that total, which decide where a heavy tail's extremes begin."""
         if self._count > MOST_CLAIMS and not self._solver.is_poisson:
             raise LimitError(
                 f"that is about {self._count:.3g} claims, and a distribution takes {MOST_CLAIMS:,} "
@@ -120,7 +123,7 @@ class RenewalSum(Source):
         return Lattice.common(each, max((x.log_strength for x in each if x), default=0.0))
 
     def largest_claim(self, chance: Array) -> Array:
-        return np.max([law.isf(np.minimum(chance / self._count, 1)) for law in self.claims], axis=0)
+        return np.max([law.isf(np.minimum(chance / self._terms, 1)) for law in self.claims], axis=0)
 
     # The atoms.
 
@@ -199,7 +202,7 @@ class RenewalSum(Source):
     def _singles(self) -> dict[Law, SingleSource]:
         """A draw of each law of the claims, unless those hold the date or the gap."""
         plain = self._model.is_time_homogeneous and self._model.arrivals.separable
-        return {law: SingleSource(law, self._count) for law in self._laws} if plain else {}
+        return {law: SingleSource(law, self._terms) for law in self._laws} if plain else {}
 
     @cached_property
     def _means(self) -> dict[Law, Estimate]:
@@ -244,9 +247,9 @@ class RenewalSum(Source):
         if isinstance(law, Mixture) and holds_gap(law):
             return Mixture(law.weights, tuple(map(self._stand_in, law.laws)))
         if holds_gap(law):
-            top = math.inf if self.mgf_limit else usual_top(self.claims[0], self._count)
+            top = math.inf if self.mgf_limit else usual_top(self.claims[0], self._terms)
             return Layer(law, limit=top) if 0 < top < math.inf else law
-        mean, variance = SingleSource(law, self._count).moments
+        mean, variance = SingleSource(law, self._terms).moments
         if not variance > _HARDLY_VARIES * mean * mean:
             return Constant(mean)
         return Gamma(mean / variance * mean, mean / variance)

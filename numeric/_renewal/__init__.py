@@ -9,10 +9,11 @@ from . import batches, many_states, matrix, obstacles, volterra
 from .averaging import Compared, averaged, inherited, orders_of
 from .calendar import Clock, accrual, curve
 from .certainty import without_variation
-from .claims import Factors, Pair, in_pieces, log_laplace, paired, series_at
+from .claims import UNSEEN_GAIN, Factors, Pair, in_pieces, log_laplace, paired, series_at
 from .convolution import common_step, tick
 from .delayed_frame import DelayedFrame, frame_of
 from .frame import Frame, clock_of, expected_count, finite_horizon, require_reachable
+from .kernels import wait_rules
 from .marching import STRAY, Meshes, finer, refine, rounding, witnesses
 from .panels import NODES, PLACES, SLACK, TINY, TO_SERIES, lagrange
 from .random_models import has_event, is_random, mixes_age, scenarios
@@ -34,6 +35,7 @@ __all__ = [
     "STRAY",
     "TINY",
     "TO_SERIES",
+    "UNSEEN_GAIN",
     "accrual",
     "averaged",
     "batches",
@@ -67,5 +69,6 @@ __all__ = [
     "tick",
     "volterra",
     "without_variation",
+    "wait_rules",
     "witnesses",
 ]

@@ -6,6 +6,7 @@ longer one.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from renewalsum.model._base import Array, Number, is_symbolic
 from renewalsum.numeric._evaluate import Estimate, Estimates, estimate
 
 from . import profiles, volterra
-from .averaging import finished
+from .averaging import Compared, finished
 from .certainty import may_be_certain
 from .frame import Frame
 from .random_models import is_random, mixes_age
@@ -25,8 +26,20 @@ _FEWEST, _MOST = 4, 1000
 """With fewer ages, a solve for each is as quick. More at a time would fill the memory."""
 
 
-def at_ages(general: Quantity, number: Number) -> Estimate | Estimates:
-    """`number` gives an array for each symbol of the question, of which the age may be one."""
+def _by_volterra(question: Quantity, ages: Array) -> Compared:
+    return volterra.moments(question, by_phase=False, ages=ages)
+
+
+def at_ages(
+    general: Quantity,
+    number: Number,
+    alone: Callable[[Quantity], Estimate] = volterra.statistic,
+    together: Callable[[Quantity, Array], Compared] = _by_volterra,
+) -> Estimate | Estimates:
+    """`number` gives an array for each symbol of the question, of which the age may be one.
+
+    A route gives its statistic of one question `alone`, and its moments at many ages `together`.
+    """
     arrays = {x: np.asarray(number(x)) for x in general.free_symbols}
     count = max(x.size for x in arrays.values())
 
@@ -39,9 +52,9 @@ def at_ages(general: Quantity, number: Number) -> Estimate | Estimates:
         ages: Array = arrays[general.age]
         first = case(0)
         parts = np.array_split(ages, -(-count // _MOST))
-        found = [finished(first, volterra.moments(first, by_phase=False, ages=x)) for x in parts]
+        found = [finished(first, together(first, x)) for x in parts]
     else:
-        found = [volterra.statistic(case(n)) for n in range(count)]
+        found = [alone(case(n)) for n in range(count)]
     return estimate(np.hstack(found), np.hstack([x.error for x in found]))
 
 

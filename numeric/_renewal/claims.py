@@ -11,7 +11,15 @@ import numpy as np
 from scipy import special
 
 from renewalsum.model import AccuracyError, Law
-from renewalsum.model._base import Array, Numbers, gauss, legendre_basis, real_product, to_legendre
+from renewalsum.model._base import (
+    SMALLEST,
+    Array,
+    Numbers,
+    gauss,
+    legendre_basis,
+    real_product,
+    to_legendre,
+)
 
 Logs = Callable[[Law, Array], Numbers]
 """From a law and discount factors, the log-transform of their product: factors by cases."""
@@ -20,6 +28,8 @@ Pair = tuple[Numbers, Numbers]
 Pairs = Callable[[Law, Array], Pair]
 """As `Logs`, but it gives the transform and its gain."""
 
+UNSEEN_GAIN = 1e-19
+"""This share of a gain is lost in its rounding."""
 _MOST_TERMS = 2**20
 """Arguments times nodes at a time, which bounds the memory."""
 _NEGLIGIBLE = 35
@@ -27,6 +37,8 @@ _NEGLIGIBLE = 35
 _NODES, _SMOOTH, _MOST_PIECES = 20, 1e-13, 16
 """A log-transform is interpolated on pieces until its series is that smooth, with at most so many
 pieces to each e-fold of discount."""
+_FEW_NODES, _MILD = 8, 0.1
+"""So many are tried first, under fewer e-folds of discount than that."""
 
 
 class Factors(NamedTuple):
@@ -51,15 +63,22 @@ def log_laplace(law: Law, s: Array, strict: bool = True, by_rule: bool = False) 
         return np.zeros(np.shape(s)) if known is None else known.real
     sizes = np.abs(s[s != 0])
     cuts = np.exp2(np.arange(math.log2(0.1 / sizes.max()), math.log2(1000 / sizes.min()), 0.5))
-    nodes, weights = law._rule(cuts)
+    upper = math.inf
+    if s.min() >= 0:  # then a remote tail shows in neither the transform nor its gain
+        unseen = math.log(UNSEEN_GAIN * law._least_gain(sizes.min()) + SMALLEST)
+        upper = float(law._edges[law._edge_log_tails < unseen].min(initial=math.inf))
+    nodes, weights = law._rule(cuts, upper)
     nodes, weights, found = nodes[weights > 0], weights[weights > 0], np.empty(np.size(s))
     rows, last = max(_MOST_TERMS // len(nodes), 1), np.argmax(nodes)
     for first in range(0, found.size, rows):
         exponents = -np.ravel(s)[first : first + rows, None] * nodes
-        whole = special.logsumexp(exponents + np.log(weights), axis=1)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            near = np.log1p(np.expm1(exponents) @ weights)
-        found[first : first + rows] = np.where(np.abs(whole) < 0.5, near, whole)
+            whole = np.log1p(np.expm1(exponents) @ weights)
+        if (far := ~(np.abs(whole) < 0.5)).any():
+            logs = exponents[far] + np.log(weights)
+            top = logs.max(axis=1)
+            whole[far] = top + np.log(np.exp(logs - top[:, None]).sum(axis=1))
+        found[first : first + rows] = whole
         outermost = exponents[:, last]
         cut = (outermost + math.log(weights[last]) > whole - _NEGLIGIBLE) & (outermost > 0)
         if law._support[1] == math.inf and cut.any():
@@ -99,16 +118,14 @@ def real_logs(s: Array, growth: float) -> Logs:
     @cache
     def series(law: Law) -> Array:
         """A rule costs too much to apply at every time, so its result is interpolated."""
-        pieces = math.ceil(abs(growth))
+        pieces, count = math.ceil(abs(growth)), _FEW_NODES if abs(growth) < _MILD else _NODES
         while True:
-            shares = (np.arange(pieces)[:, None] + gauss(_NODES)[0]) / pieces
-            found = to_legendre(_NODES).T @ log_laplace(
-                law, np.exp(-growth * shares)[..., None] * s
-            )
+            shares = (np.arange(pieces)[:, None] + gauss(count)[0]) / pieces
+            found = to_legendre(count).T @ log_laplace(law, np.exp(-growth * shares)[..., None] * s)
             smooth = np.all(np.abs(found[:, -1]) <= _SMOOTH * np.abs(found[:, 0]))
-            if smooth or pieces > _MOST_PIECES * abs(growth):
+            if smooth or (count == _NODES and pieces > _MOST_PIECES * abs(growth)):
                 return found
-            pieces *= 2
+            pieces, count = pieces * (2 if count == _NODES else 1), _NODES
 
     def logs(law: Law, discounts: Array) -> Numbers:
         if growth == 0 or law._log_laplace(s) is not None:

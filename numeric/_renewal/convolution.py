@@ -21,8 +21,8 @@ _MOST_TICKS, _MOST_PRODUCTS = 200_000, 2e9
 """A finer lattice takes over a few seconds, and panels serve it better."""
 _MOST_KEPT_PANELS = 20
 """A thousand memories of this size take 25 MB."""
-_BLOCK = 32
-"""Ticks of a lattice that take what they get from earlier ticks together."""
+_FEWEST_TICKS, _MOST_TICKS_AT_ONCE, _PANELS_PER_GAP = 4, 32, 4
+"""The ticks in a panel of a lattice. It is short beside the median gap, so that it has few claims."""
 _SPARE_SLOTS = 4096
 """Room for new claims, so that the past is seldom moved."""
 _SIMPLE, _FINEST, _SAME = 10**7, 10**9, 1e-13
@@ -53,8 +53,8 @@ class _Convolution(Memory):
         self._fed, self._scale = fed, np.zeros(len(fed))
         self._panel = self._filled = 0
 
-    def _recent(self, weights: Array, most: float = math.inf) -> Numbers:
-        reach = int(min(self._filled, len(self._waiting), most))
+    def _recent(self, weights: Array) -> Numbers:
+        reach = min(self._filled, len(self._waiting))
         recent = self._past[self._filled - reach : self._filled]
         return real_product(weights[..., len(self._waiting) - reach :], recent)
 
@@ -63,12 +63,9 @@ class _Convolution(Memory):
             return self._fed * weight
         return self._fed * np.sign(weight) * np.exp(np.log(np.abs(weight)) - self._scale)
 
-    def _from_the_past(self) -> Numbers:
-        return self._recent(self._earlier)
-
     def arrivals(self) -> Numbers:
         first = self._first[:, self._panel]
-        earlier = self._from_the_past().reshape(*first.shape[:2], -1)
+        earlier = self._recent(self._earlier).reshape(*first.shape[:2], -1)
         if self.starts:
             earlier[..., : first.shape[-1]] += first
             return earlier
@@ -259,7 +256,11 @@ def between_ticks(
 
 
 class LatticeMemory(_Convolution):
-    """When every gap is a multiple of one step, claims fall on a lattice, and this is exact."""
+    """When every gap is a multiple of one step, claims fall on a lattice, and this is exact.
+
+    The nodes of a panel are some ticks in a row. The first panel is filled up with ticks that come
+    before any claim.
+    """
 
     def __init__(self, kernel: KernelForm, age: float, horizon: float) -> None:
         step, (points, masses) = tick(kernel.gaps), kernel.gaps._atoms
@@ -267,25 +268,20 @@ class LatticeMemory(_Convolution):
         ticks, later = np.rint(points / step).astype(int), points > age
         passed = min(math.floor(age / step * SLACK), ticks[later][0] - 1)
         count = math.floor((horizon * SLACK + age) / step) - passed
-        self.times = (np.arange(max(count, 1))[:, None] + passed + 1) * step - age
-        parts, size, reached = kernel.shares(points) * masses, len(self.times), masses[later].sum()
-        near, due = ticks <= size, later & (ticks - passed <= count)
-        blocks, first = np.zeros((len(parts), size + 1, 1, 1)), np.zeros((len(parts), size, 1))
-        blocks[:, ticks[near], 0, 0] = parts[:, near]
-        first[:, ticks[due] - passed - 1, 0] = parts[:, due] / reached
-        super().__init__(blocks, first, masses[~near].sum(), masses[later & ~due].sum() / reached)
-        # Row n of this sends the claims before a block of ticks to its tick n.
-        padded, lags = np.pad(self._earlier, ((0, 0), (_BLOCK, 0))), len(self._waiting)
-        self._ahead = np.stack([padded[:, _BLOCK - n :][:, :lags] for n in range(_BLOCK)])
-
-    def _from_the_past(self) -> Numbers:
-        """One product of matrices for a whole block is far quicker than a row for each tick."""
-        if not (done := self._panel % _BLOCK):
-            self._due = self._recent(self._ahead.reshape(-1, len(self._waiting)))
-            self._due = self._due.reshape(_BLOCK, len(self._earlier), -1)
-        return self._due[done] + self._recent(self._earlier, done)
-
-    def rescale(self) -> Array | None:
-        if (factor := super().rescale()) is not None:
-            self._due = self._due / factor
-        return factor
+        median = int(ticks[np.searchsorted(np.cumsum(masses), 0.5)])
+        nodes = min(max(median // _PANELS_PER_GAP, _FEWEST_TICKS), _MOST_TICKS_AT_ONCE)
+        panels = max(-(-count // nodes), 1)
+        filling = panels * nodes - max(count, 1)
+        places = np.maximum(np.arange(panels * nodes) - filling, 0).reshape(panels, nodes)
+        self.times, self.cost = (places + passed + 1) * step - age, nodes / 4
+        parts, reached = kernel.shares(points) * masses, masses[later].sum()
+        near, due = ticks <= panels * nodes, later & (ticks - passed <= count)
+        lags = np.arange(ticks[near].max(initial=0) // nodes + 2)[:, None, None]
+        # One more panel of zeros at the end is where a negative distance looks.
+        by_distance = np.zeros((len(parts), (len(lags) + 1) * nodes))
+        first = np.zeros((len(parts), panels * nodes))
+        by_distance[:, ticks[near]] = parts[:, near]
+        first[:, ticks[due] - passed - 1 + filling] = parts[:, due] / reached
+        blocks = by_distance[:, lags * nodes + np.arange(nodes)[:, None] - np.arange(nodes)]
+        longer, silent = masses[~near].sum(), masses[later & ~due].sum() / reached
+        super().__init__(blocks, first.reshape(-1, panels, nodes), longer, silent)

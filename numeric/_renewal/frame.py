@@ -39,7 +39,7 @@ from renewalsum.model._processes import (
 
 from .calendar import GRADED, Clock, accrual, curve
 from .claims import Factors, Pair, Pairs, paired, real_logs
-from .convolution import between_ticks
+from .convolution import between_ticks, on_lattice
 from .panels import NODES, PLACES, WEIGHTS, Values, lagrange
 from .profiles import Profile, Scope, whole_law
 from .skeleton import skeleton
@@ -168,6 +168,12 @@ class Frame:
         return self.horizons[0]
 
     @cached_property
+    def is_on_lattice(self) -> bool:
+        """Whether claims fall only on the ticks of a lattice that is coarse enough to solve."""
+        arrivals = self.arrivals
+        return arrivals.has_atoms and on_lattice(arrivals.kernel.gaps, self.age, self.span)
+
+    @cached_property
     def _corner_dates(self) -> Array:
         """The times since the start at which the trend, a force or a claim has a kink or a jump."""
         if self.model.is_time_homogeneous:
@@ -259,7 +265,7 @@ class Frame:
         A trend can make it singular at time zero, so on the `first` panel it is projected. So it is
         on each panel that one of `cuts` falls in.
         """
-        if self.model.is_time_homogeneous or nodes.shape[1] == 1 or self.steady:
+        if self.model.is_time_homogeneous or self.is_on_lattice or self.steady:
             return function(nodes.ravel())
         unit, opening = PLACES, np.arange(len(nodes)) < first
         widths = (nodes[:, -1] - nodes[:, 0]) / (unit[-1] - unit[0])

@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from renewalsum.model import Law
-from renewalsum.model._base import Array, Indices, composite, finite, legendre_basis
+from renewalsum.model._base import Array, Indices, clamped, composite, finite, legendre_basis
 from renewalsum.model._processes import (
     Age,
     Arrivals,
@@ -31,6 +31,10 @@ _RULE = NODES + 8
 """Nodes that integrate a smooth density times a polynomial of a panel."""
 _UNLIKELY = 1e-14
 """The part of a law that is less likely than this needs no panels of its own."""
+_FAINT = math.sqrt(_UNLIKELY)
+"""After an age that is reached more rarely, the panels of the gaps may not follow the wait."""
+_SAME_MASS, _UNDERFLOWING = 1e-14, -600
+"""What rounding leaves in a panel's chance, and the log of a chance whose parts would underflow."""
 _HAZARD_LADDER = np.array([0.5, 1, 2, 4, 8, 16, 32, 64])
 """In mean waits at an age: cuts that follow its density where the panels of the gaps have ended."""
 _BULK = 1e-3
@@ -111,7 +115,7 @@ def first_moments(arrivals: Arrivals, age: Age, mesh: Mesh) -> Array:
     """Those of the first claim."""
     kernel, gaps = arrivals.kernel, arrivals.kernel.gaps
     if not isinstance(age, Law):
-        if age and not (gaps._corners or arrivals.has_atoms) and gaps.sf(age) > _BULK:
+        if age and not (gaps._corners or arrivals.has_atoms) and gaps.sf(age) > _FAINT:
             return moments_by_age(kernel, np.array([age]), mesh)[0]  # on the panels of the gaps
         return panel_moments(kernel, arrivals.wait(age), age, mesh, NODES)
     if arrivals.is_stationary(age):
@@ -133,7 +137,7 @@ def first_moments(arrivals: Arrivals, age: Age, mesh: Mesh) -> Array:
 @np.errstate(all="ignore")
 def moments_by_age(kernel: KernelForm, ages: Array, mesh: Mesh) -> Array:
     """Those of the first claim at each of many ages, along a new first axis."""
-    gaps, starts, reached = kernel.gaps, ages[:, None], kernel.gaps._log_sf(ages)
+    gaps, starts = kernel.gaps, ages[:, None]
     points, masses = gaps._atoms
     found = np.zeros((len(ages), mesh.panels, len(kernel.shares(ages[:1])), NODES))
 
@@ -145,33 +149,53 @@ def moments_by_age(kernel: KernelForm, ages: Array, mesh: Mesh) -> Array:
 
     if points.size:
         owner, atom = np.nonzero((points > starts) & (points <= starts + mesh.end * SLACK))
-        whole, chances = points[atom, None], masses[atom] * np.exp(-reached[owner])
+        whole, chances = points[atom, None], masses[atom] * np.exp(-gaps._log_sf(ages)[owner])
         add(owner, whole - starts[owner], whole, chances[:, None])
     if gaps._edges.size:
-        faint = bool(reached.min() < math.log(_UNLIKELY) / 2 and not points.size)
-        owner, waits, weights = _first_rule(kernel, starts, mesh, faint)
-        whole = starts[owner] + waits
-        if faint:
-            density = gaps._hazard(whole) * np.exp(log_survivals(gaps, starts[owner], waits))
-        else:
-            density = gaps._pdf(whole) * np.exp(-reached[owner, None])
-        add(owner, waits, whole, finite(density) * weights)
+        add(*wait_rules(kernel, ages, mesh.edges, mesh.end))
     return found.swapaxes(1, 2)
 
 
-def _first_rule(
-    kernel: KernelForm, starts: Array, mesh: Mesh, faint: bool
-) -> tuple[Indices, Array, Array]:
-    """Gauss rules for the wait at each age, between the edges of the mesh and of the gaps.
+class WaitRules(NamedTuple):
+    """Gauss rules, one to a row, for the continuous part of the first wait at many ages."""
 
-    Gives the age that owns each rule, and the nodes and weights of each.
-    """
-    gaps, marks = kernel.gaps, np.union1d(kernel.gaps._edges, kernel.cuts)
-    marks = marks[(marks > starts.min()) & (marks < starts.max() + mesh.end)]
-    edges = [marks - starts, np.tile(mesh.edges, (len(starts), 1))]
-    if faint:
-        edges.append(np.nan_to_num(_HAZARD_LADDER / gaps._hazard(starts)))
-    rows = np.sort(np.clip(np.hstack(edges), 0, np.minimum(mesh.end, gaps._support[1] - starts)))
-    owner, column = np.nonzero(np.diff(rows) > 0)
-    nodes, weights = composite(np.stack([rows[owner, column], rows[owner, column + 1]], -1), _RULE)
-    return owner, nodes[:, 0], weights[:, 0]
+    owner: Indices
+    """The place of its age."""
+    waits: Array
+    whole: Array
+    """The gaps that those waits end."""
+    weights: Array
+
+
+@np.errstate(all="ignore")
+def wait_rules(
+    kernel: KernelForm, ages: Array, cuts: Array, end: float, count: int = _RULE
+) -> WaitRules:
+    """Up to a wait of `end`, between the `cuts`, which start at zero, and the edges of the gaps."""
+    gaps, starts, reached = kernel.gaps, ages[:, None], kernel.gaps._log_sf(ages)
+    faint = (reached < math.log(_FAINT)) & (gaps._atoms[0].size == 0)
+    marks = np.append(gaps._edges, kernel.cuts)
+    marks = marks[(marks > starts.min()) & (marks < starts.max() + end)]
+    edges = [marks - starts, cuts + 0 * starts]
+    if faint.any():
+        edges.append(np.nan_to_num(_HAZARD_LADDER / gaps._hazard(starts)) * faint[:, None])
+    rows = np.sort(clamped(np.hstack(edges), 0, np.minimum(end, gaps._support[1] - starts)))
+    owner, column = np.nonzero(rows[:, 1:] > rows[:, :-1])
+    ends = np.column_stack([rows[owner, column], rows[owner, column + 1]])
+    waits, weights = (x[:, 0] for x in composite(ends, count))
+    whole, far = starts[owner] + waits, faint[owner]
+    if far.any():
+        logs = log_survivals(gaps, starts[owner[far]], waits[far])
+        weights[far] *= finite(gaps._hazard(whole[far]) * np.exp(logs))
+    near = ~far if far.any() else slice(None)
+    weights[near] *= finite(gaps._pdf(whole[near]) * np.exp(-reached[owner[near], None]))
+    if (
+        gaps._corners
+    ):  # beside a pole the nodes cannot follow the density, but the cdf knows the mass
+        masses = gaps._continuous_mass(*(starts[owner] + ends).T) * np.exp(-reached[owner])
+        totals = weights.sum(axis=1)
+        off = (
+            (np.abs(masses - totals) > _SAME_MASS) & (totals > 0) & (reached[owner] > _UNDERFLOWING)
+        )
+        weights[off] *= (masses[off] / totals[off])[:, None]
+    return WaitRules(owner, waits, whole, weights)

@@ -21,7 +21,6 @@ from .convolution import (
     WideningMemory,
     common_step,
     is_recounted,
-    on_lattice,
     panel_memory,
 )
 from .delayed_frame import COARSE_NODES, DelayedFrame, frame_of
@@ -123,7 +122,7 @@ class Meshes:
                 self.most = max(self.most // self.stretches, FEWEST_PER_STRETCH)
             return
         kernel = frame.arrivals.kernel
-        if on_lattice(kernel.gaps, frame.age, frame.span):
+        if frame.is_on_lattice:
             assert not isinstance(frame.age, Law)
             self.most, self._built[1] = 1, LatticeMemory(kernel, frame.age, frame.span)
             return

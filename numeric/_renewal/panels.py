@@ -110,6 +110,8 @@ class Memory:
     poisson: Array | None = None
     """If arrivals ignore the past altogether, their expected number at each node."""
     recount: Recount | None = None
+    cost = 0.2 + 0.05 * NODES**2
+    """Of one case on one panel, in rough microseconds."""
     starts: tuple[int, ...] = ()
     """If it starts from several ages side by side, their number. They are the last axis of the cases."""
 

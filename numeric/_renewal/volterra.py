@@ -60,10 +60,11 @@ Solver = Callable[[int], Array]
 """From a number of panels, the moments."""
 
 
-def _before(memory: Memory, cutoff: float) -> Array:
+def _before(frame: Frame, memory: Memory) -> Array:
     """The indicator of the first horizon at each node, projected on the panel that it cuts."""
+    cutoff = frame.cutoff
     inside = (memory.times <= cutoff * SLACK).astype(float)
-    if memory.times.shape[1] > 1:
+    if not frame.is_on_lattice:
         nodes, weights = PLACES, WEIGHTS
         widths = (memory.times[:, -1] - memory.times[:, 0]) / (nodes[-1] - nodes[0])
         shares = (cutoff - memory.times[:, 0]) / widths + nodes[0]
@@ -94,7 +95,7 @@ def _expand(
     shape = len(orders), size, math.prod(memory.starts)
     memory = memory.begin(math.prod(shape), float, np.eye(1, math.prod(shape))[0])
     found = np.zeros((len(memory.times) + 1, len(orders), shape[-1]))
-    found[0, 0], inside = 1.0, _before(memory, frame.cutoff)
+    found[0, 0], inside = 1.0, _before(frame, memory)
     in_first, stride = steps[..., 0] > 0, 1 if coupling else max(_BLOCK // len(orders), 1)
     for panel in range(len(memory.times)):
         if not panel % stride:

@@ -52,7 +52,9 @@ class OfPeriod(Answers[Period]):
         return Values(np.log([found]), error, engines_of(found))
 
     def source(self, place: Place) -> Source:
-        return renewal_source(of_period(self.risk, "moment", [0]), "auto")
+        return renewal_source(
+            of_period(self.risk, "moment", [0]), "auto", place.copies * place.peers
+        )
 
     def drawback(self, question: Quantity) -> str | None:
         own = of_period(self.risk, "moment" if question._degree else "laplace", [question._degree])
@@ -78,12 +80,12 @@ def _seen(mixing: Mixing[Quantity], level: int, reach: float) -> Weighted[Quanti
     return [(weight, x) for weight, x in mixing.scenarios(level, reach) if weight > _UNSEEN]
 
 
-def renewal_source(question: Quantity, method: str) -> Source:
+def renewal_source(question: Quantity, method: str, among: float = 1) -> Source:
     """For a random trend, force or coverage, it is the average of those given the outcome."""
     one_factor = method == "one-factor"
     if (mixing := scenarios(question, one_factor)) is None:
-        return source_of(question, method)
-    build = partial(source_of, method="auto" if one_factor else method)
+        return source_of(question, method, among)
+    build = partial(source_of, method="auto" if one_factor else method, among=among)
     sources: Mixing[Source] = Mixing(partial(_seen, mixing), mixing.exact).map(build)
     if not one_factor:
         return Mixed(sources)

@@ -7,15 +7,16 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy import integrate, linalg, ndimage, special
+from scipy import integrate, linalg, ndimage, special, stats
 
 import renewalsum as rs
 from renewalsum import numeric
 from renewalsum.derive import Quantity
 from renewalsum.numeric._inversion import level
 from renewalsum.numeric._inversion.claim_line import ClaimLine
-from renewalsum.numeric._inversion.fourier import Line, Work
-from renewalsum.numeric._inversion.law_gains import law_gain, smooth_rule
+from renewalsum.numeric._inversion.crossing import Knots
+from renewalsum.numeric._inversion.fourier import Line, Work, exponential_sums, gains_of
+from renewalsum.numeric._inversion.law_gains import law_gain, shared_rule, smooth_rule
 from renewalsum.numeric._renewal import Frame, Meshes, march, paired
 
 
@@ -129,3 +130,87 @@ def test_a_negative_binomial_keeps_its_digits_at_either_end_of_p(n, p):
 @pytest.mark.parametrize("p", [1e-12, 0.2, 0.75])
 def test_the_generating_function_of_a_negative_binomial_ends_at_its_pole(p):
     assert math.isclose(rs.NegativeBinomial(3, p)._log_radius, -math.log1p(-p), rel_tol=1e-15)
+
+
+def lognormal_gain(mu, sigma, s):
+    """By the trapezoid rule, on the ray along which nothing oscillates."""
+    scores, turn = 0.02 * np.arange(-600, 600), np.angle(s)[:, None] / sigma
+    gains = np.expm1(-np.outer(np.abs(s), np.exp(mu + sigma * scores)))
+    return (gains * np.exp(-((scores - 1j * turn) ** 2) / 2)).sum(axis=1) * 0.02 / math.tau**0.5
+
+
+def capped_gain(s):
+    return s / (1e-4 + s) * np.expm1(-(1e-4 + s) * 35_000)
+
+
+@pytest.mark.parametrize("growth", [0.05, -0.3, 1])
+@pytest.mark.parametrize(
+    "law, gain",
+    [
+        (rs.Lognormal(9, 1.5), lambda s: lognormal_gain(9, 1.5, s)),
+        (rs.Lognormal(9, 0.8), lambda s: lognormal_gain(9, 0.8, s)),
+        (rs.Weibull(1, 1e4), lambda s: -s / (1e-4 + s)),
+        (rs.TransformedGamma(0.4, 1, 1e4), lambda s: special.expm1(-0.4 * special.log1p(1e4 * s))),
+        (rs.Layer(rs.Exponential(1e-4), limit=35_000), capped_gain),
+    ],
+)
+def test_one_rule_serves_every_discount(law, gain, growth):
+    line, discounts = Line(24 / 2e6, 2e6, 0, 200), np.exp(-growth * np.linspace(0.01, 0.99, 7))
+    rule, (points, masses) = shared_rule(law, line, discounts), law._atoms
+    found = gains_of(rule.amounts, rule.weights, line, Work())
+    for ours, s in zip(found, np.outer(discounts, line.points), strict=True):
+        atoms = special.expm1(-np.outer(s, points)) @ masses
+        # On its ray, the lognormal reference has terms up to seven times its value.
+        assert ours + atoms == pytest.approx(gain(s), abs=1e-14, rel=0)
+
+
+def test_no_rule_is_shared_when_a_pole_moves_with_the_discount():
+    law = rs.Model(rs.Exponential(1), stats.beta(2, 0.3, scale=1e4)).claims
+    assert shared_rule(law, Line(24 / 2e5, 2e5, 0, 200), np.array([0.9, 0.95, 1])) is None
+
+
+@pytest.mark.parametrize("first, stop", [(0, 20), (0, 700), (5000, 5900)])
+def test_the_grid_gives_sums_of_exponentials_to_rounding(first, stop):
+    rng = np.random.default_rng(3)
+    # Whole numbers of 2**-30 of a turn have exact phases.
+    parts, weights = rng.integers(2**30, size=400), rng.dirichlet(np.ones(400), 2).T
+    exact = weights.T @ np.exp(
+        -2j * np.pi * (np.outer(parts, np.arange(first, stop)) % 2**30) / 2**30
+    )
+    assert exponential_sums(parts / 2**30, weights, first, stop) == pytest.approx(exact, abs=2e-15)
+
+
+def compound_gamma(rate):
+    counts = np.arange(1, 400)
+    chances = stats.poisson.pmf(counts, rate)
+    law = numeric.distribution(rs.Compound(rs.Poisson(rate), rs.Gamma(1.7, 1 / 3e4)))
+    return law, lambda x: special.gammaincc(1.7 * counts, x[:, None] / 3e4) @ chances
+
+
+@pytest.mark.parametrize("rate", [0.3, 7, 150])
+def test_smooth_quantiles_need_no_search(rate, monkeypatch):
+    law, tail = compound_gamma(rate)
+    monkeypatch.setattr(Knots, "_root", None)
+    levels = np.array([0.1, 0.05, 0.01, 0.005])
+    found = law.isf(levels)
+    assert np.all(found.error < 1e-9 * found)
+    assert np.all(tail(found + found.error) <= levels) and np.all(
+        tail(found - found.error) >= levels
+    )
+
+
+def test_a_quantile_does_not_depend_on_the_levels_beside_it():
+    law, tail = compound_gamma(7)
+    levels = np.linspace(1e-7, 0.999, 40_001)
+    found, picked = law.isf(levels), slice(None, None, 2000)
+    assert np.all(np.diff(found) < 0)
+    assert found[picked].tolist() == [law.isf(x) for x in levels[picked]]
+    x, error = found[picked], found.error[picked]
+    assert np.all(tail(x + error) <= levels[picked]) and np.all(tail(x - error) >= levels[picked])
+
+
+def test_many_periods_are_sized_by_the_claims_of_them_all():
+    period = rs.Period(rs.Model(rs.Weibull(0.8, 0.5), rs.Lognormal(9, 1), 0.04), 1)
+    law = numeric.distribution(rs.Portfolio([period] * 500))
+    # Only claims that one in a thousand exceeds are left out of the centre: 0.4% of the mean.
+    assert law._source.scale.centre == pytest.approx(500 * numeric.moment(period), rel=0.01)
