@@ -26,7 +26,7 @@ from .fourier import RADIANS, Line, Work, damped, gains_of
 _MOST_KEPT = 2**21
 _MANY_CELLS = 600
 """With more, the cells that no edge of the law cuts are quicker to sum by plain FFTs."""
-_MOST_CORNERS, _MOST_HALVINGS = 4, 3
+_MOST_CORNERS, _MOST_HALVINGS = 4, 2
 """Of a rule that several discounts share. With more, a rule for each is as quick."""
 _SAME_MASS = 2e-14
 """If the density misses more of its rule's mass in those cells, it is too noisy to stand in."""

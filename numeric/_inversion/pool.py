@@ -22,6 +22,8 @@ _LADDER = np.exp2(np.arange(-990.0, 991, 30))
 """Amounts that first show where the claims lie."""
 _FAITHFUL = 1e-12
 """A table that misplaces more mass than this, as beside a pole, is not used."""
+_FLAT = 1e-6
+"""A cdf is straight if it misses doubling over an octave by less than this share."""
 _MANY_PARTS = 3
 """A mixture of so many laws is quicker as a table."""
 _BELOW, _BEYOND = 1e-17, {True: 1e-100, False: 1e-36}
@@ -67,8 +69,10 @@ class Pool:
         octaves = np.exp2(
             np.arange(*np.log2(_LADDER[[first, np.argmax(above <= beyond)]]) + [0, 1])
         )
-        alive = self._mixed(lambda law, y: law._cdf(y), octaves) - below[0] > _BELOW
-        ended = self._above(octaves) <= beyond
+        heads = self._mixed(lambda law, y: law._cdf(y), octaves) - below[0]
+        # Where the cdf starts as a straight line, the density needs no finer panels towards zero.
+        is_flat = np.append(np.abs(heads[1:] - 2 * heads[:-1]) < _FLAT * heads[1:], False)
+        alive, ended = (heads > _BELOW) & ~is_flat, self._above(octaves) <= beyond
         return octaves[max(np.argmax(alive) - 1, 0) : np.argmax(ended) + 1]
 
     @property
@@ -92,7 +96,7 @@ class Pool:
         limit = min(law._mgf_limit for law in self.laws)
         if (octaves := self._octaves(beyond := _BEYOND[limit > 0])) is None:
             return None
-        corners = [x for law in self.laws for x in law._corners]
+        corners = sorted({x for law in self.laws for x in law._corners})
         edges = np.unique(np.concatenate([[0], octaves, corners]))
         later = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
 
@@ -106,7 +110,9 @@ class Pool:
             return None
         lows, highs = zip(*(law._support for law in self.laws), strict=True)
         index = min(real(law._tail_index) for law in self.laws)
-        return Tabulated(table, (points, masses), (min(lows), max(highs)), limit, index)
+        return Tabulated(
+            table, (points, masses), (min(lows), max(highs)), limit, index, tuple(corners)
+        )
 
 
 @lru_cache(maxsize=64)

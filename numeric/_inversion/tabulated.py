@@ -92,6 +92,20 @@ def fitted(
     return Fitted(np.append(rows[:, 0], edges[-1]), rows[:, 2:], float(rows[:, 1].sum()))
 
 
+def _summed(series: Array, panel: Indices, place: Array) -> Array:
+    """Legendre series, as degrees by panels, by Clenshaw's rule. It makes few copies of a long array."""
+    later, last, term = np.zeros((3, np.size(place)))
+    panel, x = np.ravel(panel), np.ravel(place)
+    for degree, coefficients in reversed(list(enumerate(series))):
+        last *= -(degree + 1) / (degree + 2)
+        np.multiply(later, x, out=term)
+        term *= (2 * degree + 1) / (degree + 1)
+        last += term
+        last += coefficients.take(panel, out=term, mode="clip")
+        later, last = last, later
+    return later.reshape(np.shape(place))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Tabulated(Law):
     """Its quantiles are rough, since they serve only to place windows."""
@@ -101,6 +115,7 @@ class Tabulated(Law):
     ends: tuple[float, float]
     mgf_limit: float
     tail_index: float
+    corners: tuple[float, ...] = ()
 
     def __eq__(self, other: object) -> bool:
         return self is other
@@ -121,6 +136,10 @@ class Tabulated(Law):
     @property
     def _atoms(self) -> tuple[Array, Array]:
         return self.atoms
+
+    @property
+    def _corners(self) -> tuple[float, ...]:
+        return tuple(sorted({*self.corners, *super()._corners}))
 
     @property
     def _decay_rates(self) -> tuple[float, ...]:
@@ -147,7 +166,7 @@ class Tabulated(Law):
 
     def _pdf(self, x: Array) -> Array:
         (edges, series, _), (panel, place) = self.table, self._located(x)
-        heights = legendre.legval(place, series.T[:, panel], tensor=False) / np.diff(edges)[panel]
+        heights = _summed(series.T, panel, place) / np.diff(edges)[panel]
         return np.where((x < edges[0]) | (x > edges[-1]), 0.0, np.maximum(heights, 0))
 
     @cached_property
@@ -160,7 +179,7 @@ class Tabulated(Law):
 
     def _sf(self, x: Array) -> Array:
         (points, masses), (panel, place) = self.atoms, self._located(x)
-        smooth = legendre.legval(place, self._to_the_right[:, panel], tensor=False)
+        smooth = _summed(self._to_the_right, panel, place)
         later = np.append(np.cumsum(masses[::-1])[::-1], 0.0)[np.searchsorted(points, x, "right")]
         return np.clip(np.where(x < self.table.edges[-1], smooth, 0.0) + later, 0, 1).astype(float)
 
