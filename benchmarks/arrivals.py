@@ -9,13 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
-from harness import Row, Rows, in_turns, in_units, timed
+from harness import Row, Rows, in_turns, in_units, plain_fft
 from scipy import integrate, linalg, optimize, stats
 
 import renewalsum as rs
 from renewalsum import gap, numeric
 
 Transform = Callable[[np.ndarray], np.ndarray]
+Sizes = Callable[[np.random.Generator, float, int], np.ndarray]
 FORCE, LEVEL, AGE = 0.05, 0.99, 0.85
 OBSERVED = np.random.default_rng(0).weibull(0.8, 200) * 0.2
 DAYS = np.ceil(OBSERVED * 365).astype(int)
@@ -76,17 +77,20 @@ def wider_arrivals() -> Rows:
             ),
         ),
     }
-    plain = timed(lambda: tvar(rs.Erlang(2, 10), small))
+    plain, *others = in_turns(
+        lambda: tvar(rs.Erlang(2, 10), small), *(task for task, _ in cases.values())
+    )
     plain_error = abs(plain.result / chain_tvar(stages, {1: ending}) - 1)
-    for name, (task, exact) in cases.items():
-        ours, peer = timed(task), "ourselves, the Erlang(2) example"
+    for ours, (name, (_, exact)) in zip(others, cases.items(), strict=True):
         errors = abs(ours.result / exact - 1), plain_error
+        peer = "ourselves, the Erlang(2) example"
         yield Row(f"TVaR with {name}", peer, ours.seconds, plain.seconds, 1 / 3, *errors)
 
 
 def many_ages() -> Rows:
     ages, life = np.linspace(0, 3, 1000), stats.weibull_min(0.7, scale=0.2)
     edges = np.concatenate([[0], np.geomspace(1e-24, 0.05, 150), np.arange(0.1, 8, 0.05)])
+    edges = np.append(edges, np.arange(8, 80))  # only an infinite horizon sees these
     nodes, weights = np.polynomial.legendre.leggauss(16)
     waits = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
     weights = np.outer(np.diff(edges) / 2, weights).ravel()
@@ -96,18 +100,22 @@ def many_ages() -> Rows:
             np.exp(-np.outer(s + FORCE, waits)) @ (weights * life.pdf(waits + age)) / life.sf(age)
         )
 
-    def task(ages: np.ndarray = ages) -> np.ndarray:
+    def task(ages: np.ndarray = ages, horizon: float = 2) -> np.ndarray:
         model = rs.Model(rs.Weibull(0.7, 0.2), rs.Lognormal(0, 1), FORCE)
-        return numeric.moment(model, 1, horizon=2, age=ages)
+        return numeric.moment(model, 1, horizon=horizon, age=ages)
 
-    ours = timed(task)
+    ours, more, for_ever, unit = in_turns(
+        task, lambda: task(np.linspace(0, 3, 10_000)), lambda: task(horizon=math.inf), plain_fft
+    )
     exact = [inverse(lambda s, x=x: wait(s, x) / (s - s * wait(s, 0)), 2) for x in ages[::111]]
     error = np.abs(ours.result[::111] / math.exp(0.5) / exact - 1).max()
-    yield in_units("The mean at 1,000 ages, Weibull gaps", ours, 2, error)
-    more = timed(lambda: task(np.linspace(0, 3, 10_000)))
+    yield in_units("The mean at 1,000 ages, Weibull gaps", ours, unit, 2, error)
     yield Row(
         "The same at 10,000 ages", "ourselves, a tenth of them", more.seconds, ours.seconds, 0.1
     )
+    first = np.array([wait(np.zeros(1), x)[0] for x in ages[::111]])
+    error = np.abs(for_ever.result[::111] / math.exp(0.5) * (1 - first[0]) / first - 1).max()
+    yield in_units("The mean at 1,000 ages, for ever", for_ever, unit, 2, error)
 
 
 def observed_gaps() -> Rows:
@@ -134,8 +142,9 @@ def observed_gaps() -> Rows:
     renewals = np.eye(1, 366)[0]
     for day in range(1, 366):
         renewals[day] = chances[1 : day + 1] @ renewals[day - 1 :: -1][: len(chances) - 1]
-    ours, exact = timed(task), tvar_from(laplace, math.exp(0.5) * renewals[1:] @ worths[1:])
-    yield in_units("TVaR, 200 observed gaps in days", ours, 5, abs(ours.result / exact - 1))
+    ours, unit = in_turns(task, plain_fft)
+    exact = tvar_from(laplace, math.exp(0.5) * renewals[1:] @ worths[1:])
+    yield in_units("TVaR, 200 observed gaps in days", ours, unit, 5, abs(ours.result / exact - 1))
 
 
 def beside_paths(
@@ -147,10 +156,10 @@ def beside_paths(
         quantile = np.quantile(totals := draw(), LEVEL)
         return quantile + np.maximum(totals - quantile, 0) / (1 - LEVEL)
 
-    ours, theirs = in_turns(task, simulated)
+    ours, theirs, unit = in_turns(task, simulated, plain_fft)
     spread = theirs.result.std() / math.sqrt(len(theirs.result))
     assert abs(theirs.result.mean() - ours.result) < 4.5 * spread
-    yield in_units(name, ours, most)
+    yield in_units(name, ours, unit, most)
     errors = ours.result.error / ours.result, spread / ours.result
     peer = f"{len(theirs.result):,} NumPy paths"
     yield Row("The same; estimated errors", peer, ours.seconds, theirs.seconds, 1, *errors)
@@ -188,28 +197,40 @@ def infinite_horizon() -> Rows:
     yield from beside_paths("TVaR for ever, Weibull gaps and lognormal claims", task, 5, draw)
 
 
-def many_periods() -> Rows:
+def periods_beside_paths(name: str, claims: Callable[[float], rs.Law], sizes: Sizes) -> Rows:
+    """`claims` and `sizes` take a parameter that differs from period to period."""
     units = [(0.7 + k / 100, 0.5 + k / 200, 1 + k / 100, k / 100) for k in range(100)]
 
     def task() -> numeric.Estimate:
         periods = [
-            rs.Period(rs.Model(rs.Weibull(shape, scale), rs.Gamma(2, rate), FORCE), 1, age)
-            for shape, scale, rate, age in units
+            rs.Period(rs.Model(rs.Weibull(shape, scale), claims(own), FORCE), 1, age)
+            for shape, scale, own, age in units
         ]
         return numeric.distribution(rs.Portfolio(periods)).tvar(LEVEL)
 
     def draw() -> np.ndarray:
         rng, totals = np.random.default_rng(0), np.zeros(100_000)
-        for shape, scale, rate, age in units:
+        for shape, scale, own, age in units:
             hazards = (age / scale) ** shape + rng.standard_exponential(len(totals))
             paths, times = np.arange(len(totals)), scale * hazards ** (1 / shape) - age
             while (paths := paths[times <= 1]).size:
                 times = times[times <= 1]
-                totals[paths] += rng.gamma(2, 1 / rate, len(paths)) * np.exp(-FORCE * times)
+                totals[paths] += sizes(rng, own, len(paths)) * np.exp(-FORCE * times)
                 times += scale * rng.weibull(shape, len(paths))
         return totals
 
-    yield from beside_paths("TVaR of 100 distinct periods, Weibull gaps", task, 15, draw)
+    yield from beside_paths(
+        f"TVaR of 100 distinct periods, Weibull gaps and {name}", task, 15, draw
+    )
+
+
+def many_periods() -> Rows:
+    yield from periods_beside_paths(
+        "gamma claims", lambda x: rs.Gamma(2, x), lambda rng, x, n: rng.gamma(2, 1 / x, n)
+    )
+    yield from periods_beside_paths(
+        "lognormal claims", lambda x: rs.Lognormal(x, 1), lambda rng, x, n: rng.lognormal(x, 1, n)
+    )
 
 
 def replacement() -> Rows:

@@ -3,7 +3,7 @@
 import logging
 
 import numpy as np
-from harness import Row, Rows, Timed, in_actuar, in_turns, peak_megabytes, timed
+from harness import Row, Rows, Timed, in_actuar, in_turns, peak_megabytes
 from scipy import integrate, optimize, special, stats
 
 import renewalsum as rs
@@ -134,7 +134,8 @@ def simulation() -> Rows:
 
 
 def scaling() -> Rows:
-    times = {n: timed(lambda n=n: risk(2 * 10**n)).seconds for n in range(1, 6)}
+    runs = in_turns(*(lambda n=n: risk(2 * 10**n) for n in range(1, 6)))
+    times = {n: run.seconds for n, run in enumerate(runs, start=1)}
     worst = max(range(2, 6), key=lambda n: times[n] / times[n - 1])
     memory = peak_megabytes(
         "numeric.distribution(rs.Model(rs.Erlang(2, 2e5), rs.Exponential(1), 0.05), "

@@ -100,22 +100,16 @@ def timed(task: Callable[[], Any]) -> Timed:
     return in_turns(task)[0]
 
 
-@functools.cache
-def fft_unit() -> float:
-    """The seconds of one plain compound Poisson law, by FFT on 2^20 points: a unit that travels."""
-
-    def law() -> np.ndarray:
-        masses = np.diff(stats.lognorm(2, scale=100).cdf(np.arange(2**20 + 1) - 0.5))
-        return np.cumsum(np.fft.irfft(np.exp(2 * (np.fft.rfft(masses) - 1))))
-
-    return timed(law).seconds
+def plain_fft() -> np.ndarray:
+    """One plain compound Poisson law, by FFT on 2^20 points. Its time is a unit that travels."""
+    masses = np.diff(stats.lognorm(2, scale=100).cdf(np.arange(2**20 + 1) - 0.5))
+    return np.cumsum(np.fft.irfft(np.exp(2 * (np.fft.rfft(masses) - 1))))
 
 
-def in_units(task: str, ours: Timed, most: float, error: float = math.nan) -> Row:
-    """The row of a task that should take at most that many of `fft_unit`."""
-    unit = fft_unit()
-    name = f"{task} ({ours.seconds / unit:.2g} units, of {most:g} allowed)"
-    return Row(name, "one plain FFT", ours.seconds, unit, 1 / most, error)
+def in_units(task: str, ours: Timed, unit: Timed, most: float, error: float = math.nan) -> Row:
+    """The row of a task that took turns with `plain_fft`, and should take at most so many units."""
+    name = f"{task} ({ours.seconds / unit.seconds:.2g} units, of {most:g} allowed)"
+    return Row(name, "one plain FFT", ours.seconds, unit.seconds, 1 / most, error)
 
 
 def external(command: list[str], script: str, package: str) -> Timed:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from harness import Row, Rows, in_turns, in_units, timed
+from harness import Row, Rows, in_turns, in_units, plain_fft
 from scipy import stats
 
 import renewalsum as rs
@@ -78,10 +78,12 @@ def event_tables() -> Rows:
         task, step = f"99% TVaR of a table of {len(amounts)} events", 8 * amounts[-1] / POINTS
         exact = on_lattice(rate, split(amounts, chances, step), step, 0.99)
         yield from beside_aggregate(task, ours, theirs, 0.99, exact)
-    run = timed(lambda: numeric.distribution(ours()).tvar(0.99))
-    yield in_units(task, run, 2, abs(run.result / exact - 1))
     more = 1.5, rng.lognormal(13, 1.5, 2000).round(2), rng.dirichlet(np.ones(2000))
-    longer = timed(lambda: numeric.distribution(our_table(*more)).tvar(0.99))
+    run, longer, unit = in_turns(
+        *(lambda x=x: numeric.distribution(our_table(*x)).tvar(0.99) for x in (many, more)),
+        plain_fft,
+    )
+    yield in_units(task, run, unit, 2, abs(run.result / exact - 1))
     yield Row("The same with 2,000", "ourselves, a tenth of them", longer.seconds, run.seconds, 0.1)
 
 
@@ -110,10 +112,10 @@ def mixed_limits() -> Rows:
     for limit in LIMITS:
         tails += np.diff(np.minimum(ends, area(limit)), axis=0)[0] / FORCE / len(LIMITS)
     exact = on_lattice(2, -np.diff(np.concatenate([[1], tails, [0]])), step, 0.99)
-    ours, theirs = in_turns(by_us, by_simulation)
+    ours, theirs, unit = in_turns(by_us, by_simulation, plain_fft)
     errors = [abs(run.result / exact - 1) for run in (ours, theirs)]
     task = "99% TVaR of two lognormal claims a year under 25 limits, with interest"
-    yield in_units(task, ours, 2, errors[0])
+    yield in_units(task, ours, unit, 2, errors[0])
     yield Row(task, "a million NumPy paths", ours.seconds, theirs.seconds, 1, *errors)
 
 

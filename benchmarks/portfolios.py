@@ -3,7 +3,7 @@
 import logging
 
 import numpy as np
-from harness import Row, Rows, Timed, in_actuar, in_turns, in_units, timed
+from harness import Row, Rows, Timed, in_actuar, in_turns, in_units, plain_fft
 from scipy import interpolate, optimize, special, stats
 
 import renewalsum as rs
@@ -98,15 +98,17 @@ def by_simulation(paths: int = 10_000) -> float:
 
 def portfolio() -> Rows:
     exact, task = on_lattice(1 / 128), f"TVaR of {RISKS:,} distinct compound Poisson risks"
-    few, ours = (
-        timed(lambda n=n: numeric.distribution(book(n)).tvar(0.99)) for n in (RISKS // 10, RISKS)
+    few, ours, parts, theirs, unit = in_turns(
+        *(lambda n=n: numeric.distribution(book(n)).tvar(0.99) for n in (RISKS // 10, RISKS)),
+        lambda: numeric.allocate(book(RISKS))[0],
+        by_simulation,
+        plain_fft,
     )
-    parts, theirs = timed(lambda: numeric.allocate(book(RISKS))[0]), timed(by_simulation)
     errors = [abs(run.result / exact[0] - 1) for run in (ours, theirs)]
-    yield in_units(task, ours, 3, errors[0])
+    yield in_units(task, ours, unit, 3, errors[0])
     yield Row(task, "10,000 NumPy paths", ours.seconds, theirs.seconds, 1, *errors)
     yield Row(task, "ourselves, a tenth of them", ours.seconds, few.seconds, 0.1)
-    yield in_units("Their allocation", parts, 8, abs(parts.result / exact[1] - 1))
+    yield in_units("Their allocation", parts, unit, 8, abs(parts.result / exact[1] - 1))
 
 
 ALL = (negative_binomial, portfolio)

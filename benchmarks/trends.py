@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
-from harness import Row, Rows, in_turns, timed
+from harness import Row, Rows, in_turns
 from scipy import integrate
 
 import renewalsum as rs
@@ -66,9 +66,9 @@ def trend_moments() -> Rows:
 
 def trend_distribution() -> Rows:
     trended = dataclasses.replace(MODEL, gaps=rs.Erlang(2, 10))
-    ours, theirs = (
-        timed(lambda x=x: numeric.distribution(x, horizon=1).tvar(0.99))
-        for x in (trended, dataclasses.replace(trended, trend=None))
+    models = trended, dataclasses.replace(trended, trend=None)
+    ours, theirs = in_turns(
+        *(lambda x=x: numeric.distribution(x, horizon=1).tvar(0.99) for x in models)
     )
     yield Row(
         "TVaR under the trend √t", "ourselves, without a trend", ours.seconds, theirs.seconds, 1 / 3
