@@ -280,10 +280,13 @@ def pool_source(pool: Pool, copies: float = 1, peers: int = 1) -> CompoundSource
     return CompoundSource(Compound(Poisson(float(pool.rates.sum())), pool.claim), copies, peers)
 
 
-def unlisted(none: float, claim: Atoms, count: float) -> Atoms:
-    """For about `count` claims with these atoms, when their number is too spread out to list."""
+def unlisted(none: float, claim: Atoms, count: float, mass: float = 1.0) -> Atoms:
+    """For about `count` claims with these atoms, when their number is too spread out to list.
+
+    `mass` bounds the chance that all claims are at atoms.
+    """
     heaviest = heaviest_sums(claim, min(math.ceil(count), 10**5))[-1]
-    return Atoms.zero(none, 1.0, float(heaviest) / math.sqrt(1 + 2 * math.pi * count))
+    return Atoms.zero(none, mass, mass * float(heaviest) / math.sqrt(1 + 2 * math.pi * count))
 
 
 @lru_cache(maxsize=256)

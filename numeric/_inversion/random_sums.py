@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ _MOST_COUNTS = 400
 """Sums are listed for at most this many different numbers of claims."""
 FEW_LOST = 1e-9
 """A list that lacks less mass than this leaves a series little to follow."""
+_SMALL_TABLE = 2000
+"""Of the chances of several counts. A larger one is worth sizing first."""
 _PRODUCTS_PER_PAIR = 100
 """On a lattice, so many products take as long as one pair of atoms."""
 
@@ -31,6 +34,12 @@ class Counts(NamedTuple):
     error: float
 
 
+def _of_one_count(
+    pgf: Callable[[Complexes], Complexes], count: int, axis: int, marks: Complexes
+) -> Complexes:
+    return pgf(np.where(np.arange(count)[:, None] == axis, marks, 1))
+
+
 def counts_from(
     pgf: Callable[[Complexes], Complexes], means: Sequence[float], noise: float, most: int
 ) -> Counts | None:
@@ -39,6 +48,14 @@ def counts_from(
     `pgf` takes a row for each variable, and its values have the relative error `noise`.
     """
     sizes = [fft.next_fast_len(math.ceil(1.3 * (x + 8 * math.sqrt(x)) + 12)) for x in means]
+    if len(means) > 1 and math.prod(sizes) > _SMALL_TABLE:
+        # Each count's own law costs little, and shows how far the table must reach.
+        for axis, mean in enumerate(means):
+            own = counts_from(partial(_of_one_count, pgf, len(means), axis), [mean], noise, most)
+            if own is None:
+                return None
+            last = int(np.flatnonzero(own.chances).max(initial=0))
+            sizes[axis] = fft.next_fast_len(math.ceil(1.25 * last) + 6)
     while math.prod(sizes) <= most:
         turns = [np.arange(size) / size for size in sizes]
         turns[-1] = turns[-1][: sizes[-1] // 2 + 1]

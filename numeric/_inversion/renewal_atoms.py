@@ -119,6 +119,7 @@ class Counted:
         streams = len(solver.frame.model._streams)
         self._means = solver.count * streams * np.max(list(self._masses.values()), axis=0)
         self._smooth = solver.count * min(law._above_zero - self._masses[law].sum() for law in laws)
+        self._is_discrete = all(law._all_atoms for law in laws)
         self._is_poisson = solver.is_poisson and len(laws) == streams == 1
         self._error = 0.0
 
@@ -149,6 +150,7 @@ class Counted:
             return solved.logs
         return self._solver.march(solved.fine, factors(slice(None)), Work())
 
+    @cached_property
     def _all_at_atoms(self) -> float:
         """The chance that no claim comes from a density."""
         return math.exp(self._logs(np.ones((len(self._claims), 1), dtype=complex))[0].real)
@@ -166,8 +168,8 @@ class Counted:
             )
         elif self._smooth > _MOST_SMOOTH_CLAIMS:
             return Counts(np.zeros(1), 0.0)
-        elif self._smooth and (whole := self._all_at_atoms()) < _TOLERANCE / 100:
-            return Counts(np.zeros(1), whole)
+        elif self._smooth and self._all_at_atoms < _TOLERANCE / 100:
+            return Counts(np.zeros(1), self._all_at_atoms)
         elif len(self._claims) > _MOST_MARKS or self._means.sum() > _MOST_CLAIMS:
             return None
         else:
@@ -207,7 +209,8 @@ class Counted:
 
     def atoms(self, none: float, search: Search) -> Atoms:
         if self._counts is None:
-            return unlisted(none, self._claims[0], float(self._means.sum()))
+            mass = 1.0 if self._is_discrete else min(self._all_at_atoms + self._error, 1.0)
+            return unlisted(none, self._claims[0], float(self._means.sum()), mass)
         found, (centre, radius) = self._listed(search), self._worth
         if found.lost < FEW_LOST or len(self._claims) > 1:
             return found

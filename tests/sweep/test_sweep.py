@@ -40,3 +40,10 @@ def test_the_first_requests_of_each_book_are_right(book, unit):
         record = judging.judge(number, unit)
         assert record["book"] == book.__name__
         assert record["verdict"] == "right", judging.described(record)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("number", [1029, 11890])
+def test_modulated_arrivals_with_hundreds_of_fixed_claims(number, unit):
+    record = judging.judge(number, unit)
+    assert record["verdict"] == "right", judging.described(record)
