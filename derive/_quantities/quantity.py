@@ -284,7 +284,7 @@ class Quantity(Record):
     @cached_property
     def _as_transform(self) -> Quantity:
         """The Laplace transform of the same sum, which is what its distribution needs."""
-        return self._with(kind="laplace")
+        return self if self.kind == "laplace" else self._with(kind="laplace")
 
     @property
     def _start(self) -> Value:
@@ -356,7 +356,7 @@ class Quantity(Record):
             found.append((later[n] - later[n + 1], given))
         return [(weight, given) for weight, given in found if weight != 0]
 
-    @property
+    @cached_property
     def _constants(self) -> tuple[Expr, Expr, Expr]:
         """The total so far, the discount factor to time zero, and the loading."""
         if self.observed is None:

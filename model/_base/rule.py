@@ -82,7 +82,7 @@ def bisected(edges: Array, is_rough: Callable[[Array, Array], Mask], most: int) 
         rough = is_rough(left, right) & (right - left > NARROWEST * right) & (left > 0)
         middle = (left + (right - left) / 2)[rough]
         found.append(middle)
-        left, right = np.append(left[rough], middle), np.append(middle, right[rough])
+        left, right = np.concatenate([left[rough], middle]), np.concatenate([middle, right[rough]])
     return np.unique(np.concatenate(found))
 
 
@@ -121,23 +121,29 @@ def smooth_panels(
     """
 
     def misfit(left: Array, right: Array) -> tuple[Array, Array]:
-        nodes, _ = composite(np.stack([left, right], axis=-1))
-        return _misfit(finite(density(nodes[:, 0])) * (right - left)[:, None])
+        widths = (right - left)[:, None]
+        return _misfit(finite(density(left[:, None] + widths * gauss(NODES)[0])) * widths)
 
     def is_rough(left: Array, right: Array) -> Mask:
         missed, mass = misfit(left, right)
         allowed = _allowed(mass, left, right)
-        rough = missed > allowed + _NEGLIGIBLE * np.sqrt(tail(left + (right - left) / 2))
+        if np.count_nonzero(rough := missed > allowed):
+            middle = (left + (right - left) / 2)[rough]
+            rough[rough] = missed[rough] > allowed[rough] + _NEGLIGIBLE * np.sqrt(tail(middle))
         if mass_between is not None:
             rough |= np.abs(mass_between(left, right) - mass) > allowed + MASS_ROUNDING
         return rough
 
-    missed, mass = misfit(np.full(len(edges) - 1, edges[0]), edges[1:])
-    plain = (missed < MASS_ROUNDING * mass) & (edges[1:] <= first_corner)
-    if mass_between is not None:
-        plain &= np.abs(mass_between(edges[:1], edges[1:]) - mass) <= MASS_ROUNDING
+    def is_plain(ends: Array) -> Mask:
+        missed, mass = misfit(np.full(len(ends), edges[0]), ends)
+        plain = (missed < MASS_ROUNDING * mass) & (ends <= first_corner)
+        if mass_between is not None:
+            plain &= np.abs(mass_between(edges[:1], ends) - mass) <= MASS_ROUNDING
+        return plain
+
     # Where the start is smooth, one panel replaces those that are graded towards it.
-    edges = np.delete(edges, np.flatnonzero(np.logical_and.accumulate(plain))[1:])
+    if is_plain(edges[1:3]).all():
+        edges = np.delete(edges, np.flatnonzero(np.logical_and.accumulate(is_plain(edges[1:])))[1:])
     return bisected(edges, is_rough, most)
 
 

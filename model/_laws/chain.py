@@ -85,6 +85,8 @@ class Chain:
     def aged(self, age: Reals, number: Number = real) -> tuple[Array, Array]:
         """The law of the phase at `age`, given no exit so far, and the chance of no exit."""
         age = np.asarray(age, dtype=float)
+        if number is real and not (age.ndim or age):
+            return stack(self.initial), np.ones(())
         if self.erlang_rate is None:
             phases, logs = self._surviving(age, number)
             return phases, np.exp(logs)

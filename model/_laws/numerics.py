@@ -24,6 +24,7 @@ from renewalsum.model._base import (
     Numbers,
     Reals,
     Record,
+    clamped,
     composite,
     finite,
     floats,
@@ -159,8 +160,9 @@ class Numerics(Record):
 
     def _between(self, low: Reals, high: Reals) -> Array:
         """P(low < X <= high), from whichever tail keeps its digits. The ends may be infinite."""
-        heads = [self._on_support(self._cdf, x, 0.0, 1.0) for x in (low, high)]
-        tails = [self._on_support(self._sf, x, 1.0, 0.0) for x in (low, high)]
+        ends = np.array(np.broadcast_arrays(low, high), dtype=float)
+        heads = np.asarray(self._on_support(self._cdf, ends, 0.0, 1.0))
+        tails = np.asarray(self._on_support(self._sf, ends, 1.0, 0.0))
         return np.maximum(
             np.where(heads[1] < tails[0], heads[1] - heads[0], tails[0] - tails[1]), 0
         )
@@ -216,7 +218,7 @@ class Numerics(Record):
         return smooth_panels(self._pdf, self._nearer_tail, edges, corner, mass_between, most)
 
     def _nearer_tail(self, x: Array) -> Array:
-        return np.clip(np.minimum(self._cdf(x), self._sf(x)), 0, 1)
+        return clamped(np.minimum(self._cdf(x), self._sf(x)), 0, 1)
 
     def _missed_mass(self, edges: Array) -> Array:
         """On each panel, what the cdf gains and the density does not."""
@@ -267,7 +269,7 @@ class Numerics(Record):
             mass, mean = tail.integral(0).value, tail.integral(1).value
             points = np.append(points, upper * (mean / mass if mean < math.inf else 2))
             masses = np.append(masses, mass)
-        edges = np.unique(np.clip(np.append(edges, cuts), edges[0], min(upper, edges[-1])))
+        edges = np.unique(clamped(np.append(edges, cuts), edges[0], min(upper, edges[-1])))
         nodes, weights = self._weighted(edges, count)
         return np.append(nodes, points), np.append(weights, masses)
 

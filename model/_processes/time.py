@@ -20,6 +20,7 @@ from renewalsum.model._base import (
     Value,
     exact,
     gauss,
+    powered,
     real,
     value,
 )
@@ -67,13 +68,13 @@ def inverted(expr: Expr, level: Expr) -> Expr | None:
             rest = expr.func(*(x for x in expr.args if x is not inner[0]))
             level = level - rest if expr.is_Add else level / rest
         elif expr.is_Pow:
-            level = (
-                level ** (1 / expr.exp)
-                if expr.base is inner[0]
-                else sp.log(level) / sp.log(expr.base)
-            )
-            if expr.base is inner[0] and not expr.base.is_nonnegative:
+            if expr.base is not inner[0]:
+                level = sp.log(level) / sp.log(expr.base)
+            elif not expr.base.is_nonnegative:
                 return None
+            else:
+                root = powered(expr.exp, -1)
+                level = powered(level, int(root)) if root.is_Integer else level**root
         elif isinstance(expr, sp.exp | sp.log):
             level = expr.inverse()(level)
         else:

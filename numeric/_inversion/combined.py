@@ -32,7 +32,7 @@ _MOST_VALUES = 2**21
 """Scenarios times frequencies, beyond which a rule is not refined."""
 _COARSE_SLACK = 8.0
 """Added to a cumulant, since a coarse rule can step over a peak no wider than one of its cells."""
-_LOST = 45
+_LOST = 38
 """The e-folds below its real point at which a transform is lost in rounding."""
 _FAINT_DAMPING, _PERIODS = 0.1, 40
 """In the search for steps: the e-folds at the sum's own size, and how far a density is followed."""

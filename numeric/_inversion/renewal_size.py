@@ -22,6 +22,8 @@ from .source import CHANGE_MARGIN
 
 _SHORT_STEP = 1e-8
 """Over the size of the sum. Its square is lost in rounding."""
+_MILD = 4
+"""A tilt that is mild across a sum's own range is that of a total in which it is one of many."""
 
 
 class Claim(NamedTuple):
@@ -42,6 +44,17 @@ class Size(NamedTuple):
     """Where no mesh follows the atoms of the gaps: those that gave `shift`, and then the finest."""
     shift: Array = np.zeros(1)
     """As `Source.mean_shift`."""
+
+    def lower_cumulants(self, tilts: Array) -> Array | None:
+        """Bounds of log E exp(tilt * Z), if every tilt is negative and mild.
+
+        Of the laws with this centre and spread, that on zero and one other point has the largest.
+        Claims without their extremes are smaller, which only raises the bound.
+        """
+        other = self.centre + self.spread * (self.spread / self.centre) if self.centre else math.inf
+        if not -_MILD < tilts.min() * other <= tilts.max() * other < 0:
+            return None
+        return np.log1p(self.centre / other * np.expm1(tilts * other))
 
 
 def _of_poisson(frame: Frame, claim: Claim) -> Size:

@@ -262,6 +262,8 @@ class RenewalSum(Source):
         return [self._worth.centre + self._worth.radius] * len(self.claims)
 
     def cumulants(self, tilts: Array, far: bool = False) -> Array:
+        if not far and self._size and (bounds := self._size.lower_cumulants(tilts)) is not None:
+            return bounds
         found, is_poisson = np.full(len(tilts), math.inf), self._solver.is_poisson
         if is_poisson and (claim := self._present_value) is not None:
             logs = SingleSource(claim, self._count).log_mgf(tilts, far)

@@ -76,7 +76,7 @@ def finished(quantity: Quantity, solved: Compared, more: float = 0.0) -> Any:
             fine * (1 + np.multiply.outer(x, relative * _ROUNDING_SHARE))
             for x in np.eye(len(fine))[1:]
         )
-        worst = np.nansum([np.abs(_statistic(quantity, x) - value) for x in moved], axis=0)
+        worst = sum(np.fmax(np.abs(_statistic(quantity, x) - value), 0) for x in moved)
         least = worst * _LEAST_ROUNDING / (relative * _ROUNDING_SHARE + _TINY)
         seen = worst if np.array_equal(coarse, fine) else np.minimum(change, worst)
         change += np.maximum(seen, least)

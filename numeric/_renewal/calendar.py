@@ -11,7 +11,7 @@ import sympy as sp
 from numpy.polynomial import legendre
 
 from renewalsum.model import ParameterError, t
-from renewalsum.model._base import Array, Expr, Reals, composite, exact, real, to_legendre
+from renewalsum.model._base import Array, Expr, Reals, clamped, composite, exact, real, to_legendre
 from renewalsum.model._processes import (
     Accrual,
     GaussianForce,
@@ -48,12 +48,13 @@ def curve(given: Any, *symbols: Expr) -> Curve:
             given_values = [Tracked(np.asarray(x, dtype=float)) for x in values]
             with np.errstate(all="ignore"):
                 tracked = program.run(Floats(np.float64), given_values)
-            found = np.full(np.broadcast(*values).shape, tracked.value)
+            found = np.empty(np.broadcast(*values).shape)
+            found[...] = tracked.value
             # A special function or a removable singularity gives no number, and terms may cancel.
             failed = np.isnan(found)
             if special:
                 failed |= tracked.size > _MOST_CANCELLED * np.abs(found)
-            if failed.any():
+            if np.count_nonzero(failed):
                 found[failed] = lambdify(given, [t, *symbols])(
                     *(x[failed] for x in np.broadcast_arrays(*values))
                 )
@@ -93,9 +94,9 @@ class Clock:
     def date(self, readings: Array, *values: Reals) -> Array:
         """The inverse. Readings outside the range give its ends."""
         low, high = (self.reading(x, *values) for x in self._ends) if values else self._range
-        readings = np.clip(readings, low, high)
+        readings = clamped(readings, low, high)
         if self._inverse is not None:
-            return np.clip(self._inverse(readings, *values), *self._ends)
+            return clamped(self._inverse(readings, *values), *self._ends)
         from scipy.optimize import elementwise  # seldom needed, and slow to load
 
         tolerances = {"xatol": _ROOT * self._ends[1], "xrtol": _ROOT}

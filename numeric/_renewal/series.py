@@ -9,7 +9,7 @@ no second mesh is needed. Where it does not serve, it gives None, and the panels
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -85,6 +85,32 @@ def _fitted(values: Numbers, units: Array, tolerance: float) -> _Fit | None:
     return _Fit(powers.reshape(-1, *middle.shape), misfit.reshape(middle.shape))
 
 
+_Added = Callable[[Numbers, Array], object]
+"""From the last few fluxes of claims, it writes what claims add. Both are flat: kinds by cases."""
+
+
+def _case_by_case(fit: _Fit) -> _Added:
+    powers, ones = fit.powers.ravel(), np.ones(len(fit.powers))
+    products = np.empty_like(powers)
+    rows = products.view(float).reshape(len(ones), -1)
+
+    def add(fluxes: Numbers, added: Array) -> None:
+        np.multiply(powers, fluxes, products)
+        ones.dot(rows, added)
+
+    return add
+
+
+def _from_lower_orders(fit: _Fit) -> _Added:
+    """By the binomial theorem, where the cases are the orders of a moment."""
+    _, kinds, count = fit.powers.shape
+    orders = np.arange(count)
+    lags = orders[:, None] - orders
+    maps = fit.powers[..., lags] * (special.binom(orders[:, None], orders) * (lags > 0))
+    matrix = maps.transpose(1, 2, 0, 3)[:, :, :, None] * np.eye(kinds)[:, None, None, :, None]
+    return matrix.reshape(kinds * count, -1).dot
+
+
 class _Sums(NamedTuple):
     """Each is stops by 2 by cases: for the weight of all paths, and for what claims add to it."""
 
@@ -98,7 +124,8 @@ class PowerSeries:
     def __init__(self, frame: Frame) -> None:
         form = frame.arrivals.markov
         (quiet, exits, entries), self._frame = form.numbers, frame
-        self._exits, self._start = exits * frame.span, form.start(frame.age)
+        self._exits = exits * frame.span
+        self._first = np.concatenate([form.start(frame.age), [1]])[:, None]
         self.moves = moves = max(-quiet.diagonal().min() * frame.span, 1.0)
         """As many as the fastest state would make in the span."""
         self._claims = float(np.abs(self._exits).sum(axis=0).max())
@@ -131,29 +158,22 @@ class PowerSeries:
         """Of one `transform`, in rough microseconds."""
         return (_MOVES_AT_REST + self.moves) * (_COST_OF_A_MOVE + _COST_OF_A_CASE * cases)
 
-    def _runs(self, maps: Numbers, weights: Numbers) -> Iterator[Numbers]:
-        """The terms of the two sums, a run at a time. The cases start with those `weights`.
-
-        The `maps` take the last few fluxes of claims to what claims add. They are `_Fit.powers`, with
-        one more axis after the first if each case is fed by the others.
-        """
-        (kinds, size), run, memory = self._exits.shape, self._run, len(maps)
+    def _runs(self, add: _Added, memory: int, weights: Numbers) -> Iterator[Numbers]:
+        """The terms of the two sums, a run at a time. The cases start with those `weights`."""
+        (kinds, size), run = self._exits.shape, self._run
         fluxes = np.zeros((memory - 1 + run, kinds, len(weights)), weights.dtype)
         terms = np.zeros((run + 1, size + 2 + kinds, len(weights)), weights.dtype)
-        terms[0, : size + 1] = np.append(self._start, 1)[:, None] * weights
-        past = fluxes if maps.ndim == 3 else fluxes.swapaxes(1, 2)[..., None]
-        products = np.empty(maps.shape, weights.dtype)
+        terms[0, : size + 1] = self._first * weights
         given, latest = terms.view(float), fluxes[memory - 1 :].view(float)
         added = given[:, -kinds:].reshape(run + 1, -1)
-        rows = products.view(float).reshape(-1, added.shape[1])
-        ones, windows = np.ones(len(rows)), [past[n : n + memory] for n in range(run)]
-        views = list(zip(given, latest, windows, added, given[1:, :-kinds], strict=False))
+        windows = [fluxes[n : n + memory].ravel() for n in range(run)]
+        parts = given[:, :size], latest, windows, added, given, given[1:, :-kinds]
+        views = list(zip(*parts, strict=False))
         for matrices in self._onward:
-            for onward, (term, flux, window, gain, following) in zip(matrices, views, strict=True):
-                self._exits.dot(term[:size], flux)
-                np.multiply(maps, window, products)
-                ones.dot(rows, gain)
-                onward.dot(term, following)
+            for n, (state, flux, window, gain, term, following) in enumerate(views):
+                self._exits.dot(state, flux)
+                add(window, gain)
+                matrices[n].dot(term, following)
             yield terms[:-1, size : size + 2].reshape(run, -1)
             terms[0], fluxes[: memory - 1] = terms[-1], fluxes[run:]
 
@@ -184,7 +204,7 @@ class PowerSeries:
         typical = gains[_MIDDLE]
         if (fit := _fitted(gains, np.maximum(np.abs(typical), 1), tolerance)) is None:
             return None
-        runs = self._runs(fit.powers, np.ones(claims.cases, gains.dtype))
+        runs = self._runs(_case_by_case(fit), len(fit.powers), np.ones(claims.cases, gains.dtype))
         found = self._summed(runs, np.ones(1), min(tolerance, _LOOSEST))
         (whole, gained), errors = found.values[0], found.errors[0]
         # Near 1, the sum of what the claims add keeps the digits of 1 - transform.
@@ -204,9 +224,7 @@ class PowerSeries:
         worth = frame.moments(frame.elapsed(frame.span * _SHARES), degree)
         if (fit := _fitted(worth, least := np.abs(worth).min(axis=0) + TINY, tolerance)) is None:
             return None
-        lags = orders - orders[:, None]
-        maps = fit.powers[..., lags] * (special.binom(orders, orders[:, None]) * (lags > 0))
-        runs = self._runs(np.ascontiguousarray(maps.swapaxes(1, 2)), 1.0 * (orders == 0))
+        runs = self._runs(_from_lower_orders(fit), len(fit.powers), 1.0 * (orders == 0))
         sums = self._summed(runs, stops / frame.span, tolerance)
         found = sums.values[:, 0].real.T
         errors = sums.errors[:, 0].T + degree * (fit.misfit / least).max() * found

@@ -75,7 +75,10 @@ def compute(
     shape = broadcast_shape(arrays) if arrays else ()
     if not math.prod(shape):
         return np.empty(shape)
-    flat = {name: np.broadcast_to(x, shape).ravel() for name, x in arrays.items()}
+    flat = {
+        name: (x if x.shape == shape else np.broadcast_to(x, shape)).ravel()
+        for name, x in arrays.items()
+    }
 
     def case(index: Any) -> Quantity:
         return build(**{**given, **{name: x[index] for name, x in flat.items()}})
@@ -146,6 +149,8 @@ def require_accuracy(quantity: Quantity, found: Estimate | Estimates) -> Any:
         return found
     # A ratio is a pure number, so an error that is small beside 1 is small for it too.
     scale = np.maximum(np.abs(values), kind in RATIOS)
+    if np.count_nonzero(found.error <= _WARN_ABOVE * scale) == scale.size:
+        return found
     worst = np.max(np.divide(found.error, scale, out=np.zeros(values.shape), where=scale > 0))
     message = f"method '{found.method}' has a relative error of {worst:.1g} for this {kind}"
     if not worst <= _REFUSE_ABOVE:

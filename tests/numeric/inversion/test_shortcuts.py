@@ -12,7 +12,7 @@ from scipy import integrate, linalg, ndimage, special, stats
 import renewalsum as rs
 from renewalsum import numeric
 from renewalsum.derive import Quantity
-from renewalsum.numeric._inversion import level
+from renewalsum.numeric._inversion import level, source_of
 from renewalsum.numeric._inversion.claim_line import ClaimLine
 from renewalsum.numeric._inversion.crossing import Knots
 from renewalsum.numeric._inversion.fourier import Line, Work, exponential_sums, gains_of
@@ -214,3 +214,18 @@ def test_many_periods_are_sized_by_the_claims_of_them_all():
     law = numeric.distribution(rs.Portfolio([period] * 500))
     # Only claims that one in a thousand exceeds are left out of the centre: 0.4% of the mean.
     assert law._source.scale.centre == pytest.approx(500 * numeric.moment(period), rel=0.01)
+
+
+@pytest.mark.parametrize("claims", [rs.Lognormal(9, 1.5), rs.Pareto(1.2, 5000), rs.Gamma(3, 1e-3)])
+def test_two_moments_bound_the_lower_tail_of_one_among_many(claims):
+    model, period = rs.Model(rs.Weibull(0.8, 0.5), claims, 0.04), {"horizon": 1, "age": 0.3}
+    source = source_of(Quantity("moment", model, [1], [0], 0.3), "auto", among=100)
+    centre, variance = source.moments
+    tilts = -np.array([0.03, 0.3, 3]) / (centre + variance / centre)
+    bounds, exact = (
+        source._size.lower_cumulants(tilts),
+        np.log(numeric.laplace(model, -tilts, **period)),
+    )
+    assert np.all(exact <= bounds) and np.all(bounds < exact / 3)
+    assert source._size.lower_cumulants(10 * tilts) is None
+    assert source._size.lower_cumulants(-tilts) is None
