@@ -14,6 +14,7 @@ from renewalsum.model._base import (
     Array,
     Complexes,
     Mask,
+    Reals,
     composite,
     finite,
     gauss,
@@ -58,8 +59,19 @@ def plain_rule(law: Law, line: Line, cuts: Array, upper: float) -> Rule:
     (amounts, weights), (points, masses) = law._rule(cuts, upper), law._atoms
     smooth = len(amounts) - np.count_nonzero(points <= upper)
     beyond = max(law.sf(upper) - masses[points > upper].sum(), 0.0)
-    last = line.reach if line.damping > 0 else upper
-    return Rule(np.append(amounts[:smooth], last), np.append(weights[:smooth], beyond))
+    return _ended(amounts[:smooth], weights[:smooth], line, upper, beyond)
+
+
+def _ended(amounts: Array, weights: Array, line: Line, upper: float, beyond: Reals) -> Rule:
+    """With one last node for the mass `beyond`.
+
+    Under a tilt the rule has ended where the tail no longer shows. What a survival function gives
+    there may be rounding alone, which the tilt would magnify.
+    """
+    if line.damping < 0:
+        return Rule(amounts, weights)
+    last = line.reach if line.damping else upper
+    return Rule(np.append(amounts, last), np.concatenate([weights, np.array([beyond])]))
 
 
 def smooth_rule(law: Law, line: Line, work: Work, discount: float = 1.0) -> Rule:
@@ -97,8 +109,8 @@ def shared_rule(law: Law, line: Line, discounts: Array) -> Rule | None:
     lost = weights.sum(axis=(1, 2)) + beyond + law._atoms[1].sum() - 1
     if not np.abs(lost).max() <= _SAME_MASS:
         return None
-    amounts = np.append(composite(edges)[0], line.reach if line.damping > 0 else upper)
-    return Rule(amounts, np.vstack([weights.reshape(len(discounts), -1).T, beyond]))
+    columns = weights.reshape(len(discounts), -1).T
+    return _ended(composite(edges)[0].ravel(), columns, line, upper, beyond)
 
 
 def _most_cells(line: Line) -> float:

@@ -229,3 +229,11 @@ def test_two_moments_bound_the_lower_tail_of_one_among_many(claims):
     assert np.all(exact <= bounds) and np.all(bounds < exact / 3)
     assert source._size.lower_cumulants(10 * tilts) is None
     assert source._size.lower_cumulants(-tilts) is None
+
+
+def test_a_tilt_does_not_magnify_the_rounding_of_a_far_survival_function():
+    """SciPy gives 7e-271 for this law's chance beyond 818, which is below 1e-360."""
+    law, line = rs.Model(rs.Exponential(1), stats.invgauss(0.7)).claims, Line(-0.9, 900, 0, 64)
+    exact = special.expm1((1 - np.sqrt(1 + 2 * 0.49 * line.points)) / 0.7)
+    # The density's exponent reaches 700 where it still shows, and has that many roundings.
+    assert law_gain(law, line, Work()) == pytest.approx(exact, rel=1e-13)
