@@ -60,20 +60,23 @@ class _Windows:
 
 
 class _Means:
-    """Likewise shared."""
+    """The mean, which the twins and the windows of a distribution all share."""
 
     def __init__(self, source: Source, statistic: Statistic, tail_index: float) -> None:
         self._source, self._statistic, self._tail_index = source, statistic, tail_index
+        self._kept: Estimate | None = None
 
-    @cached_property
     def by_moments(self) -> Estimate:
-        return self._statistic("moment", [1])
+        # Before Python 3.12, a cached property would hold one lock for all distributions.
+        if self._kept is None:
+            self._kept = self._statistic("moment", [1])
+        return self._kept
 
     def finite(self) -> Estimate:
         """By whatever way is quickest, or 0 if it is infinite."""
         if self._tail_index <= 1:
             return Estimate(0.0, error=0.0)
-        return (self._source.mean if self._source.atom.some else None) or self.by_moments
+        return (self._source.mean if self._source.atom.some else None) or self.by_moments()
 
 
 class Inverted(Distribution):
@@ -86,7 +89,7 @@ class Inverted(Distribution):
 
     @cached_property
     def _mean(self) -> Estimate:
-        return self._means.by_moments
+        return self._means.by_moments()
 
     @property
     def _finite_mean(self) -> Estimate:

@@ -149,10 +149,8 @@ class Level:
             changes = np.abs(self._total((self._changes + shift) * factors)).max(axis=0)
             noise += CHANGE_MARGIN * _widened(changes, self._size // 2000)
         if window.relative_aliasing:
-            growing = (
-                10 if order is Order.AREA and window.mean == 0 else 1
-            )  # as a limited mean does
-            noise += window.relative_aliasing * growing * np.abs(found)
+            grows = order is Order.AREA and window.mean == 0  # as a limited mean does
+            noise += window.relative_aliasing * (10 if grows else 1) * np.abs(found)
         return noise + window.aliasing * periods if window.aliasing else noise
 
 
@@ -265,10 +263,8 @@ class SeriesLevel(Level):
             truncation += self._unseen(density) * min(
                 self._ripple.spacing or math.inf, self._spacing
             )
-            errors = truncation + noise + exact.error
-            noise += self._drift(
-                (found + exact.value)[_WHOLE_STENCIL], errors[_WHOLE_STENCIL], tails
-            )
+            areas, errors = found + exact.value, truncation + noise + exact.error
+            noise += self._drift(areas[_WHOLE_STENCIL], errors[_WHOLE_STENCIL], tails)
         self._tables[order] = Values(found, truncation, noise)
         return self._tables[order]
 
