@@ -19,7 +19,7 @@ from renewalsum.numeric._renewal import tick
 from .atoms import COMPLETE, SAME, Atoms, Search, pooled
 from .fourier import Line, Work
 from .grain import FEW_CLAIMS, Grain, Lattice, peaks_of
-from .source import AtZero, Moments, Source, Support, Transform, Walk
+from .source import LOST, AtZero, Moments, Source, Support, Transform, Walk
 
 _REACH, _BODY = 7.5, 2.0
 """In normal scores: of a rule that misses less than 1e-13, and of one that only sets the scale."""
@@ -32,8 +32,6 @@ _MOST_VALUES = 2**21
 """Scenarios times frequencies, beyond which a rule is not refined."""
 _COARSE_SLACK = 8.0
 """Added to a cumulant, since a coarse rule can step over a peak no wider than one of its cells."""
-_LOST = 38
-"""The e-folds below its real point at which a transform is lost in rounding."""
 _FAINT_DAMPING, _PERIODS = 0.1, 40
 """In the search for steps: the e-folds at the sum's own size, and how far a density is followed."""
 _LEADING_PARTS, _HARMONICS = 3, 8
@@ -110,10 +108,10 @@ class Sum(_Combined):
         """
         left = np.zeros(count := line.stop - line.first)
         for n, part in self._by_variance:
-            own, alive = walk.of(part), 1 + np.flatnonzero(left > -_LOST).max(initial=0)
+            own, alive = walk.of(part), 1 + np.flatnonzero(left > -LOST).max(initial=0)
             found = own(line._replace(stop=line.first + int(alive)))
             if alive < count:
-                lost = np.full(count - alive, own.size - _LOST, dtype=complex)
+                lost = np.full(count - alive, own.size - LOST, dtype=complex)
                 found = Transform.joined([found, Transform.plain(lost, np.zeros(len(lost)))])
             left += n * (found.logs.real - own.size)
             yield n, found, own.size

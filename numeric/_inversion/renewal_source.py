@@ -20,11 +20,9 @@ from .fourier import Line, Work
 from .law_gains import law_gain
 from .renewal_solver import MANY_CLAIMS, WITNESSES
 from .renewal_sum import RenewalSum
-from .source import Source, Transform, Walk
+from .source import LOST, Source, Transform, Walk
 from .tabulated import misfit_of
 
-_DEAD = 38
-"""The e-folds below the real point at which a value is lost in rounding."""
 _HARMFUL, _PATIENCE = 2e-5, 2e6
 """Rough claims get finer pieces of time if they move the cdf this much, until so much work is done."""
 _MANY_FREQUENCIES, _SAMPLE = 300, 150
@@ -160,7 +158,7 @@ class RenewalSource(RenewalSum):
                 panels, own = solved.witnesses[0] if noisy else (solved.coarse, logs[live])
                 coarse = solver.march(panels, claims(live, True), walk.work)
                 changes[:, live] += np.exp(coarse - walk.size) - np.exp(own - walk.size)
-            if many and len(live) == batch and np.all(logs[live[-16:]].real < walk.size - _DEAD):
+            if many and len(live) == batch and np.all(logs[live[-16:]].real < walk.size - LOST):
                 walk.dead = min(walk.dead, distance[-16:].min())
         sizes = np.abs(np.where(np.isfinite(logs), logs, 0)) * np.exp(logs.real - walk.size)
         return Transform(logs, errors + 8 * EPSILON * finite(sizes), changes)

@@ -20,6 +20,8 @@ from .grain import Grain, Lattice
 
 CHANGE_MARGIN = 2
 """An error is taken as so many times the change under a coarser treatment of time."""
+LOST = 38
+"""The e-folds below its real point at which a transform is lost in rounding."""
 _LARGEST_MEAN, _LARGEST_VARIANCE = 1e140, 1e290
 """Beyond these, the squares of the amounts in a tail overflow."""
 _LEAST_SPREAD = 1e-4
