@@ -6,6 +6,7 @@ longer one.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -48,7 +49,8 @@ def at_ages(
             {symbol: float(x[index]) if x.ndim else float(x) for symbol, x in arrays.items()}
         )
 
-    if count >= _FEWEST and _only_the_age_varies(general):
+    # The wait after an infinite age is a limit, which the density of the gaps does not give.
+    if count >= _FEWEST and _only_the_age_varies(general) and arrays[general.age].max() < math.inf:
         ages: Array = arrays[general.age]
         first = case(0)
         parts = np.array_split(ages, -(-count // _MOST))

@@ -83,7 +83,9 @@ def compute(
     def case(index: Any) -> Quantity:
         return build(**{**given, **{name: x[index] for name, x in flat.items()}})
 
-    quantity = case(0)
+    # A route for a finite horizon also serves an infinite one, but not the other way round.
+    ended = [np.isfinite(x) for name, x in flat.items() if name.endswith("horizon")]
+    quantity = case(np.any(ended, axis=0).argmax() if ended else 0)
     quantity._require_numbers()
     route = topic_of(quantity).choose(quantity, method)
     options = options_for(route, options, method == "auto" and not quantity.is_time_homogeneous)

@@ -90,3 +90,34 @@ def test_claims_that_depend_on_their_gaps_for_ever():
     other = numeric.variance(model, horizon=math.inf, age=ages, method="volterra")
     assert found.engine != other.engine
     assert np.all(np.abs(found - other) <= found.error + other.error)
+
+
+@pytest.mark.parametrize(
+    "horizon, method", [(math.inf, "auto"), (math.inf, "volterra"), (2, "auto")]
+)
+def test_an_infinite_age_among_others(horizon, method):
+    model, ages = rs.Model(rs.Gamma(1.5, 4), CLAIMS, FORCE), [0, 0.1, 0.2, math.inf]
+    found = numeric.moment(model, 1, horizon=horizon, age=ages, method=method)
+    for ours, error, age in zip(found, found.error, ages, strict=True):
+        alone = numeric.moment(model, 1, horizon=horizon, age=age)
+        assert abs(ours - alone) <= error + alone.error
+    with pytest.raises(rs.UnsupportedError, match="infinite age"):
+        numeric.moment(rs.Model(rs.Weibull(0.7, 0.2), CLAIMS, FORCE), 1, horizon=horizon, age=ages)
+
+
+@pytest.mark.parametrize("method", ["auto", "quadrature"])
+def test_a_finite_horizon_after_an_infinite_one(method):
+    """Gamma gaps of shape 1/2 give the n-th claim a gamma time, so the mean is a series."""
+    model, shapes = rs.Model(rs.Gamma(0.5, 4), CLAIMS, FORCE), np.arange(1, 8000) / 2
+    each = SIZE * (4 / (4 + FORCE)) ** shapes
+    exact = np.array([each.sum(), each @ special.gammainc(shapes, 4 + FORCE)])
+    found = numeric.moment(model, 1, horizon=[math.inf, 1], method=method)
+    assert np.all(np.abs(found - exact) <= found.error + QUAD * exact)
+
+
+def test_a_finite_first_horizon_after_an_infinite_one():
+    model = rs.Model(rs.Weibull(1.5, 0.4), CLAIMS, FORCE)
+    found = numeric.covariance(model, horizons=([math.inf, 1], math.inf))
+    for ours, error, first in zip(found, found.error, [math.inf, 1], strict=True):
+        alone = numeric.covariance(model, horizons=(first, math.inf))
+        assert abs(ours - alone) <= error + alone.error
