@@ -9,7 +9,7 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import sympy as sp
 
@@ -47,7 +47,16 @@ def replaced(expr: Expr, table: Point) -> Expr:
 def value_at(expr: Expr, point: Point, digits: int) -> Expr:
     with SYMPY_PRECISION:
         floats = {x: y if x.is_integer else sp.N(y, digits) for x, y in point.items()}
-        return evaluated(replaced(expr, floats), digits)
+        if not (number := replaced(expr, floats)).has(sp.Integral):
+            return evaluated(number, digits)
+        factor, rest = number.as_coeff_Mul(rational=True)
+        return factor * _kept_value(rest.as_dummy(), digits)
+
+
+@lru_cache(maxsize=8)
+def _kept_value(expr: Expr, digits: int) -> Expr:
+    """A formula that is wrong by a factor has the integrals of the true one, which take seconds."""
+    return evaluated(expr, digits)
 
 
 def as_decimals(expr: Expr) -> Expr:
